@@ -1,0 +1,34 @@
+"""The error and the warning that users see."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class DataError(ValueError):
+    """Input or an option cannot be used. The message names the cause and the remedy."""
+
+    __module__ = "tsem"
+
+
+class DataWarning(UserWarning):
+    """Something was skipped, merged or guessed."""
+
+    __module__ = "tsem"
+
+
+def warn(*notes: str, category: type[DataWarning] = DataWarning) -> None:
+    """Say each note once, from the caller's own line."""
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, category, stacklevel=level)
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
