@@ -1,0 +1,1 @@
+"""Step two, the numerical core: arrays in, arrays out, no pandas."""

@@ -1,0 +1,32 @@
+"""Rows with equally many missing cells, which solve as one batch."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tsem._arrays import Bools, Ints
+
+# Pairs of cells in one batch: few enough to stay in the processor's cache.
+_BATCH_PAIRS = 60_000
+
+
+def batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Yield row numbers (g,) and their missing columns (g, m), for each count m above zero."""
+    counts = missing.sum(axis=1)
+    order = np.argsort(counts, kind="stable")
+    columns = np.nonzero(missing[order])[1]
+    done = 0
+    for same in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
+        count = int(counts[same[0]])
+        if count:
+            size = max(1, _BATCH_PAIRS // count**2)
+            for start in range(0, len(same), size):
+                rows = same[start : start + size]
+                yield rows, columns[done : done + len(rows) * count].reshape(-1, count)
+                done += len(rows) * count
+
+
+def pairs(columns: Ints, width: int, layer: Ints | int = 0) -> Ints:
+    """Locate all pairs of each row's columns, (g, m, m), in a flat stack of square matrices."""
+    row_start = (columns + np.reshape(layer, (-1, 1)) * width) * width
+    return row_start[:, :, None] + columns[:, None, :]

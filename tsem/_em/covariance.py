@@ -1,0 +1,31 @@
+"""Ways to keep a covariance matrix usable."""
+
+import numpy as np
+
+from tsem._arrays import Floats
+
+_SMALLEST_EIGENVALUE = 1e-9
+
+
+def low_rank(covariance: Floats, rank: int | None) -> Floats:
+    """Keep the ``rank`` largest eigenvalues and set the others to their mean."""
+    if rank is None or rank >= len(covariance):
+        return covariance
+    values, vectors = np.linalg.eigh(covariance)
+    values[:-rank] = values[:-rank].mean()
+    return np.asarray((vectors * values) @ vectors.T)
+
+
+def toward_diagonal(covariance: Floats, share: float) -> Floats:
+    """Shrink the correlations by ``share``."""
+    return (1 - share) * covariance + share * np.diag(np.diag(covariance))
+
+
+def nonsingular(covariance: Floats, variances: Floats) -> Floats:
+    """Add a trace of ``variances`` to the diagonal, only if the matrix is singular beside them."""
+    trace = np.diag(_SMALLEST_EIGENVALUE * np.maximum(variances, np.diag(covariance)))
+    try:
+        np.linalg.cholesky(covariance - trace)
+    except np.linalg.LinAlgError:
+        return covariance + trace
+    return covariance

@@ -1,0 +1,86 @@
+"""The joint model's parameters: a row of the lag matrix, newest block given the earlier ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsem._arrays import Floats, Ints
+from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """x_t = Σ_l A_l x_(t-l) + B u_t + r_t with r_t ~ N(0, S), for each phase of a cycle."""
+
+    lags: tuple[int, ...]
+    coefficients: Floats  # (phases, lags * p + u, p): the A's, then B, transposed
+    innovations: Floats  # (phases, p, p): S
+    persistence: Floats  # (p,): each column's correlation from step to step before the first row
+
+    @property
+    def shifts(self) -> tuple[int, ...]:
+        return (0, *self.lags)
+
+    @property
+    def reach(self) -> int:
+        return max(self.shifts)
+
+    @property
+    def width(self) -> int:
+        """The lag matrix's column count."""
+        return len(self.shifts) * len(self.persistence)
+
+    @cached_property
+    def filters(self) -> Floats:
+        """What turns a row of the lag matrix and its terms into r_t, (phases, width + u, p)."""
+        identity = np.broadcast_to(np.eye(len(self.persistence)), self.innovations.shape)
+        return np.concatenate([identity, -self.coefficients], axis=1)
+
+    @cached_property
+    def whiteners(self) -> Floats:
+        """Triangular W with W Wᵀ = S⁻¹."""
+        return np.linalg.inv(np.linalg.cholesky(self.innovations)).swapaxes(1, 2).copy()
+
+    @cached_property
+    def filters_by_age(self) -> Floats:
+        """A cell's effect on r_t by its age, 0 to ``reach + 1`` steps, (phases, ages, p, p)."""
+        phases, p, _ = self.innovations.shape
+        by_age = np.zeros((phases, self.reach + 2, p, p))
+        by_age[:, list(self.shifts)] = self.filters[:, : self.width].reshape(phases, -1, p, p)
+        return by_age
+
+    @cached_property
+    def whitened_by_age(self) -> Floats:
+        return self.filters_by_age @ self.whiteners[:, None]
+
+    @cached_property
+    def start_covariances(self) -> Floats:
+        """The weak prior on each column's unseen rows before the first, (p, reach, reach)."""
+        steps = np.arange(self.reach)
+        return self.persistence[:, None, None] ** np.abs(steps[:, None] - steps)
+
+    @cached_property
+    def start_precisions(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.start_covariances))
+
+    def pad(self, x: Floats, value: float) -> Floats:
+        """Put the rows before the first on top."""
+        return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
+
+    def phases(self, stretch: Stretch) -> Ints:
+        return phase_bins(stretch.phase, len(self.innovations))
+
+    def phase_rows(self, stretch: Stretch) -> Iterator[tuple[int, Ints]]:
+        return rows_by_layer(self.phases(stretch))
+
+    def residuals(self, padded: Floats, stretch: Stretch) -> Floats:
+        """Compute r_t for a completed stretch."""
+        residuals = np.empty_like(stretch.x)
+        for k, rows in self.phase_rows(stretch):
+            residuals[rows] = (
+                lagged(padded, rows + self.reach, self.shifts) @ self.filters[k, : self.width]
+            )
+            residuals[rows] += stretch.terms[rows] @ self.filters[k, self.width :]
+        return residuals

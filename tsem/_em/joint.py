@@ -1,0 +1,263 @@
+"""The joint model: a plain fit by EM, then one refined for the time of day and for rough spells."""
+
+import operator
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._arrays import Floats, interpolate
+from tsem._em.causal import filter_forward
+from tsem._em.dynamics import Dynamics
+from tsem._em.loop import Run, Stopping, Trace, run_em
+from tsem._em.regression import Moments, moments_of, plausible, regress, regress_by_phase
+from tsem._em.smoother import Smoother
+from tsem._em.stretch import Estimate, Stretch, Stretches, phase_bins
+from tsem._em.volatility import Volatility, fit_volatility, informative
+
+_SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
+_DEGREES_OF_FREEDOM = 6
+_MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
+
+
+@dataclass(frozen=True)
+class JointPlan:
+    """The structure chosen before the fit."""
+
+    lags: tuple[int, ...]
+    phases: int  # parts of the main cycle with their own parameters
+    cycle_bins: int  # parts of the main cycle with their own roughness
+    refine: bool
+    rank: int | None
+    causal: bool
+
+
+def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
+    """The E-step. The stretch keeps the latest, so the refinement need not repeat EM's last."""
+    smoother: Smoother | None = stretch.memo.get("smoother")
+    if smoother is None or smoother.dynamics is not dynamics:
+        smoother = stretch.memo["smoother"] = Smoother(stretch, dynamics)
+        smoother.stretch = replace(stretch)  # No reference cycle, so the memory is freed at once.
+    return smoother
+
+
+def expected_moments(
+    stretch: Stretch, dynamics: Dynamics, phases: int = 1, weights: Floats | None = None
+) -> Moments:
+    """The E-step on one stretch."""
+    smoother = _smoothed(stretch, dynamics)
+    moments = moments_of(stretch, smoother.padded, dynamics, phases, weights)
+    # This term takes no weights: a calm row counts more, but its gaps vary that much less.
+    shares = moments.rows / max(moments.rows.sum(), 1)
+    moments.products[:, : dynamics.width, : dynamics.width] += (
+        shares[:, None, None] * smoother.spread
+    )
+    counted_share = moments.n_observed / max((~np.isnan(stretch.x)).sum(), 1)
+    return replace(moments, loglik=counted_share * smoother.loglik())
+
+
+def _innovation_scale(
+    stretch: Stretch, filled: Floats, residuals: Floats, volatility: Volatility, phases: int
+) -> tuple[Floats, Floats]:
+    """The log of each innovation's scale in the refined model, and the unrest that it leaves out.
+
+    Unrest that all columns share counts nearly in full. One column's own counts in part, because
+    it also changes how far the others' news moves that column.
+    """
+    expected = volatility.log_scale(stretch, filled, residuals)
+    unrest = expected
+    if phases > 1:  # The phases' own covariances already hold the daily pattern.
+        pattern = np.log(volatility.by_phase)
+        bins = len(pattern)
+        part = phase_bins(np.arange(bins) / bins, phases)
+        levels = np.array([pattern[part == k].mean(axis=0) for k in range(phases)])
+        unrest = expected - levels[phase_bins(stretch.phase, phases)]
+    shared = unrest.mean(axis=1, keepdims=True)
+    log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
+    # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
+    surprise = (residuals / volatility.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
+    jumps = np.where(
+        informative(stretch),
+        np.log((_DEGREES_OF_FREEDOM + surprise) / (_DEGREES_OF_FREEDOM + 1)) / 2,
+        0.0,
+    )
+    return log_scale + jumps, unrest - log_scale
+
+
+def _weighted_moments(
+    stretch: Stretch, dynamics: Dynamics, volatility: Volatility, phases: int
+) -> Moments:
+    """Moments by phase, in which rough rows count less."""
+    smoother = _smoothed(stretch, dynamics)
+    log_scale, _ = _innovation_scale(stretch, smoother.mean, smoother.residuals, volatility, phases)
+    return expected_moments(
+        stretch, dynamics, phases, np.exp(-2 * _SHARED_UNREST * log_scale.mean(axis=1))
+    )
+
+
+@dataclass(frozen=True)
+class JointModel:
+    """A fitted joint model."""
+
+    plan: JointPlan
+    plain: Dynamics
+    refined: Dynamics | None
+    volatility: Volatility
+    products: Floats  # the lag matrix's expected moments, with the terms
+    readings: Floats  # (p,): how many readings each column had
+
+    def gaussian(self) -> tuple[tuple[int, ...], Floats, Floats]:
+        """The lag matrix's shifts, mean and covariance."""
+        width, shifts = self.plain.width, self.plain.shifts
+        moments = self.products / self.products[width, width]
+        mean = moments[width, :width]
+        if len(shifts) % 2 and shifts == tuple(range(len(shifts))):
+            shifts = tuple(shift - len(shifts) // 2 for shift in shifts)
+        return shifts, mean, moments[:width, :width] - np.outer(mean, mean)
+
+    def _condition(
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
+    ) -> tuple[Estimate, Floats]:
+        """Condition under the plain model to find the rough spells, then under the refined one."""
+        first = (
+            filter_forward(stretch, self.plain, None, noise)
+            if self.plan.causal
+            else Smoother(stretch, self.plain)
+        )
+        doubt = first.shifts_under(others) if others and isinstance(first, Smoother) else 0.0
+        plain_mean, residuals, last = first.mean, first.residuals, first
+        if self.refined is None:
+            unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
+        else:
+            del first, last
+            log_scale, unrest = _innovation_scale(
+                stretch, plain_mean, residuals, self.volatility, self.plan.phases
+            )
+            scale = np.exp(log_scale)
+            last = (
+                filter_forward(stretch, self.refined, scale, noise)
+                if self.plan.causal
+                else Smoother(stretch, self.refined, scale)
+            )
+        if isinstance(last, Smoother):
+            deviations = np.zeros(0) if noise is None else last.deviations(noise) + doubt
+            variance = last.variance()
+        else:
+            deviations, variance = last.deviations, last.variance
+        return Estimate(last.mean, np.sqrt(variance), plain_mean, unrest), deviations
+
+    def estimate(self, stretch: Stretch) -> Estimate:
+        return self._condition(stretch, None, [])[0]
+
+    def residuals(self, stretch: Stretch) -> Floats:
+        """The plain model's one-step residuals, over their expected sizes."""
+        smoother = Smoother(stretch, self.plain)
+        return np.asarray(
+            smoother.residuals
+            / self.volatility.usual
+            / np.exp(self.volatility.log_scale(stretch, smoother.mean, smoother.residuals))
+        )
+
+    def scores(self, stretch: Stretch, seeds: list[int], vary_parameters: bool) -> Floats:
+        """Draw a path for each seed, as departures from the mean in its sds (n, p, draws)."""
+        noise = np.stack([stretch.noise(seed) for seed in seeds], axis=2)
+        others = (
+            plausible(self.plain, self.products, self.readings, seeds) if vary_parameters else []
+        )
+        estimate, deviations = self._condition(stretch, noise, others)
+        return np.asarray(
+            np.divide(
+                deviations, estimate.sd[:, :, None], out=noise, where=estimate.sd[:, :, None] > 0
+            )
+        )
+
+    def refit(self, stretches: Stretches, stopping: Stopping) -> tuple["JointModel", Trace]:
+        """Go on from these parameters on other data."""
+        return _refined(
+            self.plan,
+            fit_plain(self.plain, stretches, stopping, rank=self.plan.rank),
+            self.volatility,
+            stretches,
+        )
+
+
+def first_guess(stretch: Stretch, plan: JointPlan) -> Dynamics:
+    """Fit to the stretch with its gaps bridged by straight lines."""
+    lines = interpolate(stretch.x)
+    p, seen = lines.shape[1], informative(stretch)
+    steps = np.diff(lines, axis=0, prepend=lines[:1]) ** 2
+    variances = ((steps * seen).sum(axis=0) + steps.mean(axis=0)) / (seen.sum(axis=0) + 1) + 1e-6
+    size = len(plan.lags) * p + stretch.terms.shape[1]
+    blank = Dynamics(
+        plan.lags,
+        np.zeros((1, size, p)),
+        np.diag(variances)[None],
+        np.clip(1 - variances / 2, 0, 0.9999),
+    )
+    padded = np.vstack([np.repeat(lines[:1], blank.reach, axis=0), lines])
+    return regress(moments_of(stretch, padded, blank), blank, rank=plan.rank)
+
+
+class _Expected(NamedTuple):
+    """An E-step over all stretches, and the parameters that it used."""
+
+    moments: Moments
+    dynamics: Dynamics
+
+    @property
+    def loglik(self) -> float:
+        return self.moments.loglik
+
+    @property
+    def n_observed(self) -> float:
+        return self.moments.n_observed
+
+
+def fit_plain(
+    start: Dynamics,
+    stretches: Stretches,
+    stopping: Stopping,
+    *,
+    rank: int | None = None,
+    shrink: bool = True,
+) -> Run[Dynamics, _Expected]:
+    """Run EM for one set of parameters."""
+
+    def expect(dynamics: Dynamics) -> _Expected:
+        return _Expected(
+            reduce(operator.add, stretches(partial(expected_moments, dynamics=dynamics))), dynamics
+        )
+
+    return run_em(
+        start, expect, lambda expected: regress(*expected, rank=rank, shrink=shrink), stopping
+    )
+
+
+def _refined(
+    plan: JointPlan, run: Run[Dynamics, _Expected], volatility: Volatility, stretches: Stretches
+) -> tuple[JointModel, Trace]:
+    """Follow EM with one weighted M-step by phase."""
+    (moments, last_used), refined = run.expectation, None
+    if plan.refine:
+        weigh = partial(
+            _weighted_moments, dynamics=last_used, volatility=volatility, phases=plan.phases
+        )
+        refined = regress_by_phase(reduce(operator.add, stretches(weigh)), run.parameters)
+    return JointModel(
+        plan, run.parameters, refined, volatility, moments.products[0], moments.readings
+    ), run.trace
+
+
+def fit_joint(
+    plan: JointPlan, stretches: Stretches, sample: Stretch, stopping: Stopping
+) -> tuple[JointModel, Trace]:
+    """Fit to ``stretches``. The start and the volatility come from ``sample``, one of them."""
+    run = fit_plain(first_guess(sample, plan), stretches, stopping, rank=plan.rank)
+    seen = (filter_forward if plan.causal else _smoothed)(sample, run.expectation.dynamics)
+    return _refined(
+        plan,
+        run,
+        fit_volatility(sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal),
+        stretches,
+    )

@@ -1,0 +1,191 @@
+"""The joint model's M-step: the lag matrix's moments, then a ridge regression."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from tsem._arrays import Floats
+from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
+from tsem._em.dynamics import Dynamics
+from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
+
+_RIDGE, _TERM_RIDGE = 20.0, 5.0
+# What a phase of the day borrows from the phases beside it, and from the whole day.
+_NEIGHBOUR_WEIGHT, _WHOLE_WEIGHT = 0.6, 0.15
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Expected products of the lag matrix and its terms. They add up over stretches."""
+
+    products: Floats  # (phases, width + u, width + u)
+    rows: Floats  # (phases,)
+    readings: Floats  # (p,)
+    loglik: float
+
+    @property
+    def n_observed(self) -> float:
+        return float(self.readings.sum())
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.products + other.products,
+            self.rows + other.rows,
+            self.readings + other.readings,
+            self.loglik + other.loglik,
+        )
+
+
+def moments_of(
+    stretch: Stretch,
+    padded: Floats,
+    dynamics: Dynamics,
+    phases: int = 1,
+    weights: Floats | None = None,
+) -> Moments:
+    """Sum the outer products of a completed stretch's counted rows, chunk by chunk."""
+    size = dynamics.width + stretch.terms.shape[1]
+    totals, counted = np.zeros((phases, size, size)), np.flatnonzero(stretch.counted)
+    layers = phase_bins(stretch.phase[counted], phases)
+    for k, chosen in rows_by_layer(layers):
+        rows = counted[chosen]
+        table = np.hstack(
+            [lagged(padded, rows + dynamics.reach, dynamics.shifts), stretch.terms[rows]]
+        )
+        if weights is not None:
+            table *= np.sqrt(weights[rows])[:, None]
+        totals[k] += table.T @ table
+    readings = (~np.isnan(stretch.x[counted])).sum(axis=0)
+    return Moments(
+        totals, np.bincount(layers, minlength=phases).astype(float), readings.astype(float), 0.0
+    )
+
+
+def _penalties(dynamics: Dynamics, variances: Floats) -> Floats:
+    """The ridge on each regressor in each column's equation, (p, lags * p + u).
+
+    It grows with the lag and the column count, and spares a column's own past. It scales with the
+    innovation variance, or smooth series would be shrunk too far.
+    """
+    p, count = len(variances), len(dynamics.lags)
+    by_lag = (
+        _RIDGE * p * np.arange(1, count + 1)[:, None] * np.where(np.eye(p)[:, None, :], 1 / 20, 1.0)
+    )
+    by_lag[np.arange(p), :1, np.arange(p)] /= 10
+    on_terms = np.full((p, dynamics.coefficients.shape[1] - count * p), _TERM_RIDGE)
+    on_terms[:, 0] = 1e-6
+    return np.hstack([by_lag.reshape(p, -1) * variances[:, None], on_terms])
+
+
+def _ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
+    """Regress the newest block on the rest, each column with its own pull toward ``prior``."""
+    p, size = penalties.shape
+    # A trace of the diagonal keeps exactly collinear regressors solvable.
+    penalties = penalties + 1e-11 * np.diag(products)[p:] + 1e-12
+    targets = products[p:, :p] + penalties.T * prior
+    coefficients = np.empty((size, p))
+    for j in range(p):
+        gram = products[p:, p:].copy()
+        gram.flat[:: size + 1] += penalties[j]
+        _, coefficients[:, j], failed = lapack.dposv(gram.T, targets[:, j], lower=1, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError("the lag matrix is singular")
+    return coefficients
+
+
+def _residual_products(products: Floats, coefficients: Floats) -> Floats:
+    to_residual = np.vstack([np.eye(coefficients.shape[1]), -coefficients])
+    return np.asarray(to_residual.T @ products @ to_residual)
+
+
+def _with_rank(products: Floats, width: int, rank: int | None) -> Floats:
+    """Give low rank to what the terms leave unexplained of the lag matrix."""
+    if rank is None:
+        return products
+    explained = (
+        products[:width, width:]
+        @ np.linalg.pinv(products[width:, width:], hermitian=True)
+        @ products[width:, :width]
+    )
+    reduced = products.copy()
+    reduced[:width, :width] = explained + low_rank(products[:width, :width] - explained, rank)
+    return reduced
+
+
+def regress(
+    moments: Moments, previous: Dynamics, *, rank: int | None = None, shrink: bool = True
+) -> Dynamics:
+    """Fit one set of parameters for all phases."""
+    total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
+    p = len(previous.persistence)
+    penalties = _penalties(previous, np.diag(previous.innovations[0])) * shrink
+    coefficients = _ridge(total, penalties, np.zeros_like(penalties.T))
+    innovations = _residual_products(total, coefficients) / n
+    if shrink:
+        # The penalty counts as error too, so that a few rows cannot be fitted perfectly.
+        innovations += np.diag((penalties * coefficients.T**2).sum(axis=1)) / n
+        innovations = toward_diagonal(innovations, p / (n + p))
+    return replace(
+        previous,
+        coefficients=coefficients[None],
+        innovations=nonsingular(innovations, np.ones(p))[None],
+    )
+
+
+def regress_by_phase(moments: Moments, plain: Dynamics) -> Dynamics:
+    """Fit parameters for each phase, which lean on the neighbouring phases and on the whole."""
+    p, count = len(plain.persistence), len(moments.rows)
+    whole = regress(moments, plain)
+    if count == 1:
+        return whole
+    penalties = _penalties(plain, np.diag(whole.innovations[0]))
+    borrowed_rows = _WHOLE_WEIGHT * penalties.shape[1]
+    typical = moments.products.sum(axis=0) / moments.rows.sum()
+    coefficients, innovations = [], []
+    for k in range(count):
+        neighbours = moments.products[k - 1] + moments.products[(k + 1) % count]
+        pooled = moments.products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed_rows * typical
+        coefficients.append(_ridge(pooled, penalties, whole.coefficients[0]))
+        own = (_residual_products(moments.products[k], coefficients[-1]) + whole.innovations[0]) / (
+            moments.rows[k] + 1
+        )
+        # Shrink toward the whole's correlations, at this phase's sizes.
+        ratio = np.sqrt(np.diag(own) / np.diag(whole.innovations[0]))
+        like_whole = whole.innovations[0] * np.outer(ratio, ratio)
+        innovations.append(nonsingular(own + _WHOLE_WEIGHT * (like_whole - own), np.ones(p)))
+    return replace(plain, coefficients=np.array(coefficients), innovations=np.array(innovations))
+
+
+def plausible(
+    dynamics: Dynamics, products: Floats, readings: Floats, seeds: list[int]
+) -> list[Dynamics]:
+    """Draw parameters around the fitted ones, with as much doubt as each column's readings leave."""
+    p, innovations = len(readings), dynamics.innovations[0]
+    rows = products[dynamics.width, dynamics.width]
+    gram = products[p:, p:] + np.diag(
+        _penalties(dynamics, np.diag(innovations)).mean(axis=0) + 1e-9 * np.diag(products)[p:]
+    )
+    regressor_root = np.linalg.inv(np.linalg.cholesky(gram)).T
+    # Order the columns from most to fewest readings; each is then a regression on the earlier ones.
+    order = np.argsort(-readings, kind="stable")
+    root = np.empty((p, p))
+    root[order] = np.linalg.cholesky(innovations[np.ix_(order, order)])
+    counts = np.maximum(readings[order], p + 8)
+    drawn = []
+    for seed in seeds:
+        rng = np.random.default_rng([seed, 0])
+        shift = (
+            regressor_root @ (rng.standard_normal((len(gram), p)) * np.sqrt(rows / counts)) @ root.T
+        )
+        mixed = root @ (
+            np.eye(p) + np.tril(rng.standard_normal((p, p)), -1) / np.sqrt(counts)[:, None]
+        )
+        drawn.append(
+            replace(
+                dynamics,
+                coefficients=dynamics.coefficients + shift,
+                innovations=(mixed @ mixed.T)[None],
+            )
+        )
+    return drawn

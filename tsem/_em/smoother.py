@@ -1,0 +1,195 @@
+"""The joint model's E-step: all missing cells conditioned on all readings at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsem._arrays import Floats, Ints
+from tsem._em.banded import BandedMatrix, block_edges
+from tsem._em.dynamics import Dynamics
+from tsem._em.stretch import Stretch
+from tsem._runtime import step_done
+
+
+@dataclass(frozen=True)
+class _Holes:
+    """A stretch's missing cells in time order, counting the rows of padding before its first."""
+
+    places: Ints  # flat
+    times: Ints
+    columns: Ints
+    edges: list[int]  # of the blocks
+    rows: list[Ints]  # for each block, the rows whose latest missing cell is in it
+
+
+def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
+    key = f"holes {dynamics.lags}"
+    if key not in stretch.memo:
+        missing, reach = np.isnan(dynamics.pad(stretch.x, np.nan)), dynamics.reach
+        places = np.flatnonzero(missing)
+        times, columns = np.divmod(places, missing.shape[1])
+        edges = block_edges(times, reach)
+        gappy = missing.any(axis=1)
+        rows = np.flatnonzero(
+            np.any([gappy[reach - shift : len(gappy) - shift] for shift in dynamics.shifts], axis=0)
+        )
+        by_block = (
+            np.split(rows, np.searchsorted(rows + reach, times[edges[1:-1]])) if len(places) else []
+        )
+        stretch.memo[key] = _Holes(places, times, columns, edges, by_block)
+    holes: _Holes = stretch.memo[key]
+    return holes
+
+
+class Smoother:
+    """The exact conditional distribution of a stretch's missing cells.
+
+    ``scale`` (n, p) multiplies each row's innovations. Take draws before asking for variances,
+    which overwrite the factor.
+    """
+
+    def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
+        self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
+        self._holes = _holes(stretch, dynamics)
+        self._phases = dynamics.phases(stretch)
+        self._band = self._precision()
+        self._log_determinant = self._band.factor()
+        self.padded = dynamics.pad(np.nan_to_num(stretch.x), 0.0)
+        self.padded.flat[self._holes.places] = self._solve(self._pull(dynamics))
+        step_done()
+
+    @property
+    def mean(self) -> Floats:
+        return self.padded[self.dynamics.reach :]
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self.dynamics.residuals(self.padded, self.stretch)
+
+    def _precision(self) -> BandedMatrix:
+        """Build Q = Σ J Jᵀ, where J holds each cell's effect on each row's whitened residual."""
+        dynamics, holes, p = self.dynamics, self._holes, self.stretch.x.shape[1]
+        reach, band = dynamics.reach, BandedMatrix(holes.edges)
+        by_age = dynamics.whitened_by_age if self._scale is None else dynamics.filters_by_age
+        effects, phase_start = by_age.reshape(-1, p), self._phases * by_age.shape[1] * p
+        for k, rows in enumerate(holes.rows):
+            if not len(rows):
+                continue
+            first = min(int(np.searchsorted(holes.times, rows[0])), holes.edges[k])
+            cells = slice(first, holes.edges[k + 1])
+            # An age beyond the window, or below zero, lands on the last one, which has no effect.
+            ages = np.minimum(
+                (rows + reach - holes.times[cells, None]).view(np.uint64), reach + 1
+            ).view(np.int64)
+            effect = effects.take(ages * p + holes.columns[cells, None] + phase_start[rows], axis=0)
+            if self._scale is not None:
+                whiten = dynamics.whiteners[self._phases[rows]] / self._scale[rows][:, :, None]
+                raw, effect = effect, np.empty_like(effect)
+                np.matmul(raw.swapaxes(0, 1), whiten, out=effect.swapaxes(0, 1))
+            effect = effect.reshape(len(effect), -1)
+            band.add(k, first, effect @ effect.T)
+        if reach:
+            prior = np.zeros((holes.edges[1],) * 2)
+            padding = np.arange(reach * p).reshape(-1, p).T
+            prior[padding[:, :, None], padding[:, None, :]] = dynamics.start_precisions
+            band.add(0, 0, prior)
+        return band
+
+    def _pull(self, dynamics: Dynamics) -> Floats:
+        """The slope of the log-density at ``self.padded``, for each missing cell."""
+        p, reach = self.stretch.x.shape[1], dynamics.reach
+        residuals, pull = dynamics.residuals(self.padded, self.stretch), np.zeros(self.padded.size)
+        offsets = (np.arange(p) + p * (reach - np.array(dynamics.shifts))[:, None]).ravel()
+        for k, rows in dynamics.phase_rows(self.stretch):
+            scale = 1.0 if self._scale is None else self._scale[rows]
+            weighted = (
+                residuals[rows] / scale @ dynamics.whiteners[k] @ dynamics.whiteners[k].T / scale
+            )
+            np.subtract.at(
+                pull,
+                (p * rows[:, None] + offsets).ravel(),
+                (weighted @ dynamics.filters[k, : dynamics.width].T).ravel(),
+            )
+        return pull[self._holes.places]
+
+    def _solve(self, pull: Floats) -> Floats:
+        return self._band.solve_upper(self._band.solve_lower(pull))
+
+    def _spread_out(self, by_cell: Floats) -> Floats:
+        """Put values of the missing cells (m, ...) in their places (n, p, ...)."""
+        full = np.zeros((self.padded.size, *by_cell.shape[1:]))
+        full[self._holes.places] = by_cell
+        return full.reshape(*self.padded.shape, *by_cell.shape[1:])[self.dynamics.reach :]
+
+    def deviations(self, noise: Floats) -> Floats:
+        """Turn white noise (n, p, draws) into whole paths' departures from the mean."""
+        # The padding comes first in time, so its own noise reaches no real row.
+        padded = self.dynamics.pad(noise, 0.0).reshape(self.padded.size, -1)
+        return self._spread_out(self._band.solve_upper(padded[self._holes.places]))
+
+    def shifts_under(self, others: list[Dynamics]) -> Floats:
+        """How the mean moves, to first order, under each of some nearby models (n, p, models)."""
+        here = self._pull(self.dynamics)
+        return self._spread_out(
+            self._solve(np.column_stack([self._pull(other) - here for other in others]))
+        )
+
+    @cached_property
+    def _covariance(self) -> BandedMatrix:
+        band = self._band
+        del self._band
+        band.invert()
+        return band
+
+    def variance(self) -> Floats:
+        return self._spread_out(self._covariance.diagonal())
+
+    @cached_property
+    def spread(self) -> Floats:
+        """The conditional covariances of the lag matrix's counted rows, summed (width, width).
+
+        A pair of cells shows up in every row that has both among its lags. So the covariances are
+        summed once by the pair's distance, keeping apart the times near the counted rows' ends.
+        """
+        holes, shifts, reach = self._holes, np.array(self.dynamics.shifts), self.dynamics.reach
+        p = self.stretch.x.shape[1]
+        shown = np.pad(self.stretch.counted, reach)[np.arange(len(self.padded))[:, None] + shifts]
+        inner = shown.all(axis=1) | ~shown.any(axis=1)
+        kinds = np.where(inner, shown[:, 0], 1 + np.cumsum(~inner))
+        shown_by_kind = np.vstack([np.zeros(len(shifts)), np.ones(len(shifts)), shown[~inner]])
+        span = (reach + 1) * p
+        sums = np.zeros((len(shown_by_kind), p, span + 1))
+        starts = (kinds[holes.times] * p + holes.columns) * (span + 1)
+        for cells, covariances in self._covariance.rows():
+            later = (
+                holes.places[cells.start :][: covariances.shape[1]] - p * holes.times[cells, None]
+            )
+            later = np.minimum(later.view(np.uint64), span).view(np.int64)
+            np.add.at(sums.ravel(), (starts[cells, None] + later).ravel(), covariances.ravel())
+        by_shift = np.tensordot(shown_by_kind.T, sums[:, :, :-1], 1).reshape(
+            len(shifts), p, reach + 1, p
+        )
+        total = np.zeros((len(shifts), p, len(shifts), p))
+        for a, shift in enumerate(shifts):
+            total[a, :, : a + 1] = by_shift[a][:, shift - shifts[: a + 1]]
+        lower = np.tril(total.reshape(len(shifts) * p, -1))
+        return lower + np.tril(lower, -1).T
+
+    def loglik(self) -> float:
+        """The log-density of the stretch's readings."""
+        dynamics = self.dynamics
+        scale = np.ones_like(self.residuals) if self._scale is None else self._scale
+        scaled = self.residuals / scale
+        twice = (
+            self._log_determinant
+            + 2 * np.log(scale).sum()
+            + np.log(2 * np.pi) * (~np.isnan(self.stretch.x)).sum()
+        )
+        for k, rows in dynamics.phase_rows(self.stretch):
+            twice += ((scaled[rows] @ dynamics.whiteners[k]) ** 2).sum()
+            twice -= 2 * len(rows) * np.log(np.diag(dynamics.whiteners[k])).sum()
+        padding = self.padded[: dynamics.reach].T
+        twice += np.einsum("ja,jab,jb->", padding, dynamics.start_precisions, padding)
+        twice -= np.linalg.slogdet(dynamics.start_precisions)[1].sum()
+        return float(-twice / 2)

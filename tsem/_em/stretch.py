@@ -1,0 +1,75 @@
+"""A stretch of a series as the models see it, and what they say about it."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from tsem._arrays import Bools, Floats, Ints
+
+T = TypeVar("T")
+
+_NOISE_BLOCK = 256
+_CHUNK_ROWS = 512
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive rows of standardised columns."""
+
+    x: Floats  # (n, p), NaN where missing
+    terms: Floats  # (n, u): the constant, then the calendar terms
+    phase: Floats  # (n,): how far through its main cycle each row is, in [0, 1)
+    counted: Bools  # (n,): False for rows that only give context to their neighbours
+    first: int = 0  # the first row's place in the whole series
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def noise(self, seed: int) -> Floats:
+        """White noise tied to places in the whole series, so that overlapping stretches share it."""
+        n, p = self.x.shape
+        blocks = range(self.first // _NOISE_BLOCK, (self.first + n - 1) // _NOISE_BLOCK + 1)
+        noise = np.vstack(
+            [
+                np.random.default_rng([seed, block + 1]).standard_normal((_NOISE_BLOCK, p))
+                for block in blocks
+            ]
+        )
+        return noise[self.first % _NOISE_BLOCK :][:n]
+
+
+class Stretches(Protocol):
+    """A whole series as overlapping stretches, wherever they are kept."""
+
+    def __call__(self, work: Callable[[Stretch], T], /) -> Iterable[T]:
+        """Apply ``work`` to each stretch."""
+
+
+class Estimate(NamedTuple):
+    """A model's view of each cell of a stretch, each (n, p)."""
+
+    mean: Floats
+    sd: Floats  # 0 at readings
+    plain_mean: Floats  # the mean under the model without its refinements
+    unrest: Floats  # log of how much rougher the spell is than ``sd`` allows for
+
+
+def phase_bins(phase: Floats, count: int) -> Ints:
+    """Cut the cycle into ``count`` equal parts; a row on a border goes to the later one."""
+    return (phase * count + 1e-4).astype(np.int64) % count
+
+
+def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield the rows of each layer in chunks, so that the whole lag matrix is never held."""
+    order = np.argsort(layers, kind="stable")
+    ends = np.cumsum(np.bincount(layers)).tolist()
+    for k, (start, stop) in enumerate(zip([0, *ends], ends, strict=False)):
+        for first in range(start, stop, _CHUNK_ROWS):
+            yield k, order[first : min(first + _CHUNK_ROWS, stop)]
+
+
+def lagged(padded: Floats, rows: Ints, shifts: Sequence[int]) -> Floats:
+    """Build rows of the lag matrix: side by side, ``padded[rows - shift]`` for each shift."""
+    return padded.take(rows[:, None] - np.asarray(shifts), axis=0).reshape(
+        len(rows), len(shifts) * padded.shape[1]
+    )

@@ -1,0 +1,106 @@
+"""How rough each column is at each time, judged from the residuals around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+
+from tsem._arrays import Bools, Floats
+from tsem._em.stretch import Stretch, phase_bins
+
+_MEMORIES = (1.5, 8, 60)  # in steps
+_CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
+
+
+def fit_log_scale(
+    features: Floats, sizes: Floats, prior: Floats, strength: Floats | float
+) -> Floats:
+    """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
+    inverse = np.linalg.inv(features.T @ features + strength * np.eye(len(prior)))
+    slopes = prior + inverse @ features.T @ (np.log(sizes) + 0.4 - features @ prior)
+    for _ in range(6):
+        # Bounding the surprise keeps a few huge errors from setting the slopes.
+        ratios = sizes * np.exp(-features @ slopes)
+        surprise = (ratios - 1) / (1 + ratios / 10)
+        slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
+    return np.asarray(slopes)
+
+
+def _nearby(values: Floats, memory: float, causal: bool) -> Floats:
+    """Sum the other rows with weights that fade with distance."""
+    fade = np.exp(-1 / memory)
+    total: Floats = lfilter([0, fade], [1, -fade], values, axis=0)
+    return total if causal else total + lfilter([0, fade], [1, -fade], values[::-1], axis=0)[::-1]
+
+
+def informative(stretch: Stretch) -> Bools:
+    """Mark the readings that follow a reading: only their residuals show the true roughness."""
+    seen = ~np.isnan(stretch.x)
+    return seen & np.vstack([np.zeros_like(seen[:1]), seen[:-1]])
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """A regression of each residual's size on its phase, its neighbours' sizes and the level."""
+
+    usual: Floats  # (p,): the mean absolute residual
+    by_phase: Floats  # (bins, p): the same through the main cycle, relative to ``usual``
+    kinship: Floats  # (p, p): how much each column's unrest tells of another's
+    slopes: Floats  # (p, features)
+    causal: bool
+
+    def _features(self, stretch: Stretch, filled: Floats, residuals: Floats) -> list[Floats]:
+        counts = informative(stretch).astype(float)
+        sizes = np.abs(residuals) * counts / self.usual
+        cycle = self.by_phase[phase_bins(stretch.phase, len(self.by_phase))]
+        own, kin = (
+            np.stack([sizes, cycle * counts], axis=1),
+            np.stack([sizes / cycle @ self.kinship, counts @ self.kinship], axis=1),
+        )
+        sums = [_nearby(own, memory, self.causal) for memory in _MEMORIES] + [
+            kin,
+            _nearby(kin, 4, self.causal),
+        ]
+        ratios = [np.log((each[:, 0] + 1) / (each[:, 1] + 1) + _CALMEST) for each in sums]
+        return [np.log(cycle), *ratios, np.clip(filled, -3, 3), np.ones_like(cycle)]
+
+    def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
+        """The log of each cell's expected residual size, relative to its column's usual one."""
+        features = self._features(stretch, filled, residuals)
+        total = sum(feature * slope for feature, slope in zip(features, self.slopes.T, strict=True))
+        return np.asarray(np.clip(total, np.log(_CALMEST), np.log(_ROUGHEST)))
+
+
+def fit_volatility(
+    stretch: Stretch, filled: Floats, residuals: Floats, bins: int, causal: bool
+) -> Volatility:
+    """Fit to a completed stretch, with the main cycle cut into ``bins``."""
+    counts = informative(stretch)
+    p = counts.shape[1]
+    usual = ((np.abs(residuals) * counts).sum(axis=0) + np.abs(residuals).mean(axis=0)) / (
+        counts.sum(axis=0) + 1
+    ) + 1e-9
+    sizes = np.abs(residuals) * counts / usual
+
+    phases, width = phase_bins(stretch.phase, bins), bins / 48
+    totals = np.zeros((bins, 2, p))
+    np.add.at(totals, phases, np.stack([sizes, counts], axis=1))
+    totals = gaussian_filter1d(totals, width, axis=0, mode="wrap") + 3 / max(1, 2 * width)
+    by_phase = totals[:, 0] / totals[:, 1] + _CALMEST
+
+    unrest = np.log(sizes / by_phase[phases] + 0.3) * counts
+    unrest = (unrest - unrest.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)) * counts
+    shared = unrest.T @ unrest / np.maximum(counts.T.astype(float) @ counts, 1)
+    spread = np.sqrt(np.diag(shared)) + 1e-9
+    kinship = (np.clip(shared / np.outer(spread, spread), 0, 1) ** 2 + 1e-6) * (1 - np.eye(p))
+    kinship /= np.maximum(kinship.max(axis=0), 1e-6)
+
+    model = Volatility(usual, by_phase, kinship, np.zeros(0), causal)
+    features = np.stack([each.T for each in model._features(stretch, filled, residuals)], axis=2)
+    prior = np.zeros(features.shape[2])
+    slopes = [
+        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, 10)
+        for j, rows in enumerate(counts.T)
+    ]
+    return replace(model, slopes=np.array(slopes))
