@@ -1,0 +1,67 @@
+"""Fill gaps in sensor and monitoring time series, and say how wrong each fill may be."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tsem._errors import DataError, DataWarning
+
+if TYPE_CHECKING:
+    from tsem import datasets, plot
+    from tsem._assess.evaluation import evaluate
+    from tsem._assess.gaps import gaps
+    from tsem._assess.hiding import hide
+    from tsem._assess.pooling import pool
+    from tsem._files.reading import read
+    from tsem._imputer import Imputer, impute, load
+    from tsem._preprocess.lag_matrix import lag_matrix
+    from tsem._result import Result
+    from tsem._tables import fit_gaussian, fit_mixture
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "DataWarning",
+    "Imputer",
+    "Result",
+    "datasets",
+    "evaluate",
+    "fit_gaussian",
+    "fit_mixture",
+    "gaps",
+    "hide",
+    "impute",
+    "lag_matrix",
+    "load",
+    "plot",
+    "pool",
+    "read",
+]
+
+# Names load on first use, so that `import tsem` and `tsem --help` answer at once.
+_HOMES = {
+    "Imputer": "_imputer",
+    "Result": "_result",
+    "evaluate": "_assess.evaluation",
+    "fit_gaussian": "_tables",
+    "fit_mixture": "_tables",
+    "gaps": "_assess.gaps",
+    "hide": "_assess.hiding",
+    "impute": "_imputer",
+    "lag_matrix": "_preprocess.lag_matrix",
+    "load": "_imputer",
+    "pool": "_assess.pooling",
+    "read": "_files.reading",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("datasets", "plot"):
+            return import_module(f"tsem.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"tsem.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'tsem' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

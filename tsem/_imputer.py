@@ -1,0 +1,481 @@
+"""The estimator, and the one call."""
+
+import sys
+from collections.abc import Callable
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn import get_config
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from tsem import _store
+from tsem._convergence import warn_unconverged
+from tsem._errors import DataError, listed, warn
+from tsem._fit import SeriesModel
+from tsem._inspect import labelled_gaussian, scale_names
+from tsem._options import Options, seed_from
+from tsem._preprocess.table import Table, read_table
+from tsem._result import Result
+from tsem._steps import fill_table, fit_table, name_like_fitted
+
+
+def _is_dask(data: Any) -> bool:
+    return "dask.dataframe" in sys.modules and isinstance(
+        data, sys.modules["dask.dataframe"].DataFrame | sys.modules["dask.dataframe"].Series
+    )
+
+
+class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Fit a model of a time series once, and fill gaps with it anywhere.
+
+    Parameters
+    ----------
+    model : {"joint", "rowwise"}, default "joint"
+        "joint" conditions on all rows of the lag matrix at once. "rowwise" is the classic method,
+        which takes each row on its own and is much less accurate in long gaps.
+    method : {"mean", "median", "draw"}, default "mean"
+        What goes in a gap. The mean is taken in the data's units, which keeps totals fair.
+    lags : "auto", int or list, default "auto"
+        ``k`` for the shifts -k to +k, or a list of steps or durations. Each informs both ways.
+    periods : "auto", list or None, default "auto"
+        Cycles to model, as durations or steps. None leaves out cycles and trend.
+    scale : {"auto", "linear", "sqrt", "log"} or dict by column, default "auto"
+        The scale on which a column is modelled. "auto" takes a root of skewed columns, and finds
+        floors.
+    bounds : "auto", (low, high), dict by column or None, default "auto"
+        Limits for fills, intervals and draws; either may be None. "auto" keeps a column that never
+        went negative from doing so.
+    circular : dict, optional
+        The full circle of each column that is an angle, such as ``{"wind_dir": 360}``.
+    max_gap : int, duration or dict by column, optional
+        A longer gap (missing steps times the step) stays wholly open.
+    extrapolate : bool, default True
+        False leaves each column open before its first reading and after its last.
+    columns : list, optional
+        The columns to fill. The other numeric columns still inform them.
+    groups : label or list, optional
+        Columns or index levels that name separate series, each with its own model.
+    freq : str or DateOffset, optional
+        The time step. By default it is inferred.
+    add_rows : bool, default False
+        Also return, filled, the timestamps that were absent.
+    causal : bool, default False
+        Fill each value from its own time and earlier only. The parameters still come from all the
+        data given to ``fit``, so for a backtest fit on the past and ``transform`` the rest.
+    rank : int, optional
+        Keep this many eigenvalues of the lag matrix's covariance, and level the others.
+    n_components : int, default 1
+        Fit a mixture of Gaussians. It needs ``model="rowwise"``.
+    robust : bool, default True
+        Set spikes aside, give rough spells and jumps less weight, and let the parameters change
+        through the day. False fits one Gaussian with constant parameters.
+    calibrate : bool, default True
+        Correct the fills and their widths by hiding readings and measuring the errors.
+    max_iter : int, default 50
+        The most EM iterations.
+    tol : float, default 0.02
+        Stop once an iteration moves the log-likelihood by less than this for each reading.
+    random_state : int, Generator or None
+        Seeds ``method="draw"`` and a mixture's restarts. Nothing else is random.
+    n_jobs : int, optional
+        Processes to share the groups; -1 for all. It does not change the results.
+    progress : bool, default True
+        Show a bar during long work in a terminal or notebook.
+
+    Attributes
+    ----------
+    converged_ : bool
+        Whether EM settled within ``max_iter``, in every group.
+    n_iter_ : int
+        The iterations run; with groups, the most in any.
+    loglik_ : ndarray
+        The log-likelihood of the standardised readings at each iteration. With groups, this and
+        the attributes below are dicts by group.
+    lags_ : list of int
+        The lags used, in steps. For the joint model, ``lags=k`` gives 1 to 2k.
+    periods_ : list
+        The cycles modelled.
+    scales_ : dict
+        Each column's scale, or "circular", "constant" or "empty".
+    freq_ : DateOffset or None
+        The time step; None without a time index.
+    mean_ : Series
+        The fitted mean of the lag matrix, labelled (shift, name), on each column's scale.
+    covariance_ : DataFrame
+        Its covariance.
+    n_features_in_ : int
+        The fitted data's column count.
+    feature_names_in_ : ndarray
+        Its column names, if all are strings.
+
+    Examples
+    --------
+    >>> import tsem
+    >>> co2 = tsem.datasets.co2()
+    >>> imputer = tsem.Imputer().fit(co2[:"1983"])
+    >>> int(imputer.fill(co2["1984":]).mask.sum().iloc[0])
+    5
+    """
+
+    __module__ = "tsem"
+
+    def __init__(
+        self,
+        *,
+        model: str = "joint",
+        method: str = "mean",
+        lags: Any = "auto",
+        periods: Any = "auto",
+        scale: Any = "auto",
+        bounds: Any = "auto",
+        circular: Any = None,
+        max_gap: Any = None,
+        extrapolate: bool = True,
+        columns: Any = None,
+        groups: Any = None,
+        freq: Any = None,
+        add_rows: bool = False,
+        causal: bool = False,
+        rank: int | None = None,
+        n_components: int = 1,
+        robust: bool = True,
+        calibrate: bool = True,
+        max_iter: int = 50,
+        tol: float = 0.02,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.model = model
+        self.method = method
+        self.lags = lags
+        self.periods = periods
+        self.scale = scale
+        self.bounds = bounds
+        self.circular = circular
+        self.max_gap = max_gap
+        self.extrapolate = extrapolate
+        self.columns = columns
+        self.groups = groups
+        self.freq = freq
+        self.add_rows = add_rows
+        self.causal = causal
+        self.rank = rank
+        self.n_components = n_components
+        self.robust = robust
+        self.calibrate = calibrate
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def _options(self) -> Options:
+        return Options(**vars_of(self))
+
+    def _fit(self, data: Any, notes: list[str]) -> None:
+        options, seed = self._options(), seed_from(self.random_state)
+        if _is_dask(data):
+            from tsem._cluster import fit_distributed
+
+            fitted = fit_distributed(data, options, seed, notes)
+        else:
+            fitted = fit_table(read_table(data, options.groups, notes), options, seed, notes)
+        if not any(fitted.models.values()):
+            raise DataError(notes[-1])
+        self._fitted = fitted
+        unsettled = [
+            key
+            for key, model in fitted.models.items()
+            if model is not None and not model.trace.converged
+        ]
+        if unsettled:
+            warn_unconverged(
+                self.max_iter, f" in the groups {listed(unsettled)}" * bool(fitted.group_names)
+            )
+
+    def _fill(self, data: Any, notes: list[str]) -> Any:
+        check_is_fitted(self)
+        options, fitted, seed = self._options(), self._fitted, seed_from(self.random_state)
+        options.check_names(fitted.names, fitted.columns)
+        if any(model.causal != options.causal for model in self._models()):
+            raise DataError(
+                f"The model was fitted with causal={not options.causal}; fit again to change that."
+            )
+        if _is_dask(data):
+            from tsem._cluster import fill_distributed
+
+            return fill_distributed(data, fitted, options, seed, notes)
+        table = name_like_fitted(read_table(data, list(fitted.group_names), notes), fitted)
+        self._check_width(table)
+        return Result(
+            table, fill_table(table, fitted, options, notes), fitted.names, options.method, seed
+        )
+
+    def _check_width(self, table: Table) -> None:
+        if table.kind in ("array", "vector") and table.frame.shape[1] != self.n_features_in_:
+            raise DataError(
+                f"X has {table.frame.shape[1]} features, but Imputer is expecting {self.n_features_in_} features as input. Reshape your data to the fitted columns."
+            )
+
+    def _fit_and_fill(self, data: Any) -> Any:
+        """Fit and fill, saying each note once."""
+        notes: list[str] = []
+        self._fit(data, notes)
+        result = self._fill(data, notes)
+        warn(*notes)
+        return result
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, ndarray or Dask DataFrame
+            A row for each time, with NaN in the gaps.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        Imputer
+            This imputer.
+        """
+        notes: list[str] = []
+        self._fit(X, notes)
+        warn(*notes)
+        return self
+
+    def fill(self, X: Any) -> Result:
+        """Fill gaps with the fitted model, and say how wrong each fill may be.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, ndarray or Dask DataFrame
+            Data at the fitted time step. Columns match by name.
+
+        Returns
+        -------
+        Result
+            For Dask data its frames are lazy, and it has no ``plot`` or ``aggregate``.
+        """
+        notes: list[str] = []
+        result: Result = self._fill(X, notes)
+        warn(*notes)
+        return result
+
+    def transform(self, X: Any) -> Any:
+        """Fill gaps with the fitted model.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, ndarray or Dask DataFrame
+            Data at the fitted time step. Columns match by name.
+
+        Returns
+        -------
+        DataFrame, Series, ndarray or Dask DataFrame
+            A filled copy of ``X``.
+        """
+        filled = self.fill(X).filled
+        output = getattr(self, "_sklearn_output_config", {}).get(
+            "transform", get_config()["transform_output"]
+        )
+        if output != "default" and isinstance(filled, pd.DataFrame):
+            # set_output labels the columns by position, so they must stand in the fitted order.
+            if set(filled.columns) != set(self._fitted.columns):
+                raise DataError(
+                    f"With set_output, the data must have the fitted columns: {listed(self._fitted.columns)}."
+                )
+            return filled[list(self._fitted.columns)]
+        return filled
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit the model, and fill the same data.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, ndarray or Dask DataFrame
+            A row for each time, with NaN in the gaps.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        DataFrame, Series, ndarray or Dask DataFrame
+            A filled copy of ``X``.
+        """
+        return self._fit_and_fill(X).filled
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Name the output's columns, which are the input's.
+
+        Parameters
+        ----------
+        input_features : list of str, optional
+            Names for the columns of data that was fitted without any.
+
+        Returns
+        -------
+        ndarray
+            The names.
+        """
+        check_is_fitted(self)
+        columns = self._fitted.columns
+        if input_features is None:
+            input_features = (
+                [f"x{j}" for j in columns] if columns == tuple(range(len(columns))) else columns
+            )
+        elif len(input_features) != len(columns):
+            raise DataError(
+                f"input_features should have length equal to number of features ({len(columns)}), got {len(input_features)}."
+            )
+        elif list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
+            raise DataError("input_features is not equal to feature_names_in_.")
+        return np.fromiter(input_features, dtype=object)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the options and the fitted model to a file that ``tsem.load`` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. An existing file is replaced only once the new one is complete.
+        """
+        check_is_fitted(self)
+        seed = self.random_state if self.random_state is None else seed_from(self.random_state)
+        _store.save(path, vars_of(self) | {"random_state": seed}, self._fitted)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fitted")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _models(self) -> list[SeriesModel]:
+        check_is_fitted(self)
+        return [model for model in self._fitted.models.values() if model is not None]
+
+    def _each(self, read: Callable[[SeriesModel], Any]) -> Any:
+        check_is_fitted(self)
+        found = {
+            key: read(model) for key, model in self._fitted.models.items() if model is not None
+        }
+        return found if self._fitted.group_names else found[None]
+
+    @property
+    def converged_(self) -> bool:
+        """Whether EM settled."""
+        return all(model.trace.converged for model in self._models())
+
+    @property
+    def n_iter_(self) -> int:
+        """The iterations run."""
+        return max(len(model.trace.loglik) for model in self._models())
+
+    @property
+    def loglik_(self) -> Any:
+        """The log-likelihood at each iteration."""
+        return self._each(lambda model: model.trace.loglik.copy())
+
+    @property
+    def lags_(self) -> Any:
+        """The lags used, in steps."""
+        return self._each(lambda model: list(model.lags))
+
+    @property
+    def periods_(self) -> Any:
+        """The cycles modelled."""
+        return self._each(lambda model: model.calendar.periods())
+
+    @property
+    def scales_(self) -> Any:
+        """Each column's scale."""
+        return self._each(lambda model: scale_names(model, self._fitted.names))
+
+    @property
+    def freq_(self) -> Any:
+        """The time step."""
+        return self._each(lambda model: model.grid.offset())
+
+    @property
+    def mean_(self) -> Any:
+        """The lag matrix's mean."""
+        return self._each(lambda model: labelled_gaussian(model, self._fitted.names)[0])
+
+    @property
+    def covariance_(self) -> Any:
+        """The lag matrix's covariance."""
+        return self._each(lambda model: labelled_gaussian(model, self._fitted.names)[1])
+
+    @property
+    def n_features_in_(self) -> int:
+        """The fitted data's column count."""
+        check_is_fitted(self)
+        return len(self._fitted.columns)
+
+    @property
+    def feature_names_in_(self) -> Any:
+        """The fitted data's column names."""
+        check_is_fitted(self)
+        if not all(isinstance(name, str) for name in self._fitted.columns):
+            raise AttributeError("The fitted data's column names are not all strings.")
+        return np.array(self._fitted.columns, dtype=object)
+
+
+def vars_of(imputer: Imputer) -> dict[str, Any]:
+    return {name: getattr(imputer, name) for name in Options.__dataclass_fields__}
+
+
+def impute(data: Any, **options: Any) -> Any:
+    """Fill the gaps of a time series.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, ndarray or Dask DataFrame
+        A row for each time, with NaN in the gaps. It is not modified.
+    **options
+        Those of ``Imputer``.
+
+    Returns
+    -------
+    DataFrame, Series, ndarray or Dask DataFrame
+        A filled copy, with the readings unchanged.
+
+    Examples
+    --------
+    >>> import tsem
+    >>> bool(tsem.impute(tsem.datasets.co2()).notna().all(axis=None))
+    True
+    """
+    return Imputer(**options).fit_transform(data)
+
+
+def load(path: str | PathLike[str]) -> Imputer:
+    """Open a model that ``Imputer.save`` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file.
+
+    Returns
+    -------
+    Imputer
+        The fitted imputer.
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, or comes from a newer release.
+    """
+    options, fitted = _store.load(path)
+    imputer = Imputer(**options)
+    imputer._fitted = fitted
+    return imputer

@@ -1,0 +1,1 @@
+"""Step three: from the model's arrays back to values in the caller's frame."""

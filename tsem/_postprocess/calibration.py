@@ -1,0 +1,186 @@
+"""Correct the model's means and widths by its errors on readings that were hidden from it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._arrays import Floats, Ints, interpolate, nearest_readings
+from tsem._em.stretch import Estimate
+from tsem._em.volatility import fit_log_scale
+
+Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
+# The kinds of cell: in a short gap, in a long one beside working sensors, in a long one with most
+# sensors out, and close to a floor for certain.
+_KINDS = 4
+_SHORT, _OUTAGE, _BLACKOUT, _AT_FLOOR = range(_KINDS)
+# How much evidence, in single hidden cells, each default is worth.
+_BLEND_PRIOR, _WIDTH_PRIOR, _SLOPE_PRIOR = 20, 30, 100
+# Just over 0.9, because the corrections are fitted to the same errors that then set the width.
+_OUTER_LEVEL = 0.91
+_HEAVIEST_TAIL = 0.9
+_PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
+
+
+class Cells(NamedTuple):
+    """What is known of some cells before calibration, one entry each."""
+
+    channel: Ints
+    kind: Ints
+    gap: Floats  # the gap's length in steps
+    mean: Floats
+    sd: Floats
+    others: Floats  # (cells, 2): how far the plain model and a straight line lie from the mean
+    features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
+
+
+def describe(
+    x: Floats, estimate: Estimate, rows: Ints, channels: Ints, floors: Floats, causal: bool
+) -> Cells:
+    """Describe cells of the stretch ``x``."""
+    missing, cells = np.isnan(x), (rows, channels)
+    before, after = (nearest[cells] for nearest in nearest_readings(~missing))
+    anchored = (before >= 0) & (causal | (after < len(x)))
+    gap = np.maximum(rows - before if causal else after - before - 1, 1)
+    depth = gap if causal else np.maximum(np.minimum(rows - before, after - rows), 1)
+    absent = missing.mean(axis=1)[rows]
+    mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
+    kind = np.select(
+        [mean + sd - floors[channels] < 0.25, gap <= 2, absent < 0.75],
+        [_AT_FLOOR, _SHORT, _OUTAGE],
+        _BLACKOUT,
+    )
+    # A straight line says nothing beyond the last reading, nor deep in a very long gap.
+    line = (interpolate(x, hold=causal)[cells] - mean) * anchored * np.exp(-depth / 100)
+    features = [
+        np.ones(len(rows)),
+        estimate.unrest[cells],
+        np.log(np.minimum(depth, 50)),
+        absent,
+        np.log(sd),
+    ]
+    return Cells(
+        channels,
+        kind,
+        gap.astype(float),
+        mean,
+        sd,
+        np.column_stack([estimate.plain_mean[cells] - mean, line]),
+        np.column_stack(features),
+    )
+
+
+class Spread(NamedTuple):
+    """Each cell's distribution on the model's scale."""
+
+    centre: Floats
+    width: Floats  # half the 90% interval, over Z90
+    tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
+
+    def at(self, scores: Floats) -> Floats:
+        """Turn standard normal scores into values with the same rank."""
+        return self.centre + self.width * scores * np.exp(
+            self.tail * (np.minimum(np.abs(scores), _Z99) - Z90)
+        )
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Corrections for each kind of gap in each channel."""
+
+    blend: Floats  # (kinds, p, 2): the weights of the plain model and of a straight line
+    slopes: Floats  # of the log width on the cells' features
+    width: Floats  # (kinds, p)
+    tail: Floats  # (kinds, p)
+    step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
+
+    def apply(self, cells: Cells) -> Spread:
+        own = cells.kind, cells.channel
+        width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
+        return Spread(
+            cells.mean + (self.blend[own] * cells.others).sum(axis=1), width, self.tail[own]
+        )
+
+
+def _evidence(gaps: Floats) -> float:
+    """Count cells by how much they tell: those of one gap err alike."""
+    return float((gaps**-0.7).sum())
+
+
+def _blend(others: Floats, errors: Floats, gaps: Floats, prior: Floats) -> Floats:
+    """Find the weights with the least absolute error, and trust them as far as the evidence goes."""
+    if len(errors) < 10:
+        return prior
+    candidates = np.array(
+        [
+            (plain, line)
+            for line in (0, 0.1, 0.25, 0.5, 0.75, 1)
+            for plain in (0, 0.25, 0.5, 0.75, 1)
+            if plain + line <= 1
+        ]
+    )
+    left = errors[:, None] - others @ candidates.T
+    loss = np.log(np.abs(left).mean(axis=0) + 1e-12)
+    loss += _BLEND_PRIOR * ((candidates - prior) ** 2).sum(axis=1) / _evidence(gaps)
+    return np.asarray(candidates[loss.argmin()])
+
+
+def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
+    """The logs of the 50% and 90% widths, leaning on ``prior`` where the evidence is thin."""
+    if len(sizes) < 5:
+        return prior
+    evidence = _evidence(gaps)
+    levels = np.array([0.5, min(_OUTER_LEVEL + 0.5 / evidence, 0.97)])
+    own = np.log(np.maximum(np.quantile(sizes, levels), 1e-3) / [Z50, Z90])
+    return np.asarray(prior + (own - prior) * evidence / (evidence + _WIDTH_PRIOR))
+
+
+def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
+    """Fit how the errors' sizes change within a channel; give each channel's offset too."""
+    free = cells.kind != _AT_FLOOR
+    channel, features, sizes = cells.channel[free], cells.features[free], sizes[free]
+
+    def channel_means(values: Floats) -> Floats:
+        return np.asarray(
+            np.bincount(channel, values, p) / np.maximum(np.bincount(channel, minlength=p), 1)
+        )
+
+    levels = np.column_stack([np.zeros(p), *map(channel_means, features.T[1:])])
+    within = features - levels[channel]
+    usual = channel_means(sizes * np.exp(-within @ _PRIOR_SLOPES)) + 1e-9
+    strength = (_SLOPE_PRIOR * len(sizes) / max(_evidence(cells.gap[free]), 1) + 1) * np.array(
+        [1e-3, 1, 1, 1, 1]
+    )
+    slopes = fit_log_scale(within, sizes / usual[channel] + 0.03, _PRIOR_SLOPES, strength)
+    slopes[0] = 0
+    return slopes, levels @ (slopes - _PRIOR_SLOPES)
+
+
+def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats) -> Calibration:
+    """Fit to hidden cells. ``floors`` holds each channel's floor on the model's scale, or -inf."""
+    p, floor = len(floors), floors[cells.channel]
+    blend, quantiles = np.zeros((_KINDS, p, 2)), np.zeros((_KINDS, p, 2))
+    members = {
+        (kind, j): np.flatnonzero((cells.kind == kind) & (cells.channel == j))
+        for kind in range(_KINDS)
+        for j in range(p)
+    }
+    errors = truth - cells.mean
+    for (kind, j), own in members.items():
+        blend[kind, j] = _blend(
+            cells.others[own], errors[own], cells.gap[own], np.array([0.2 * (kind == _OUTAGE), 0.0])
+        )
+    centre = cells.mean + (blend[cells.kind, cells.channel] * cells.others).sum(axis=1)
+    sizes = np.abs(truth - np.maximum(centre, floor)) / cells.sd
+    slopes, offsets = _slopes(cells, sizes, p)
+    sizes = sizes / np.exp(cells.features @ slopes - offsets[cells.channel])
+
+    overall = _shrunk_quantiles(sizes, cells.gap, np.zeros(2))
+    by_channel = [
+        _shrunk_quantiles(sizes[cells.channel == j], cells.gap[cells.channel == j], overall)
+        for j in range(p)
+    ]
+    for (kind, j), own in members.items():
+        quantiles[kind, j] = _shrunk_quantiles(sizes[own], cells.gap[own], by_channel[j])
+    tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
+    return Calibration(blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, step_width)

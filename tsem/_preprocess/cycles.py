@@ -1,0 +1,92 @@
+"""Find cycles that the calendar does not know, such as a tide or a machine's."""
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import minimize_scalar
+
+from tsem._arrays import Floats, Ints, interpolate
+
+_MOST_CYCLES = 8
+_FEWEST_REPEATS = 5
+_LONGEST_SPAN = 2_000_000
+_OVER_BACKGROUND = 25  # Noise passes this in about one bin of thirty million.
+_SMALLEST_SHARE = 0.01  # of a column's variance
+
+
+def harmonics(turns: Floats, count: int) -> Floats:
+    """Build the cosine and sine of each of the first harmonics, (n, 2 * count)."""
+    if not count:
+        return np.zeros((len(turns), 0))
+    waves = np.cumprod(np.repeat(np.exp(2j * np.pi * (turns % 1))[:, None], count, axis=1), axis=1)
+    return np.asarray(waves.view(np.float64))
+
+
+def _background(power: Floats) -> Floats:
+    """Smooth a periodogram by medians over bands that widen with the frequency."""
+    edges = [1]
+    while edges[-1] < len(power):
+        edges.append(edges[-1] + max(min(3 * edges[-1], 40), edges[-1] // 4))
+    edges[-1] = len(power)
+    bands = list(zip(edges[:-1], edges[1:], strict=True))
+    medians = [np.median(power[low:high]) + 1e-300 for low, high in bands]
+    centres = np.log([(low + high - 1) / 2 for low, high in bands])
+    return np.asarray(
+        np.exp(np.interp(np.log(np.arange(len(power)) + 1e-9), centres, np.log(medians)))
+    )
+
+
+def _strongest_line(column: Floats, rows: Ints, known: list[float]) -> float | None:
+    """Find the frequency, in cycles a step, of the tallest peak that noise cannot explain."""
+    span = int(rows[-1]) + 1
+    length = fft.next_fast_len(2 * span, real=True)
+    padded = np.zeros(length)
+    padded[rows] = (column - column.mean()) * np.minimum(
+        1, np.minimum(rows + 1, span - rows) / (0.1 * span)
+    )
+    power = np.abs(fft.rfft(padded)) ** 2
+    frequencies = fft.rfftfreq(length)
+    tall = (2 * power / (0.9 * len(rows)) ** 2 > _SMALLEST_SHARE) & (
+        frequencies * span >= _FEWEST_REPEATS
+    )
+    for line in known:
+        tall &= np.abs(frequencies - line) > 1.5 / span
+    if tall.any():
+        tall &= power > _OVER_BACKGROUND * _background(power) * span / len(rows)
+    return float(frequencies[np.where(tall, power, 0).argmax()]) if tall.any() else None
+
+
+def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
+    """Fit a sinusoid to the readings."""
+    seen = ~np.isnan(column)
+    basis = harmonics(rows * frequency, 1)
+    return np.asarray(basis @ np.linalg.lstsq(basis[seen], column[seen], rcond=1e-6)[0])
+
+
+def _sharpen(column: Floats, rows: Ints, frequency: float) -> float:
+    """Move a periodogram's frequency to where a sinusoid fits best."""
+    width = 1 / (rows[-1] + 1)
+    best = minimize_scalar(
+        lambda bins: np.nansum((column - _wave(column, rows, frequency + bins * width)) ** 2),
+        bounds=(-0.5, 0.5),
+        options={"xatol": 1e-3},
+    )
+    return float(min(frequency + round(best.x, 3) * width, 0.5))
+
+
+def find_cycles(x: Floats, rows: Ints, known: list[float]) -> list[float]:
+    """List periods in steps, strongest first.
+
+    ``x`` holds standardised columns less their calendar terms, at the slots ``rows``. ``known``
+    lists the calendar's own frequencies.
+    """
+    if not 8 * _FEWEST_REPEATS <= rows[-1] <= _LONGEST_SPAN:
+        return []
+    found: list[float] = []
+    for column in x.T[(~np.isnan(x)).sum(axis=0) >= max(8 * _FEWEST_REPEATS, len(x) / 10)]:
+        while len(found) < _MOST_CYCLES:
+            rough = _strongest_line(interpolate(column[:, None])[:, 0], rows, known + found)
+            if rough is None:
+                break
+            found.append(_sharpen(column, rows, rough))
+            column = column - _wave(column, rows, found[-1])
+    return [1 / frequency for frequency in found]

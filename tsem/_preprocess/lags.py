@@ -1,0 +1,61 @@
+"""Which earlier steps the model looks at."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._errors import DataError
+from tsem._preprocess.grid import Step
+
+_ROWS_PER_REGRESSOR = 8
+_MOST_REGRESSORS = 110
+_MOST_WINDOW_CELLS = 700  # columns times the longest lag, which bounds the band
+
+
+def shift_labels(shifts: Sequence[int], names: Sequence[Hashable]) -> pd.MultiIndex:
+    """Label the lag matrix's columns as (shift, name)."""
+    codes = [
+        np.repeat(np.arange(len(shifts)), len(names)),
+        np.tile(np.arange(len(names)), len(shifts)),
+    ]
+    return pd.MultiIndex(
+        [pd.Index(shifts), pd.Index(list(names), tupleize_cols=False)],
+        codes,
+        names=["shift", "name"],
+    )
+
+
+def given_lags(lags: Any, step: Step, *, window: bool = False) -> tuple[int, ...]:
+    """Read the ``lags`` option as steps. A ``window`` of shifts -k..+k reaches back 2k steps."""
+    if isinstance(lags, int | np.integer):
+        return tuple(range(1, int(lags) * (1 + window) + 1))
+    counts = [abs(step.count(lag, "lags")) for lag in lags]
+    for lag, count in zip(lags, counts, strict=True):
+        if count != round(count):
+            raise DataError(
+                f"The lag {lag!r} is {count:.3g} time steps; give a whole number of steps."
+            )
+    return tuple(sorted({round(count) for count in counts} - {0}))
+
+
+def choose_lags(columns: int, rows: int, periods: list[float]) -> tuple[int, ...]:
+    """Take short and seasonal lags, in order of their usual worth, as far as cost and rows allow."""
+    budget = min(_MOST_REGRESSORS, rows / _ROWS_PER_REGRESSOR) // columns - 1
+    reach = min(_MOST_WINDOW_CELLS // columns, rows // 4)
+    seasons = [
+        round(period)
+        for period in periods
+        if 2 <= period <= reach - 1 and (period < 60 or period == periods[0])
+    ][:2]
+    wanted = [3, 4]
+    for season in seasons:
+        wanted += [season, season + 1, season - 1]
+    wanted += [6, 8, 12, *(season // 2 for season in seasons[:1])]
+    wanted += [lag for lag in (16, 24, 32, 48, 64, 96) if lag <= reach / 4] + [5, 7, 10]
+    lags = [1, 2] if columns <= 100 and rows >= 12 else [1]
+    for lag in wanted:
+        if lag not in lags and lag <= reach and len(lags) < budget:
+            lags.append(lag)
+    return tuple(sorted(lags))

@@ -1,0 +1,123 @@
+"""Put one series' rows on a grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._arrays import Floats, Ints
+from tsem._errors import DataError
+from tsem._memory import require_memory
+from tsem._preprocess.grid import DAY, Grid, Step, ticks
+from tsem._preprocess.readings import Readings
+from tsem._preprocess.step import (
+    ROWS,
+    IrregularError,
+    grid_for,
+    infer_step,
+    on_grid,
+    refuse_void,
+    step_of,
+)
+
+_FEW_STAMPS = 6  # So few can all lie two steps apart by chance.
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A series on its grid, and each row's slot."""
+
+    readings: Readings
+    slots: Ints
+
+
+def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> None:
+    step = fitted.step
+    if step.clock == "business" and time.day_of_week.max() >= 5:
+        raise DataError(
+            f"The model was fitted on business days, but {time[time.day_of_week >= 5][0]} is on a weekend; drop such rows, or fit again."
+        )
+    if found is None:
+        return
+    ratio = (
+        found.size / step.size
+        if "business" in (found.clock, step.clock)
+        else found.days / step.days
+    )
+    if abs(ratio - 1) > 0.05 and not (ratio > 1 and time.nunique() < _FEW_STAMPS):
+        names = [grid.offset().freqstr for grid in (fitted, grid_for(time, found))]  # type: ignore[union-attr]
+        raise DataError(
+            f"The model was fitted at a time step of {names[0]}, but this data's step is {names[1]}. Resample the data to {names[0]}, or fit again."
+        )
+
+
+def choose_grid(time: pd.Index, values: Floats, freq: Any, fitted: Grid | None = None) -> Grid:
+    """Lay a grid over the stamps, with the ``fitted`` model's step if there is one."""
+    timed = isinstance(time, pd.DatetimeIndex)
+    if fitted is not None and timed == (fitted.step == ROWS):
+        had = "without" if timed else "with"
+        raise DataError(
+            f"The model was fitted on data {had} a time index; give it new data {had} one too, or fit again."
+        )
+    if not timed:
+        if freq is not None:
+            raise DataError(
+                f"freq={freq!r} needs a time index; set one with set_index, or leave freq out."
+            )
+        return grid_for(time, ROWS)
+    if fitted is None:
+        step = step_of(freq) if freq is not None else infer_step(time, ~np.isnan(values))
+        return grid_for(time, step or Step("wall", DAY))
+    try:
+        _check_step(time, None if freq is not None else infer_step(time, ~np.isnan(values)), fitted)
+    except IrregularError:
+        if time.nunique() >= 3 * _FEW_STAMPS:
+            raise
+    return grid_for(time, fitted.step, fitted)
+
+
+def in_zone_of(fitted: Grid, time: pd.Index, notes: list[str]) -> pd.Index:
+    """Daily shapes belong to the fitted data's local time."""
+    zone = getattr(time, "tz", None)
+    if (zone is None) != (fitted.zone is None) and isinstance(time, pd.DatetimeIndex):
+        notes.append(
+            "Only one of the fitted data and this data has a time zone; both are taken to be in the same local time."
+        )
+    return (
+        time.tz_convert(fitted.zone)
+        if zone is not None and fitted.zone is not None and fitted.step.clock == "elapsed"
+        else time
+    )
+
+
+def note_misfits(time: pd.Index, slots: Ints, grid: Grid, notes: list[str]) -> None:
+    """Say where rows share a slot or lie well off theirs."""
+    if grid.step == ROWS:
+        return
+    order = np.argsort(slots, kind="stable")
+    repeated = order[1:][np.diff(slots[order]) == 0]
+    off = np.abs((ticks(time, grid.step.clock) - grid.origin) / grid.step.size - slots) > 0.1
+    if len(repeated):
+        notes.append(
+            f"Rows with repeated timestamps, or in one time step ({len(repeated):,}, the first at {time[repeated[0]]}), are averaged for the model; each keeps its own readings."
+        )
+    elif off.any():
+        notes.append(
+            f"Timestamps off the regular grid ({off.sum():,}, the first at {time[off.argmax()]}) count for their nearest slot."
+        )
+
+
+def place(time: pd.Index, values: Floats, grid: Grid, notes: list[str]) -> Placed:
+    """Put the rows on the grid, unless that would be huge."""
+    slots = grid.slots(time)
+    if grid.length > len(slots):
+        taken = np.unique(slots)
+        refuse_void(grid, taken, taken, len(slots))
+        require_memory(
+            4.0 * grid.length * (values.shape[1] + 2),
+            f"A grid of {grid.length:,} steps",
+            "Give a longer freq, or fill the data in parts.",
+        )
+    note_misfits(time, slots, grid, notes)
+    return Placed(Readings(grid, on_grid(slots, values, grid.length)), slots)

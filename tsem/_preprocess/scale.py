@@ -1,0 +1,95 @@
+"""The scale on which a column is modelled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsem._arrays import Floats
+
+POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A power of (x - origin), standardised.
+
+    Beyond the fitted range it goes on in a straight line, so new data always has a place on it and
+    a wide interval cannot explode.
+    """
+
+    power: float
+    origin: float
+    low: float
+    high: float
+    mean: float = 0.0
+    sd: float = 1.0
+
+    @property
+    def name(self) -> str:
+        return next(name for name, power in POWERS.items() if power == self.power)
+
+    def _bend(self, x: Floats) -> Floats:
+        return (x - self.origin) ** self.power if self.power else np.log(x - self.origin)
+
+    def _run(self, x: Floats) -> Floats:
+        """How far x moves for one unit on this scale."""
+        return (x - self.origin) ** (1 - self.power) / (self.power or 1)
+
+    def forward(self, x: Floats) -> Floats:
+        if self.power != 1:
+            inside = np.clip(x, self.low, self.high)
+            run = self._run(inside)
+            x = self._bend(inside) + np.divide(x - inside, run, out=np.zeros_like(x), where=run > 0)
+        return (x - self.mean) / self.sd
+
+    def inverse(self, z: Floats) -> Floats:
+        y = z * self.sd + self.mean
+        if self.power == 1:
+            return y
+        inside = np.clip(y, *self._bend(np.array([self.low, self.high])))
+        x = self.origin + (inside ** (1 / self.power) if self.power else np.exp(inside))
+        return np.asarray(x + (y - inside) * self._run(x))
+
+
+def skewness(readings: Floats) -> float:
+    centred = readings - readings.mean()
+    if not centred.any():
+        return 0.0
+    centred /= np.abs(centred).max()
+    return float((centred**2 * centred).mean() / (centred**2).mean() ** 1.5)
+
+
+def floor_of(readings: Floats) -> float | None:
+    """Find the lowest value, if the column rests there more than anywhere else."""
+    values, counts = np.unique(readings, return_counts=True)
+    rests = counts[0] >= max(10, 0.05 * len(readings)) and (
+        len(counts) <= 2 or counts[0] > 1.5 * counts[1:].max()
+    )
+    return float(values[0]) if rests else None
+
+
+def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float) -> Scale:
+    """Fit the named scale, or for "auto" a root if the column is skewed.
+
+    ``spread`` stands in for the sd of readings that are all equal.
+    """
+    low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spread
+    high = high if high > low else low + spread
+    if choice == "auto":
+        # A column with only two values has no shape for a root to mend.
+        is_skewed = (
+            len(readings) >= 30
+            and skewness(readings) > 0.5
+            and ((readings > low) & (readings < high)).any()
+        )
+        power, origin = 0.5 if is_skewed else 1.0, low if floor is not None else low - 0.01 * sd
+    else:
+        power = POWERS[choice]
+        origin = 0.0 if low > 0 or (low == 0 and power > 0) else low - 0.1 * sd
+    scale = Scale(power, origin, low, high)
+    bent = scale.forward(readings)
+    return replace(
+        scale,
+        mean=float(bent.mean()),
+        sd=float(bent.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
+    )
