@@ -1,0 +1,1 @@
+"""How much is missing, and how far to trust the fills."""

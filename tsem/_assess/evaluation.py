@@ -1,0 +1,231 @@
+"""Hide known readings, refit, and measure the errors."""
+
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tsem._arrays import Bools, Floats, interpolate, nearest_readings
+from tsem._assess.gaps import placed_series
+from tsem._assess.hiding import choose_hidden, without
+from tsem._assess.scores import LINEAR, TSEM, Evaluation
+from tsem._errors import DataError, DataWarning, warn
+from tsem._imputer import Imputer
+from tsem._options import Options, as_labels, check_level, is_count, require, seed_from
+from tsem._preprocess.table import Table, read_table
+from tsem._result import Result
+
+# The mean pinball loss over evenly spread quantiles is half the CRPS.
+_QUANTILES = (np.arange(20) + 0.5) / 20
+
+
+def _lines_and_gaps(table: Table, options: Options) -> tuple[Floats, Floats]:
+    """For each cell, the straight line across its gap, and that gap's length in steps."""
+    lines, lengths = np.full((2, *table.values.shape), np.nan)
+    for key, placed in placed_series(table, options.freq, []):
+        values = placed.readings.values.copy()
+        before, after = nearest_readings(~np.isnan(values))
+        for j, name in enumerate(table.names):
+            if (turn := options.turn_of(name)) is not None:
+                seen = ~np.isnan(values[:, j])
+                values[seen, j] = np.unwrap(values[seen, j], period=turn)
+        lines[table.groups[key]] = interpolate(values, hold=options.causal)[placed.slots]
+        lengths[table.groups[key]] = np.maximum(after - before - 1, 1)[placed.slots]
+    return lines, lengths
+
+
+def _fillers(fillers: Any) -> dict[str, Callable[[Any], Any]]:
+    listed = (
+        []
+        if fillers is None
+        else fillers
+        if isinstance(fillers, Mapping | list | tuple)
+        else [fillers]
+    )
+    named = (
+        dict(listed)
+        if isinstance(listed, Mapping)
+        else {getattr(each, "__name__", type(each).__name__): each for each in listed}
+    )
+    usable = all(callable(each) or hasattr(each, "fit_transform") for each in named.values())
+    require(
+        usable and len(named) == len(listed) and not {TSEM, LINEAR} & set(named),
+        "fillers",
+        fillers,
+        f"a dict of functions or transformers, with names other than {TSEM!r} and {LINEAR!r}",
+    )
+    return {name: getattr(each, "fit_transform", each) for name, each in named.items()}
+
+
+def _values_from(label: str, output: Any, table: Table) -> Floats:
+    """Take the numbers out of what a user's filler gave back."""
+    if isinstance(output, pd.DataFrame) and set(table.names) <= set(output.columns):
+        output = output[table.names]
+        if (
+            table.frame.index.is_unique
+            and output.index.is_unique
+            and table.frame.index.isin(output.index).all()
+        ):
+            output = output.reindex(table.frame.index)
+    values = pd.DataFrame(output).to_numpy(dtype=float, na_value=np.nan)
+    if values.shape != table.values.shape:
+        raise DataError(
+            f"The filler {label!r} gave back the shape {values.shape}; it must return the data's {table.values.shape}, filled."
+        )
+    return np.asarray(values)
+
+
+def _towards(values: Floats, target: Floats, turn: float | None) -> Floats:
+    """Move angles by whole turns to lie nearest the target."""
+    return values if turn is None else target + (values - target + turn / 2) % turn - turn / 2
+
+
+def _trial(
+    table: Table,
+    hidden: Bools,
+    imputer: Imputer,
+    fillers: dict[str, Callable[[Any], Any]],
+    level: float,
+) -> tuple[pd.DataFrame, Result]:
+    """Fill one hidden set; a row for each hidden reading and method."""
+    options, gappy = imputer._options(), without(table, hidden)
+    gappy_table = read_table(gappy, options.groups, [])
+    result: Result = imputer._fit_and_fill(gappy)
+    lines, lengths = _lines_and_gaps(gappy_table, options)
+    rivals = {LINEAR: lines} | {
+        label: _values_from(label, fill(table.like_input(gappy.copy())), table)
+        for label, fill in fillers.items()
+    }
+    scores = ndtri(np.concatenate([[(1 - level) / 2, 0.5, (1 + level) / 2], _QUANTILES]))
+    quantiles = result._by_column(lambda marginal: marginal.at(scores[:, None]))
+    found = []
+    for name, cells in result._cells.items():
+        j, turn = table.names.index(name), options.turn_of(name)
+        scored = hidden[cells, j]
+        rows, (lower, median, upper, *spread) = cells[scored], quantiles[name][:, scored]
+        truth = _towards(table.values[rows, j], median, turn)
+        misses = truth - np.array(spread)
+        crps = 2 * (misses * (_QUANTILES[:, None] - (misses < 0))).mean(axis=0)
+        common = {
+            "column": pd.Index([name], tupleize_cols=False).repeat(len(rows)),
+            "time": table.time[rows],
+            "gap": lengths[rows, j],
+            "truth": truth,
+        }
+        slack = 1e-12 * np.abs(truth)
+        own = {
+            "method": TSEM,
+            "fill": _towards(result._fills[name][scored], truth, turn),
+            "covered": 1.0 * ((lower - slack <= truth) & (truth <= upper + slack)),
+            "crps": crps,
+        }
+        found.append(pd.DataFrame(common | own))
+        for label, values in rivals.items():
+            fill = _towards(values[rows, j], truth, turn)
+            found.append(
+                pd.DataFrame(
+                    common
+                    | {
+                        "method": label,
+                        "fill": fill,
+                        "covered": np.nan,
+                        "crps": np.abs(fill - truth),
+                    }
+                )
+            )
+    if not sum(map(len, found)):
+        raise DataError(
+            "No hidden reading was filled, so there is nothing to score; use more data or a larger share."
+        )
+    return pd.concat([each for each in found if len(each)], ignore_index=True), result
+
+
+def evaluate(
+    frame: Any,
+    *,
+    pattern: str = "mixed",
+    share: float = 0.1,
+    repeats: int | None = None,
+    level: float = 0.9,
+    tolerance: float | Mapping[Hashable, float] | None = None,
+    fillers: Any = None,
+    random_state: Any = 0,
+    **options: Any,
+) -> Evaluation:
+    """Measure how wrong the fills are on this data.
+
+    Readings are hidden before anything is fitted or lagged, and the model is fitted anew each time.
+
+    Parameters
+    ----------
+    frame : DataFrame, Series or ndarray
+        A row for each time.
+    pattern : str, default "mixed"
+        How to hide readings; see ``hide``.
+    share : float, default 0.1
+        The share hidden in each repeat.
+    repeats : int, optional
+        How many times to hide and refit. By default 1 to 5, more for small data.
+    level : float, default 0.9
+        The probability of the intervals whose coverage is measured.
+    tolerance : float or dict by column, optional
+        The mean absolute error that you can accept, in the data's units. The summary then gives
+        the longest gap that keeps within it.
+    fillers : dict, optional
+        Other fillers to compare, by name: functions from gappy data to filled data, or
+        scikit-learn transformers.
+    random_state : int, Generator or None, default 0
+        Seeds the hiding.
+    **options
+        Those of ``Imputer``. ``max_gap`` and ``add_rows`` are ignored, so that every gap length is
+        measured.
+
+    Returns
+    -------
+    Evaluation
+        With ``scores``, ``by_gap``, ``summary()`` and ``plot()``. Print it for a verdict in words.
+    """
+    seed = seed_from(random_state)
+    imputer = Imputer(random_state=seed, **options | {"max_gap": None, "add_rows": False})
+    settings = imputer._options()
+    notes: list[str] = []
+    table = read_table(frame, settings.groups, notes)
+    settings.check_names(table.names, list(table.frame.columns))
+    limits = (
+        dict(tolerance)
+        if isinstance(tolerance, Mapping)
+        else {}
+        if tolerance is None
+        else dict.fromkeys(table.names, tolerance)
+    )
+    require(
+        all(
+            name in table.names and isinstance(limit, int | float | np.number) and limit > 0
+            for name, limit in limits.items()
+        ),
+        "tolerance",
+        tolerance,
+        "a positive number, or a dict of them by numeric column",
+    )
+    require(repeats is None or is_count(repeats), "repeats", repeats, "a positive integer")
+    rivals, rng, level = _fillers(fillers), np.random.default_rng(seed), check_level(level)
+    wanted = [
+        settings.columns is None or name in as_labels(settings.columns, table.names)
+        for name in table.names
+    ]
+
+    trials = []
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", DataWarning)
+        for _ in range(repeats or int(np.clip(20_000 // len(table.frame), 1, 5))):
+            cells, result = _trial(
+                table, choose_hidden(table, pattern, share, rng) & wanted, imputer, rivals, level
+            )
+            trials.append(cells)
+    warn(*notes, *(str(each.message) for each in said))
+    return Evaluation(
+        pd.concat(trials, ignore_index=True), level, limits, result.summary()["ljung_box_p"]
+    )

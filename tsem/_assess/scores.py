@@ -1,0 +1,168 @@
+"""An evaluation's errors, as tables and in words."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._errors import listed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TSEM, LINEAR = "tsem", "linear"
+
+
+def _score(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    error = cells["fill"] - cells["truth"]
+    parts = cells.assign(error=error, size=error.abs(), square=error**2).groupby(keys, sort=False)
+    scores = parts.agg(
+        n=("error", "count"),
+        mae=("size", "mean"),
+        rmse=("square", "mean"),
+        bias=("error", "mean"),
+        coverage=("covered", "mean"),
+        crps=("crps", "mean"),
+    )
+    return scores.assign(rmse=np.sqrt(scores["rmse"]))
+
+
+class Evaluation:
+    """How wrong the fills were on hidden readings. ``tsem.evaluate`` makes it.
+
+    Attributes
+    ----------
+    scores : DataFrame
+        By (column, method): the count ``n``, and ``mae``, ``rmse``, ``bias``, ``coverage`` and
+        ``crps`` in the data's units. The methods are "tsem", "linear" and your own fillers.
+    by_gap : DataFrame
+        The same by (column, gap_up_to, method). The gap lengths are in steps, in doubling classes.
+    level : float
+        The intervals' probability.
+    """
+
+    def __init__(
+        self,
+        cells: pd.DataFrame,
+        level: float,
+        tolerances: dict[Hashable, float],
+        ljung_box: pd.Series,
+    ) -> None:
+        classes = 2 ** np.ceil(np.log2(cells["gap"]))
+        # A class ends at the longest gap tried in it, so nothing is claimed beyond that.
+        self._cells = cells.assign(
+            gap_up_to=np.minimum(
+                classes, cells.groupby("column", sort=False)["gap"].transform("max")
+            ).astype(int)
+        )
+        self._tolerances, self._ljung_box, self.level = tolerances, ljung_box, level
+        self._names = list(dict.fromkeys(cells["column"]))
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The errors by column and method."""
+        return _score(self._cells, ["column", "method"])
+
+    @cached_property
+    def by_gap(self) -> pd.DataFrame:
+        """The errors by column, gap length and method."""
+        order = np.lexsort((self._cells["gap_up_to"], pd.factorize(self._cells["column"])[0]))
+        return _score(self._cells.iloc[order], ["column", "gap_up_to", "method"])
+
+    def _of(self, name: Hashable) -> pd.DataFrame:
+        return self._cells[self._cells["column"].isin([name])]
+
+    def _mae_by_gap(self, name: Hashable) -> pd.DataFrame:
+        """A row a class of gap length, a column a method."""
+        return _score(self._of(name), ["gap_up_to", "method"])["mae"].unstack().sort_index()
+
+    def _max_gap(self, name: Hashable) -> float:
+        if name not in self._tolerances:
+            return np.nan
+        within = (self._mae_by_gap(name)[TSEM] <= self._tolerances[name]).cummin()
+        return float(within.index[within].max()) if within.any() else 0.0
+
+    def summary(self) -> pd.DataFrame:
+        """Give the verdict, a row a column.
+
+        Returns
+        -------
+        DataFrame
+            tsem's ``mae``, ``linear_mae``, ``beats_linear``, the intervals' ``coverage`` and the
+            residuals' ``ljung_box_p``. With a tolerance, also ``max_gap``: the longest gap, in
+            steps, up to which each class of length kept its mean absolute error within it.
+        """
+        own, line = (self.scores.xs(method, level="method") for method in (TSEM, LINEAR))
+        summary = pd.DataFrame(
+            {
+                "mae": own["mae"],
+                "linear_mae": line["mae"],
+                "beats_linear": own["mae"] < line["mae"],
+                "coverage": own["coverage"],
+            }
+        )
+        summary["ljung_box_p"] = [self._ljung_box[name] for name in self._names]
+        return (
+            summary.assign(max_gap=[self._max_gap(name) for name in self._names])
+            if self._tolerances
+            else summary
+        )
+
+    def _verdicts(self) -> list[str]:
+        summary = self.summary()
+        losers = list(summary.index[~summary["beats_linear"]])
+        said = [
+            f"tsem does not beat a straight line on {listed(losers, 50)}."
+            if losers
+            else "tsem beats a straight line on every column."
+        ]
+        for name in summary.index[summary["beats_linear"]]:
+            errors = self._mae_by_gap(name)
+            starts = [1, *(errors.index[:-1] + 1)]
+            lost = [
+                f"{start}-{end}" if start < end else str(end)
+                for start, end in zip(starts, errors.index, strict=True)
+                if errors.loc[end, TSEM] > 1.05 * errors.loc[end, LINEAR]
+            ]
+            if lost:
+                said.append(
+                    f"On {name!r} a straight line was over 5% better in gaps of {', '.join(lost)} steps."
+                )
+        said.append(
+            f"The {self.level:.0%} intervals held {self._cells['covered'].mean():.0%} of the hidden readings."
+        )
+        for name, tolerance in self._tolerances.items():
+            if name in self._names:
+                steps, longest = self._max_gap(name), self._of(name)["gap"].max()
+                reach = (
+                    "in no gap that was tried"
+                    if not steps
+                    else f"in gaps of up to {steps:.0f} steps"
+                    + ", the longest tried" * bool(steps == longest)
+                )
+                said.append(f"{name!r} stays within {tolerance:g} on average {reach}.")
+        return said
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self.summary().to_string(float_format="{:.3g}".format), "", *self._verdicts()]
+        )
+
+    def plot(self, columns: Any = None) -> "Figure":
+        """Draw true against filled values, and the error by gap length.
+
+        Parameters
+        ----------
+        columns : label or list, optional
+            The columns to draw. By default, all.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Two panels a column.
+        """
+        from tsem.plot._check import check
+
+        return check(self, columns)

@@ -1,0 +1,263 @@
+"""Fills against readings."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tsem._arrays import runs
+from tsem._errors import DataError
+from tsem._options import is_count, require
+from tsem._preprocess.step import on_grid
+from tsem._preprocess.table import read_table
+from tsem._result import Result
+from tsem.plot._style import (
+    FILLED,
+    OBSERVED,
+    chosen_columns,
+    chosen_group,
+    label,
+    legend,
+    panels,
+    title,
+)
+from tsem.plot._trace import Trace, draw_trace
+
+
+def _columns(result: Result, columns: Any) -> list[Hashable]:
+    """The columns asked for, or else those with fills."""
+    require(
+        isinstance(result, Result),
+        "result",
+        type(result).__name__,
+        "what Imputer.fill returns for data in memory",
+    )
+    return chosen_columns(columns, (columns is None and list(result._cells)) or result._table.names)
+
+
+def _true_values(result: Result, truth: Any, names: list[Hashable]) -> pd.DataFrame:
+    """The truth, row for row with the result."""
+    table = result._table
+    if truth is None:
+        return pd.DataFrame(np.nan, range(len(table.frame)), range(len(names)))
+    given = read_table(truth, table.group_names, [])
+    labels = table.names if len(given.names) == len(table.names) == 1 else given.names
+    frame = pd.DataFrame(given.values, given.frame.index, pd.Index(labels, tupleize_cols=False))
+    if not frame.index.equals(table.frame.index):
+        if not frame.index.is_unique:
+            raise DataError(
+                "truth must have the same rows as the filled data, or an index without repeats."
+            )
+        frame = frame.reindex(table.frame.index)
+    return frame.reindex(columns=pd.Index(names, tupleize_cols=False))
+
+
+def _traces(
+    result: Result,
+    names: list[Hashable],
+    key: Hashable,
+    level: float,
+    draws: int,
+    truth: Any,
+    random_state: Any,
+) -> Iterator[Trace]:
+    """Put one series on its grid, so that absent rows show as gaps."""
+    require(is_count(draws, 0), "draws", draws, "a number of draws")
+    drawn = result._drawn(draws, random_state, True) if draws else {}
+    layers = [
+        result._fills,
+        *result._edges(level),
+        *({name: each[i] for name, each in drawn.items()} for i in range(draws)),
+    ]
+    truths = _true_values(result, truth, names).to_numpy()
+    rows, grid = result._table.groups[key], result._grids[key]
+    slots = grid.slots(result._table.series(key)[0])
+    time = grid.stamps(np.arange(grid.length))
+    for name, true in zip(names, truths.T, strict=True):
+        stacked = np.column_stack(
+            [result._readings(name), true, *(result._column_with(name, layer) for layer in layers)]
+        )
+        observed, known, *lines = on_grid(slots, stacked[rows], grid.length).T
+        yield Trace(time, observed, np.array(lines), known)
+
+
+def _heading(name: Hashable, key: Hashable, most: int) -> str:
+    return (
+        label(name, most) if key is None else f"{label(name, most // 2)} in {label(key, most // 2)}"
+    )
+
+
+def fills(
+    result: Result,
+    *,
+    columns: Any = None,
+    start: Any = None,
+    end: Any = None,
+    level: float = 0.9,
+    draws: int = 0,
+    truth: Any = None,
+    group: Hashable = None,
+    random_state: Any = 0,
+    ax: Any = None,
+) -> Figure:
+    """Draw the fills against the readings, a panel a column.
+
+    Parameters
+    ----------
+    result : Result
+        From ``Imputer.fill``.
+    columns : label or list, optional
+        By default, the columns that have fills.
+    start, end : timestamp or str, optional
+        The time window, as in ``.loc[start:end]``.
+    level : float, default 0.9
+        The band's probability.
+    draws : int, default 0
+        How many drawn paths to show.
+    truth : DataFrame or Series, optional
+        True values, shown in the gaps.
+    group : label, optional
+        The group to draw. By default, the first.
+    random_state : int, Generator or None, default 0
+        Seeds the draws.
+    ax : Axes or list of Axes, optional
+        Where to draw, one for each column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    names, key = _columns(result, columns), chosen_group(group, list(result._grids))
+    across = 1 if len(names) <= 8 else 2 if len(names) <= 20 else 3
+    figure, axes = panels(
+        len(names),
+        ax,
+        across,
+        ((11, 7, 5.5)[across - 1], 3 if len(names) == 1 else 1.6 if across == 1 else 1.35),
+    )
+    for panel, name, whole in zip(
+        axes, names, _traces(result, names, key, level, draws, truth, random_state), strict=True
+    ):
+        trace = whole.part(whole.time.slice_indexer(start, end))
+        if not len(trace.time):
+            raise DataError(
+                f"No row lies between start={start!r} and end={end!r}; the data runs from {whole.time[0]} to {whole.time[-1]}."
+            )
+        draw_trace(panel, trace, level, 12 if across == 1 else 7)
+        title(
+            panel,
+            f"{_heading(name, key, 54)}  ({(np.isnan(trace.observed) & ~np.isnan(trace.lines[0])).sum():,} filled)",
+        )
+    legend(figure, axes, ax is None)
+    return figure
+
+
+def longest_gaps(
+    result: Result,
+    n: int = 6,
+    *,
+    columns: Any = None,
+    level: float = 0.9,
+    draws: int = 0,
+    truth: Any = None,
+    group: Hashable = None,
+    random_state: Any = 0,
+    ax: Any = None,
+) -> Figure:
+    """Zoom in on the longest filled gaps: each column's longest, then each one's next, and so on.
+
+    Parameters
+    ----------
+    result : Result
+        From ``Imputer.fill``.
+    n : int, default 6
+        How many gaps.
+    columns, level, draws, truth, group, random_state
+        As for ``fills``.
+    ax : Axes or list of Axes, optional
+        Where to draw, one for each gap.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    require(is_count(n), "n", n, "a positive number of gaps")
+    names, key = (
+        _columns(result, list(result._cells) or None if columns is None else columns),
+        chosen_group(group, list(result._grids)),
+    )
+    found = []
+    for name, trace in zip(
+        names, _traces(result, names, key, level, draws, truth, random_state), strict=True
+    ):
+        starts, lengths = runs(np.isnan(trace.observed) & ~np.isnan(trace.lines[0]))
+        for rank, i in enumerate(np.argsort(-lengths, kind="stable")[:n]):
+            margin = max(24, lengths[i])
+            found.append(
+                (
+                    rank,
+                    -lengths[i],
+                    name,
+                    trace.part(slice(max(0, starts[i] - margin), starts[i] + lengths[i] + margin)),
+                )
+            )
+    chosen = sorted(sorted(found, key=lambda gap: gap[:2])[:n], key=lambda gap: gap[1])
+    figure, axes = panels(max(1, len(chosen)), ax, 2, (5.5, 2.2))
+    if not chosen:
+        title(axes[0], "No gap was filled")
+    for panel, (_, length, name, trace) in zip(axes, chosen, strict=False):
+        draw_trace(panel, trace, level, 6)
+        title(
+            panel, f"{_heading(name, key, 50)}: a gap of {-length:,} step{'s' * int(length < -1)}"
+        )
+    legend(figure, axes, ax is None)
+    return figure
+
+
+def distributions(result: Result, *, columns: Any = None, ax: Any = None) -> Figure:
+    """Compare the distributions of the readings and of the fills.
+
+    Means are less spread out than readings. A shift shows gaps that favour some season or state.
+
+    Parameters
+    ----------
+    result : Result
+        From ``Imputer.fill``.
+    columns : label or list, optional
+        By default, the columns that have fills.
+    ax : Axes or list of Axes, optional
+        Where to draw, one for each column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    names = _columns(result, columns)
+    figure, axes = panels(len(names), ax, 3 if len(names) <= 12 else 4, (3.7, 2.1))
+    for panel, name in zip(axes, names, strict=True):
+        readings = result._readings(name)
+        readings, filled = readings[~np.isnan(readings)], result._fills.get(name, np.zeros(0))
+        edges = np.histogram_bin_edges(np.concatenate([readings, filled]), 25)
+        for values, colour, text, solid in (
+            (readings, OBSERVED, "observed", True),
+            (filled, FILLED, "filled", False),
+        ):
+            shares = 100 * np.histogram(values, edges)[0] / max(len(values), 1)
+            panel.stairs(
+                shares,
+                edges,
+                fill=solid,
+                color=colour,
+                alpha=0.4 if solid else 1,
+                linewidth=0 if solid else 1.4,
+                label=text,
+            )
+        panel.set_ylabel("% of values", fontsize=8)
+        title(panel, f"{label(name, 28)}  ({len(filled):,} filled)")
+    legend(figure, axes, ax is None)
+    return figure

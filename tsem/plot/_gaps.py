@@ -1,0 +1,128 @@
+"""Where the gaps are, and how long."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from tsem._assess.gaps import gaps
+from tsem._errors import warn
+from tsem._preprocess.placement import choose_grid, place
+from tsem._preprocess.table import read_table
+from tsem.plot._style import (
+    AS_TEXT,
+    FILLED,
+    OBSERVED,
+    chosen_group,
+    label,
+    panels,
+    positions,
+    time_axis,
+    title,
+)
+
+_BINS = 700
+_MOST_LABELS = 60
+
+
+def gap_map(
+    frame: Any, *, groups: Any = None, group: Hashable = None, freq: Any = None, ax: Any = None
+) -> Figure:
+    """Show where values are missing, time by column. Absent rows count as missing.
+
+    Parameters
+    ----------
+    frame : DataFrame, Series or ndarray
+        A row for each time.
+    groups, freq
+        As for ``Imputer``.
+    group : label, optional
+        The group to draw. By default, the first.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    notes: list[str] = []
+    table = read_table(frame, groups, notes)
+    key = chosen_group(group, list(table.groups))
+    time, values = table.series(key)
+    readings = place(time, values, choose_grid(time, values, freq or table.freq), notes).readings
+    warn(*notes)
+    missing, (n, p) = np.isnan(readings.values), readings.values.shape
+    edges = np.unique(np.linspace(0, n, _BINS + 1).astype(np.int64))
+    shares = np.add.reduceat(missing, edges[:-1], axis=0) / np.diff(edges)[:, None]
+
+    figure, (panel,) = panels(1, ax, 1, (11, 0.9 + 0.24 * min(p, _MOST_LABELS)))
+    colours = LinearSegmentedColormap.from_list("gaps", ["#EEF3F7", FILLED])
+    # The square root keeps a short gap in a wide pixel visible.
+    x = np.maximum.accumulate(positions(readings.grid.stamps(edges)))
+    mesh = panel.pcolormesh(
+        x, np.arange(p + 1), shares.T, cmap=colours, norm=PowerNorm(0.5, 0, 1), rasterized=True
+    )
+    shown = np.arange(0, p, -(-p // _MOST_LABELS))
+    if len(shown) == p:
+        panel.hlines(np.arange(1, p), x[0], x[-1], color="white", linewidth=1.5)
+    panel.set_yticks(
+        shown + 0.5,
+        [f"{label(table.names[j], 36)}  {missing[:, j].mean():.1%}" for j in shown],
+        **AS_TEXT,
+    )
+    panel.set_ylim(p, 0)
+    time_axis(panel, time, 12)
+    title(panel, "Missing values" + ("" if key is None else f" in {label(key)}"))
+    bar = figure.colorbar(
+        mesh,
+        ax=panel,
+        ticks=[0, 0.25, 1],
+        format=PercentFormatter(1),
+        pad=0.01,
+        aspect=4 + min(p, 30),
+    )
+    bar.ax.tick_params(labelsize=8)
+    bar.set_label("missing", fontsize=8)
+    return figure
+
+
+def gap_sizes(frame: Any, *, groups: Any = None, freq: Any = None, ax: Any = None) -> Figure:
+    """Show how often each length of gap occurs, and how many values it costs.
+
+    Parameters
+    ----------
+    frame : DataFrame, Series or ndarray
+        A row for each time.
+    groups, freq
+        As for ``Imputer``.
+    ax : list of two Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    steps = gaps(frame, groups=groups, freq=freq)["steps"].to_numpy(dtype=int)
+    classes = np.ceil(np.log2(steps)).astype(int)
+    count = classes.max(initial=0) + 1
+    names = [f"{2 ** (k - 1) + 1:,}-{2**k:,}" if k > 1 else str(k + 1) for k in range(count)]
+    figure, axes = panels(2, ax, 2, (5.5, 0.9 + 0.24 * count))
+    for panel, weights, colour, text in zip(
+        axes, (None, steps), (OBSERVED, FILLED), ("Number of gaps", "Values missing"), strict=True
+    ):
+        totals = np.bincount(classes, weights, count)
+        panel.bar_label(
+            panel.barh(names, totals, color=colour),
+            [f"{total:,.0f}" for total in totals],
+            padding=2,
+            fontsize=8,
+        )
+        panel.set(xlim=(0, 1.15 * max(totals.max(), 1)), ylim=(count - 0.5, -0.5), xticks=[])
+        panel.set_ylabel("gap length (steps)", fontsize=8)
+        title(panel, text)
+    return figure
