@@ -1,0 +1,56 @@
+"""The commands ``gaps`` and ``evaluate``."""
+
+import sys
+from typing import Any
+
+import click
+import pandas as pd
+
+from tsem._assess.gaps import gaps
+from tsem._atomic import replacing
+from tsem._cli.common import check_outputs, check_picture, read_input, say, say_counts
+from tsem._cli.options import by_column
+from tsem._files.writing import Style, write_text
+
+
+def run_gaps(flags: dict[str, Any]) -> None:
+    loaded, options = read_input(flags.pop("source"), flags)
+    found = gaps(loaded.frame, **options)
+    if "group" in found:
+        found["group"] = [
+            " / ".join(key) if isinstance(key, tuple) else key for key in found["group"]
+        ]
+    write_text(found, sys.stdout.buffer, Style(), {})
+    if found.empty:
+        say("No gaps.")
+    else:
+        steps = found.groupby("column", sort=False)["steps"]
+        say_counts(
+            pd.DataFrame(
+                {"gaps": steps.size(), "missing": steps.sum(), "longest_gap": steps.max()}
+            ).rename_axis(None)
+        )
+
+
+def run_evaluate(flags: dict[str, Any]) -> None:
+    from tsem._assess.evaluation import evaluate
+
+    source, picture, by_gap, tolerance, level = (
+        flags.pop(name) for name in ("source", "plot", "by_gap", "tolerance", "interval")
+    )
+    check_picture(picture)
+    check_outputs(source, [picture])
+    loaded, options = read_input(source, flags)
+    numeric = list(loaded.frame.select_dtypes("float").columns)
+    evaluation = evaluate(
+        loaded.frame,
+        level=level,
+        tolerance=by_column("--tolerance", tolerance, float, numeric),
+        **options,
+    )
+    for table in (evaluation.scores, evaluation.by_gap)[: 1 + by_gap]:
+        click.echo(table.to_string(float_format="{:.3g}".format, na_rep="") + "\n")
+    click.echo(repr(evaluation))
+    if picture is not None:
+        with replacing(picture) as draft:
+            evaluation.plot().savefig(draft)

@@ -1,0 +1,231 @@
+"""Read timestamps that are written as text."""
+
+import re
+from datetime import timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._errors import DataError
+from tsem._files.tokens import STAMP
+
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_MONTH_NAMES = (
+    "jan ene gen",
+    "feb fév fev",
+    "mar mär mrz maa",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû aou ago",
+    "sep set",
+    "oct okt out ott",
+    "nov",
+    "dec dez déc dic",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+# Hours east of UTC. CST and BST mean other things elsewhere, but the clock time is kept either way.
+_NAMED_OFFSETS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+}
+# One zone for each common set of rules for changing the clocks.
+_ZONES = ["Europe/London", "Europe/Berlin", "Europe/Athens", "Atlantic/Azores", "America/St_Johns", "America/Halifax", "America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Anchorage", "America/Santiago", "America/Sao_Paulo", "Australia/Adelaide", "Australia/Sydney", "Pacific/Auckland"]
+
+
+def refuse_unread(
+    unread: Any,
+    cells: pd.Series,
+    remedy: str = "mend it, or give the format with time_format= (--time-format)",
+) -> None:
+    """Name the first line whose time could not be read."""
+    if unread.any():
+        first = int(np.argmax(unread))
+        raise DataError(
+            f"Line {cells.index[first]}: {cells.iloc[first]!r} in column {cells.name!r} is not a valid time; {remedy}."
+        )
+
+
+def from_parts(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
+    """Build dates, NaT where the numbers make none. Two-digit years lie in 1969 to 2068."""
+    year, month, day = np.broadcast_arrays(
+        *(np.asarray(part, dtype=float) for part in (year, month, day))
+    )
+    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    valid = (
+        (year >= 1000)
+        & (year < 3000)
+        & (month >= 1)
+        & (month <= 12)
+        & (day >= 1)
+        & (day <= 31)
+        & ((year + month + day) % 1 == 0)
+    )
+    months = (
+        np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).view("datetime64[M]")
+    )
+    days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(np.int64)
+    return pd.DatetimeIndex(
+        np.where(
+            valid & (days.astype("datetime64[M]") == months), days, np.datetime64("NaT", "D")
+        ).astype("datetime64[us]")
+    )
+
+
+def seconds(count: Any) -> Any:
+    """Turn seconds into durations, exact to the microsecond."""
+    count = np.asarray(count, dtype=float)
+    fits = np.abs(count) < 1e12
+    return np.where(
+        fits,
+        np.rint(np.where(fits, count, 0) * 1e6).astype("timedelta64[us]"),
+        np.timedelta64("NaT", "us"),
+    )
+
+
+def _numbers_of(date: str, order: str) -> tuple[float, float, float]:
+    """A date's year, month and day. ``order`` counts only where the date leaves it open."""
+    parts = (
+        [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+|[^\W\d_]+", date)
+    )
+    if len(parts) == 2:
+        parts = [*sorted(parts, key=lambda part: not (len(part) == 4 and part.isdigit())), "1"]
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit() and (order != "ymd" or len(parts[2]) == 4):
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    return (
+        int(year),
+        int(month)
+        if month.isdigit()
+        else _MONTHS.get(month[:4].lower(), _MONTHS.get(month[:3].lower(), np.nan)),
+        int(day),
+    )
+
+
+def _roughness(stamps: pd.DatetimeIndex) -> float:
+    """How unlike a record the stamps look: a large void, or rows that jump back and forth."""
+    ticks = pd.unique(stamps.asi8)
+    spacings = np.diff(np.sort(ticks))
+    if not len(spacings):
+        return 1.0
+    backward = int((np.diff(ticks) < 0).sum())
+    return float(spacings.max() / np.median(spacings)) * (
+        1 + 10 * min(backward, len(spacings) - backward, 1)
+    )
+
+
+def _settle_dates(
+    dates: pd.Series, clock: Any, cells: pd.Series, order: str | None, notes: list[str]
+) -> tuple[pd.DatetimeIndex, str | None]:
+    """Read the dates in the one order that the whole column allows."""
+    codes, distinct = pd.factorize(dates)
+    readings: dict[str, pd.DatetimeIndex] = {}
+    for each in [order] if order else DATE_ORDERS:
+        stamps = (
+            from_parts(*np.array([_numbers_of(date, each) for date in distinct]).T)[codes] + clock
+        )
+        if not any(stamps.equals(other) for other in readings.values()):
+            readings[each] = stamps
+    valid = {each: stamps for each, stamps in readings.items() if not stamps.hasnans}
+    if not valid:
+        refuse_unread(min((stamps.isna() for stamps in readings.values()), key=np.sum), cells)
+    best, *others = sorted(valid, key=lambda each: _roughness(valid[each]))
+    if others:
+        if _roughness(valid[others[0]]) < 5 * _roughness(valid[best]):
+            choices = " or ".join(
+                f"date_order={each!r} (--date-order {each}) for {DATE_ORDERS[each]}"
+                for each in valid
+            )
+            raise DataError(
+                f"The dates in column {cells.name!r} are ambiguous, such as {cells.iloc[-1]!r} on line {cells.index[-1]}. Give {choices}."
+            )
+        notes.append(
+            f"The dates in column {cells.name!r} were read {DATE_ORDERS[best]}, as only that gives an even record; date_order= (--date-order) overrides this."
+        )
+    return valid[best], best if len(readings) > 1 else None
+
+
+def _minutes_east(zone: str) -> float:
+    if found := re.search(r"([-+])(\d{1,2}):?(\d{2})?$", zone):
+        return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
+    return 60 * _NAMED_OFFSETS.get(zone, np.nan)
+
+
+def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> pd.DatetimeIndex:
+    """Apply each stamp's offset, keeping the clock times as written where some zone allows it."""
+    codes, distinct = pd.factorize(zones.fillna(""))
+    minutes = np.array([_minutes_east(zone) for zone in distinct])
+    if len(distinct) == 1 and np.isnan(minutes[0]):
+        return local
+    refuse_unread(
+        ~(np.abs(minutes[codes]) < 1440),
+        zones.fillna(""),
+        "give every row an offset such as +01:00, or none",
+    )
+    absolute = (local - seconds(60 * minutes[codes])).tz_localize("UTC")
+    if len(set(minutes)) == 1:
+        return absolute.tz_convert(timezone(timedelta(minutes=float(minutes[0]))))
+    for zone in _ZONES:
+        if absolute.tz_convert(zone).tz_localize(None).equals(local):
+            notes.append(
+                f"The offsets from UTC change as they do in {zone}, so the times are put in that zone."
+            )
+            return absolute.tz_convert(zone)
+    notes.append("The offsets from UTC change, so the times are converted to UTC.")
+    return absolute
+
+
+def clock_of(fields: pd.DataFrame) -> Any:
+    """The time of day in the fields of ``CLOCK`` or ``STAMP``; NaT where it is impossible."""
+    hour, minute = (fields[name].astype(float).fillna(0).to_numpy() for name in ("hour", "minute"))
+    second = fields["second"].fillna("0").str.replace(",", ".").astype(float).to_numpy()
+    half = fields["half"].fillna("").str[:1].str.lower().to_numpy()
+    total = 3600 * np.where(half == "", hour, hour % 12 + 12 * (half == "p")) + 60 * minute + second
+    return seconds(np.where((total <= 86400) & (minute < 60) & (second < 61), total, np.nan))
+
+
+def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
+    """Split each cell into the pattern's fields."""
+    codes, distinct = pd.factorize(cells)
+    matches = [pattern.fullmatch(cell.strip()) for cell in distinct]
+    refuse_unread(np.array([match is None for match in matches])[codes], cells)
+    fields = pd.DataFrame(
+        [match.groups() for match in matches if match],
+        columns=list(pattern.groupindex),
+        dtype=object,
+    )
+    return fields.iloc[codes].set_axis(cells.index)
+
+
+def read_stamps(
+    cells: pd.Series, clock: Any, order: str | None, notes: list[str]
+) -> tuple[pd.DatetimeIndex, pd.Series, str | None]:
+    """Read local times, their zones and the date order. A ``clock`` replaces their time of day."""
+    fields = fields_of(cells, STAMP)
+    stamps, order = _settle_dates(
+        fields["date"], clock_of(fields) if clock is None else clock, cells, order, notes
+    )
+    return stamps, fields["zone"].rename(cells.name), order

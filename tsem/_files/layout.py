@@ -1,0 +1,241 @@
+"""Find the header and the data among titles, comments, units and footers."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._errors import DataError, listed
+from tsem._files.source import HEAD_ROWS, MOST_COLUMNS, Row
+from tsem._files.tokens import CLOCK, is_missing, is_number, is_stamp
+
+_TIME_WORD = re.compile(
+    r"date|time|stamp|datum|zeit|fecha|^#?\s*(year|yyyy|yy|jahr)\b", re.IGNORECASE
+)
+
+
+class Layout(NamedTuple):
+    cells: pd.DataFrame  # text, indexed by line number
+    header_line: int | None
+
+
+def _width(cells: list[str]) -> int:
+    """Count the cells up to the last that holds something."""
+    return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0].lstrip()
+    return first.startswith(("#", "//", "%")) and not is_missing(first)
+
+
+def _first_data_row(head: list[Row]) -> int:
+    """Find where rows begin to keep the pattern that most rows with numbers have."""
+
+    def anchor(row: Row) -> tuple[int, bool] | None:
+        """Where a row's first timestamp stands, or else its first number."""
+        cells = [cell.strip() for cell in row.cells[:50]]
+        if _is_comment(row):
+            return None
+        numbers = [i for i, cell in enumerate(cells) if is_number(cell)]
+        stamp = next((i for i, cell in enumerate(cells) if is_stamp(cell)), None)
+        return (stamp, True) if stamp is not None else (numbers[0], False) if numbers else None
+
+    anchors = [anchor(row) for row in head]
+    # Later rows count for more, as a preamble can be longer than the data.
+    votes: Counter[tuple[int, bool]] = Counter()
+    for i, (found, row) in enumerate(zip(anchors, head, strict=True)):
+        if found is not None:
+            votes[found] += (i + 1) * min(len(row.cells), 4) * (1 + 2 * found[1])
+    if not votes:
+        raise DataError(
+            "No rows of times and numbers were found; check the file, or give its separator with sep= (--sep)."
+        )
+    place, stamped = votes.most_common(1)[0][0]
+
+    def is_data(row: Row) -> bool:
+        cells = [cell.strip() for cell in row.cells]
+        if _is_comment(row) or len(cells) <= max(place, 1):
+            return False
+        return (
+            is_stamp(cells[place])
+            if stamped
+            else is_number(cells[place]) and not any(_TIME_WORD.search(cell) for cell in cells)
+        )
+
+    first = next((i for i, row in enumerate(head) if is_data(row)), len(head))
+    # A title may start with a date or a number too, but then a header follows it.
+    for i in range(first + 1, min(first + 30, len(head) - 1)):
+        cells = [cell.strip() for cell in head[i].cells]
+        is_header = (
+            not _is_comment(head[i])
+            and _width(cells) > 1
+            and not any(is_number(cell) or is_stamp(cell) for cell in cells)
+        )
+        if is_header and not any(
+            head[i].cells == above.cells or _width(above.cells) >= _width(cells)
+            for above in head[:first]
+        ):
+            return next((j for j in range(i + 1, len(head)) if is_data(head[j])), first)
+    return first
+
+
+def _names_in(row: Row) -> list[str]:
+    cells = [cell.strip() for cell in row.cells]
+    if _is_comment(row) and cells[0] != "#":
+        cells[0] = cells[0].lstrip("#%/ ")
+    return cells
+
+
+def _find_header(above: list[Row], width: int, full_width: int) -> Row | None:
+    """Choose the row with the most distinct names, by preference one that names a time."""
+
+    def score(row: Row) -> float:
+        names = _names_in(row)
+        own = _width(names)
+        if not max(2, width - 1) <= own <= full_width + 1 + 20 * (not _is_comment(row)):
+            return 0
+        distinct = min(len({name for name in names if name and not is_stamp(name)}) / width, 1)
+        in_brackets = np.mean([name[:1] in "([" for name in names if name])
+        is_setting = names[0].endswith((":", "=")) or any(map(is_stamp, names))
+        names_time = any(_TIME_WORD.search(name) for name in names) or not names[0]
+        return float(
+            distinct
+            + 0.6 * names_time
+            - 0.3 * _is_comment(row)
+            - 0.3 * (own > full_width)
+            - 0.5 * in_brackets
+            - is_setting
+            - 0.1 * np.mean(list(map(is_number, names)))
+        )
+
+    # Unit rows follow the header closely, so it is the first of the best among the last few rows.
+    scored = [(score(row) - 0.03 * max(0, len(above) - i - 2), row) for i, row in enumerate(above)]
+    best = max((value for value, _ in scored), default=0)
+    return next(row for value, row in scored if value >= best - 0.02) if best > 0.25 else None
+
+
+def _unique(names: list[str], notes: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    unique = []
+    for number, name in enumerate(names, 1):
+        name = name or f"column_{number}"
+        seen[name] += 1
+        unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    if repeated := [name for name, count in seen.items() if count > 1]:
+        notes.append(
+            f"More than one column is named {listed(repeated)}; the later ones are numbered."
+        )
+    return unique
+
+
+def _join_date_and_clock(body: list[Row]) -> list[Row]:
+    """Rejoin a timestamp that splitting on spaces has cut in two."""
+    first = body[0].cells
+    place = next(
+        (i for i in range(len(first) - 1) if is_stamp(first[i]) and CLOCK.fullmatch(first[i + 1])),
+        None,
+    )
+    if place is None:
+        return body
+    return [
+        Row(line, [*cells[:place], " ".join(cells[place : place + 2]), *cells[place + 2 :]])
+        for line, cells in body
+    ]
+
+
+def _without_asides(body: list[Row], above: list[Row], notes: list[str]) -> list[Row]:
+    """Leave out comments, repeats of the header rows, and the footer."""
+    repeats = {tuple(row.cells) for row in above}
+    starts = {cells[0] for cells in repeats}
+    stamped = [i for i, cell in enumerate(body[0].cells) if is_stamp(cell.strip())][:1]
+    kept = [
+        row
+        for row in body
+        if not (
+            (row.cells[0] in starts and tuple(row.cells) in repeats)
+            or (_is_comment(row) and not is_number(row.cells[0][1:]))
+        )
+    ]
+    anchor = stamped or [i for i, cell in enumerate(body[0].cells) if is_number(cell.strip())][:1]
+    end = len(kept)
+    while (
+        anchor
+        and end > max(1, len(kept) - 50)
+        and (
+            len(kept[end - 1].cells) <= max(anchor[0], 1)
+            or (not re.match(r"\s*[-+]?\d", cell := kept[end - 1].cells[anchor[0]])
+            and not is_stamp(cell.strip()))
+        )
+    ):
+        end -= 1
+    if end < len(kept):
+        notes.append(
+            f"The lines from {kept[end].line} on ({' '.join(kept[end].cells).strip()[:40]!r}) have no time, and are left out as a footer."
+        )
+    return kept[:end]
+
+
+def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: list[str]) -> Layout:
+    """Cut the table out of the rows. ``header`` is the names' line number, or 0 for no names."""
+    if not rows:
+        raise DataError("The file is empty.")
+    if (widest := max(len(row.cells) for row in rows)) > MOST_COLUMNS:
+        raise DataError(
+            f"The file has {widest:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row for each time and a column for each sensor."
+        )
+    skipped = sum(row.line <= header for row in rows[:HEAD_ROWS]) if header else 0
+    start = skipped + _first_data_row(rows[skipped : skipped + HEAD_ROWS])
+    above = rows[:start]
+    body = _without_asides(rows[start:], above, notes) if start < len(rows) else []
+    if not body:
+        raise DataError(
+            "No rows with a time and a reading were found; check the file, or give its separator with sep= (--sep)."
+        )
+    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    filled_width = int(np.median([_width(row.cells) for row in body[:HEAD_ROWS]]))
+    named = (
+        _find_header(above, filled_width, usual)
+        if header is None
+        else next((row for row in above if row.line == header), None)
+    )
+    if header and named is None:
+        raise DataError(
+            f"header={header} is not a line with names above the data, which starts on line {body[0].line}."
+        )
+
+    names = _names_in(named) if named else [""] * usual
+    if by_spaces and names[0] == "#" and len(names) > usual:
+        names = names[1:]
+    if by_spaces and len(names) == usual - 1:
+        body, usual = _join_date_and_clock(body), usual - 1
+    if named is None and header is None:
+        notes.append(
+            "No header was found, so the columns are numbered; give its line with header= (--header)."
+        )
+    for row in body:
+        if len(row.cells) != len(names) and (
+            _width(row.cells) > len(names) or (by_spaces and row is not body[-1])
+        ):
+            raise DataError(
+                f"Line {row.line} has {_width(row.cells)} cells, but there are {len(names)} column names; mend it, or check sep= (--sep) and header= (--header)."
+            )
+    if (
+        len(body[-1].cells) < usual
+        and len(body) > 2
+        and all(len(row.cells) >= usual for row in body[-20:-1])
+    ):
+        notes.append(f"The last line, {body[-1].line}, is cut short; check its last value.")
+    cells = (
+        pd.DataFrame([row.cells for row in body], [row.line for row in body], dtype=object)
+        .reindex(columns=range(len(names)))
+        .astype(object)
+    )
+    cells = cells.where(cells.notna(), "")
+    kept = [j for j, name in enumerate(names) if name or any(map(str.strip, cells[j].unique()))]
+    labels = _unique(names, notes)
+    return Layout(
+        cells[kept].set_axis([labels[j] for j in kept], axis=1), named.line if named else None
+    )

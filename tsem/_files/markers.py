@@ -1,0 +1,103 @@
+"""Numbers that stand for a missing value."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from tsem._arrays import Floats
+from tsem._errors import listed
+
+_FEWEST_OTHERS = 5
+
+
+def _is_code(value: float) -> bool:
+    """Tell codes such as -9999, 999.9, 99 and -6999, which formats reserve for missing values."""
+    return (
+        re.fullmatch(r"-?9{2,}(\.9*)?|-[67]999|-?8{4,}|-?32767|-32768|65535", f"{value:.7g}")
+        is not None
+        or abs(value) >= 1e30
+    )
+
+
+def _is_round(value: float) -> bool:
+    return value < 0 and re.fullmatch(r"-[1-9]0+", f"{value:g}") is not None
+
+
+def _extremes(values: Floats, known: set[float]) -> tuple[list[float], list[float]]:
+    """Sort the values at a column's two ends into sure markers and suspects.
+
+    ``known`` holds the markers that other columns of the file surely have.
+    """
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    sure: list[float] = [
+        float(value)
+        for value in distinct[:3]
+        if value <= -999
+        and _is_code(value)
+        and not ((distinct < value / 2) & (distinct > value)).sum() > 2
+    ]
+    counts, distinct = counts[~np.isin(distinct, sure)], distinct[~np.isin(distinct, sure)]
+    if len(distinct) == 1 and (distinct[0] in known or _is_code(distinct[0])):
+        return (
+            ([*sure, float(distinct[0])], [])
+            if known or abs(distinct[0]) >= 999
+            else (sure, [float(distinct[0])])
+        )
+    suspects = []
+    for end in (0, -1, 0, -1):
+        if len(distinct) < 2:
+            break
+        value, repeated = float(distinct[end]), counts[end] > 1
+        others = distinct[1:] if end == 0 else distinct[:-1]
+        # A marker at the other end must not widen the range that this one is measured by.
+        core = [
+            each
+            for each in others[[0, 1 % len(others), -2 % len(others), -1]]
+            if not _is_code(each) and each not in known
+        ] or others
+        distance = np.abs(others[[0, -1]] - value).min() / max(np.ptp(core), 1e-300)
+        code, lone_negative = _is_code(value), value < 0 <= others[0]
+        if (
+            (
+                code
+                and distance > (1 if abs(value) >= 999 else 2)
+                and (repeated or abs(value) >= 999)
+            )
+            or (value in known and (lone_negative or distance > 1))
+            or (_is_round(value) and repeated and distance > 2 and len(others) >= _FEWEST_OTHERS)
+        ):
+            sure.append(value)
+            counts, distinct = counts[distinct != value], others
+        elif (
+            repeated
+            and value not in suspects
+            and (
+                (code and distance > 0.3)
+                or (lone_negative and (code or _is_round(value)))
+                or (distance > 2 and len(others) >= _FEWEST_OTHERS)
+            )
+        ):
+            suspects.append(value)
+    return sure, suspects
+
+
+def remove_markers(columns: dict[str, Floats], notes: list[str]) -> None:
+    """Empty, in place, the values that are surely markers, and warn of those that may be."""
+    known = {value for values in columns.values() for value in _extremes(values, set())[0]}
+    taken, suspected = defaultdict(list), defaultdict(list)
+    for name, values in columns.items():
+        sure, suspects = _extremes(values, known)
+        values[np.isin(values, sure)] = np.nan
+        for value in sure:
+            taken[value].append(name)
+        for value in suspects:
+            suspected[value].append(name)
+    for value, names in taken.items():
+        notes.append(
+            f"{value:.10g} is taken as a missing marker in {listed(names)}; guess_na=False (--no-guess-na) keeps it as a reading."
+        )
+    for value, names in suspected.items():
+        notes.append(
+            f"{value:.10g} repeats far from the other values in {listed(names)}, and is kept as a reading. If it marks missing values, give na_values=[{value:.10g}] (--na {value:.10g})."
+        )
