@@ -157,6 +157,7 @@ def _calibrate(block: Block, model: SeriesModel, rounds: int) -> Calibration:
     nothing = np.zeros(0, dtype=np.int64)
     found = [Cells(nothing, nothing, *np.zeros((3, 0)), np.zeros((0, 2)), np.zeros((0, 5)))]
     truths: list[Floats] = [np.zeros(0)]
+    # Small data affords more rounds, and needs a second iteration to forget the hidden readings.
     for _ in range(rounds):
         hidden = _to_hide(np.isnan(truth), rng)
         spans = [slice(window.low, window.high) for window in sample.windows]
@@ -164,7 +165,7 @@ def _calibrate(block: Block, model: SeriesModel, rounds: int) -> Calibration:
             replace(each, x=np.where(hidden[span], np.nan, each.x))
             for each, span in zip(whole, spans, strict=True)
         ]
-        gaussian = model.gaussian.refit(sample, Stopping(1, 0.0))[0]
+        gaussian = model.gaussian.refit(sample, Stopping(min(rounds, 2), 0.0))[0]
         for stretch, span, estimate in zip(
             sample.stretches, spans, sample(gaussian.estimate), strict=True
         ):
@@ -216,7 +217,7 @@ def _fit_sample(
     model = SeriesModel(grid, encoding, calendar, options.causal)
     gaussian, trace = _fit_gaussian(block, model, periods, options, seed)
     model = replace(model, gaussian=gaussian, trace=trace)
-    rounds = int(np.clip(_CALIBRATION_CELLS // (len(block.values) * len(encoding.channels)), 1, 4))
+    rounds = int(np.clip(_CALIBRATION_CELLS // (len(block.values) * len(encoding.channels)), 1, 3))
     return replace(model, calibration=_calibrate(block, model, rounds if options.calibrate else 0))
 
 

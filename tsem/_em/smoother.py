@@ -173,6 +173,7 @@ class Smoother:
         total = np.zeros((len(shifts), p, len(shifts), p))
         for a, shift in enumerate(shifts):
             total[a, :, : a + 1] = by_shift[a][:, shift - shifts[: a + 1]]
+            total[a, :, a] = by_shift[a][:, 0].T  # Within one time, only later columns were seen.
         lower = np.tril(total.reshape(len(shifts) * p, -1))
         return lower + np.tril(lower, -1).T
 

@@ -46,7 +46,7 @@ def describe(
     absent = missing.mean(axis=1)[rows]
     mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
     kind = np.select(
-        [mean + sd - floors[channels] < 0.25, gap <= 2, absent < 0.75],
+        [mean + sd * (gap > 2) - floors[channels] < 0.25, gap <= 2, absent < 0.75],
         [_AT_FLOOR, _SHORT, _OUTAGE],
         _BLACKOUT,
     )
@@ -166,10 +166,17 @@ def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats) -
         for j in range(p)
     }
     errors = truth - cells.mean
-    for (kind, j), own in members.items():
-        blend[kind, j] = _blend(
-            cells.others[own], errors[own], cells.gap[own], np.array([0.2 * (kind == _OUTAGE), 0.0])
-        )
+    usual = np.bincount(cells.channel, np.abs(errors), p) / np.maximum(np.bincount(cells.channel, minlength=p), 1) + 1e-12
+    for kind in range(_KINDS):
+        # Each channel leans on what serves all of them, in which each counts by its own errors.
+        alike = cells.kind == kind
+        units = usual[cells.channel[alike]]
+        shared = np.array([0.2 * (kind == _OUTAGE), 0.0])
+        if p > 1:
+            shared = _blend(cells.others[alike] / units[:, None], errors[alike] / units, cells.gap[alike], shared)
+        for j in range(p):
+            own = members[kind, j]
+            blend[kind, j] = _blend(cells.others[own], errors[own], cells.gap[own], shared)
     centre = cells.mean + (blend[cells.kind, cells.channel] * cells.others).sum(axis=1)
     sizes = np.abs(truth - np.maximum(centre, floor)) / cells.sd
     slopes, offsets = _slopes(cells, sizes, p)

@@ -1,0 +1,57 @@
+"""Hide readings, fill them with the defaults, and compare with the best peer of each case.
+
+python benchmarks/accuracy.py [FOLDER] [--peers linear statsmodels_dfm ...]
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from cases import PATTERNS, data_sets, with_gaps
+from peers import PEERS, linear
+
+import tsem
+
+
+def measure(truth: pd.DataFrame, gappy: pd.DataFrame, peers: list[str]) -> dict:
+    """Errors are in each column's standard deviations."""
+    hidden = (truth.notna() & gappy.isna()).to_numpy()
+
+    def errors(filled):
+        return ((filled - truth) / truth.std()).to_numpy()[hidden]
+
+    start = time.perf_counter()
+    result = tsem.Imputer().fit(gappy).fill(gappy)
+    own = errors(result.filled)
+    row = {"seconds": time.perf_counter() - start, "mae": np.abs(own).mean()}
+    rivals = {name: errors(PEERS[name](gappy).fillna(linear(gappy))) for name in peers}
+    row["best_peer"] = min(rivals, key=lambda name: np.abs(rivals[name]).mean())
+    row["mae_ratio"] = row["mae"] / np.abs(rivals[row["best_peer"]]).mean()
+    row["rmse_ratio"] = np.linalg.norm(own) / min(map(np.linalg.norm, rivals.values()))
+    for percent in (50, 90):
+        low, high = map(errors, result.interval(percent / 100))
+        row[f"cover{percent}"] = ((low <= 1e-9) & (high >= -1e-9)).mean()
+    return row
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="CSV files on a regular time grid")
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=["linear", "statsmodels_dfm"])
+    arguments = parser.parse_args()
+    rows = {}
+    for name, frame in data_sets(arguments.folder).items():
+        truth = frame.loc[:, frame.std() > 0]
+        for pattern in PATTERNS:
+            rows[name, pattern] = measure(truth, with_gaps(truth, name, pattern), arguments.peers)
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    print(table.round(3).to_string())
+    ratios = np.exp(np.log(table[["mae_ratio", "rmse_ratio"]]).mean())
+    print(f"Geometric means: MAE {ratios.iloc[0]:.3f}, RMSE {ratios.iloc[1]:.3f} of the best peer's")
+    print(f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} at 90%")
+
+
+if __name__ == "__main__":
+    main()
