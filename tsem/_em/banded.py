@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from tsem._arrays import Floats, Ints
 
 # Smaller blocks cost more in Python's overhead than they save in arithmetic.
-_SMALLEST_BLOCK = 24
+_SMALLEST_BLOCK = 32
 
 
 def block_edges(times: Ints, reach: int) -> list[int]:

@@ -8,17 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._arrays import Floats, interpolate
-from tsem._em.causal import filter_forward
+from tsem._em.causal import Filtered, filter_forward
 from tsem._em.dynamics import Dynamics
 from tsem._em.loop import Run, Stopping, Trace, run_em
 from tsem._em.regression import Moments, moments_of, plausible, regress, regress_by_phase
 from tsem._em.smoother import Smoother
-from tsem._em.stretch import Estimate, Stretch, Stretches, phase_bins
+from tsem._em.stretch import Estimate, Stretch, Stretches
 from tsem._em.volatility import Volatility, fit_volatility, informative
 
-_SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
-_DEGREES_OF_FREEDOM = 6
-_MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
+_WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
 
 
 @dataclass(frozen=True)
@@ -57,42 +55,14 @@ def expected_moments(
     return replace(moments, loglik=counted_share * smoother.loglik())
 
 
-def _innovation_scale(
-    stretch: Stretch, filled: Floats, residuals: Floats, volatility: Volatility, phases: int
-) -> tuple[Floats, Floats]:
-    """The log of each innovation's scale in the refined model, and the unrest that it leaves out.
-
-    Unrest that all columns share counts nearly in full. One column's own counts in part, because
-    it also changes how far the others' news moves that column.
-    """
-    expected = volatility.log_scale(stretch, filled, residuals)
-    unrest = expected
-    if phases > 1:  # The phases' own covariances already hold the daily pattern.
-        pattern = np.log(volatility.by_phase)
-        bins = len(pattern)
-        part = phase_bins(np.arange(bins) / bins, phases)
-        levels = np.array([pattern[part == k].mean(axis=0) for k in range(phases)])
-        unrest = expected - levels[phase_bins(stretch.phase, phases)]
-    shared = unrest.mean(axis=1, keepdims=True)
-    log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
-    # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
-    surprise = (residuals / volatility.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
-    jumps = np.where(
-        informative(stretch),
-        np.log((_DEGREES_OF_FREEDOM + surprise) / (_DEGREES_OF_FREEDOM + 1)) / 2,
-        0.0,
-    )
-    return log_scale + jumps, unrest - log_scale
-
-
 def _weighted_moments(
     stretch: Stretch, dynamics: Dynamics, volatility: Volatility, phases: int
 ) -> Moments:
     """Moments by phase, in which rough rows count less."""
     smoother = _smoothed(stretch, dynamics)
-    log_scale, _ = _innovation_scale(stretch, smoother.mean, smoother.residuals, volatility, phases)
+    log_scale, _ = volatility.innovation_scale(stretch, smoother.mean, smoother.residuals, phases)
     return expected_moments(
-        stretch, dynamics, phases, np.exp(-2 * _SHARED_UNREST * log_scale.mean(axis=1))
+        stretch, dynamics, phases, np.exp(-_WEIGHT_POWER * log_scale.mean(axis=1))
     )
 
 
@@ -116,36 +86,29 @@ class JointModel:
             shifts = tuple(shift - len(shifts) // 2 for shift in shifts)
         return shifts, mean, moments[:width, :width] - np.outer(mean, mean)
 
-    def _condition(
-        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
-    ) -> tuple[Estimate, Floats]:
+    def _pass(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None, noise: Floats | None) -> Smoother | Filtered:
+        if self.plan.causal:
+            return filter_forward(stretch, dynamics, scale, noise)
+        kept: Smoother | None = stretch.memo.pop("smoother", None)
+        return kept if kept and kept.dynamics is dynamics else Smoother(stretch, dynamics, scale)
+
+    def _condition(self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
-        first = (
-            filter_forward(stretch, self.plain, None, noise)
-            if self.plan.causal
-            else Smoother(stretch, self.plain)
-        )
-        doubt = first.shifts_under(others) if others and isinstance(first, Smoother) else 0.0
-        plain_mean, residuals, last = first.mean, first.residuals, first
+        given = self._pass(stretch, self.plain, None, noise)
+        doubt = given.shifts_under(others) if others and isinstance(given, Smoother) else 0.0
+        plain_mean, residuals = given.mean, given.residuals
         if self.refined is None:
             unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
         else:
-            del first, last
-            log_scale, unrest = _innovation_scale(
-                stretch, plain_mean, residuals, self.volatility, self.plan.phases
-            )
-            scale = np.exp(log_scale)
-            last = (
-                filter_forward(stretch, self.refined, scale, noise)
-                if self.plan.causal
-                else Smoother(stretch, self.refined, scale)
-            )
-        if isinstance(last, Smoother):
-            deviations = np.zeros(0) if noise is None else last.deviations(noise) + doubt
-            variance = last.variance()
+            del given  # Its factor is as large as the next one.
+            log_scale, unrest = self.volatility.innovation_scale(stretch, plain_mean, residuals, self.plan.phases)
+            given = self._pass(stretch, self.refined, np.exp(log_scale), noise)
+        if isinstance(given, Smoother):
+            deviations = np.zeros(0) if noise is None else given.deviations(noise) + doubt
+            variance = given.variance()
         else:
-            deviations, variance = last.deviations, last.variance
-        return Estimate(last.mean, np.sqrt(variance), plain_mean, unrest), deviations
+            deviations, variance = given.deviations, given.variance
+        return Estimate(given.mean, np.sqrt(variance), plain_mean, unrest), deviations
 
     def estimate(self, stretch: Stretch) -> Estimate:
         return self._condition(stretch, None, [])[0]
@@ -238,15 +201,13 @@ def _refined(
     plan: JointPlan, run: Run[Dynamics, _Expected], volatility: Volatility, stretches: Stretches
 ) -> tuple[JointModel, Trace]:
     """Follow EM with one weighted M-step by phase."""
-    (moments, last_used), refined = run.expectation, None
+    moments, plain, refined = run.expectation.moments, run.parameters, None
     if plan.refine:
-        weigh = partial(
-            _weighted_moments, dynamics=last_used, volatility=volatility, phases=plan.phases
-        )
+        # The weighted M-step is then the last one, and the plain model stays as its E-step had it.
+        plain = run.expectation.dynamics
+        weigh = partial(_weighted_moments, dynamics=plain, volatility=volatility, phases=plan.phases)
         refined = regress_by_phase(reduce(operator.add, stretches(weigh)), run.parameters)
-    return JointModel(
-        plan, run.parameters, refined, volatility, moments.products[0], moments.readings
-    ), run.trace
+    return JointModel(plan, plain, refined, volatility, moments.products[0], moments.readings), run.trace
 
 
 def fit_joint(

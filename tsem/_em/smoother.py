@@ -21,6 +21,7 @@ class _Holes:
     columns: Ints
     edges: list[int]  # of the blocks
     rows: list[Ints]  # for each block, the rows whose latest missing cell is in it
+    firsts: list[int]  # for each block, the earliest cell that those rows reach
 
 
 def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
@@ -37,7 +38,8 @@ def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
         by_block = (
             np.split(rows, np.searchsorted(rows + reach, times[edges[1:-1]])) if len(places) else []
         )
-        stretch.memo[key] = _Holes(places, times, columns, edges, by_block)
+        firsts = np.minimum(np.searchsorted(times, times[edges[:-1]] - reach), edges[:-1])
+        stretch.memo[key] = _Holes(places, times, columns, edges, by_block, firsts.tolist())
     holes: _Holes = stretch.memo[key]
     return holes
 
@@ -73,16 +75,15 @@ class Smoother:
         reach, band = dynamics.reach, BandedMatrix(holes.edges)
         by_age = dynamics.whitened_by_age if self._scale is None else dynamics.filters_by_age
         effects, phase_start = by_age.reshape(-1, p), self._phases * by_age.shape[1] * p
-        for k, rows in enumerate(holes.rows):
+        oldest = np.uint64(reach + 1)
+        born, columns = holes.times[:, None] - reach, holes.columns[:, None]
+        for k, (rows, first) in enumerate(zip(holes.rows, holes.firsts, strict=True)):
             if not len(rows):
                 continue
-            first = min(int(np.searchsorted(holes.times, rows[0])), holes.edges[k])
             cells = slice(first, holes.edges[k + 1])
             # An age beyond the window, or below zero, lands on the last one, which has no effect.
-            ages = np.minimum(
-                (rows + reach - holes.times[cells, None]).view(np.uint64), reach + 1
-            ).view(np.int64)
-            effect = effects.take(ages * p + holes.columns[cells, None] + phase_start[rows], axis=0)
+            ages = np.minimum((rows - born[cells]).view(np.uint64), oldest).view(np.int64)
+            effect = effects.take(ages * p + columns[cells] + phase_start[rows], axis=0)
             if self._scale is not None:
                 whiten = dynamics.whiteners[self._phases[rows]] / self._scale[rows][:, :, None]
                 raw, effect = effect, np.empty_like(effect)

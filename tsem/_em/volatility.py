@@ -11,6 +11,9 @@ from tsem._em.stretch import Stretch, phase_bins
 
 _MEMORIES = (1.5, 8, 60)  # in steps
 _CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
+_SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
+_DEGREES_OF_FREEDOM = 6
+_MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
 def fit_log_scale(
@@ -70,6 +73,33 @@ class Volatility:
         features = self._features(stretch, filled, residuals)
         total = sum(feature * slope for feature, slope in zip(features, self.slopes.T, strict=True))
         return np.asarray(np.clip(total, np.log(_CALMEST), np.log(_ROUGHEST)))
+
+    def innovation_scale(
+        self, stretch: Stretch, filled: Floats, residuals: Floats, phases: int
+    ) -> tuple[Floats, Floats]:
+        """The log of the refined model's innovation scales, and the unrest that they leave out.
+
+        Unrest that all columns share counts nearly in full. One column's own counts in part, because
+        it also changes how far the others' news moves that column.
+        """
+        expected = self.log_scale(stretch, filled, residuals)
+        unrest = expected
+        if phases > 1:  # The phases' own covariances already hold the daily pattern.
+            pattern = np.log(self.by_phase)
+            bins = len(pattern)
+            part = phase_bins(np.arange(bins) / bins, phases)
+            levels = np.array([pattern[part == k].mean(axis=0) for k in range(phases)])
+            unrest = expected - levels[phase_bins(stretch.phase, phases)]
+        shared = unrest.mean(axis=1, keepdims=True)
+        log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
+        # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
+        surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
+        jumps = np.where(
+            informative(stretch),
+            np.log((_DEGREES_OF_FREEDOM + surprise) / (_DEGREES_OF_FREEDOM + 1)) / 2,
+            0.0,
+        )
+        return log_scale + jumps, unrest - log_scale
 
 
 def fit_volatility(

@@ -103,14 +103,11 @@ def given_calendar(periods: list[Any], step: Step, span: int) -> Calendar:
 
 def _unexplained(x: Floats, terms: Floats) -> Floats:
     """Take out of each column what a regression on the terms explains."""
-    rest = x.copy()
-    for j, column in enumerate(x.T):
-        seen = ~np.isnan(column)
-        known = terms[seen]
-        rest[:, j] -= terms @ np.linalg.solve(
-            known.T @ known + 1e-3 * np.eye(terms.shape[1]), known.T @ column[seen]
-        )
-    return rest
+    missing = np.isnan(x)
+    whole = terms.T @ terms + 1e-3 * np.eye(terms.shape[1])
+    grams = np.array([whole - (absent := terms[rows]).T @ absent for rows in missing.T])
+    targets = np.where(missing, 0.0, x).T @ terms
+    return np.asarray(x - terms @ np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
 
 
 def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
