@@ -66,10 +66,10 @@ class Job:
         return gathered
 
     def _spread(self, stretch: Stretch, rows: Ints, channels: Ints) -> Floats:
-        """Step two's answer for some cells, calibrated, as (cells, 3)."""
+        """Step two's answer for some cells, calibrated, with a column for each field of Spread."""
         model = self.model
         assert model.gaussian is not None and model.calibration is not None
-        centre, width, tail = model.calibration.apply(
+        centre, width, *shape = model.calibration.apply(
             describe(
                 stretch.x,
                 model.gaussian.estimate(stretch),
@@ -95,14 +95,14 @@ class Job:
                     & (centre - 3 * width <= floor + 0.1)
                 )
                 centre[rests], width[rests] = -1e6, 0.0
-        return np.column_stack([centre, width, tail])
+        return np.column_stack([centre, width, *shape])
 
     def spreads(self) -> list[list[Spread]]:
         """For each column, the distribution of each of its channels at its slots."""
         found = (
             (self._spread(stretch, *cells), parts) for stretch, cells, parts in self._stretches()
         )
-        return [[Spread(*channel.T) for channel in own] for own in self._gather(found, 3)]
+        return [[Spread(*channel.T) for channel in own] for own in self._gather(found, len(Spread._fields))]
 
     def _scores(
         self, stretch: Stretch, cells: Ints, seeds: list[int], vary_parameters: bool

@@ -147,7 +147,7 @@ def _to_hide(missing: Bools, rng: np.random.Generator) -> Bools:
     return np.asarray(hidden & (hidden.sum(axis=0) < 0.4 * (~missing).sum(axis=0)))
 
 
-def _calibrate(block: Block, model: SeriesModel, rounds: int) -> Calibration:
+def _calibrate(block: Block, model: SeriesModel, options: Options) -> Calibration:
     """Hide readings, refit without them, and learn from the errors."""
     assert model.gaussian is not None
     truth = model.encoding.encode(block.values, keep_spikes=True)
@@ -157,6 +157,8 @@ def _calibrate(block: Block, model: SeriesModel, rounds: int) -> Calibration:
     nothing = np.zeros(0, dtype=np.int64)
     found = [Cells(nothing, nothing, *np.zeros((3, 0)), np.zeros((0, 2)), np.zeros((0, 5)))]
     truths: list[Floats] = [np.zeros(0)]
+    most = int(np.clip(len(truth) // 500, 3, 6)) * options.calibrate
+    rounds = min(max(_CALIBRATION_CELLS // truth.size, 1), most)
     # Small data affords more rounds, and needs a second iteration to forget the hidden readings.
     for _ in range(rounds):
         hidden = _to_hide(np.isnan(truth), rng)
@@ -181,6 +183,7 @@ def _calibrate(block: Block, model: SeriesModel, rounds: int) -> Calibration:
         np.concatenate(truths),
         model.encoding.floors,
         step_width,
+        options.robust and options.model == "joint",
     )
 
 
@@ -217,8 +220,7 @@ def _fit_sample(
     model = SeriesModel(grid, encoding, calendar, options.causal)
     gaussian, trace = _fit_gaussian(block, model, periods, options, seed)
     model = replace(model, gaussian=gaussian, trace=trace)
-    rounds = int(np.clip(_CALIBRATION_CELLS // (len(block.values) * len(encoding.channels)), 1, 3))
-    return replace(model, calibration=_calibrate(block, model, rounds if options.calibrate else 0))
+    return replace(model, calibration=_calibrate(block, model, options))
 
 
 def fit_series(

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._arrays import Floats, interpolate
+from tsem._arrays import Floats
 from tsem._em.causal import Filtered, filter_forward
 from tsem._em.dynamics import Dynamics
 from tsem._em.loop import Run, Stopping, Trace, run_em
 from tsem._em.regression import Moments, moments_of, plausible, regress, regress_by_phase
 from tsem._em.smoother import Smoother
+from tsem._em.start import first_completion
 from tsem._em.stretch import Estimate, Stretch, Stretches
 from tsem._em.volatility import Volatility, fit_volatility, informative
 
+_PROBES = range(4)  # seeds
 _WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
 
 
@@ -66,6 +68,18 @@ def _weighted_moments(
     )
 
 
+def _with_doubt(deviations: Floats, variance: Floats, shifts: Floats) -> Floats:
+    """Add the shifts that other parameters cause, the first of which are the probes'.
+
+    Calibrated widths already hold this error cell by cell. What it adds is error that many cells
+    share, so each column is scaled back to its own size.
+    """
+    probes, own = np.split(shifts, [len(_PROBES)], axis=2)
+    relative = (probes**2).mean(axis=2) / np.where(variance > 0, variance, np.inf)
+    excess = relative.sum(axis=0) / np.maximum((variance > 0).sum(axis=0), 1)
+    return np.asarray((deviations + own) / np.sqrt(1 + excess)[:, None])
+
+
 @dataclass(frozen=True)
 class JointModel:
     """A fitted joint model."""
@@ -95,7 +109,7 @@ class JointModel:
     def _condition(self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
         given = self._pass(stretch, self.plain, None, noise)
-        doubt = given.shifts_under(others) if others and isinstance(given, Smoother) else 0.0
+        doubt = given.shifts_under(others) if others and isinstance(given, Smoother) else None
         plain_mean, residuals = given.mean, given.residuals
         if self.refined is None:
             unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
@@ -104,8 +118,10 @@ class JointModel:
             log_scale, unrest = self.volatility.innovation_scale(stretch, plain_mean, residuals, self.plan.phases)
             given = self._pass(stretch, self.refined, np.exp(log_scale), noise)
         if isinstance(given, Smoother):
-            deviations = np.zeros(0) if noise is None else given.deviations(noise) + doubt
+            deviations = np.zeros(0) if noise is None else given.deviations(noise)
             variance = given.variance()
+            if doubt is not None:
+                deviations = _with_doubt(deviations, variance, doubt)
         else:
             deviations, variance = given.deviations, given.variance
         return Estimate(given.mean, np.sqrt(variance), plain_mean, unrest), deviations
@@ -125,15 +141,10 @@ class JointModel:
     def scores(self, stretch: Stretch, seeds: list[int], vary_parameters: bool) -> Floats:
         """Draw a path for each seed, as departures from the mean in its sds (n, p, draws)."""
         noise = np.stack([stretch.noise(seed) for seed in seeds], axis=2)
-        others = (
-            plausible(self.plain, self.products, self.readings, seeds) if vary_parameters else []
-        )
+        others = plausible(self.plain, self.products, self.readings, [*_PROBES, *seeds]) if vary_parameters else []
         estimate, deviations = self._condition(stretch, noise, others)
-        return np.asarray(
-            np.divide(
-                deviations, estimate.sd[:, :, None], out=noise, where=estimate.sd[:, :, None] > 0
-            )
-        )
+        sd = estimate.sd[:, :, None]
+        return np.asarray(np.divide(deviations, sd, out=noise, where=sd > 0))
 
     def refit(self, stretches: Stretches, stopping: Stopping) -> tuple["JointModel", Trace]:
         """Go on from these parameters on other data."""
@@ -146,8 +157,8 @@ class JointModel:
 
 
 def first_guess(stretch: Stretch, plan: JointPlan) -> Dynamics:
-    """Fit to the stretch with its gaps bridged by straight lines."""
-    lines = interpolate(stretch.x)
+    """Fit to the stretch with its gaps roughly bridged."""
+    lines = first_completion(stretch)
     p, seen = lines.shape[1], informative(stretch)
     steps = np.diff(lines, axis=0, prepend=lines[:1]) ** 2
     variances = ((steps * seen).sum(axis=0) + steps.mean(axis=0)) / (seen.sum(axis=0) + 1) + 1e-6

@@ -17,7 +17,7 @@ _SHORT, _OUTAGE, _BLACKOUT, _AT_FLOOR = range(_KINDS)
 # How much evidence, in single hidden cells, each default is worth.
 _BLEND_PRIOR, _WIDTH_PRIOR, _SLOPE_PRIOR = 20, 30, 100
 # Just over 0.9, because the corrections are fitted to the same errors that then set the width.
-_OUTER_LEVEL = 0.91
+_OUTER_LEVEL = 0.905
 _HEAVIEST_TAIL = 0.9
 _PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 
@@ -77,11 +77,14 @@ class Spread(NamedTuple):
     width: Floats  # half the 90% interval, over Z90
     tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
 
+    skew: Floats  # the log of how much wider the upper half is; if negative, the lower
+
     def at(self, scores: Floats) -> Floats:
         """Turn standard normal scores into values with the same rank."""
-        return self.centre + self.width * scores * np.exp(
-            self.tail * (np.minimum(np.abs(scores), _Z99) - Z90)
-        )
+        lean = self.skew * np.clip(scores / Z90, -1, 1)
+        # The lighter side narrows only a little, as skew is hard to measure.
+        stretch = self.tail * (np.minimum(np.abs(scores), _Z99) - Z90) + np.maximum(lean, lean / 3)
+        return self.centre + self.width * scores * np.exp(stretch)
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,14 @@ class Calibration:
     slopes: Floats  # of the log width on the cells' features
     width: Floats  # (kinds, p)
     tail: Floats  # (kinds, p)
+    skew: Floats  # (kinds, p)
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
 
     def apply(self, cells: Cells) -> Spread:
         own = cells.kind, cells.channel
         width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
         return Spread(
-            cells.mean + (self.blend[own] * cells.others).sum(axis=1), width, self.tail[own]
+            cells.mean + (self.blend[own] * cells.others).sum(axis=1), width, self.tail[own], self.skew[own]
         )
 
 
@@ -107,7 +111,7 @@ def _evidence(gaps: Floats) -> float:
     return float((gaps**-0.7).sum())
 
 
-def _blend(others: Floats, errors: Floats, gaps: Floats, prior: Floats) -> Floats:
+def _blend(others: Floats, errors: Floats, gaps: Floats, prior: Floats, worth: float) -> Floats:
     """Find the weights with the least absolute error, and trust them as far as the evidence goes."""
     if len(errors) < 10:
         return prior
@@ -121,18 +125,21 @@ def _blend(others: Floats, errors: Floats, gaps: Floats, prior: Floats) -> Float
     )
     left = errors[:, None] - others @ candidates.T
     loss = np.log(np.abs(left).mean(axis=0) + 1e-12)
-    loss += _BLEND_PRIOR * ((candidates - prior) ** 2).sum(axis=1) / _evidence(gaps)
+    loss += worth * ((candidates - prior) ** 2).sum(axis=1) / _evidence(gaps)
     return np.asarray(candidates[loss.argmin()])
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
-    """The logs of the 50% and 90% widths, leaning on ``prior`` where the evidence is thin."""
+    """The logs of the 50% and 90% widths and the skew, leaning on ``prior`` where the evidence is thin."""
     if len(sizes) < 5:
         return prior
     evidence = _evidence(gaps)
-    levels = np.array([0.5, min(_OUTER_LEVEL + 0.5 / evidence, 0.97)])
-    own = np.log(np.maximum(np.quantile(sizes, levels), 1e-3) / [Z50, Z90])
-    return np.asarray(prior + (own - prior) * evidence / (evidence + _WIDTH_PRIOR))
+    levels = np.array([0.5, min(_OUTER_LEVEL + 1.5 / evidence, 0.97)])
+    own = np.log(np.maximum(np.quantile(np.abs(sizes), levels), 1e-3) / [Z50, Z90])
+    below, middle, above = np.quantile(sizes, [0.05, 0.5, 0.95])
+    lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
+    own = np.append(own, np.clip(lopsided, -0.5, 0.5))
+    return np.asarray(prior + (own - prior) * evidence / (evidence + _WIDTH_PRIOR * np.array([1, 1, 5])))
 
 
 def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
@@ -156,10 +163,10 @@ def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
     return slopes, levels @ (slopes - _PRIOR_SLOPES)
 
 
-def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats) -> Calibration:
+def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats, blended: bool) -> Calibration:
     """Fit to hidden cells. ``floors`` holds each channel's floor on the model's scale, or -inf."""
     p, floor = len(floors), floors[cells.channel]
-    blend, quantiles = np.zeros((_KINDS, p, 2)), np.zeros((_KINDS, p, 2))
+    blend, quantiles = np.zeros((_KINDS, p, 2)), np.zeros((_KINDS, p, 3))
     members = {
         (kind, j): np.flatnonzero((cells.kind == kind) & (cells.channel == j))
         for kind in range(_KINDS)
@@ -167,22 +174,22 @@ def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats) -
     }
     errors = truth - cells.mean
     usual = np.bincount(cells.channel, np.abs(errors), p) / np.maximum(np.bincount(cells.channel, minlength=p), 1) + 1e-12
-    for kind in range(_KINDS):
+    for kind in range(_KINDS) if blended else ():
         # Each channel leans on what serves all of them, in which each counts by its own errors.
         alike = cells.kind == kind
         units = usual[cells.channel[alike]]
         shared = np.array([0.2 * (kind == _OUTAGE), 0.0])
         if p > 1:
-            shared = _blend(cells.others[alike] / units[:, None], errors[alike] / units, cells.gap[alike], shared)
+            shared = _blend(cells.others[alike] / units[:, None], errors[alike] / units, cells.gap[alike], shared, _BLEND_PRIOR)
         for j in range(p):
             own = members[kind, j]
-            blend[kind, j] = _blend(cells.others[own], errors[own], cells.gap[own], shared)
+            blend[kind, j] = _blend(cells.others[own], errors[own], cells.gap[own], shared, _BLEND_PRIOR * min(p, 4))
     centre = cells.mean + (blend[cells.kind, cells.channel] * cells.others).sum(axis=1)
-    sizes = np.abs(truth - np.maximum(centre, floor)) / cells.sd
-    slopes, offsets = _slopes(cells, sizes, p)
+    sizes = (truth - np.maximum(centre, floor)) / cells.sd
+    slopes, offsets = _slopes(cells, np.abs(sizes), p)
     sizes = sizes / np.exp(cells.features @ slopes - offsets[cells.channel])
 
-    overall = _shrunk_quantiles(sizes, cells.gap, np.zeros(2))
+    overall = _shrunk_quantiles(sizes, cells.gap, np.zeros(3))
     by_channel = [
         _shrunk_quantiles(sizes[cells.channel == j], cells.gap[cells.channel == j], overall)
         for j in range(p)
@@ -190,4 +197,4 @@ def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats) -
     for (kind, j), own in members.items():
         quantiles[kind, j] = _shrunk_quantiles(sizes[own], cells.gap[own], by_channel[j])
     tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
-    return Calibration(blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, step_width)
+    return Calibration(blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, quantiles[..., 2], step_width)

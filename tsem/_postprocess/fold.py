@@ -23,12 +23,10 @@ def _direction(encoding: Encoding, column: Column, spreads: list[Spread]) -> tup
 def _angle(encoding: Encoding, column: Column, spreads: list[Spread]) -> Marginal:
     angle, across = _direction(encoding, column, spreads)
     # No knowledge at all is a width whose 90% interval covers 90% of the circle.
-    spread = Spread(
-        angle, np.minimum(np.hypot(*across), 1.72), (spreads[0].tail + spreads[1].tail) / 2
-    )
+    width = np.minimum(np.hypot(*across), 1.72) * column.slope
     turn = 2 * np.pi * column.slope
     centre = column.offset + (angle * column.slope - column.offset) % turn
-    spread = spread._replace(centre=centre, width=spread.width * column.slope)
+    spread = Spread(centre, width, (spreads[0].tail + spreads[1].tail) / 2, np.zeros_like(angle))
     return Marginal(
         spread, low=centre - turn / 2, high=centre + turn / 2, turn=(column.offset, turn)
     )
@@ -51,7 +49,7 @@ def fold(
     low, high = bounds or (np.where(never_negative & (column.lowest >= 0), 0.0, -np.inf), np.inf)
     if column.kind != "linear":
         nothing = np.zeros(len(never_negative))
-        return Marginal(Spread(nothing, nothing, nothing), offset=column.offset, low=low, high=high)
+        return Marginal(Spread(*[nothing] * len(Spread._fields)), offset=column.offset, low=low, high=high)
     channel = encoding.channels[column.channels[0]]
     if channel.floor is not None:
         floor = np.clip(column.offset + column.slope * channel.floor, low, high)

@@ -110,6 +110,14 @@ def _unexplained(x: Floats, terms: Floats) -> Floats:
     return np.asarray(x - terms @ np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
 
 
+def _explains_changes(x: Floats, simpler: Floats, richer: Floats) -> bool:
+    """Test whether more terms explain some column's changes from step to step beyond chance."""
+    changes, added = np.diff(x, axis=0), richer.shape[1] - simpler.shape[1]
+    before, after = (np.nansum(_unexplained(changes, terms[1:]) ** 2, axis=0) for terms in (simpler, richer))
+    freedom = (~np.isnan(changes)).sum(axis=0) - richer.shape[1]
+    return bool(((before - after) * freedom > (added + 6 * np.sqrt(2 * added)) * after).any())
+
+
 def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
     """Choose the terms from the data, and list every period found, in steps."""
     span = round(times.steps[-1] - times.steps[0]) + 1
@@ -126,6 +134,10 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
         ):
             calendar = richer
 
+    # Nature has no weeks, and their many terms would only fit noise.
+    weekless = replace(calendar, weekly=0)
+    if calendar.weekly and not _explains_changes(x, weekless.terms(times), calendar.terms(times)):
+        calendar = weekless
     trending = replace(calendar, trend=(float(times.steps[0]) + span / 2, float(span)))
     terms = trending.terms(times)
     line = _unexplained(x, terms[:, [0, -1]])

@@ -74,7 +74,7 @@ class Step:
 
     def count(self, length: Any, option: str) -> float:
         """Count the steps in a duration, or take a number as steps."""
-        if isinstance(length, int | float | np.integer | np.floating):
+        if isinstance(length, int | float | np.number) and not isinstance(length, np.timedelta64):
             return float(length)
         if self.clock == "row":
             raise DataError(

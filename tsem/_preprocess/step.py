@@ -170,7 +170,7 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
     best = _best_step(index)
     if best is None:
         return None
-    if best.single < 0.75:
+    if min(best.single, best.exact) < 0.75:
         # Loggers on offset clocks interleave, and only each column alone shows the step.
         patterns = {
             column.tobytes(): column for column in seen.T if 2 < column.sum() < 0.75 * len(index)
@@ -184,7 +184,8 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
         if (
             finest is not None
             and (seen.sum(axis=0) < 0.75 * len(index)).all()
-            and finest.step.days > 1.3 * best.step.days
+            and (finest.step.days > best.step.days or best.fit < _ON_GRID)
+            and finest.exact >= best.exact - 0.2
         ):
             best = finest
     if best.fit < _ON_GRID:

@@ -1,0 +1,37 @@
+"""A first completion of a stretch, for EM to start from."""
+
+import numpy as np
+
+from tsem._arrays import Floats, interpolate, nearest_readings
+from tsem._em.stretch import Stretch
+
+
+def _fading_lines(rest: Floats) -> Floats:
+    """Bridge a column's gaps with lines that fade to zero as fast as its memory does."""
+    seen = ~np.isnan(rest)
+    readings, rows = rest[seen], np.arange(len(rest))
+    kept = 1 - (np.diff(readings) ** 2).sum() / (2 * readings @ readings + 1e-12)
+    fade = np.clip(kept, 0.01, 1) ** (1 / np.median(np.diff(rows[seen]))) if len(readings) > 1 else 1
+    before, after = nearest_readings(seen)
+    depth = np.minimum(np.where(before < 0, np.inf, rows - before), np.where(after == len(rest), np.inf, after - rows))
+    return np.asarray(interpolate(rest[:, None])[:, 0] * fade ** np.maximum(depth - 1, 0))
+
+
+def first_completion(stretch: Stretch) -> Floats:
+    """Start from straight lines, and bend each by what the other columns and the terms explain.
+
+    From lines alone, EM would need hundreds of iterations for a column that is mostly missing.
+    """
+    lines, missing = interpolate(stretch.x), np.isnan(stretch.x)
+    p = lines.shape[1]
+    table = np.hstack([lines, stretch.terms])
+    whole = table.T @ table
+    for j in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+        absent, others = table[missing[:, j]], np.arange(len(whole)) != j
+        gram = whole - absent.T @ absent
+        ridge = np.where(np.arange(len(whole)) == p, 1e-6, 0.1 * len(whole) + 0.002 * gram[p, p])
+        weights = np.zeros(len(whole))
+        weights[others] = np.linalg.solve((gram + np.diag(ridge))[np.ix_(others, others)], gram[others, j])
+        explained = table @ weights
+        lines[:, j] = explained + _fading_lines(stretch.x[:, j] - explained)
+    return lines
