@@ -49,8 +49,12 @@ def main() -> None:
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(table.round(3).to_string())
     ratios = np.exp(np.log(table[["mae_ratio", "rmse_ratio"]]).mean())
-    print(f"Geometric means: MAE {ratios.iloc[0]:.3f}, RMSE {ratios.iloc[1]:.3f} of the best peer's")
-    print(f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} at 90%")
+    print(
+        f"Geometric means: MAE {ratios.iloc[0]:.3f}, RMSE {ratios.iloc[1]:.3f} of the best peer's"
+    )
+    print(
+        f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} at 90%"
+    )
 
 
 if __name__ == "__main__":

@@ -16,11 +16,20 @@ def data_sets(folder: Path | None) -> dict[str, pd.DataFrame]:
     """Load a folder's CSV files, whose first column is the time, or else the bundled data."""
     if folder is None:
         weather = tsem.datasets.weather().drop(columns="wind_direction").asfreq("h")
-        return {"co2": tsem.datasets.co2(), "pedestrians": tsem.datasets.pedestrians(), "weather": weather}
+        return {
+            "co2": tsem.datasets.co2(),
+            "pedestrians": tsem.datasets.pedestrians(),
+            "weather": weather,
+        }
     paths = sorted([*folder.glob("*.csv"), *folder.glob("*.csv.gz")])
     if not paths:
         raise SystemExit(f"{folder} holds no .csv or .csv.gz file")
-    return {path.name.split(".")[0]: pd.read_csv(path, index_col=0, parse_dates=True).select_dtypes("number").astype(float) for path in paths}
+    return {
+        path.name.split(".")[0]: pd.read_csv(path, index_col=0, parse_dates=True)
+        .select_dtypes("number")
+        .astype(float)
+        for path in paths
+    }
 
 
 def with_gaps(truth: pd.DataFrame, name: str, pattern: str) -> pd.DataFrame:
@@ -28,12 +37,16 @@ def with_gaps(truth: pd.DataFrame, name: str, pattern: str) -> pd.DataFrame:
     return tsem.hide(truth, pattern, PATTERNS[pattern], zlib.crc32(f"{name}/{pattern}".encode()))
 
 
-def network(rows: int, columns: int, seed: int = 0, freq: str = "h", start: int = 0) -> pd.DataFrame:
+def network(
+    rows: int, columns: int, seed: int = 0, freq: str = "h", start: int = 0
+) -> pd.DataFrame:
     """Simulate sensors that share three slow signals and a daily cycle."""
     fixed, rng = np.random.default_rng(0), np.random.default_rng(seed + 1)
     step = pd.Timedelta(pd.tseries.frequencies.to_offset(freq))
     index = pd.date_range(pd.Timestamp("2000-01-01") + start * step, periods=rows, freq=freq)
-    values = lfilter([0.2], [1, -0.97], rng.standard_normal((rows, 3)), axis=0) @ fixed.standard_normal((3, columns))
+    values = lfilter(
+        [0.2], [1, -0.97], rng.standard_normal((rows, 3)), axis=0
+    ) @ fixed.standard_normal((3, columns))
     values += lfilter([0.2], [1, -0.8], rng.standard_normal((rows, columns)), axis=0)
     days = (start + np.arange(rows)) * (step / pd.Timedelta("1D"))
     values += np.sin(2 * np.pi * (days[:, None] + fixed.random(columns)))

@@ -45,7 +45,9 @@ def statsmodels_dfm(frame):
     from statsmodels.tsa.api import DynamicFactorMQ
 
     factors = min(3, max(1, frame.shape[1] // 2))
-    model = DynamicFactorMQ(frame.to_numpy(copy=True), factors=factors, factor_orders=2, standardize=False)
+    model = DynamicFactorMQ(
+        frame.to_numpy(copy=True), factors=factors, factor_orders=2, standardize=False
+    )
     smoothed = model.fit(maxiter=20, disp=False).get_prediction(information_set="smoothed")
     return smoothed.predicted_mean.reshape(frame.shape)
 

@@ -33,7 +33,9 @@ def seconds(work, *arguments, repeats=1, **options) -> float:
 
 
 def peak_bytes() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
 
 
 def in_new_process(work, *arguments):
@@ -46,7 +48,13 @@ def against(frames: list[pd.DataFrame], peers: list[str]) -> None:
     fillers = {"tsem": tsem.impute} | {name: PEERS[name] for name in peers}
     if "datafiller" in fillers:  # It compiles on first use, which is not held against it.
         seconds(PEERS["datafiller"], frames[0])
-    times = {name: sum(seconds(fill, frame, repeats=2 if name in ("tsem", "datafiller") else 1) for frame in frames) for name, fill in fillers.items()}
+    times = {
+        name: sum(
+            seconds(fill, frame, repeats=2 if name in ("tsem", "datafiller") else 1)
+            for frame in frames
+        )
+        for name, fill in fillers.items()
+    }
     print(f"  tsem {times['tsem']:.2f} s")
     for name in peers:
         print(f"  {name} {times[name]:.1f} s: {times[name] / times['tsem']:.1f}x")
@@ -55,12 +63,17 @@ def against(frames: list[pd.DataFrame], peers: list[str]) -> None:
 def peers(arguments) -> None:
     """Outages in real data, summed."""
     sets = data_sets(arguments.data)
-    against([with_gaps(sets[name], name, "outage") for name in arguments.sets or sets], ["datafiller", "qolmat_var"])
+    against(
+        [with_gaps(sets[name], name, "outage") for name in arguments.sets or sets],
+        ["datafiller", "qolmat_var"],
+    )
 
 
 def factor_model(arguments) -> None:
     """Outages in a year of hours at 36 sensors."""
-    truth = data_sets(arguments.data)[arguments.wide_set] if arguments.wide_set else network(8759, 36)
+    truth = (
+        data_sets(arguments.data)[arguments.wide_set] if arguments.wide_set else network(8759, 36)
+    )
     against([with_gaps(truth, str(arguments.wide_set), "outage")], ["statsmodels_dfm"])
 
 
@@ -72,7 +85,9 @@ def _long(rows: int) -> tuple[float, float]:
 def length(arguments) -> None:
     """100,000 and 1,000,000 rows of 10 columns, 10% missing."""
     (short, _), (long, memory) = in_new_process(_long, 100_000), in_new_process(_long, 1_000_000)
-    print(f"  {short:.1f} s and {long:.1f} s: {long / short:.1f}x; the whole process peaked at {memory:.1f}x the frame")
+    print(
+        f"  {short:.1f} s and {long:.1f} s: {long / short:.1f}x; the whole process peaked at {memory:.1f}x the frame"
+    )
 
 
 def _wide() -> tuple[float, int, float]:
@@ -96,12 +111,17 @@ def period(arguments) -> None:
     for freq in ("16min", "4min", "1min"):
         series = network(525_600, 1, freq=freq)
         series.iloc[200_000:210_080] = np.nan
-        print(f"  a period of {pd.Timedelta('1D') // pd.Timedelta(freq)} steps: {seconds(tsem.impute, series):.1f} s")
+        print(
+            f"  a period of {pd.Timedelta('1D') // pd.Timedelta(freq)} steps: {seconds(tsem.impute, series):.1f} s"
+        )
 
 
 def groups(arguments) -> None:
     """1,000 groups of 500 rows and 3 columns."""
-    frame = pd.concat(tsem.hide(network(500, 3, seed), "point", 0.1, seed).assign(site=seed) for seed in range(1000))
+    frame = pd.concat(
+        tsem.hide(network(500, 3, seed), "point", 0.1, seed).assign(site=seed)
+        for seed in range(1000)
+    )
     one, two = (seconds(tsem.impute, frame, groups="site", n_jobs=jobs) for jobs in (1, 2))
     print(f"  n_jobs=1 {one:.0f} s, n_jobs=2 {two:.0f} s: {one / two:.2f}x")
 
@@ -127,26 +147,47 @@ def cluster(arguments) -> None:
         for i in range(parts):
             part = network(rows, 10, i, "min", i * rows).rename_axis("time")
             tsem.hide(part, "point", 0.02, i).to_parquet(source / f"part.{i:04}.parquet")
-        workers = LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=limit, host="127.0.0.1", dashboard_address=None, silence_logs=logging.ERROR)
+        workers = LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            memory_limit=limit,
+            host="127.0.0.1",
+            dashboard_address=None,
+            silence_logs=logging.ERROR,
+        )
         with workers, Client(workers):
             taken = seconds(lambda: tsem.impute(dd.read_parquet(source)).to_parquet(output))
             left = int(dd.read_parquet(output).isna().sum().sum().compute())
-    print(f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: {taken:.0f} s, {left} gaps left")
+    print(
+        f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: {taken:.0f} s, {left} gaps left"
+    )
 
 
-PARTS = {part.__name__: part for part in (peers, factor_model, length, width, period, groups, live, cluster)}
+PARTS = {
+    part.__name__: part
+    for part in (peers, factor_model, length, width, period, groups, live, cluster)
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="a folder of CSV files; by default the bundled data")
+    parser.add_argument(
+        "--data", type=Path, help="a folder of CSV files; by default the bundled data"
+    )
     parser.add_argument("--sets", nargs="+", help="the sets to time beside Qolmat and datafiller")
     parser.add_argument("--wide-set", help="the set to time beside DynamicFactorMQ")
     parser.add_argument("--worker-megabytes", type=int, default=800)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()
     tsem.impute(tsem.datasets.co2())  # Imports are not timed.
-    print("BLAS:", {(pool.get("architecture"), pool["num_threads"]) for pool in threadpool_info() if pool["user_api"] == "blas"})
+    print(
+        "BLAS:",
+        {
+            (pool.get("architecture"), pool["num_threads"])
+            for pool in threadpool_info()
+            if pool["user_api"] == "blas"
+        },
+    )
     for name in arguments.only:
         print(PARTS[name].__doc__, flush=True)
         PARTS[name](arguments)

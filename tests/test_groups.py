@@ -49,7 +49,10 @@ def test_rows_without_a_group_are_left():
 
 
 def test_n_jobs_does_not_change_seeded_results():
-    one, two = (tsem.impute(fleet(), groups="site", method="draw", random_state=0, n_jobs=jobs) for jobs in (1, 2))
+    one, two = (
+        tsem.impute(fleet(), groups="site", method="draw", random_state=0, n_jobs=jobs)
+        for jobs in (1, 2)
+    )
     assert_frame_equal(one, two, check_exact=True)
 
 

@@ -15,7 +15,22 @@ from tsem import _memory
 from tsem._preprocess import windows
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "median"}, {"rank": 4}, {"robust": False}, {"calibrate": False}, {"lags": [1, "24h"]}, {"lags": 0}, {"model": "rowwise"}, {"model": "rowwise", "rank": 3}, {"model": "rowwise", "n_components": 2, "random_state": 0}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "median"},
+        {"rank": 4},
+        {"robust": False},
+        {"calibrate": False},
+        {"lags": [1, "24h"]},
+        {"lags": 0},
+        {"model": "rowwise"},
+        {"model": "rowwise", "rank": 3},
+        {"model": "rowwise", "n_components": 2, "random_state": 0},
+    ],
+    ids=str,
+)
 def test_fills_beat_straight_lines_and_change_nothing_else(options):
     frame, before = gappy(), gappy()
     filled = tsem.impute(frame, **options)
@@ -25,7 +40,15 @@ def test_fills_beat_straight_lines_and_change_nothing_else(options):
     assert error(filled, sensors(), frame) < 0.8 * line_error(sensors(), frame)
 
 
-@given(st.integers(1, 60), st.integers(1, 5), st.floats(0, 0.95), st.integers(0, 999), st.sampled_from(["joint", "rowwise"]), st.booleans(), st.sampled_from([0, 2, 9]))
+@given(
+    st.integers(1, 60),
+    st.integers(1, 5),
+    st.floats(0, 0.95),
+    st.integers(0, 999),
+    st.sampled_from(["joint", "rowwise"]),
+    st.booleans(),
+    st.sampled_from([0, 2, 9]),
+)
 def test_any_shape_and_mask_is_filled(n, p, share, seed, model, causal, decimals):
     rng = np.random.default_rng(seed)
     frame = sensors(n, p, seed).round(decimals).mask(rng.random((n, p)) < share)
@@ -47,7 +70,13 @@ def test_lag_matrix_shifts_by_time():
     assert list(extended.columns) == [(0, "a"), (1, "a"), (-1, "a")]
     nan = np.nan
     assert_allclose(extended, [[1, nan, 2], [2, 1, nan], [nan, 2, 4], [4, nan, nan], [6, nan, nan]])
-    assert list(tsem.lag_matrix(frame, [1, "3h"]).columns.get_level_values("shift")) == [0, 1, -1, 3, -3]
+    assert list(tsem.lag_matrix(frame, [1, "3h"]).columns.get_level_values("shift")) == [
+        0,
+        1,
+        -1,
+        3,
+        -3,
+    ]
 
 
 @pytest.mark.parametrize("model", ["joint", "rowwise"])
@@ -67,7 +96,9 @@ def test_the_fitted_gaussian_is_the_lag_matrix_s(model):
 def test_the_joint_model_bridges_a_blackout_that_the_rowwise_one_cannot():
     truth = pd.DataFrame(autoregression(np.random.default_rng(0), (2000, 2), 0.995), hours(2000))
     frame = tsem.hide(truth, "blackout", 0.1, 0)
-    joint, rowwise = (error(tsem.impute(frame, model=model), truth, frame) for model in ("joint", "rowwise"))
+    joint, rowwise = (
+        error(tsem.impute(frame, model=model), truth, frame) for model in ("joint", "rowwise")
+    )
     assert joint < 0.5 * rowwise
 
 
@@ -78,7 +109,9 @@ def test_running_out_of_iterations_is_said():
 
 @pytest.mark.parametrize("model", ["joint", "rowwise"])
 def test_drawn_fills_follow_the_seed(model):
-    first, again, other = (tsem.impute(gappy(), model=model, method="draw", random_state=seed) for seed in (1, 1, 2))
+    first, again, other = (
+        tsem.impute(gappy(), model=model, method="draw", random_state=seed) for seed in (1, 1, 2)
+    )
     assert first.equals(again)
     assert not first.equals(other)
 
@@ -87,7 +120,12 @@ def test_summary_counts():
     frame = sensors()
     frame.iloc[[5, *range(50, 60)], 0] = np.nan
     summary = fill(frame, max_gap=3).summary()
-    assert summary.loc["a", ["missing", "filled", "left_open", "longest_gap"]].tolist() == [11, 1, 10, 10]
+    assert summary.loc["a", ["missing", "filled", "left_open", "longest_gap"]].tolist() == [
+        11,
+        1,
+        10,
+        10,
+    ]
     assert summary["ljung_box_p"].gt(0.001).all()
     assert fill(frame, lags=0).summary()["ljung_box_p"].lt(1e-6).all()
 
@@ -99,7 +137,11 @@ def test_windows_agree_with_one_pass(monkeypatch):
     monkeypatch.setattr(windows, "_WINDOW_CELLS", 2400)
     cut = imputer.fill(frame)
     assert_allclose(cut.filled, whole.filled, atol=1e-3)
-    assert_allclose(cut.draws(1, 0, vary_parameters=False)[0], whole.draws(1, 0, vary_parameters=False)[0], atol=0.02)
+    assert_allclose(
+        cut.draws(1, 0, vary_parameters=False)[0],
+        whole.draws(1, 0, vary_parameters=False)[0],
+        atol=0.02,
+    )
     from_sample = tsem.Imputer(lags=imputer.lags_).fit(frame)
     assert_allclose(from_sample.covariance_, imputer.covariance_, atol=0.01)
 
@@ -117,13 +159,49 @@ def test_work_that_cannot_fit_is_refused(monkeypatch):
         tsem.impute(gappy(5000, 10), lags=[1, 4000])
 
 
-@pytest.mark.parametrize("options", [{"model": "x"}, {"method": "x"}, {"lags": -1}, {"lags": ["90min"]}, {"lags": [9999]}, {"periods": ["soon"]}, {"scale": "cube"}, {"scale": {"q": "log"}}, {"bounds": (2, 1)}, {"circular": ["a"]}, {"max_gap": "long"}, {"max_gap": -1}, {"columns": ["q"]}, {"groups": "q"}, {"freq": "often"}, {"rank": 0}, {"n_components": 2}, {"max_iter": 0}, {"tol": -1}, {"n_jobs": 0}, {"causal": "yes"}, {"random_state": "x"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "x"},
+        {"method": "x"},
+        {"lags": -1},
+        {"lags": ["90min"]},
+        {"lags": [9999]},
+        {"periods": ["soon"]},
+        {"scale": "cube"},
+        {"scale": {"q": "log"}},
+        {"bounds": (2, 1)},
+        {"circular": ["a"]},
+        {"max_gap": "long"},
+        {"max_gap": -1},
+        {"columns": ["q"]},
+        {"groups": "q"},
+        {"freq": "often"},
+        {"rank": 0},
+        {"n_components": 2},
+        {"max_iter": 0},
+        {"tol": -1},
+        {"n_jobs": 0},
+        {"causal": "yes"},
+        {"random_state": "x"},
+    ],
+    ids=str,
+)
 def test_a_bad_option_is_named(options):
     with pytest.raises(tsem.DataError, match=next(iter(options)).rstrip("s")):
         tsem.impute(gappy(60), **options)
 
 
-@pytest.mark.parametrize(("data", "cause"), [(pd.DataFrame(), "empty"), (pd.DataFrame({"a": ["x"]}), "numeric"), ("file.csv", "DataFrame"), (np.zeros((2, 2, 2)), "DataFrame"), (gappy(9).set_axis([*"aab"], axis=1), "named 'a'")])
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (pd.DataFrame(), "empty"),
+        (pd.DataFrame({"a": ["x"]}), "numeric"),
+        ("file.csv", "DataFrame"),
+        (np.zeros((2, 2, 2)), "DataFrame"),
+        (gappy(9).set_axis([*"aab"], axis=1), "named 'a'"),
+    ],
+)
 def test_bad_data_is_named(data, cause):
     with pytest.raises(tsem.DataError, match=cause):
         tsem.impute(data)

@@ -58,7 +58,11 @@ def test_another_step_is_an_error(imputer, freq):
         imputer.transform(NEW.set_axis(pd.date_range("2025", periods=200, freq=freq)))
 
 
-@pytest.mark.parametrize("options", [{}, {"model": "rowwise"}, {"method": "draw", "random_state": 0}, {"max_gap": 2}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"model": "rowwise"}, {"method": "draw", "random_state": 0}, {"max_gap": 2}],
+    ids=str,
+)
 def test_later_rows_never_change_a_causal_fill(options):
     imputer = tsem.Imputer(causal=True, **options).fit(TRUTH.iloc[:1000])
     frame = NEW.copy()
@@ -66,7 +70,9 @@ def test_later_rows_never_change_a_causal_fill(options):
     whole = imputer.fill(frame)
     for end in (3, 94, 100):
         early = imputer.fill(frame.iloc[:end])
-        for short, long in zip((early.filled, *early.interval()), (whole.filled, *whole.interval()), strict=True):
+        for short, long in zip(
+            (early.filled, *early.interval()), (whole.filled, *whole.interval()), strict=True
+        ):
             assert_allclose(short, long.iloc[:end], rtol=1e-9)
 
 
@@ -91,6 +97,13 @@ def test_scikit_learn_s_checks():
         "check_fit1d": "a vector is one series",
     }
     with quietly():
-        results = check_estimator(tsem.Imputer(calibrate=False), expected_failed_checks=cannot_apply, on_fail=None, on_skip=None)
-    assert [(each["check_name"], each["exception"]) for each in results if each["status"] == "failed"] == []
+        results = check_estimator(
+            tsem.Imputer(calibrate=False),
+            expected_failed_checks=cannot_apply,
+            on_fail=None,
+            on_skip=None,
+        )
+    assert [
+        (each["check_name"], each["exception"]) for each in results if each["status"] == "failed"
+    ] == []
     assert sum(each["status"] == "passed" for each in results) > 35

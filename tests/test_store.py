@@ -19,10 +19,22 @@ FIXTURES = Path(__file__).parent / "fixtures"
     ("frame", "options"),
     [
         (gappy(), {}),
-        (gappy(100).tz_localize("Europe/Berlin"), {"causal": True, "max_gap": pd.Timedelta("3h"), "freq": pd.offsets.Hour()}),
-        (gappy(100).tz_localize("+05:30"), {"bounds": {"a": (0, np.inf)}, "circular": {"b": 360}, "lags": np.array([1, 2])}),
-        (gappy(100).tz_localize("dateutil/Asia/Tokyo"), {"model": "rowwise", "n_components": 2, "random_state": 1}),
-        (gappy(100).set_axis(pd.MultiIndex.from_tuples([("x", 1), ("x", 2), ("y", 1)]), axis=1), {"scale": {("x", 1): "log"}}),
+        (
+            gappy(100).tz_localize("Europe/Berlin"),
+            {"causal": True, "max_gap": pd.Timedelta("3h"), "freq": pd.offsets.Hour()},
+        ),
+        (
+            gappy(100).tz_localize("+05:30"),
+            {"bounds": {"a": (0, np.inf)}, "circular": {"b": 360}, "lags": np.array([1, 2])},
+        ),
+        (
+            gappy(100).tz_localize("dateutil/Asia/Tokyo"),
+            {"model": "rowwise", "n_components": 2, "random_state": 1},
+        ),
+        (
+            gappy(100).set_axis(pd.MultiIndex.from_tuples([("x", 1), ("x", 2), ("y", 1)]), axis=1),
+            {"scale": {("x", 1): "log"}},
+        ),
         (fleet([1, 2], 100), {"groups": "site"}),
     ],
 )
@@ -64,7 +76,9 @@ def test_damage_anywhere_is_noticed_or_harmless(tmp_path):
 
 def test_a_newer_file_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "new.tsem", "w") as archive:
-        archive.writestr("model.json", json.dumps({"format": "tsem", "format_version": FORMAT_VERSION + 1}))
+        archive.writestr(
+            "model.json", json.dumps({"format": "tsem", "format_version": FORMAT_VERSION + 1})
+        )
     with pytest.raises(tsem.DataError, match=r"newer.*upgrade"):
         tsem.load(tmp_path / "new.tsem")
 

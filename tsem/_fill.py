@@ -102,7 +102,10 @@ class Job:
         found = (
             (self._spread(stretch, *cells), parts) for stretch, cells, parts in self._stretches()
         )
-        return [[Spread(*channel.T) for channel in own] for own in self._gather(found, len(Spread._fields))]
+        return [
+            [Spread(*channel.T) for channel in own]
+            for own in self._gather(found, len(Spread._fields))
+        ]
 
     def _scores(
         self, stretch: Stretch, cells: Ints, seeds: list[int], vary_parameters: bool

@@ -17,11 +17,12 @@ from tsem._errors import DataError, listed
 from tsem._memory import check_memory
 from tsem._options import Options, as_list, is_auto
 from tsem._postprocess.calibration import Calibration, Cells, calibrate, describe
-from tsem._preprocess.calendar import Calendar, choose_calendar, given_calendar
+from tsem._preprocess.calendar import Calendar, given_calendar
 from tsem._preprocess.encoding import Encoding, fit_encoding, with_resting
 from tsem._preprocess.grid import Grid
 from tsem._preprocess.lags import choose_lags, given_lags
 from tsem._preprocess.readings import Block, Source, join
+from tsem._preprocess.seasons import choose_calendar
 from tsem._preprocess.windows import Census, Window, sample_spans, take_census, windows
 
 T = TypeVar("T")

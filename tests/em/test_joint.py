@@ -19,9 +19,13 @@ from tsem._em.stretch import Stretch
 
 def problem(n, p, lags, share, seed, phases=1):
     rng = np.random.default_rng(seed)
-    coefficients = rng.standard_normal((phases, len(lags) * p + 2, p)) * 0.6 / np.sqrt(p * len(lags) + 1) / 1.5
+    coefficients = (
+        rng.standard_normal((phases, len(lags) * p + 2, p)) * 0.6 / np.sqrt(p * len(lags) + 1) / 1.5
+    )
     roots = rng.standard_normal((phases, p, p))
-    dynamics = Dynamics(lags, coefficients, roots @ roots.swapaxes(1, 2) + np.eye(p), rng.uniform(0, 0.9, p))
+    dynamics = Dynamics(
+        lags, coefficients, roots @ roots.swapaxes(1, 2) + np.eye(p), rng.uniform(0, 0.9, p)
+    )
     x = np.where(rng.random((n, p)) < share, np.nan, rng.standard_normal((n, p)))
     x[n // 3 : n // 2] = np.nan
     x[-1, 0] = 0.5
@@ -31,7 +35,9 @@ def problem(n, p, lags, share, seed, phases=1):
 
 def start_covariance(dynamics):
     p = len(dynamics.persistence)
-    return np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p)).reshape(dynamics.reach * p, dynamics.reach * p)
+    return np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p)).reshape(
+        dynamics.reach * p, dynamics.reach * p
+    )
 
 
 def dense(stretch, dynamics, scale=None, until=None):
@@ -51,14 +57,29 @@ def dense(stretch, dynamics, scale=None, until=None):
     values = dynamics.pad(stretch.x, np.nan)[: reach + (until or n)].ravel()
     seen = np.flatnonzero(~np.isnan(values))
     gain = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen]).T
-    loglik = multivariate_normal.logpdf(values[seen], mean[seen], covariance[np.ix_(seen, seen)]) if len(seen) else 0
-    return (mean + gain @ (values[seen] - mean[seen])).reshape(-1, p), covariance - gain @ covariance[seen], loglik
+    loglik = (
+        multivariate_normal.logpdf(values[seen], mean[seen], covariance[np.ix_(seen, seen)])
+        if len(seen)
+        else 0
+    )
+    return (
+        (mean + gain @ (values[seen] - mean[seen])).reshape(-1, p),
+        covariance - gain @ covariance[seen],
+        loglik,
+    )
 
 
 LAGS = st.sampled_from([(), (1,), (1, 2), (1, 2, 7), (3, 12)])
 
 
-@given(st.integers(2, 70), st.integers(1, 4), LAGS, st.floats(0, 0.9), st.integers(0, 999), st.booleans())
+@given(
+    st.integers(2, 70),
+    st.integers(1, 4),
+    LAGS,
+    st.floats(0, 0.9),
+    st.integers(0, 999),
+    st.booleans(),
+)
 def test_smoother_equals_the_dense_gaussian(n, p, lags, share, seed, refined):
     stretch, dynamics = problem(n, p, lags, share, seed, phases=3 if refined else 1)
     scale = np.random.default_rng(seed).uniform(0.3, 3, (n, p)) if refined else None
@@ -72,7 +93,10 @@ def test_smoother_equals_the_dense_gaussian(n, p, lags, share, seed, refined):
     assert_allclose(smoother.variance().ravel(), np.diag(covariance)[reach * p :], atol=1e-7)
 
     offsets = (np.arange(p) + p * (reach - np.array(dynamics.shifts))[:, None]).ravel()
-    windows = [covariance[np.ix_(t * p + offsets, t * p + offsets)] for t in np.flatnonzero(stretch.counted)]
+    windows = [
+        covariance[np.ix_(t * p + offsets, t * p + offsets)]
+        for t in np.flatnonzero(stretch.counted)
+    ]
     assert_allclose(smoother.spread, sum(windows) + 0 * smoother.spread, atol=1e-6)
 
 
@@ -82,10 +106,21 @@ def test_smoother_equals_statsmodels():
     transition = np.vstack([dynamics.coefficients[0, :4].T, np.eye(4)[:2]])
     selection = np.eye(4)[:, :2]
     drive = selection @ (stretch.terms @ dynamics.coefficients[0, 4:]).T
-    kalman = KalmanSmoother(p, 4, p, design=selection.T, transition=transition, selection=selection, state_cov=dynamics.innovations[0])
+    kalman = KalmanSmoother(
+        p,
+        4,
+        p,
+        design=selection.T,
+        transition=transition,
+        selection=selection,
+        state_cov=dynamics.innovations[0],
+    )
     kalman.bind(stretch.x)
     kalman["state_intercept"] = np.roll(drive, -1, axis=1)
-    first = transition @ start_covariance(dynamics) @ transition.T + selection @ dynamics.innovations[0] @ selection.T
+    first = (
+        transition @ start_covariance(dynamics) @ transition.T
+        + selection @ dynamics.innovations[0] @ selection.T
+    )
     kalman.initialize_known(drive[:, 0], first)
     oracle, smoother = kalman.smooth(), Smoother(stretch, dynamics)
     assert_allclose(smoother.mean, oracle.smoothed_state[:p].T, atol=1e-8)
@@ -101,7 +136,9 @@ def test_filter_equals_the_dense_gaussian_of_the_past(n, p, lags, share, seed):
     for t in range(0, n, 3):
         mean, covariance, _ = dense(stretch, dynamics, scale, until=t + 1)
         assert_allclose(filtered.mean[t], mean[dynamics.reach + t], atol=1e-7)
-        assert_allclose(filtered.variance[t], np.diag(covariance).reshape(-1, p)[dynamics.reach + t], atol=1e-7)
+        assert_allclose(
+            filtered.variance[t], np.diag(covariance).reshape(-1, p)[dynamics.reach + t], atol=1e-7
+        )
 
 
 def test_filter_draws_have_the_filter_variance():
@@ -112,7 +149,10 @@ def test_filter_draws_have_the_filter_variance():
 
 def test_em_never_loses_likelihood_and_recovers_the_parameters():
     rng, n = np.random.default_rng(0), 6000
-    transition, innovations = np.array([[0.7, 0.2], [-0.3, 0.5]]), np.array([[1.0, 0.6], [0.6, 2.0]])
+    transition, innovations = (
+        np.array([[0.7, 0.2], [-0.3, 0.5]]),
+        np.array([[1.0, 0.6], [0.6, 2.0]]),
+    )
     x = rng.multivariate_normal([0.5, 0], innovations, n)
     for t in range(1, n):
         x[t] += x[t - 1] @ transition

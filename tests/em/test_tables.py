@@ -23,7 +23,13 @@ def after(iterations, table, **options):
 
 
 def test_worked_five_rows():
-    table = [(nan, 4.605047, 5.8303953), (7.595643, 1.754275, 1.8826819), (4.047683, -1.791576, nan), (-1.672295, -3.434457, 2.1768536), (2.904052, -3.906055, -4.6161726)]
+    table = [
+        (nan, 4.605047, 5.8303953),
+        (7.595643, 1.754275, 1.8826819),
+        (4.047683, -1.791576, nan),
+        (-1.672295, -3.434457, 2.1768536),
+        (2.904052, -3.906055, -4.6161726),
+    ]
     fit = after(27, table)
     assert (fit.n_iter, fit.converged) == (27, False)
     assert_allclose(fit.filled[[0, 2], [0, 2]], [9.421729, -1.422140], atol=2e-6)
@@ -51,12 +57,16 @@ def test_two_columns_reach_the_closed_form():
     complete = x < 1.5
     fit = tsem.fit_gaussian(np.column_stack([x, np.where(complete, y, nan)]), tol=1e-14)
     slope = np.polyfit(x[complete], y[complete], 1)[0]
-    assert fit.mean[1] == pytest.approx(y[complete].mean() + slope * (x.mean() - x[complete].mean()), abs=1e-5)
+    assert fit.mean[1] == pytest.approx(
+        y[complete].mean() + slope * (x.mean() - x[complete].mean()), abs=1e-5
+    )
 
 
 def test_known_parameters_are_recovered_and_frames_keep_their_labels():
     rng = np.random.default_rng(1)
-    frame = pd.DataFrame(holed(rng.multivariate_normal([1, 2, 3], COVARIANCE, 8000), 0.3, rng), columns=[*"abc"]).assign(note="text")
+    frame = pd.DataFrame(
+        holed(rng.multivariate_normal([1, 2, 3], COVARIANCE, 8000), 0.3, rng), columns=[*"abc"]
+    ).assign(note="text")
     fit = tsem.fit_gaussian(frame)
     assert fit.converged
     assert_allclose(fit.mean[[*"abc"]], [1, 2, 3], atol=0.05)
@@ -73,13 +83,19 @@ def test_likelihood_is_the_observed_density_and_never_falls(n, p, share, seed):
     earlier, later = after(5, x), after(6, x)
     assert (np.diff(later.loglik) > -1e-8).all()
     rows = [(row[seen], seen) for row, seen in zip(x, ~np.isnan(x), strict=True) if seen.any()]
-    density = sum(multivariate_normal.logpdf(row, earlier.mean[seen], earlier.covariance[np.ix_(seen, seen)]) for row, seen in rows)
+    density = sum(
+        multivariate_normal.logpdf(row, earlier.mean[seen], earlier.covariance[np.ix_(seen, seen)])
+        for row, seen in rows
+    )
     assert later.loglik[-1] == pytest.approx(density)
 
 
 def test_stopping_does_not_depend_on_units():
     rng = np.random.default_rng(2)
-    x, units = holed(rng.multivariate_normal([0, 0, 0], COVARIANCE, 100), 0.2, rng), np.array([1e-9, 1, 1e9])
+    x, units = (
+        holed(rng.multivariate_normal([0, 0, 0], COVARIANCE, 100), 0.2, rng),
+        np.array([1e-9, 1, 1e9]),
+    )
     plain, scaled = tsem.fit_gaussian(x), tsem.fit_gaussian(x * units)
     assert plain.n_iter == scaled.n_iter
     assert_allclose(scaled.filled / units, plain.filled, atol=1e-9)
@@ -87,9 +103,18 @@ def test_stopping_does_not_depend_on_units():
 
 def test_rank_levels_the_small_eigenvalues():
     rng = np.random.default_rng(3)
-    x = holed(rng.standard_normal((500, 2)) @ rng.standard_normal((2, 6)) + 0.3 * rng.standard_normal((500, 6)), 0.1, rng)
-    assert_allclose(np.linalg.eigvalsh(tsem.fit_gaussian(x, rank=2).covariance)[:4], 0.09, rtol=0.15)
-    for covariance in tsem.fit_mixture(x, 2, rank=2, n_init=1, random_state=0, tol=1e-3).covariances:
+    x = holed(
+        rng.standard_normal((500, 2)) @ rng.standard_normal((2, 6))
+        + 0.3 * rng.standard_normal((500, 6)),
+        0.1,
+        rng,
+    )
+    assert_allclose(
+        np.linalg.eigvalsh(tsem.fit_gaussian(x, rank=2).covariance)[:4], 0.09, rtol=0.15
+    )
+    for covariance in tsem.fit_mixture(
+        x, 2, rank=2, n_init=1, random_state=0, tol=1e-3
+    ).covariances:
         assert np.ptp(np.linalg.eigvalsh(covariance)[:4]) < 1e-9
 
 
@@ -105,7 +130,12 @@ def test_singular_tables_are_fitted():
 
 def test_mixture_gives_each_class_its_own_weights():
     rng = np.random.default_rng(5)
-    x = np.vstack([rng.multivariate_normal([0, 0, 0], COVARIANCE, 1500), rng.multivariate_normal([8, 8, 8], np.eye(3) / 4, 500)])
+    x = np.vstack(
+        [
+            rng.multivariate_normal([0, 0, 0], COVARIANCE, 1500),
+            rng.multivariate_normal([8, 8, 8], np.eye(3) / 4, 500),
+        ]
+    )
     fit = tsem.fit_mixture(holed(x, 0.2, rng), 2, random_state=0)
     large, small = np.argsort(-fit.weights)
     assert fit.weights[large] == pytest.approx(0.75, abs=0.01)

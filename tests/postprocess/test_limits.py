@@ -14,7 +14,10 @@ def frame():
 
 
 def still_open(frame, **options):
-    return [np.flatnonzero(column.isna()).tolist() for _, column in tsem.impute(frame, **options).items()]
+    return [
+        np.flatnonzero(column.isna()).tolist()
+        for _, column in tsem.impute(frame, **options).items()
+    ]
 
 
 @pytest.mark.parametrize("max_gap", [3, "3h", "210min", np.timedelta64(3, "h")])

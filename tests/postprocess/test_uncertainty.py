@@ -17,7 +17,11 @@ def test_intervals_hold(pattern, options):
 
 
 def test_intervals_hold_under_heavy_tails():
-    truth = pd.DataFrame(np.random.default_rng(0).standard_t(2.5, (6000, 2)), hours(6000)).ewm(alpha=0.2).mean()
+    truth = (
+        pd.DataFrame(np.random.default_rng(0).standard_t(2.5, (6000, 2)), hours(6000))
+        .ewm(alpha=0.2)
+        .mean()
+    )
     result = fill(tsem.hide(truth, "point", 0.15, 0))
     assert coverage(result, truth, 0.9) == pytest.approx(0.9, abs=0.03)
     assert coverage(result, truth, 0.5) == pytest.approx(0.5, abs=0.05)
@@ -25,12 +29,16 @@ def test_intervals_hold_under_heavy_tails():
 
 def test_doubt_widens_into_a_gap_and_follows_rough_spells():
     rough = np.arange(4000) // 500 % 2 == 1
-    series = pd.Series(autoregression(np.random.default_rng(1), 4000, 0.97) * np.where(rough, 5, 1), hours(4000))
+    series = pd.Series(
+        autoregression(np.random.default_rng(1), 4000, 0.97) * np.where(rough, 5, 1), hours(4000)
+    )
     series = tsem.hide(series, "point", 0.05, 0)
     series.iloc[200:241] = np.nan
     result = fill(series)
     assert result.std.iloc[220] > 2 * result.std.iloc[200] > 0
-    assert result.std[result.mask & rough].median() > 2.5 * result.std[result.mask & ~rough].median()
+    assert (
+        result.std[result.mask & rough].median() > 2.5 * result.std[result.mask & ~rough].median()
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"causal": True}, {"model": "rowwise"}], ids=str)
@@ -38,7 +46,9 @@ def test_std_interval_and_draws_tell_one_story(options):
     result = fill(np.exp(gappy(600) - 20), **options)
     mask = result.mask.to_numpy()
     draws = np.array(result.draws(300, 0))[:, mask]
-    filled, std, lower, upper = (each.to_numpy()[mask] for each in (result.filled, result.std, *result.interval(0.8)))
+    filled, std, lower, upper = (
+        each.to_numpy()[mask] for each in (result.filled, result.std, *result.interval(0.8))
+    )
     assert np.median(draws.std(axis=0) / std) == pytest.approx(1, abs=0.1)
     assert ((draws.mean(axis=0) - filled) / std).mean() == pytest.approx(0, abs=0.05)
     assert ((lower <= draws) & (draws <= upper)).mean() == pytest.approx(0.8, abs=0.04)

@@ -8,7 +8,19 @@ import tsem
 from tests.data import autoregression, error, fill, gappy, hours, line_error, sensors
 
 
-@pytest.mark.parametrize(("dtype", "returned"), [("float32", "float32"), ("Float64", "Float64"), ("Float32", "Float32"), ("Int64", "Float64"), ("UInt16", "Float64"), ("double[pyarrow]", "double[pyarrow]"), ("int32[pyarrow]", "double[pyarrow]"), ("object", "float64")])
+@pytest.mark.parametrize(
+    ("dtype", "returned"),
+    [
+        ("float32", "float32"),
+        ("Float64", "Float64"),
+        ("Float32", "Float32"),
+        ("Int64", "Float64"),
+        ("UInt16", "Float64"),
+        ("double[pyarrow]", "double[pyarrow]"),
+        ("int32[pyarrow]", "double[pyarrow]"),
+        ("object", "float64"),
+    ],
+)
 def test_numeric_dtypes_are_filled(dtype, returned):
     frame = (gappy(150) * 100).round()
     filled = tsem.impute(frame.astype({"a": dtype}))
@@ -18,7 +30,14 @@ def test_numeric_dtypes_are_filled(dtype, returned):
 
 
 def test_other_columns_pass_through():
-    others = {"note": "x", "site": "007", "kind": pd.Categorical([1, 2] * 50), "ok": [True, False] * 50, "seen": hours(100), "whole": 7}
+    others = {
+        "note": "x",
+        "site": "007",
+        "kind": pd.Categorical([1, 2] * 50),
+        "ok": [True, False] * 50,
+        "seen": hours(100),
+        "whole": 7,
+    }
     frame = gappy(100).assign(**others)
     frame.loc[frame.index[3], ["note", "kind", "seen"]] = None
     filled = tsem.impute(frame)
@@ -34,7 +53,9 @@ def test_a_word_among_numbers_is_pointed_out():
 
 
 def test_integers_too_large_for_floats_are_never_rounded():
-    frame = pd.DataFrame({"a": pd.array([2**60 + 1, None, 2**60 + 3001, 2**60 + 9001], "Int64")}, hours(4))
+    frame = pd.DataFrame(
+        {"a": pd.array([2**60 + 1, None, 2**60 + 3001, 2**60 + 9001], "Int64")}, hours(4)
+    )
     with pytest.raises(tsem.DataError, match="too large"):
         tsem.impute(frame)
 
@@ -73,7 +94,9 @@ def test_more_columns_than_rows():
 
 
 def test_a_few_rows_only():
-    assert tsem.impute(pd.Series([1, 2, np.nan, 4, 5], hours(5))).iloc[2] == pytest.approx(3, abs=0.2)
+    assert tsem.impute(pd.Series([1, 2, np.nan, 4, 5], hours(5))).iloc[2] == pytest.approx(
+        3, abs=0.2
+    )
     with pytest.warns(tsem.DataWarning, match="little more than a guess"):
         assert tsem.impute(pd.Series([1, np.nan, 3], hours(3))).iloc[1] == pytest.approx(2, abs=0.2)
 
@@ -92,7 +115,15 @@ def test_a_series_comes_back_as_one(name):
     assert_series_equal(result.mask, series.isna())
 
 
-@pytest.mark.parametrize("labels", [[3, 1, 2], pd.MultiIndex.from_tuples([("x", 1), ("x", 2), ("y", 1)]), [0.5, "b", pd.Timestamp("2020")]], ids=["numbers", "levels", "mixed"])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [3, 1, 2],
+        pd.MultiIndex.from_tuples([("x", 1), ("x", 2), ("y", 1)]),
+        [0.5, "b", pd.Timestamp("2020")],
+    ],
+    ids=["numbers", "levels", "mixed"],
+)
 def test_any_labels(labels):
     frame = gappy(100).set_axis(labels, axis=1)
     imputer = tsem.Imputer(bounds={frame.columns[0]: (0, 99)}).fit(frame)
@@ -119,10 +150,17 @@ def test_units_and_column_order_do_not_matter():
 @pytest.mark.parametrize("lowest", [0, -180])
 def test_angles_are_filled_the_short_way_round(lowest):
     centre = 0 if lowest == 0 else 180
-    truth = pd.Series((centre - lowest + 25 * autoregression(np.random.default_rng(0), 1500, 0.97)) % 360 + lowest, hours(1500), name="wind")
+    truth = pd.Series(
+        (centre - lowest + 25 * autoregression(np.random.default_rng(0), 1500, 0.97)) % 360
+        + lowest,
+        hours(1500),
+        name="wind",
+    )
     result = fill(tsem.hide(truth, "point", 0.2, 0), circular={"wind": 360})
     lower, upper = result.interval(0.9)
     for values, most in ((result.filled, 5), (result.draws(1, 0)[0], 8)):
         assert values.between(lowest, lowest + 360).all()
         assert ((values - truth + 180) % 360 - 180).abs()[result.mask].mean() < most
-    assert ((truth - lower) % 360 <= upper - lower)[result.mask].mean() == pytest.approx(0.9, abs=0.06)
+    assert ((truth - lower) % 360 <= upper - lower)[result.mask].mean() == pytest.approx(
+        0.9, abs=0.06
+    )

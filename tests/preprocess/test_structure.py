@@ -27,25 +27,35 @@ def test_a_tide_is_found():
 
 
 def test_a_machine_cycle_with_sharp_edges_is_followed():
-    truth = pd.Series(1.0 * (np.arange(4000) % 50 < 15) + 0.05 * noise(4000), pd.date_range("2024", periods=4000, freq="s"))
+    truth = pd.Series(
+        1.0 * (np.arange(4000) % 50 < 15) + 0.05 * noise(4000),
+        pd.date_range("2024", periods=4000, freq="s"),
+    )
     frame = with_outage(truth, 2000, 300)
     assert error(tsem.impute(frame), truth, frame) < 0.08
 
 
 @pytest.mark.parametrize("memory", [0, 0.9, 0.999])
 def test_noise_has_no_cycles(memory):
-    frame = pd.DataFrame(autoregression(np.random.default_rng(1), (3000, 4), memory), pd.date_range("2024", periods=3000, freq="s"))
+    frame = pd.DataFrame(
+        autoregression(np.random.default_rng(1), (3000, 4), memory),
+        pd.date_range("2024", periods=3000, freq="s"),
+    )
     assert tsem.Imputer(calibrate=False).fit(frame).periods_ == []
 
 
 def test_daily_and_weekly_shapes_follow_local_time():
     index = hours(2400, "2024-02-01", tz="Europe/Berlin")
-    truth = pd.Series(np.exp(-(((index.hour - 8) / 2) ** 2)) * (index.day_of_week < 5) + 0.02 * noise(2400), index)
+    truth = pd.Series(
+        np.exp(-(((index.hour - 8) / 2) ** 2)) * (index.day_of_week < 5) + 0.02 * noise(2400), index
+    )
     frame = with_outage(truth, 1380, 170)  # across the change of clocks
     imputer = tsem.Imputer().fit(frame)
     assert error(imputer.transform(frame), truth, frame) < 0.03
     assert {1, 24} <= set(imputer.lags_)
-    assert (imputer.transform(frame.tz_convert("UTC")).to_numpy() == imputer.transform(frame).to_numpy()).all()
+    assert (
+        imputer.transform(frame.tz_convert("UTC")).to_numpy() == imputer.transform(frame).to_numpy()
+    ).all()
 
 
 def test_an_annual_shape_and_a_trend_bridge_a_year_of_co2():
@@ -65,11 +75,17 @@ def test_choices_can_be_overridden():
 
 @pytest.mark.parametrize("scale", ["auto", "log"])
 def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale):
-    truth = pd.Series(np.exp(0.8 * autoregression(np.random.default_rng(2), 12_000, 0.5)), hours(12_000), name="a")
+    truth = pd.Series(
+        np.exp(0.8 * autoregression(np.random.default_rng(2), 12_000, 0.5)), hours(12_000), name="a"
+    )
     frame = tsem.hide(truth, "blackout", 0.3, 0)
     imputer = tsem.Imputer(scale=scale).fit(frame)
     assert imputer.scales_["a"] != "linear"
-    mean, median = (imputer.set_params(method=method).transform(frame)[frame.isna()].sum() / truth[frame.isna()].sum() for method in ("mean", "median"))
+    mean, median = (
+        imputer.set_params(method=method).transform(frame)[frame.isna()].sum()
+        / truth[frame.isna()].sum()
+        for method in ("mean", "median")
+    )
     assert mean == pytest.approx(1, abs=0.06)
     assert median < 0.92
 

@@ -14,7 +14,27 @@ def wave(index):
     return pd.DataFrame({"a": 5 + np.sin(np.arange(len(index)) / 8)}, index)
 
 
-@pytest.mark.parametrize("freq", ["5ms", "s", "10min", "21h", "D", "3D", "28D", "W-WED", "B", "MS", "ME", "2MS", "QS", "QE", "YS", "YE"])
+@pytest.mark.parametrize(
+    "freq",
+    [
+        "5ms",
+        "s",
+        "10min",
+        "21h",
+        "D",
+        "3D",
+        "28D",
+        "W-WED",
+        "B",
+        "MS",
+        "ME",
+        "2MS",
+        "QS",
+        "QE",
+        "YS",
+        "YE",
+    ],
+)
 def test_the_step_is_found_in_spite_of_holes(freq):
     truth = wave(pd.date_range("1950-01-01", periods=80, freq=freq))
     imputer = tsem.Imputer(add_rows=True, periods=None)
@@ -29,7 +49,10 @@ def test_the_step_is_found_in_spite_of_holes(freq):
     [
         *(hours(80, unit=unit) for unit in ("s", "ms", "us", "ns")),
         pd.date_range("1500-01-01", periods=80, freq="D", unit="s"),
-        *(pd.period_range("2000-01-03", periods=80, freq=freq) for freq in ("h", "D", "W", "M", "Q", "Y")),
+        *(
+            pd.period_range("2000-01-03", periods=80, freq=freq)
+            for freq in ("h", "D", "W", "M", "Q", "Y")
+        ),
         pd.timedelta_range(0, periods=80, freq="10s"),
         pd.Index(pd.date_range("2024", periods=80).date),
         pd.date_range("2024-03-29", periods=80, freq="h", tz="Europe/Berlin", name="when"),
@@ -63,14 +86,20 @@ def test_absent_rows_as_the_only_gaps_are_pointed_out():
 
 
 def test_added_rows_leave_other_columns_empty():
-    frame = sensors(60, 1).assign(note="x", ok=True, kind=pd.Categorical(["k"] * 60), count=np.arange(60) * 2)
+    frame = sensors(60, 1).assign(
+        note="x", ok=True, kind=pd.Categorical(["k"] * 60), count=np.arange(60) * 2
+    )
     filled = tsem.impute(frame.drop(frame.index[7]), add_rows=True)
     assert filled.iloc[7].isna().tolist() == [False, True, True, True, False]
     assert filled["count"].iloc[7] == pytest.approx(14, abs=0.1)
     assert filled.dtypes.astype(str).tolist()[2:] == ["boolean", "category", "float64"]
 
 
-@pytest.mark.parametrize("order", [np.arange(400)[::-1], np.random.default_rng(0).permutation(400)], ids=["newest first", "shuffled"])
+@pytest.mark.parametrize(
+    "order",
+    [np.arange(400)[::-1], np.random.default_rng(0).permutation(400)],
+    ids=["newest first", "shuffled"],
+)
 def test_rows_come_back_in_their_order(order):
     assert_frame_equal(tsem.impute(gappy().iloc[order]), tsem.impute(gappy()).iloc[order])
 
@@ -107,7 +136,9 @@ def test_a_drifting_clock_keeps_one_row_in_each_slot():
 
 def test_repeated_stamps_are_averaged_for_the_model_only():
     frame = gappy()
-    repeated = pd.concat([frame.iloc[:30], frame.iloc[[30]] - 0.25, frame.iloc[[30]] + 0.25, frame.iloc[31:]])
+    repeated = pd.concat(
+        [frame.iloc[:30], frame.iloc[[30]] - 0.25, frame.iloc[[30]] + 0.25, frame.iloc[31:]]
+    )
     with pytest.warns(tsem.DataWarning, match="repeated timestamps") as said:
         filled = tsem.impute(repeated)
     assert len(said) == 1
@@ -124,7 +155,11 @@ def test_the_autumn_hour_of_naive_local_time():
 @pytest.mark.parametrize("offset", ["40s", "7min", "24min 48s"])
 def test_loggers_on_offset_clocks_share_a_grid(offset):
     truth = sensors(300, 2)
-    second = truth[["b"]].set_axis(truth.index + pd.Timedelta(offset)).drop(truth.index[100:130] + pd.Timedelta(offset))
+    second = (
+        truth[["b"]]
+        .set_axis(truth.index + pd.Timedelta(offset))
+        .drop(truth.index[100:130] + pd.Timedelta(offset))
+    )
     imputer = tsem.Imputer()
     with quietly():
         frame = pd.concat([truth[["a"]], second]).sort_index()
@@ -136,7 +171,10 @@ def test_loggers_on_offset_clocks_share_a_grid(offset):
 
 
 def test_stamps_with_no_step_ask_for_freq():
-    frame = gappy().set_axis(pd.Timestamp("2024") + pd.to_timedelta(np.random.default_rng(0).exponential(600, 400).cumsum().round(), "s"))
+    frame = gappy().set_axis(
+        pd.Timestamp("2024")
+        + pd.to_timedelta(np.random.default_rng(0).exponential(600, 400).cumsum().round(), "s")
+    )
     with pytest.raises(tsem.DataError, match="freq="):
         tsem.impute(frame)
     with quietly():

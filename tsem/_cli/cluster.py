@@ -1,6 +1,7 @@
 """``tsem fill --scheduler``: Parquet to Parquet on a Dask cluster."""
 
 import dataclasses
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,10 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
         )
         imputer, result = fit_and_fill(frame, options, saved)
         names = [name for name in imputer.columns or imputer._fitted.names if name in frame.columns]
-        written = with_extras(result, names, request).to_parquet(draft, compute=False)
+        extras = request.extra_columns(names, frame.columns)
+        meta = result._meta.assign(**dict.fromkeys(extras, 0)).astype(extras)
+        table = result._lazy(partial(with_extras, names=names, request=request), meta)
+        written = table.to_parquet(draft, compute=False)
         _, *counts = compute([written, *result._summaries(whole=False)])
         if request.save_model is not None:
             imputer.save(request.save_model)

@@ -1,7 +1,7 @@
 """The command ``fill``."""
 
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -58,6 +58,17 @@ class Request:
             for i in range(1, count + 1)
         ]
 
+    def extra_columns(self, names: list[Hashable], present: Iterable[Hashable]) -> dict[str, str]:
+        """Name the columns that ``with_extras`` adds, with their dtypes."""
+        sides = () if self.interval is None else ("lower", "upper")
+        extras = {f"{name}_{side}": "float64" for name in names for side in sides}
+        extras |= {f"{name}_filled": "int8" for name in names if self.flags}
+        if taken := [name for name in present if name in extras]:
+            raise DataError(
+                f"The input already has the column {listed(taken)} that --flags or --interval would add; rename it."
+            )
+        return extras
+
     def check(self) -> None:
         if self.interval is not None:
             check_level(self.interval)
@@ -97,32 +108,17 @@ def fit_and_fill(data: Any, options: dict[str, Any], saved: Imputer | None) -> t
     return saved, saved.set_params(**options).fill(data)
 
 
-def with_extras(result: Any, names: list[Hashable], request: Request) -> Any:
+def with_extras(result: Result, names: list[Hashable], request: Request) -> pd.DataFrame:
     """Put each column's interval and flags after the filled table's columns."""
-    filled, extras = result.filled, {}
+    extras: dict[str, Any] = {}
     if request.interval is not None:
-        lower, upper = result.interval(request.interval)
+        edges = dict(zip(("lower", "upper"), result.interval(request.interval), strict=True))
         extras |= {
-            f"{name}_{side}": edge[name]
-            for name in names
-            for side, edge in (("lower", lower), ("upper", upper))
+            f"{name}_{side}": edge[name].array for name in names for side, edge in edges.items()
         }
     if request.flags:
-        mask = result.mask
-        extras |= {f"{name}_filled": mask[name].astype("int8") for name in names}
-    if taken := [name for name in extras if name in filled.columns]:
-        raise DataError(
-            f"The input already has the column {listed(taken)} that --flags or --interval would add; rename it."
-        )
-    if isinstance(filled, pd.DataFrame):
-        return pd.concat(
-            [
-                filled,
-                pd.DataFrame({name: column.array for name, column in extras.items()}, filled.index),
-            ],
-            axis=1,
-        )
-    return filled.assign(**extras)
+        extras |= {f"{name}_filled": result.mask[name].to_numpy("int8") for name in names}
+    return pd.concat([result.filled, pd.DataFrame(extras, result.filled.index)], axis=1)
 
 
 def _write(frame: pd.DataFrame, path: Path, loaded: Loaded, result: Result) -> None:
@@ -153,6 +149,7 @@ def write_outputs(request: Request, loaded: Loaded, imputer: Imputer, result: Re
     names = [
         name for name in result._table.names if imputer.columns is None or name in imputer.columns
     ]
+    request.extra_columns(names, loaded.frame.columns)
     table = with_extras(result, names, request)
     with ExitStack() as drafts:
 

@@ -77,12 +77,13 @@ class LazyResult:
             else None
         )
 
-    def _lazy(self, read: Callable[[Result], pd.DataFrame], dtype: Any = None) -> Any:
-        meta = (
-            self._meta
-            if dtype is None
-            else pd.DataFrame(index=self._meta.index, columns=self._meta.columns, dtype=dtype)
-        )
+    def _all(self, dtype: Any) -> pd.DataFrame:
+        return pd.DataFrame(index=self._meta.index, columns=self._meta.columns, dtype=dtype)
+
+    def _lazy(
+        self, read: Callable[[Result], pd.DataFrame], meta: pd.DataFrame | None = None
+    ) -> Any:
+        meta = self._meta if meta is None else meta
         frames = self._regroup(
             [task(_extract, result, read=read, meta=meta) for result in self._results]
         )
@@ -97,12 +98,12 @@ class LazyResult:
     @property
     def mask(self) -> Any:
         """True where a value was filled in."""
-        return self._lazy(lambda result: result.mask, bool)
+        return self._lazy(lambda result: result.mask, self._all(bool))
 
     @property
     def std(self) -> Any:
         """Each fill's standard deviation."""
-        return self._lazy(lambda result: result.std, float)
+        return self._lazy(lambda result: result.std, self._all(float))
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """See ``Result.interval``."""

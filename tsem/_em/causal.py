@@ -15,7 +15,7 @@ class Filtered(NamedTuple):
 
     mean: Floats
     variance: Floats
-    residuals: Floats  # the one-step forecast's errors at readings
+    residuals: Floats  # the one-step forecast's expected errors
     deviations: Floats
 
 
@@ -68,6 +68,7 @@ def filter_forward(
             state -= gain.T @ (whiten @ forecast[seen])
             covariance -= gain.T @ gain
         out[t, hidden], variance[t, hidden] = state[old:], covariance.diagonal()[old:]
+        known[t, hidden] += state[old:, 0]
         times = np.concatenate([times[kept:], np.full(len(hidden), t)])
         columns = np.concatenate([columns[kept:], hidden])
         if not reach:

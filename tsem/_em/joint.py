@@ -100,13 +100,17 @@ class JointModel:
             shifts = tuple(shift - len(shifts) // 2 for shift in shifts)
         return shifts, mean, moments[:width, :width] - np.outer(mean, mean)
 
-    def _pass(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None, noise: Floats | None) -> Smoother | Filtered:
+    def _pass(
+        self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None, noise: Floats | None
+    ) -> Smoother | Filtered:
         if self.plan.causal:
             return filter_forward(stretch, dynamics, scale, noise)
         kept: Smoother | None = stretch.memo.pop("smoother", None)
         return kept if kept and kept.dynamics is dynamics else Smoother(stretch, dynamics, scale)
 
-    def _condition(self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]) -> tuple[Estimate, Floats]:
+    def _condition(
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
+    ) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
         given = self._pass(stretch, self.plain, None, noise)
         doubt = given.shifts_under(others) if others and isinstance(given, Smoother) else None
@@ -115,7 +119,9 @@ class JointModel:
             unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
         else:
             del given  # Its factor is as large as the next one.
-            log_scale, unrest = self.volatility.innovation_scale(stretch, plain_mean, residuals, self.plan.phases)
+            log_scale, unrest = self.volatility.innovation_scale(
+                stretch, plain_mean, residuals, self.plan.phases
+            )
             given = self._pass(stretch, self.refined, np.exp(log_scale), noise)
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
@@ -141,7 +147,11 @@ class JointModel:
     def scores(self, stretch: Stretch, seeds: list[int], vary_parameters: bool) -> Floats:
         """Draw a path for each seed, as departures from the mean in its sds (n, p, draws)."""
         noise = np.stack([stretch.noise(seed) for seed in seeds], axis=2)
-        others = plausible(self.plain, self.products, self.readings, [*_PROBES, *seeds]) if vary_parameters else []
+        others = (
+            plausible(self.plain, self.products, self.readings, [*_PROBES, *seeds])
+            if vary_parameters
+            else []
+        )
         estimate, deviations = self._condition(stretch, noise, others)
         sd = estimate.sd[:, :, None]
         return np.asarray(np.divide(deviations, sd, out=noise, where=sd > 0))
@@ -216,9 +226,13 @@ def _refined(
     if plan.refine:
         # The weighted M-step is then the last one, and the plain model stays as its E-step had it.
         plain = run.expectation.dynamics
-        weigh = partial(_weighted_moments, dynamics=plain, volatility=volatility, phases=plan.phases)
+        weigh = partial(
+            _weighted_moments, dynamics=plain, volatility=volatility, phases=plan.phases
+        )
         refined = regress_by_phase(reduce(operator.add, stretches(weigh)), run.parameters)
-    return JointModel(plan, plain, refined, volatility, moments.products[0], moments.readings), run.trace
+    return JointModel(
+        plan, plain, refined, volatility, moments.products[0], moments.readings
+    ), run.trace
 
 
 def fit_joint(

@@ -10,7 +10,7 @@ from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
 from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
 
-_RIDGE, _TERM_RIDGE = 20.0, 5.0
+_RIDGE, _TERM_RIDGE = 6.0, 5.0
 # What a phase of the day borrows from the phases beside it, and from the whole day.
 _NEIGHBOUR_WEIGHT, _WHOLE_WEIGHT = 0.6, 0.15
 
@@ -69,9 +69,8 @@ def _penalties(dynamics: Dynamics, variances: Floats) -> Floats:
     innovation variance, or smooth series would be shrunk too far.
     """
     p, count = len(variances), len(dynamics.lags)
-    by_lag = (
-        _RIDGE * p * np.arange(1, count + 1)[:, None] * np.where(np.eye(p)[:, None, :], 1 / 20, 1.0)
-    )
+    order = np.arange(1, count + 1)[:, None]
+    by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**1.5)
     by_lag[np.arange(p), :1, np.arange(p)] /= 10
     on_terms = np.full((p, dynamics.coefficients.shape[1] - count * p), _TERM_RIDGE)
     on_terms[:, 0] = 1e-6
@@ -124,8 +123,9 @@ def regress(
     innovations = _residual_products(total, coefficients) / n
     if shrink:
         # The penalty counts as error too, so that a few rows cannot be fitted perfectly.
-        innovations += np.diag((penalties * coefficients.T**2).sum(axis=1)) / n
-        innovations = toward_diagonal(innovations, p / (n + p))
+        penalised = np.sqrt(penalties) * coefficients.T
+        innovations += penalised @ penalised.T / n
+        innovations = toward_diagonal(innovations, (p - 1) / (n + p))
     return replace(
         previous,
         coefficients=coefficients[None],
@@ -171,7 +171,8 @@ def plausible(
     order = np.argsort(-readings, kind="stable")
     root = np.empty((p, p))
     root[order] = np.linalg.cholesky(innovations[np.ix_(order, order)])
-    counts = np.maximum(readings[order], p + 8)
+    # A reading tells of the parameters only as far as the rest of its window was seen too.
+    counts = np.maximum(readings[order] * (readings.mean() / rows) ** 2, p + 8)
     drawn = []
     for seed in seeds:
         rng = np.random.default_rng([seed, 0])

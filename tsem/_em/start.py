@@ -11,9 +11,14 @@ def _fading_lines(rest: Floats) -> Floats:
     seen = ~np.isnan(rest)
     readings, rows = rest[seen], np.arange(len(rest))
     kept = 1 - (np.diff(readings) ** 2).sum() / (2 * readings @ readings + 1e-12)
-    fade = np.clip(kept, 0.01, 1) ** (1 / np.median(np.diff(rows[seen]))) if len(readings) > 1 else 1
+    fade = (
+        np.clip(kept, 0.01, 1) ** (1 / np.median(np.diff(rows[seen]))) if len(readings) > 1 else 1
+    )
     before, after = nearest_readings(seen)
-    depth = np.minimum(np.where(before < 0, np.inf, rows - before), np.where(after == len(rest), np.inf, after - rows))
+    depth = np.minimum(
+        np.where(before < 0, np.inf, rows - before),
+        np.where(after == len(rest), np.inf, after - rows),
+    )
     return np.asarray(interpolate(rest[:, None])[:, 0] * fade ** np.maximum(depth - 1, 0))
 
 
@@ -31,7 +36,9 @@ def first_completion(stretch: Stretch) -> Floats:
         gram = whole - absent.T @ absent
         ridge = np.where(np.arange(len(whole)) == p, 1e-6, 0.1 * len(whole) + 0.002 * gram[p, p])
         weights = np.zeros(len(whole))
-        weights[others] = np.linalg.solve((gram + np.diag(ridge))[np.ix_(others, others)], gram[others, j])
+        weights[others] = np.linalg.solve(
+            (gram + np.diag(ridge))[np.ix_(others, others)], gram[others, j]
+        )
         explained = table @ weights
         lines[:, j] = explained + _fading_lines(stretch.x[:, j] - explained)
     return lines

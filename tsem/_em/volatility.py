@@ -12,7 +12,7 @@ from tsem._em.stretch import Stretch, phase_bins
 _MEMORIES = (1.5, 8, 60)  # in steps
 _CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
 _SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
-_DEGREES_OF_FREEDOM = 6
+_FEWEST_DEGREES_OF_FREEDOM = 6
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
@@ -51,6 +51,7 @@ class Volatility:
     by_phase: Floats  # (bins, p): the same through the main cycle, relative to ``usual``
     kinship: Floats  # (p, p): how much each column's unrest tells of another's
     slopes: Floats  # (p, features)
+    jumpiness: Floats  # (p,): one over the degrees of freedom; 0 for a Gaussian
     causal: bool
 
     def _features(self, stretch: Stretch, filled: Floats, residuals: Floats) -> list[Floats]:
@@ -94,11 +95,8 @@ class Volatility:
         log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
         # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
         surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
-        jumps = np.where(
-            informative(stretch),
-            np.log((_DEGREES_OF_FREEDOM + surprise) / (_DEGREES_OF_FREEDOM + 1)) / 2,
-            0.0,
-        )
+        # Missing cells take part by their expected residuals, or a shared jump would not reach them.
+        jumps = np.log((1 + self.jumpiness * surprise) / (1 + self.jumpiness)) / 2
         return log_scale + jumps, unrest - log_scale
 
 
@@ -126,11 +124,18 @@ def fit_volatility(
     kinship = (np.clip(shared / np.outer(spread, spread), 0, 1) ** 2 + 1e-6) * (1 - np.eye(p))
     kinship /= np.maximum(kinship.max(axis=0), 1e-6)
 
-    model = Volatility(usual, by_phase, kinship, np.zeros(0), causal)
+    model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal)
     features = np.stack([each.T for each in model._features(stretch, filled, residuals)], axis=2)
     prior = np.zeros(features.shape[2])
     slopes = [
-        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, 10)
+        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, 40)
         for j, rows in enumerate(counts.T)
     ]
-    return replace(model, slopes=np.array(slopes))
+    model = replace(model, slopes=np.array(slopes))
+
+    # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
+    left = sizes / np.exp(model.log_scale(stretch, filled, residuals))
+    shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
+    return replace(
+        model, jumpiness=np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+    )

@@ -49,7 +49,24 @@ _NAMED_OFFSETS = {
     "PDT": -7,
 }
 # One zone for each common set of rules for changing the clocks.
-_ZONES = ["Europe/London", "Europe/Berlin", "Europe/Athens", "Atlantic/Azores", "America/St_Johns", "America/Halifax", "America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles", "America/Anchorage", "America/Santiago", "America/Sao_Paulo", "Australia/Adelaide", "Australia/Sydney", "Pacific/Auckland"]
+_ZONES = [
+    "Europe/London",
+    "Europe/Berlin",
+    "Europe/Athens",
+    "Atlantic/Azores",
+    "America/St_Johns",
+    "America/Halifax",
+    "America/New_York",
+    "America/Chicago",
+    "America/Denver",
+    "America/Los_Angeles",
+    "America/Anchorage",
+    "America/Santiago",
+    "America/Sao_Paulo",
+    "Australia/Adelaide",
+    "Australia/Sydney",
+    "Pacific/Auckland",
+]
 
 
 def refuse_unread(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsem._errors import DataError, listed
 from tsem._files.source import HEAD_ROWS, MOST_COLUMNS, Row
-from tsem._files.tokens import CLOCK, is_missing, is_number, is_stamp
+from tsem._files.tokens import CLOCK, is_missing, is_number, is_stamp, looks_like_data
 
 _TIME_WORD = re.compile(
     r"date|time|stamp|datum|zeit|fecha|^#?\s*(year|yyyy|yy|jahr)\b", re.IGNORECASE
@@ -31,55 +31,58 @@ def _is_comment(row: Row) -> bool:
     return first.startswith(("#", "//", "%")) and not is_missing(first)
 
 
-def _first_data_row(head: list[Row]) -> int:
-    """Find where rows begin to keep the pattern that most rows with numbers have."""
+class _Anchor(NamedTuple):
+    """The column that every data row fills: its timestamp, or else its steadiest number."""
 
-    def anchor(row: Row) -> tuple[int, bool] | None:
-        """Where a row's first timestamp stands, or else its first number."""
-        cells = [cell.strip() for cell in row.cells[:50]]
-        if _is_comment(row):
-            return None
-        numbers = [i for i, cell in enumerate(cells) if is_number(cell)]
-        stamp = next((i for i, cell in enumerate(cells) if is_stamp(cell)), None)
-        return (stamp, True) if stamp is not None else (numbers[0], False) if numbers else None
+    place: int
+    stamped: bool
 
-    anchors = [anchor(row) for row in head]
-    # Later rows count for more, as a preamble can be longer than the data.
-    votes: Counter[tuple[int, bool]] = Counter()
-    for i, (found, row) in enumerate(zip(anchors, head, strict=True)):
-        if found is not None:
-            votes[found] += (i + 1) * min(len(row.cells), 4) * (1 + 2 * found[1])
+    def cell(self, row: Row) -> str:
+        is_short = len(row.cells) <= max(self.place, 1)
+        return "" if is_short or _is_comment(row) else row.cells[self.place].strip()
+
+    def marks_data(self, row: Row) -> bool:
+        if self.stamped:
+            return is_stamp(self.cell(row))
+        return is_number(self.cell(row)) and not any(map(_TIME_WORD.search, row.cells))
+
+
+def _find_anchor(head: list[Row]) -> _Anchor:
+    """Later and longer rows count for more, as a preamble can be longer than the data."""
+    votes: Counter[_Anchor] = Counter()
+    for order, row in enumerate([row for row in head if not _is_comment(row)][-200:], 1):
+        for place, cell in enumerate(map(str.strip, row.cells[:200])):
+            if (stamped := is_stamp(cell)) or is_number(cell):
+                votes[_Anchor(place, stamped)] += order * min(len(row.cells), 4) * (1 + 2 * stamped)
     if not votes:
         raise DataError(
             "No rows of times and numbers were found; check the file, or give its separator with sep= (--sep)."
         )
-    place, stamped = votes.most_common(1)[0][0]
+    return max(votes, key=lambda anchor: (votes[anchor], -anchor.place))
 
-    def is_data(row: Row) -> bool:
-        cells = [cell.strip() for cell in row.cells]
-        if _is_comment(row) or len(cells) <= max(place, 1):
-            return False
-        return (
-            is_stamp(cells[place])
-            if stamped
-            else is_number(cells[place]) and not any(_TIME_WORD.search(cell) for cell in cells)
-        )
 
-    first = next((i for i, row in enumerate(head) if is_data(row)), len(head))
+def _first_data_row(head: list[Row], anchor: _Anchor) -> int:
+    first = next((i for i, row in enumerate(head) if anchor.marks_data(row)), len(head))
     # A title may start with a date or a number too, but then a header follows it.
     for i in range(first + 1, min(first + 30, len(head) - 1)):
         cells = [cell.strip() for cell in head[i].cells]
         is_header = (
-            not _is_comment(head[i])
-            and _width(cells) > 1
-            and not any(is_number(cell) or is_stamp(cell) for cell in cells)
+            not _is_comment(head[i]) and _width(cells) > 1 and not any(map(looks_like_data, cells))
         )
-        if is_header and not any(
-            head[i].cells == above.cells or _width(above.cells) >= _width(cells)
-            for above in head[:first]
-        ):
-            return next((j for j in range(i + 1, len(head)) if is_data(head[j])), first)
+        if is_header and not any(_width(above.cells) >= _width(cells) for above in head[:first]):
+            return next((j for j in range(i + 1, len(head)) if anchor.marks_data(head[j])), first)
     return first
+
+
+def _note_passed_over(between: list[Row], usual: int, notes: list[str]) -> None:
+    """A row of numbers under the header may be a reading whose time is broken."""
+    for row in between:
+        if (
+            len(row.cells) == usual
+            and not _is_comment(row)
+            and 2 * sum(is_number(cell.strip()) for cell in row.cells) >= usual - 1 > 0
+        ):
+            notes.append(f"Line {row.line} has numbers but no time, and is left out.")
 
 
 def _names_in(row: Row) -> list[str]:
@@ -146,34 +149,30 @@ def _join_date_and_clock(body: list[Row]) -> list[Row]:
     ]
 
 
-def _without_asides(body: list[Row], above: list[Row], notes: list[str]) -> list[Row]:
+def _without_asides(
+    body: list[Row], above: list[Row], anchor: _Anchor, notes: list[str]
+) -> list[Row]:
     """Leave out comments, repeats of the header rows, and the footer."""
     repeats = {tuple(row.cells) for row in above}
     starts = {cells[0] for cells in repeats}
-    stamped = [i for i, cell in enumerate(body[0].cells) if is_stamp(cell.strip())][:1]
-    kept = [
-        row
-        for row in body
-        if not (
-            (row.cells[0] in starts and tuple(row.cells) in repeats)
-            or (_is_comment(row) and not is_number(row.cells[0][1:]))
+
+    def is_aside(row: Row) -> bool:
+        is_remark = _is_comment(row) and not is_stamp(
+            row.cells[min(anchor.place, len(row.cells) - 1)]
         )
-    ]
-    anchor = stamped or [i for i, cell in enumerate(body[0].cells) if is_number(cell.strip())][:1]
+        return is_remark or (row.cells[0] in starts and tuple(row.cells) in repeats)
+
+    def has_time(row: Row) -> bool:
+        return anchor.cell(row)[:1].isdigit() or anchor.marks_data(row)
+
+    kept = [row for row in body if not is_aside(row)]
     end = len(kept)
-    while (
-        anchor
-        and end > max(1, len(kept) - 50)
-        and (
-            len(kept[end - 1].cells) <= max(anchor[0], 1)
-            or (not re.match(r"\s*[-+]?\d", cell := kept[end - 1].cells[anchor[0]])
-            and not is_stamp(cell.strip()))
-        )
-    ):
+    while end > max(1, len(kept) - 50) and not has_time(kept[end - 1]):
         end -= 1
     if end < len(kept):
+        start = " ".join(kept[end].cells).strip()[:40]
         notes.append(
-            f"The lines from {kept[end].line} on ({' '.join(kept[end].cells).strip()[:40]!r}) have no time, and are left out as a footer."
+            f"The lines from {kept[end].line} on ({start!r}) have no time, and are left out as a footer."
         )
     return kept[:end]
 
@@ -187,9 +186,11 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
             f"The file has {widest:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row for each time and a column for each sensor."
         )
     skipped = sum(row.line <= header for row in rows[:HEAD_ROWS]) if header else 0
-    start = skipped + _first_data_row(rows[skipped : skipped + HEAD_ROWS])
+    head = rows[skipped : skipped + HEAD_ROWS]
+    anchor = _find_anchor(head)
+    start = skipped + _first_data_row(head, anchor)
     above = rows[:start]
-    body = _without_asides(rows[start:], above, notes) if start < len(rows) else []
+    body = _without_asides(rows[start:], above, anchor, notes) if start < len(rows) else []
     if not body:
         raise DataError(
             "No rows with a time and a reading were found; check the file, or give its separator with sep= (--sep)."
@@ -206,6 +207,7 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
             f"header={header} is not a line with names above the data, which starts on line {body[0].line}."
         )
 
+    _note_passed_over([row for row in above if named and row.line > named.line], usual, notes)
     names = _names_in(named) if named else [""] * usual
     if by_spaces and names[0] == "#" and len(names) > usual:
         names = names[1:]

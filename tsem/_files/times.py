@@ -54,6 +54,14 @@ def _mostly(test: Callable[[str], object], cells: pd.Series) -> bool:
     return bool(probe) and sum(map(bool, map(test, probe))) > 0.7 * len(probe)
 
 
+def _holds_dates(cells: pd.Series) -> bool:
+    """18.00.00 looks like a date, but no date has a month or day of zero."""
+    return _mostly(is_stamp, cells) and not any(
+        re.fullmatch(r"\d\d?\.(00|[4-5]\d)\.\d\d", cell)
+        for cell in _probe(cells) + list(cells.iloc[:99])
+    )
+
+
 def _numbers(cells: pd.Series) -> Floats:
     codes, distinct = pd.factorize(cells)
     return np.asarray(
@@ -80,7 +88,7 @@ def _named_parts(cells: pd.DataFrame) -> dict[str, str]:
                 and part not in parts
                 and (follows is None or follows in parts)
                 and (word != "mm" or parts)
-                and not _mostly(is_stamp, cells[name])
+                and not _holds_dates(cells[name])
             ):
                 parts[part] = name
                 break
@@ -179,7 +187,11 @@ def _time_of_day(
     cells: pd.DataFrame, parts: dict[str, str]
 ) -> tuple[Any, pd.Series | None, list[str]]:
     """Read a time of day that stands in columns of its own, with its zones and those columns."""
-    clocks = [name for name in cells.columns if _mostly(CLOCK.fullmatch, cells[name])]
+    clocks = [
+        name
+        for name in cells.columns
+        if _mostly(CLOCK.fullmatch, cells[name]) and not _holds_dates(cells[name])
+    ]
     used, zones, total = [], None, seconds(np.zeros(len(cells)))
     if clocks:
         used = [parts["hour"] if parts.get("hour") in clocks else clocks[0]]
@@ -257,7 +269,7 @@ def find_time(
             f"time names {listed(unknown)}, but the columns are {listed(cells.columns, 30)}."
         )
     cells = cells[columns] if columns else cells
-    stamped = [name for name in cells.columns if _mostly(is_stamp, cells[name])]
+    stamped = [name for name in cells.columns if _holds_dates(cells[name])]
     if time_format:
         return _by_format(
             cells[

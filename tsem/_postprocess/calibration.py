@@ -15,9 +15,9 @@ Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
 _KINDS = 4
 _SHORT, _OUTAGE, _BLACKOUT, _AT_FLOOR = range(_KINDS)
 # How much evidence, in single hidden cells, each default is worth.
-_BLEND_PRIOR, _WIDTH_PRIOR, _SLOPE_PRIOR = 20, 30, 100
-# Just over 0.9, because the corrections are fitted to the same errors that then set the width.
-_OUTER_LEVEL = 0.905
+_WIDTH_PRIOR, _SLOPE_PRIOR = 30, 100
+_STANDARD_ERRORS = 0.75
+_BLENDS = np.array([(plain, line) for line in (0, 0.1, 0.25, 0.5, 0.75, 1) for plain in (0, 0.25, 0.5, 0.75, 1) if plain + line <= 1])
 _HEAVIEST_TAIL = 0.9
 _PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 
@@ -102,7 +102,10 @@ class Calibration:
         own = cells.kind, cells.channel
         width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
         return Spread(
-            cells.mean + (self.blend[own] * cells.others).sum(axis=1), width, self.tail[own], self.skew[own]
+            cells.mean + (self.blend[own] * cells.others).sum(axis=1),
+            width,
+            self.tail[own],
+            self.skew[own],
         )
 
 
@@ -111,22 +114,15 @@ def _evidence(gaps: Floats) -> float:
     return float((gaps**-0.7).sum())
 
 
-def _blend(others: Floats, errors: Floats, gaps: Floats, prior: Floats, worth: float) -> Floats:
-    """Find the weights with the least absolute error, and trust them as far as the evidence goes."""
-    if len(errors) < 10:
-        return prior
-    candidates = np.array(
-        [
-            (plain, line)
-            for line in (0, 0.1, 0.25, 0.5, 0.75, 1)
-            for plain in (0, 0.25, 0.5, 0.75, 1)
-            if plain + line <= 1
-        ]
-    )
-    left = errors[:, None] - others @ candidates.T
-    loss = np.log(np.abs(left).mean(axis=0) + 1e-12)
-    loss += worth * ((candidates - prior) ** 2).sum(axis=1) / _evidence(gaps)
-    return np.asarray(candidates[loss.argmin()])
+def _blend(others: Floats, errors: Floats, gaps: Floats, default: Floats) -> Floats:
+    """Find the weights that surely beat the default: the best bound on the mean absolute error."""
+    if (evidence := _evidence(gaps)) < 10:
+        return default
+    candidates = np.vstack([default, _BLENDS])
+    sizes = np.abs(errors[:, None] - others @ candidates.T)
+    losses = sizes - sizes[:, :1]
+    bounds = losses.mean(axis=0) + _STANDARD_ERRORS * losses.std(axis=0) / np.sqrt(evidence)
+    return np.asarray(candidates[bounds.argmin()])
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
@@ -134,12 +130,15 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
     if len(sizes) < 5:
         return prior
     evidence = _evidence(gaps)
-    levels = np.array([0.5, min(_OUTER_LEVEL + 1.5 / evidence, 0.97)])
+    # Thin evidence widens the interval, as the corrections were fitted to these same errors.
+    levels = np.array([0.5, min(0.9 + 1.5 / evidence, 0.97)])
     own = np.log(np.maximum(np.quantile(np.abs(sizes), levels), 1e-3) / [Z50, Z90])
     below, middle, above = np.quantile(sizes, [0.05, 0.5, 0.95])
     lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
     own = np.append(own, np.clip(lopsided, -0.5, 0.5))
-    return np.asarray(prior + (own - prior) * evidence / (evidence + _WIDTH_PRIOR * np.array([1, 1, 5])))
+    return np.asarray(
+        prior + (own - prior) * evidence / (evidence + _WIDTH_PRIOR * np.array([1, 1, 5]))
+    )
 
 
 def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
@@ -163,7 +162,9 @@ def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
     return slopes, levels @ (slopes - _PRIOR_SLOPES)
 
 
-def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats, blended: bool) -> Calibration:
+def calibrate(
+    cells: Cells, truth: Floats, floors: Floats, step_width: Floats, blended: bool
+) -> Calibration:
     """Fit to hidden cells. ``floors`` holds each channel's floor on the model's scale, or -inf."""
     p, floor = len(floors), floors[cells.channel]
     blend, quantiles = np.zeros((_KINDS, p, 2)), np.zeros((_KINDS, p, 3))
@@ -173,17 +174,28 @@ def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats, b
         for j in range(p)
     }
     errors = truth - cells.mean
-    usual = np.bincount(cells.channel, np.abs(errors), p) / np.maximum(np.bincount(cells.channel, minlength=p), 1) + 1e-12
+    usual = (
+        np.bincount(cells.channel, np.abs(errors), p)
+        / np.maximum(np.bincount(cells.channel, minlength=p), 1)
+        + 1e-12
+    )
     for kind in range(_KINDS) if blended else ():
         # Each channel leans on what serves all of them, in which each counts by its own errors.
         alike = cells.kind == kind
         units = usual[cells.channel[alike]]
         shared = np.array([0.2 * (kind == _OUTAGE), 0.0])
         if p > 1:
-            shared = _blend(cells.others[alike] / units[:, None], errors[alike] / units, cells.gap[alike], shared, _BLEND_PRIOR)
+            shared = _blend(
+                cells.others[alike] / units[:, None],
+                errors[alike] / units,
+                cells.gap[alike],
+                shared
+            )
         for j in range(p):
             own = members[kind, j]
-            blend[kind, j] = _blend(cells.others[own], errors[own], cells.gap[own], shared, _BLEND_PRIOR * min(p, 4))
+            blend[kind, j] = _blend(
+                cells.others[own], errors[own], cells.gap[own], shared
+            )
     centre = cells.mean + (blend[cells.kind, cells.channel] * cells.others).sum(axis=1)
     sizes = (truth - np.maximum(centre, floor)) / cells.sd
     slopes, offsets = _slopes(cells, np.abs(sizes), p)
@@ -197,4 +209,6 @@ def calibrate(cells: Cells, truth: Floats, floors: Floats, step_width: Floats, b
     for (kind, j), own in members.items():
         quantiles[kind, j] = _shrunk_quantiles(sizes[own], cells.gap[own], by_channel[j])
     tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
-    return Calibration(blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, quantiles[..., 2], step_width)
+    return Calibration(
+        blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, quantiles[..., 2], step_width
+    )

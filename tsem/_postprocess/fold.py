@@ -49,7 +49,9 @@ def fold(
     low, high = bounds or (np.where(never_negative & (column.lowest >= 0), 0.0, -np.inf), np.inf)
     if column.kind != "linear":
         nothing = np.zeros(len(never_negative))
-        return Marginal(Spread(*[nothing] * len(Spread._fields)), offset=column.offset, low=low, high=high)
+        return Marginal(
+            Spread(*[nothing] * len(Spread._fields)), offset=column.offset, low=low, high=high
+        )
     channel = encoding.channels[column.channels[0]]
     if channel.floor is not None:
         floor = np.clip(column.offset + column.slope * channel.floor, low, high)

@@ -9,7 +9,6 @@ import pandas as pd
 from tsem._errors import DataError
 from tsem._preprocess.grid import Step
 
-_ROWS_PER_REGRESSOR = 8
 _MOST_REGRESSORS = 110
 _MOST_WINDOW_CELLS = 700  # columns times the longest lag, which bounds the band
 
@@ -42,20 +41,19 @@ def given_lags(lags: Any, step: Step, *, window: bool = False) -> tuple[int, ...
 
 def choose_lags(columns: int, rows: int, periods: list[float]) -> tuple[int, ...]:
     """Take short and seasonal lags, in order of their usual worth, as far as cost and rows allow."""
-    budget = min(_MOST_REGRESSORS, rows / _ROWS_PER_REGRESSOR) // columns - 1
     reach = min(_MOST_WINDOW_CELLS // columns, rows // 4)
     seasons = [
         round(period)
         for period in periods
         if 2 <= period <= reach - 1 and (period < 60 or period == periods[0])
     ][:2]
-    wanted = [3, 4]
-    for season in seasons:
-        wanted += [season, season + 1, season - 1]
-    wanted += [6, 8, 12, *(season // 2 for season in seasons[:1])]
-    wanted += [lag for lag in (16, 24, 32, 48, 64, 96) if lag <= reach / 4] + [5, 7, 10]
+    chief = [3, 4, *(season + near for season in seasons for near in (0, 1, -1))]
+    further = [6, 8, 12, *(season // 2 for season in seasons[:1])]
+    further += [lag for lag in (16, 24, 32, 48, 64, 96) if lag <= reach / 4] + [5, 7, 10]
     lags = [1, 2] if columns <= 100 and rows >= 12 else [1]
-    for lag in wanted:
-        if lag not in lags and lag <= reach and len(lags) < budget:
-            lags.append(lag)
+    for wanted, rows_per_regressor in ((chief, 8), (further, 40)):
+        budget = min(_MOST_REGRESSORS, rows / rows_per_regressor) // columns - 1
+        for lag in wanted:
+            if lag not in lags and lag <= reach and len(lags) < budget:
+                lags.append(lag)
     return tuple(sorted(lags))
