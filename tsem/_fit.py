@@ -177,13 +177,11 @@ def _calibrate(block: Block, model: SeriesModel, options: Options) -> Calibratio
                 describe(stretch.x, estimate, rows, channels, model.encoding.floors, model.causal)
             )
             truths.append(truth[span][rows, channels])
-    changes = [np.abs(np.diff(column[~np.isnan(column)])) for column in truth.T]
-    step_width = np.array([each.mean() if len(each) else 1.0 for each in changes])
     return calibrate(
         Cells(*map(np.concatenate, zip(*found, strict=True))),
         np.concatenate(truths),
+        truth,
         model.encoding.floors,
-        step_width,
         options.robust and options.model == "joint",
     )
 

@@ -165,7 +165,7 @@ def write_outputs(request: Request, loaded: Loaded, imputer: Imputer, result: Re
                 report(
                     Path(request.source).name,
                     loaded.frame,
-                    loaded.detected,
+                    loaded.detected + loaded.notes,
                     imputer,
                     result,
                     request.interval or 0.9,

@@ -101,6 +101,7 @@ class Loaded:
     decimal: str = "."
     encoding: str = "utf-8"
     detected: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def _without_given_markers(values: Floats, markers: list[str]) -> Floats:
@@ -262,6 +263,7 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
     order = time.index.argsort(kind="stable")
     loaded.frame = _indexed(columns, time).iloc[order]
     loaded.spelling = loaded.spelling.reindex(order)
+    loaded.notes = notes
     warn(*notes)
     return loaded
 

@@ -15,9 +15,9 @@ Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
 _KINDS = 4
 _SHORT, _OUTAGE, _BLACKOUT, _AT_FLOOR = range(_KINDS)
 # How much evidence, in single hidden cells, each default is worth.
-_WIDTH_PRIOR, _SLOPE_PRIOR = 30, 100
-_STANDARD_ERRORS = 0.75
-_BLENDS = np.array([(plain, line) for line in (0, 0.1, 0.25, 0.5, 0.75, 1) for plain in (0, 0.25, 0.5, 0.75, 1) if plain + line <= 1])
+_BLEND_PRIOR, _WIDTH_PRIOR, _SLOPE_PRIOR = 20, 30, 100
+# Finer steps would be chosen by chance.
+_BLENDS = np.array([(plain, line) for line in range(5) for plain in range(5 - line)]) / 4
 _HEAVIEST_TAIL = 0.9
 _PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 
@@ -96,17 +96,18 @@ class Calibration:
     width: Floats  # (kinds, p)
     tail: Floats  # (kinds, p)
     skew: Floats  # (kinds, p)
+    span: Floats  # (p,): the range of the readings
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
 
     def apply(self, cells: Cells) -> Spread:
         own = cells.kind, cells.channel
         width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
-        return Spread(
-            cells.mean + (self.blend[own] * cells.others).sum(axis=1),
-            width,
-            self.tail[own],
-            self.skew[own],
-        )
+        # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
+        span = self.span[cells.channel]
+        width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
+        room = 1 / (1 + (5 * width / span) ** 2)
+        centre = cells.mean + (self.blend[own] * cells.others).sum(axis=1)
+        return Spread(centre, width, self.tail[own] * room, self.skew[own] * room)
 
 
 def _evidence(gaps: Floats) -> float:
@@ -114,15 +115,14 @@ def _evidence(gaps: Floats) -> float:
     return float((gaps**-0.7).sum())
 
 
-def _blend(others: Floats, errors: Floats, gaps: Floats, default: Floats) -> Floats:
-    """Find the weights that surely beat the default: the best bound on the mean absolute error."""
-    if (evidence := _evidence(gaps)) < 10:
+def _blend(others: Floats, errors: Floats, gaps: Floats, default: Floats, worth: float) -> Floats:
+    """Find the weights with the least absolute error, as far from the default as evidence goes."""
+    if len(errors) < 10:
         return default
     candidates = np.vstack([default, _BLENDS])
-    sizes = np.abs(errors[:, None] - others @ candidates.T)
-    losses = sizes - sizes[:, :1]
-    bounds = losses.mean(axis=0) + _STANDARD_ERRORS * losses.std(axis=0) / np.sqrt(evidence)
-    return np.asarray(candidates[bounds.argmin()])
+    loss = np.log(np.abs(errors[:, None] - others @ candidates.T).mean(axis=0) + 1e-12)
+    loss += worth * ((candidates - default) ** 2).sum(axis=1) / _evidence(gaps)
+    return np.asarray(candidates[loss.argmin()])
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
@@ -131,7 +131,7 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
         return prior
     evidence = _evidence(gaps)
     # Thin evidence widens the interval, as the corrections were fitted to these same errors.
-    levels = np.array([0.5, min(0.9 + 1.5 / evidence, 0.97)])
+    levels = np.array([0.5, min(0.9 + 1 / evidence, 0.97)])
     own = np.log(np.maximum(np.quantile(np.abs(sizes), levels), 1e-3) / [Z50, Z90])
     below, middle, above = np.quantile(sizes, [0.05, 0.5, 0.95])
     lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
@@ -163,9 +163,12 @@ def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
 
 
 def calibrate(
-    cells: Cells, truth: Floats, floors: Floats, step_width: Floats, blended: bool
+    cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: bool
 ) -> Calibration:
-    """Fit to hidden cells. ``floors`` holds each channel's floor on the model's scale, or -inf."""
+    """Fit to cells hidden from the sample ``x``.
+
+    ``floors`` holds each channel's floor, or -inf. The means are corrected only if ``blended``.
+    """
     p, floor = len(floors), floors[cells.channel]
     blend, quantiles = np.zeros((_KINDS, p, 2)), np.zeros((_KINDS, p, 3))
     members = {
@@ -189,12 +192,13 @@ def calibrate(
                 cells.others[alike] / units[:, None],
                 errors[alike] / units,
                 cells.gap[alike],
-                shared
+                shared,
+                _BLEND_PRIOR,
             )
         for j in range(p):
             own = members[kind, j]
             blend[kind, j] = _blend(
-                cells.others[own], errors[own], cells.gap[own], shared
+                cells.others[own], errors[own], cells.gap[own], shared, _BLEND_PRIOR * min(p, 4)
             )
     centre = cells.mean + (blend[cells.kind, cells.channel] * cells.others).sum(axis=1)
     sizes = (truth - np.maximum(centre, floor)) / cells.sd
@@ -209,6 +213,8 @@ def calibrate(
     for (kind, j), own in members.items():
         quantiles[kind, j] = _shrunk_quantiles(sizes[own], cells.gap[own], by_channel[j])
     tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
-    return Calibration(
-        blend, slopes, np.exp(quantiles[..., 1] - offsets), tail, quantiles[..., 2], step_width
-    )
+    readings = [column[~np.isnan(column)] for column in x.T]
+    span = np.array([np.ptp(each) for each in readings]) + 1
+    step_width = np.array([np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings])
+    width = np.exp(quantiles[..., 1] - offsets)
+    return Calibration(blend, slopes, width, tail, quantiles[..., 2], span, step_width)

@@ -91,6 +91,7 @@ def correlations(
         image = panel.imshow(
             correlation[np.ix_(shifts == newest, shifts == newest + lag)],
             cmap="RdBu_r",
+            aspect="auto",
             vmin=-1,
             vmax=1,
         )
