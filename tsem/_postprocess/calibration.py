@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._arrays import Floats, Ints, interpolate, nearest_readings
+from tsem._arrays import Bools, Floats, Ints, interpolate, nearest_readings
 from tsem._em.stretch import Estimate
 from tsem._em.volatility import fit_log_scale
 
@@ -130,9 +130,7 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
     if len(sizes) < 5:
         return prior
     evidence = _evidence(gaps)
-    # Thin evidence widens the interval, as the corrections were fitted to these same errors.
-    levels = np.array([0.5, min(0.9 + 1 / evidence, 0.97)])
-    own = np.log(np.maximum(np.quantile(np.abs(sizes), levels), 1e-3) / [Z50, Z90])
+    own = np.log(np.maximum(np.quantile(np.abs(sizes), [0.5, 0.9]), 1e-3) / [Z50, Z90])
     below, middle, above = np.quantile(sizes, [0.05, 0.5, 0.95])
     lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
     own = np.append(own, np.clip(lopsided, -0.5, 0.5))
@@ -205,13 +203,18 @@ def calibrate(
     slopes, offsets = _slopes(cells, np.abs(sizes), p)
     sizes = sizes / np.exp(cells.features @ slopes - offsets[cells.channel])
 
-    overall = _shrunk_quantiles(sizes, cells.gap, np.zeros(3))
-    by_channel = [
-        _shrunk_quantiles(sizes[cells.channel == j], cells.gap[cells.channel == j], overall)
-        for j in range(p)
-    ]
-    for (kind, j), own in members.items():
-        quantiles[kind, j] = _shrunk_quantiles(sizes[own], cells.gap[own], by_channel[j])
+
+    def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
+        return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
+
+    overall = measured(slice(None), np.zeros(3))
+    by_channel = [measured(cells.channel == j, overall) for j in range(p)]
+    for kind in range(_KINDS):
+        alike = cells.kind == kind
+        departure = (measured(alike, overall) - overall) * (kind != _AT_FLOOR and p > 1)
+        quantiles[kind] = [measured(members[kind, j], by_channel[j] + departure) for j in range(p)]
+        # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
+        quantiles[kind, :, :2] += 4 / (15 + _evidence(cells.gap[alike]) / p)
     tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
     readings = [column[~np.isnan(column)] for column in x.T]
     span = np.array([np.ptp(each) for each in readings]) + 1
