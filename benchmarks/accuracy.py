@@ -53,7 +53,8 @@ def main() -> None:
         f"Geometric means: MAE {ratios.iloc[0]:.3f}, RMSE {ratios.iloc[1]:.3f} of the best peer's"
     )
     print(
-        f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} at 90%"
+        f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} "
+        "at 90%"
     )
 
 

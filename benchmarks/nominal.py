@@ -15,17 +15,25 @@ import tsem
 SLOPE, ROWS = 2.0, 672
 
 
-def simulate(seed: int, draws: int = 50) -> dict[str, float]:
-    """Four weeks of y = 2x + noise, with about 40% of y and 10% of x missing."""
+DESIGNS = {
+    "points": [("point", 0.2)],
+    "outages": [("outage", 0.2)],
+    "blackouts": [("blackout", 0.2)],
+    "harsh": [("mar", 0.25), ("blackout", 0.1), ("mar", 0.15)],  # y goes missing where x is high
+}
+
+
+def simulate(design: str, seed: int, draws: int = 50) -> dict[str, float]:
+    """Four weeks of y = 2x + noise, with gaps."""
     rng = np.random.default_rng(seed)
     x = lfilter([0.6], [1, -0.8], rng.standard_normal(ROWS))
     truth = pd.DataFrame(
         {"x": x, "y": SLOPE * x + rng.standard_normal(ROWS)},
         pd.date_range("2024-01-01", periods=ROWS, freq="h"),
     )
-    frame = tsem.hide(
-        tsem.hide(tsem.hide(truth, "mar", 0.25, rng), "blackout", 0.1, rng), "mar", 0.15, rng
-    )
+    frame = truth
+    for pattern, share in DESIGNS[design]:
+        frame = tsem.hide(frame, pattern, share, rng)
     result = tsem.Imputer().fit(frame).fill(frame)
 
     def regress(data):
@@ -44,7 +52,9 @@ def simulate(seed: int, draws: int = 50) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    held = pd.DataFrame(
-        [simulate(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 500)]
-    )
-    print(held.agg(["mean", "sem"]).round(3).T.to_string())
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 300)
+    held = {
+        design: pd.DataFrame([simulate(design, seed) for seed in seeds]).mean()
+        for design in DESIGNS
+    }
+    print(pd.DataFrame(held).T.round(3).to_string())

@@ -86,7 +86,8 @@ def length(arguments) -> None:
     """100,000 and 1,000,000 rows of 10 columns, 10% missing."""
     (short, _), (long, memory) = in_new_process(_long, 100_000), in_new_process(_long, 1_000_000)
     print(
-        f"  {short:.1f} s and {long:.1f} s: {long / short:.1f}x; the whole process peaked at {memory:.1f}x the frame"
+        f"  {short:.1f} s and {long:.1f} s: {long / short:.1f}x; the whole process peaked at "
+        f"{memory:.1f}x the frame"
     )
 
 
@@ -112,7 +113,8 @@ def period(arguments) -> None:
         series = network(525_600, 1, freq=freq)
         series.iloc[200_000:210_080] = np.nan
         print(
-            f"  a period of {pd.Timedelta('1D') // pd.Timedelta(freq)} steps: {seconds(tsem.impute, series):.1f} s"
+            f"  a period of {pd.Timedelta('1D') // pd.Timedelta(freq)} steps: "
+            f"{seconds(tsem.impute, series):.1f} s"
         )
 
 
@@ -159,7 +161,8 @@ def cluster(arguments) -> None:
             taken = seconds(lambda: tsem.impute(dd.read_parquet(source)).to_parquet(output))
             left = int(dd.read_parquet(output).isna().sum().sum().compute())
     print(
-        f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: {taken:.0f} s, {left} gaps left"
+        f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: "
+        f"{taken:.0f} s, {left} gaps left"
     )
 
 

@@ -62,7 +62,8 @@ def test_readings_and_text_keep_their_spelling(run):
 def test_flags_intervals_draws_and_options(run):
     assert (
         run(
-            "fill in.csv -o o.csv --flags --interval 0.8 --draws 2 --seed 1 --max-gap a=5h --bounds b=19:21 --lags 1,24h --periods 1D --columns a,b"
+            "fill in.csv -o o.csv --flags --interval 0.8 --draws 2 --seed 1 --max-gap a=5h "
+            "--bounds b=19:21 --lags 1,24h --periods 1D --columns a,b"
         ).status
         == 0
     )

@@ -208,7 +208,10 @@ def test_bad_data_is_named(data, cause):
 
 
 def test_importing_is_light():
-    check = "import sys, tsem, tsem._cli; print(sorted({'pandas', 'scipy', 'sklearn', 'matplotlib', 'statsmodels'} & set(sys.modules)))"
+    check = (
+        "import sys, tsem, tsem._cli; print(sorted({'pandas', 'scipy', 'sklearn', 'matplotlib', "
+        "'statsmodels'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "[]"
 
 

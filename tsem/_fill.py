@@ -68,7 +68,8 @@ class Job:
     def _spread(self, stretch: Stretch, rows: Ints, channels: Ints) -> Floats:
         """Step two's answer for some cells, calibrated, with a column for each field of Spread."""
         model = self.model
-        assert model.gaussian is not None and model.calibration is not None
+        assert model.gaussian is not None
+        assert model.calibration is not None
         centre, width, *shape = model.calibration.apply(
             describe(
                 stretch.x,

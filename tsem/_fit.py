@@ -118,7 +118,8 @@ def _fit_gaussian(
         lags = given_lags(options.lags, step, window=joint)
         if max(lags, default=0) > max(4, model.grid.length):
             raise DataError(
-                f"The lag of {max(lags)} steps is longer than the series ({model.grid.length} steps); use shorter lags."
+                f"The lag of {max(lags)} steps is longer than the series ({model.grid.length} "
+                "steps); use shorter lags."
             )
     check_memory(np.isnan(block.values), lags, joint)
     sample, stopping = (
@@ -232,7 +233,8 @@ def fit_series(
         notes.append(f"Column {listed(empty)} has no readings, so it stays empty.")
     if few := [name for name in names if 0 < counts[name] < min(_FEW_READINGS, grid.length)]:
         notes.append(
-            f"Column {listed(few)} has under {_FEW_READINGS} readings, so its fills and their intervals are little more than a guess."
+            f"Column {listed(few)} has under {_FEW_READINGS} readings, so its fills and their "
+            "intervals are little more than a guess."
         )
     spans = sample_spans(census.counts, grid.length)
     work = partial(_fit_sample, grid=grid, census=census, names=names, options=options, seed=seed)

@@ -218,7 +218,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _check_width(self, table: Table) -> None:
         if table.kind in ("array", "vector") and table.frame.shape[1] != self.n_features_in_:
             raise DataError(
-                f"X has {table.frame.shape[1]} features, but Imputer is expecting {self.n_features_in_} features as input. Reshape your data to the fitted columns."
+                f"X has {table.frame.shape[1]} features, but Imputer is expecting "
+                f"{self.n_features_in_} features as input. Reshape your data to the fitted columns."
             )
 
     def _fit_and_fill(self, data: Any) -> Any:
@@ -288,7 +289,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             # set_output labels the columns by position, so they must stand in the fitted order.
             if set(filled.columns) != set(self._fitted.columns):
                 raise DataError(
-                    f"With set_output, the data must have the fitted columns: {listed(self._fitted.columns)}."
+                    "With set_output, the data must have the fitted columns: "
+                    f"{listed(self._fitted.columns)}."
                 )
             return filled[list(self._fitted.columns)]
         return filled
@@ -331,7 +333,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             )
         elif len(input_features) != len(columns):
             raise DataError(
-                f"input_features should have length equal to number of features ({len(columns)}), got {len(input_features)}."
+                f"input_features should have length equal to number of features ({len(columns)}), "
+                f"got {len(input_features)}."
             )
         elif list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
             raise DataError("input_features is not equal to feature_names_in_.")

@@ -59,7 +59,7 @@ def like(rng: np.random.Generator, missing: Bools, share: float) -> Bools:
     ):
         hidden |= np.roll(shapes, rng.integers(n // 10 + 1, n - n // 10 + 1), axis=0) & ~missing
     # Whole gaps are given back at random where a column has lost too much.
-    for j in np.flatnonzero(hidden.sum(axis=0) > 1.2 * share * readings):
+    for j in np.flatnonzero(hidden.sum(axis=0) > 1.2 * share * readings).tolist():
         _, lengths = runs(hidden[:, j])
         order = rng.permutation(len(lengths))
         kept = np.empty(len(lengths), dtype=bool)

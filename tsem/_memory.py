@@ -28,7 +28,8 @@ def require_memory(floats: float, what: str, remedy: str) -> None:
     """Refuse to hold more numbers than fit."""
     if floats > 2**24 and 8 * floats > 0.8 * (limit := memory_limit()):
         raise DataError(
-            f"{what} would need about {8 * floats / 2**30:,.0f} GB of memory, and this machine has {limit / 2**30:,.0f} GB. {remedy}"
+            f"{what} would need about {8 * floats / 2**30:,.0f} GB of memory, and this machine has "
+            f"{limit / 2**30:,.0f} GB. {remedy}"
         )
 
 
@@ -53,5 +54,8 @@ def check_memory(missing: Bools, lags: tuple[int, ...], joint: bool) -> None:
     require_memory(
         floats,
         f"{p:,} columns with lags up to {reach:,} steps",
-        "Use fewer or shorter lags (periods= models a long cycle cheaply), or fill fewer columns at a time.",
+        (
+            "Use fewer or shorter lags (periods= models a long cycle cheaply), or fill fewer "
+            "columns at a time."
+        ),
     )

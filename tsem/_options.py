@@ -224,7 +224,8 @@ class Options:
                         else "is not a column of the data"
                     )
                     raise DataError(
-                        f"{option} names {name!r}, which {cause}. The numeric columns are {listed(numeric)}."
+                        f"{option} names {name!r}, which {cause}. The numeric columns are "
+                        f"{listed(numeric)}."
                     )
 
     def _for_column(self, option: Any, name: Hashable, default: Any) -> Any:

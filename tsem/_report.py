@@ -67,8 +67,11 @@ def _trust(frame: pd.DataFrame, imputer: Imputer, level: float) -> list[str]:
         return [f"<p>The fills could not be checked. {escape(str(error))}</p>"]
     summary = evaluation.summary()
     return [
-        "<p>A tenth of the readings were hidden, the model was fitted again without them, and its fills were compared with the true values. "
-        "Errors are in each column's units. A small Ljung-Box p means that the model leaves some pattern in time unused, which is usual in long records.</p>",
+        "<p>A tenth of the readings were hidden, the model was fitted again without them, and its "
+        "fills were compared with the true values. "(
+            "Errors are in each column's units. A small Ljung-Box p means that the model leaves "
+            "some pattern in time unused, which is usual in long records.</p>"
+        ),
         _items(evaluation._verdicts()),
         _table(
             summary.assign(
@@ -80,7 +83,10 @@ def _trust(frame: pd.DataFrame, imputer: Imputer, level: float) -> list[str]:
         "<details><summary>All scores, by gap length in steps</summary>"
         + _table(evaluation.by_gap)
         + "</details>",
-        "<p>The check cannot see a sensor that fails because its value is extreme; such gaps are filled too mildly.</p>",
+        (
+            "<p>The check cannot see a sensor that fails because its value is extreme; such gaps "
+            "are filled too mildly.</p>"
+        ),
     ]
 
 
@@ -96,7 +102,10 @@ def _settings(imputer: Imputer, key: Any) -> str:
         )
         or "none",
         "scales": ", ".join(f"{name}: {scale}" for name, scale in own(imputer.scales_).items()),
-        "EM": f"{imputer.n_iter_} iterations, {'converged' if imputer.converged_ else 'not converged'}",
+        "EM": (
+            f"{imputer.n_iter_} iterations, "
+            f"{'converged' if imputer.converged_ else 'not converged'}"
+        ),
         "options": ", ".join(f"{name}={value!r}" for name, value in imputer.get_params().items()),
         "tsem": __version__,
     }
@@ -117,7 +126,10 @@ def report(
     where = {"groups": imputer.groups, "freq": imputer.freq}
     body = [
         f"<h1>Gap filling of {escape(name)}</h1>",
-        f"<p><strong>{counts['filled'].sum():,} values were filled in</strong>, and {counts['left_open'].sum():,} were left open. No reading was changed.</p>",
+        (
+            f"<p><strong>{counts['filled'].sum():,} values were filled in</strong>, and "
+            f"{counts['left_open'].sum():,} were left open. No reading was changed.</p>"
+        ),
         _items(
             detected
             + [f"The time plots show the first {len(shown)} of {len(keys)} groups."]

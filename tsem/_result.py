@@ -1,6 +1,6 @@
 """What a fill gives back."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -96,7 +96,10 @@ class Result:
 
     def __repr__(self) -> str:
         count = sum(map(len, self._cells.values()))
-        return f"<tsem.Result: {count:,} values filled in {len(self._cells)} of {len(self._table.names)} numeric columns>"
+        return (
+            f"<tsem.Result: {count:,} values filled in {len(self._cells)} of "
+            f"{len(self._table.names)} numeric columns>"
+        )
 
     def _readings(self, name: Hashable) -> Floats:
         return self._table.values[:, self._table.names.index(name)]
@@ -152,12 +155,10 @@ class Result:
             return self._by_column(Marginal.median)
         return {name: moments[0] for name, moments in self._moments.items()}
 
-    def _edges(self, level: float) -> Iterator[dict[Hashable, Floats]]:
-        score = ndtri((1 + check_level(level)) / 2)
-        return (
-            self._by_column(lambda marginal: marginal.at(np.array([sign * score])))
-            for sign in (-1, 1)
-        )
+    def _edges(self, level: float) -> list[dict[Hashable, Floats]]:
+        scores = ndtri((1 + check_level(level)) / 2) * np.array([[-1], [1]])
+        both = self._by_column(lambda marginal: marginal.at(scores))
+        return [{name: edges[side] for name, edges in both.items()} for side in (0, 1)]
 
     def _drawn(
         self, n: int, random_state: Any, vary_parameters: bool, first: int = 0

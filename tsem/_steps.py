@@ -57,7 +57,8 @@ def by_kind(notes: list[str]) -> list[str]:
 
 def absent_only_notes(absent: int) -> list[str]:
     return [
-        f"The only gaps are {absent:,} absent rows, and these are not returned; pass add_rows=True to get them filled."
+        f"The only gaps are {absent:,} absent rows, and these are not returned; pass add_rows=True "
+        "to get them filled."
     ] * (absent > 0)
 
 
@@ -241,7 +242,8 @@ def match_columns(
     shared = [name for name in fitted.names if name in names]
     if not shared:
         raise DataError(
-            f"The model was fitted on the columns {listed(fitted.names)}, and this data has {listed(names)}; rename them to match."
+            f"The model was fitted on the columns {listed(fitted.names)}, and this data has "
+            f"{listed(names)}; rename them to match."
         )
     if absent := [name for name in fitted.names if name not in shared]:
         notes.append(
@@ -270,7 +272,8 @@ def fill_table(
     """Fill each series with its own model."""
     if unknown := [key for key in table.groups if key not in fitted.models]:
         raise DataError(
-            f"No model was fitted for the group {listed(unknown)}; fit on data that includes it. The fitted groups are {listed(fitted.models)}."
+            f"No model was fitted for the group {listed(unknown)}; fit on data that includes it. "
+            f"The fitted groups are {listed(fitted.models)}."
         )
     wanted, freq = match_columns(table.names, fitted, options, notes), options.freq or table.freq
     tasks = (

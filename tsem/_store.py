@@ -103,7 +103,8 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, datetime.tzinfo):
         return {"zone": _zone_name(value)}
     raise DataError(
-        f"A model file cannot hold the label or option {value!r}; use text, numbers, dates or tuples of these."
+        f"A model file cannot hold the label or option {value!r}; use text, numbers, dates or "
+        "tuples of these."
     )
 
 
@@ -181,5 +182,6 @@ def load(path: str | PathLike[str]) -> tuple[dict[str, Any], Fitted]:
                 f"{path} is damaged, or is not a tsem model file ({error}); save the model again."
             ) from error
     raise DataError(
-        f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that this tsem reads; upgrade tsem."
+        f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that this "
+        "tsem reads; upgrade tsem."
     )

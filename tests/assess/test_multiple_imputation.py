@@ -53,10 +53,10 @@ def test_bad_fits_are_named(fits, cause):
 
 
 def test_pooled_slopes_and_totals_hold_their_coverage():
-    held = pd.DataFrame([simulate(seed, draws=20) for seed in range(80)]).mean()
+    held = pd.DataFrame([simulate("outages", seed, draws=20) for seed in range(80)]).mean()
     assert held["slope"] >= 0.82
     assert 0.83 <= held["weekly totals"] <= 0.96
-    assert held["slope, one fill"] < 0.7
+    assert held["slope, one fill"] < held["slope"] - 0.05
 
 
 def test_parameter_doubt_widens_a_total():

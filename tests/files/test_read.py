@@ -111,7 +111,9 @@ def test_any_dialect_reads_back(times, marks, encoding, line_end, marker, extras
 
 def test_a_logger_with_four_header_rows():
     frame = read(
-        '"TOA5","site","CR300","7"\n"TIMESTAMP","RECORD","Volt","Level"\n"TS","RN","V","m"\n"","","Min","Avg"\n"2024-01-01 23:30:00",0,12.5,"NAN"\n"2024-01-01 24:00:00",1,12.4,0.5\n'
+        '"TOA5","site","CR300","7"\n"TIMESTAMP","RECORD","Volt","Level"\n'
+        '"TS","RN","V","m"\n"","","Min","Avg"\n'
+        '"2024-01-01 23:30:00",0,12.5,"NAN"\n"2024-01-01 24:00:00",1,12.4,0.5\n'
     )
     assert frame.to_dict("list") == {
         "RECORD": ["0", "1"],
@@ -224,6 +226,18 @@ def test_options_override_the_guesses():
         pd.Timestamp("2024-01-31"): 1.5,
         pd.Timestamp("2024-02-01"): 2.5,
     }
+
+
+def test_another_script_s_code_page_is_pointed_out():
+    data = "t,уровень\n2024-01-01,1.5\n".encode("cp1251")
+    with pytest.warns(tsem.DataWarning, match="--encoding"):
+        read(data)
+    assert list(read(data, encoding="cp1251").columns) == ["уровень"]
+
+
+def test_a_first_row_with_a_broken_time_is_pointed_out():
+    with pytest.warns(tsem.DataWarning, match="Line 2 has numbers but no time"):
+        assert len(read("time,a,b\n20x4,1.5,2\n2024-01-02,2.5,3\n2024-01-03,3.5,7\n")) == 2
 
 
 def test_a_workbook_with_a_cover_sheet(tmp_path):

@@ -73,7 +73,8 @@ def _values_from(label: str, output: Any, table: Table) -> Floats:
     values = pd.DataFrame(output).to_numpy(dtype=float, na_value=np.nan)
     if values.shape != table.values.shape:
         raise DataError(
-            f"The filler {label!r} gave back the shape {values.shape}; it must return the data's {table.values.shape}, filled."
+            f"The filler {label!r} gave back the shape {values.shape}; it must return the data's "
+            f"{table.values.shape}, filled."
         )
     return np.asarray(values)
 
@@ -138,7 +139,8 @@ def _trial(
             )
     if not sum(map(len, found)):
         raise DataError(
-            "No hidden reading was filled, so there is nothing to score; use more data or a larger share."
+            "No hidden reading was filled, so there is nothing to score; use more data or a "
+            "larger share."
         )
     return pd.concat([each for each in found if len(each)], ignore_index=True), result
 
@@ -189,7 +191,8 @@ def evaluate(
         With ``scores``, ``by_gap``, ``summary()`` and ``plot()``. Print it for a verdict in words.
     """
     seed = seed_from(random_state)
-    imputer = Imputer(random_state=seed, **options | {"max_gap": None, "add_rows": False})
+    options.update(max_gap=None, add_rows=False, random_state=seed)
+    imputer = Imputer(**options)
     settings = imputer._options()
     notes: list[str] = []
     table = read_table(frame, settings.groups, notes)

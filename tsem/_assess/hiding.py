@@ -66,11 +66,13 @@ def choose_hidden(
     pattern, missing = pattern.lower(), np.isnan(table.values)
     if pattern == "mar" and len(table.names) < 2:
         raise DataError(
-            "The pattern 'mar' hides one column by another's values, so it needs two numeric columns."
+            "The pattern 'mar' hides one column by another's values, so it needs two numeric "
+            "columns."
         )
     if pattern == "like" and not missing.any():
         raise DataError(
-            "The data has no gaps for the pattern 'like' to copy; use 'point', 'outage', 'blackout' or 'mixed'."
+            "The data has no gaps for the pattern 'like' to copy; use 'point', 'outage', "
+            "'blackout' or 'mixed'."
         )
     hidden = np.zeros_like(missing)
     for rows in table.groups.values():

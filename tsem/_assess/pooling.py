@@ -27,7 +27,8 @@ def _estimate_and_variance(fit: Any) -> tuple[pd.Series, pd.Series]:
         fit = fit.params, fit.bse**2
     if not isinstance(fit, tuple | list) or len(fit) != 2:
         raise DataError(
-            f"pool takes statsmodels results or (estimates, variances) pairs, not {type(fit).__name__}; or pass variances= beside the estimates."
+            "pool takes statsmodels results or (estimates, variances) pairs, not "
+            f"{type(fit).__name__}; or pass variances= beside the estimates."
         )
     estimates, variances = map(_by_term, fit)
     if len(estimates) != len(variances) or not (
@@ -79,13 +80,15 @@ def pool(
     if variances is not None:
         if len(_rows(variances)) != len(results):
             raise DataError(
-                f"There are {len(results)} sets of estimates but {len(_rows(variances))} of variances; give one of each for each imputation."
+                f"There are {len(results)} sets of estimates but {len(_rows(variances))} of "
+                "variances; give one of each for each imputation."
             )
         results = list(zip(results, _rows(variances), strict=True))
     m = len(results)
     if m < 2:
         raise DataError(
-            f"Pooling needs the fits of at least two imputations, and got {m}; use result.draws(20)."
+            f"Pooling needs the fits of at least two imputations, and got {m}; use "
+            "result.draws(20)."
         )
     estimates, within = (
         pd.DataFrame(list(each)) for each in zip(*map(_estimate_and_variance, results), strict=True)

@@ -128,10 +128,12 @@ class Evaluation:
             ]
             if lost:
                 said.append(
-                    f"On {name!r} a straight line was over 5% better in gaps of {', '.join(lost)} steps."
+                    f"On {name!r} a straight line was over 5% better in gaps of {', '.join(lost)} "
+                    "steps."
                 )
         said.append(
-            f"The {self.level:.0%} intervals held {self._cells['covered'].mean():.0%} of the hidden readings."
+            f"The {self.level:.0%} intervals held {self._cells['covered'].mean():.0%} of the "
+            "hidden readings."
         )
         for name, tolerance in self._tolerances.items():
             if name in self._names:

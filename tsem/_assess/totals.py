@@ -49,7 +49,7 @@ def aggregate(
     rows = np.flatnonzero(numbers >= 0)
     weights = np.ones(len(rows)) if how == "sum" else 1 / np.bincount(numbers[rows])[numbers[rows]]
     adder = sparse.csc_array((weights, (numbers[rows], rows)), shape=(len(labels), len(numbers)))
-    columns = {}
+    columns: dict[Hashable, Floats] = {}
     for name in names:
         readings = table.values[:, table.names.index(name)].copy()
         parts = np.zeros((3, len(labels)))

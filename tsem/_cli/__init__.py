@@ -39,11 +39,17 @@ def main() -> None:
             _fail("Interrupted; no output file was changed.", 130)
         except MemoryError:
             _fail(
-                "Out of memory. Fill fewer columns or rows at a time, or use Parquet with --scheduler.",
+                (
+                    "Out of memory. Fill fewer columns or rows at a time, or use Parquet with "
+                    "--scheduler."
+                ),
                 2,
             )
         except OSError as error:
             _fail(
-                f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}; no output file was changed.",
+                (
+                    f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}; "
+                    "no output file was changed."
+                ),
                 2,
             )

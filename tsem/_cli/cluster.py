@@ -24,26 +24,30 @@ def _check(request: Request, reading: dict[str, Any]) -> None:
     ]
     if extra:
         raise DataError(
-            f"--scheduler works from Parquet to Parquet, so --{extra[0].removesuffix('_values').replace('_', '-')} does not apply; leave it out."
+            "--scheduler works from Parquet to Parquet, so "
+            f"--{extra[0].removesuffix('_values').replace('_', '-')} does not apply; leave it out."
         )
     source, output = Path(request.source).resolve(), request.output.resolve()
     if not source.exists():
         raise DataError(f"There is no file or folder {request.source}; check the path.")
     if output.suffix.lower() not in ("", ".parquet", ".pq") or str(request.output) == "-":
         raise DataError(
-            "With --scheduler the output is a folder of Parquet files; give it a name such as filled.parquet."
+            "With --scheduler the output is a folder of Parquet files; give it a name such as "
+            "filled.parquet."
         )
     if (source.is_relative_to(output) or output.is_relative_to(source)) and not (
         request.overwrite_input and source == output
     ):
         raise DataError(
-            f"{request.output} overlaps the input. Write elsewhere, or allow -o to replace it with --overwrite-input."
+            f"{request.output} overlaps the input. Write elsewhere, or allow -o to replace it with "
+            "--overwrite-input."
         )
     if output.is_dir() and any(
         not (each.is_file() and each.suffix == ".parquet") for each in output.iterdir()
     ):
         raise DataError(
-            f"The folder {request.output} holds more than Parquet files, and would be replaced; give a new folder."
+            f"The folder {request.output} holds more than Parquet files, and would be replaced; "
+            "give a new folder."
         )
 
 
@@ -54,7 +58,8 @@ def _read(source: str, time: tuple[str, ...]) -> Any:
         frame = dd.read_parquet(Path(source).resolve())
     except (ValueError, OSError) as error:
         raise DataError(
-            f"--scheduler needs Parquet input, and {source} cannot be read as that ({str(error).splitlines()[0]})."
+            f"--scheduler needs Parquet input, and {source} cannot be read as that "
+            f"({str(error).splitlines()[0]})."
         ) from None
     dates = [
         name

@@ -41,7 +41,8 @@ def check_outputs(
                 and path.samefile(source)
             ):
                 raise DataError(
-                    f"{path} is the input. Write to another file, or allow -o to replace it with --overwrite-input."
+                    f"{path} is the input. Write to another file, or allow -o to replace it with "
+                    "--overwrite-input."
                 )
             if path.resolve() in taken:
                 raise DataError(f"{path} is named for two purposes; give each file its own name.")
@@ -51,7 +52,8 @@ def check_outputs(
 def check_picture(path: Path | None) -> None:
     if path is not None and path.suffix.lower() not in _PICTURES:
         raise DataError(
-            f"Cannot tell a picture format from the name {path.name!r}; end it in .png, .pdf or .svg."
+            f"Cannot tell a picture format from the name {path.name!r}; end it in .png, .pdf or "
+            ".svg."
         )
 
 
@@ -85,6 +87,7 @@ def read_input(
         and (suggested := suggest_groups(read_table(frame, None, [])))
     ):
         raise DataError(
-            f"The timestamps repeat, as in a file with several series. Keep them apart with --groups {','.join(map(str, suggested))} (or give --freq to average them)."
+            "The timestamps repeat, as in a file with several series. Keep them apart with "
+            f"--groups {','.join(map(str, suggested))} (or give --freq to average them)."
         )
     return loaded, options

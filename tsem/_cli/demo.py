@@ -12,7 +12,8 @@ def run_demo(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     table, picture = folder / "pedestrians_filled.csv", folder / "pedestrians.png"
     say(
-        "Filling hourly pedestrian counts from Heart of the City Auckland (CC BY 4.0). One sensor was out for six days."
+        "Filling hourly pedestrian counts from Heart of the City Auckland (CC BY 4.0). One sensor "
+        "was out for six days."
     )
     frame = datasets.pedestrians()
     result = Imputer().fit(frame).fill(frame)

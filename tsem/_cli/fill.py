@@ -65,7 +65,8 @@ class Request:
         extras |= {f"{name}_filled": "int8" for name in names if self.flags}
         if taken := [name for name in present if name in extras]:
             raise DataError(
-                f"The input already has the column {listed(taken)} that --flags or --interval would add; rename it."
+                f"The input already has the column {listed(taken)} that --flags or --interval "
+                "would add; rename it."
             )
         return extras
 
@@ -103,7 +104,8 @@ def fit_and_fill(data: Any, options: dict[str, Any], saved: Imputer | None) -> t
         if name not in _FILL_OPTIONS and value != getattr(saved, name)
     ]:
         raise DataError(
-            f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again without --load-model."
+            f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again "
+            "without --load-model."
         )
     return saved, saved.set_params(**options).fill(data)
 
@@ -209,6 +211,7 @@ def run_fill(flags: dict[str, Any]) -> None:
     imputer, result = fit_and_fill(loaded.frame, options, saved)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
-        f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; {len(result._table.frame) - len(loaded.frame):,} absent rows added"
+        f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
+        f"{len(result._table.frame) - len(loaded.frame):,} absent rows added"
     )
     write_outputs(request, loaded, imputer, result)

@@ -16,7 +16,8 @@ def _as_frame(data: Any) -> Any:
 def fit_distributed(data: Any, options: Options, seed: int, notes: list[str]) -> Fitted:
     # The cluster's workers are the processes, and it has its own progress display.
     options = replace(options, n_jobs=None, progress=False)
-    return (fleet if as_list(options.groups) else series).fit(_as_frame(data), options, seed, notes)
+    fit = fleet.fit if as_list(options.groups) else series.fit
+    return fit(_as_frame(data), options, seed, notes)
 
 
 def fill_distributed(

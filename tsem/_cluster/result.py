@@ -133,7 +133,8 @@ class LazyResult:
     def plot(self, *arguments: Any, **options: Any) -> Any:
         """Refuse: a figure or an aggregate needs its data in memory."""
         raise DataError(
-            "Plots and aggregates need data in memory: compute a part of the frame, and fill that with the same imputer."
+            "Plots and aggregates need data in memory: compute a part of the frame, and fill that "
+            "with the same imputer."
         )
 
     aggregate = plot

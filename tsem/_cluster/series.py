@@ -174,7 +174,8 @@ def _explore(frame: Any, options: Options, fitted: Fitted | None, notes: list[st
     stamps = outlines[0].stamps.append([each.stamps for each in outlines[1:]])
     if len(back := np.flatnonzero(stamps[4::4] < stamps[3:-1:4])):
         raise DataError(
-            f"The partitions are not in time order: {stamps[4 * back[0] + 4]} follows {stamps[4 * back[0] + 3]}. Sort them with set_index, or name the series with groups=."
+            f"The partitions are not in time order: {stamps[4 * back[0] + 4]} follows "
+            f"{stamps[4 * back[0] + 3]}. Sort them with set_index, or name the series with groups=."
         )
     names = outlines[0].names if fitted is None else list(fitted.names)
     model = None if fitted is None else fitted.models[None]

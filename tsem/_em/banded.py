@@ -1,6 +1,7 @@
 """A banded positive definite matrix, cut into dense blocks so that LAPACK does the work."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -28,7 +29,7 @@ class BandedMatrix:
     """A symmetric block tridiagonal matrix Q that is built, factored and inverted in place."""
 
     def __init__(self, edges: list[int]) -> None:
-        self._cells = [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+        self._cells = [slice(start, stop) for start, stop in pairwise(edges)]
         sizes = [cells.stop - cells.start for cells in self._cells]
         self._own = [np.zeros((size, size)) for size in sizes]
         self._next = [np.zeros(shape) for shape in zip(sizes, [*sizes[1:], 0], strict=False)]

@@ -91,7 +91,7 @@ def complete(x: Floats, mixture: Mixture) -> Completion:
 def draw_rows(
     x: Floats, mixture: Mixture, completion: Completion, noise: Floats, pick: Floats
 ) -> Floats:
-    """Draw each row's component by ``pick``, then its missing cells by ``noise``; both are white."""
+    """Draw each row's component by white ``pick``, then its missing cells by white ``noise``."""
     n, p = x.shape
     component = (ndtr(pick) > np.cumsum(completion.responsibilities, axis=0)[:-1]).sum(axis=0)
     drawn: Floats = completion.means[component, np.arange(n)]
@@ -147,7 +147,7 @@ def fit_rows(
     seed: int = 0,
     warm: Mixture | None = None,
 ) -> Run[Mixture, Completion]:
-    """Fit to ``x`` from the completed table ``start``, or from ``warm``; keep the likeliest restart."""
+    """Fit to ``x`` from its completion ``start``, or from ``warm``. The likeliest restart wins."""
     variances = np.where(
         np.ptp(start, axis=0) > 0, start.var(axis=0), np.where(start[0] == 0, 1, start[0] ** 2)
     )

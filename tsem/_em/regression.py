@@ -160,7 +160,7 @@ def regress_by_phase(moments: Moments, plain: Dynamics) -> Dynamics:
 def plausible(
     dynamics: Dynamics, products: Floats, readings: Floats, seeds: list[int]
 ) -> list[Dynamics]:
-    """Draw parameters around the fitted ones, with as much doubt as each column's readings leave."""
+    """Draw parameters around the fitted ones, with the doubt that the readings leave."""
     p, innovations = len(readings), dynamics.innovations[0]
     rows = products[dynamics.width, dynamics.width]
     gram = products[p:, p:] + np.diag(

@@ -26,7 +26,7 @@ class Stretch:
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def noise(self, seed: int) -> Floats:
-        """White noise tied to places in the whole series, so that overlapping stretches share it."""
+        """White noise tied to places in the whole series, so overlapping stretches share it."""
         n, p = self.x.shape
         blocks = range(self.first // _NOISE_BLOCK, (self.first + n - 1) // _NOISE_BLOCK + 1)
         noise = np.vstack(
@@ -70,6 +70,5 @@ def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:
 
 def lagged(padded: Floats, rows: Ints, shifts: Sequence[int]) -> Floats:
     """Build rows of the lag matrix: side by side, ``padded[rows - shift]`` for each shift."""
-    return padded.take(rows[:, None] - np.asarray(shifts), axis=0).reshape(
-        len(rows), len(shifts) * padded.shape[1]
-    )
+    taken: Floats = padded.take(rows[:, None] - np.asarray(shifts), axis=0)
+    return taken.reshape(len(rows), len(shifts) * padded.shape[1])

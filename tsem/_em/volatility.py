@@ -40,7 +40,7 @@ def _nearby(values: Floats, memory: float, causal: bool) -> Floats:
 def informative(stretch: Stretch) -> Bools:
     """Mark the readings that follow a reading: only their residuals show the true roughness."""
     seen = ~np.isnan(stretch.x)
-    return seen & np.vstack([np.zeros_like(seen[:1]), seen[:-1]])
+    return np.asarray(seen & np.vstack([np.zeros_like(seen[:1]), seen[:-1]]))
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class Volatility:
     ) -> tuple[Floats, Floats]:
         """The log of the refined model's innovation scales, and the unrest that they leave out.
 
-        Unrest that all columns share counts nearly in full. One column's own counts in part, because
-        it also changes how far the others' news moves that column.
+        Unrest that all columns share counts nearly in full. One column's own counts in part,
+        because it also changes how far the others' news moves that column.
         """
         expected = self.log_scale(stretch, filled, residuals)
         unrest = expected
@@ -95,7 +95,7 @@ class Volatility:
         log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
         # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
         surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
-        # Missing cells take part by their expected residuals, or a shared jump would not reach them.
+        # Missing cells take part by their expected residuals, so that a shared jump reaches them.
         jumps = np.log((1 + self.jumpiness * surprise) / (1 + self.jumpiness)) / 2
         return log_scale + jumps, unrest - log_scale
 

@@ -78,7 +78,8 @@ def refuse_unread(
     if unread.any():
         first = int(np.argmax(unread))
         raise DataError(
-            f"Line {cells.index[first]}: {cells.iloc[first]!r} in column {cells.name!r} is not a valid time; {remedy}."
+            f"Line {cells.index[first]}: {cells.iloc[first]!r} in column {cells.name!r} is not a "
+            f"valid time; {remedy}."
         )
 
 
@@ -177,10 +178,12 @@ def _settle_dates(
                 for each in valid
             )
             raise DataError(
-                f"The dates in column {cells.name!r} are ambiguous, such as {cells.iloc[-1]!r} on line {cells.index[-1]}. Give {choices}."
+                f"The dates in column {cells.name!r} are ambiguous, such as {cells.iloc[-1]!r} on "
+                f"line {cells.index[-1]}. Give {choices}."
             )
         notes.append(
-            f"The dates in column {cells.name!r} were read {DATE_ORDERS[best]}, as only that gives an even record; date_order= (--date-order) overrides this."
+            f"The dates in column {cells.name!r} were read {DATE_ORDERS[best]}, as only that gives "
+            "an even record; date_order= (--date-order) overrides this."
         )
     return valid[best], best if len(readings) > 1 else None
 
@@ -208,7 +211,8 @@ def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> p
     for zone in _ZONES:
         if absolute.tz_convert(zone).tz_localize(None).equals(local):
             notes.append(
-                f"The offsets from UTC change as they do in {zone}, so the times are put in that zone."
+                f"The offsets from UTC change as they do in {zone}, so the times are put in that "
+                "zone."
             )
             return absolute.tz_convert(zone)
     notes.append("The offsets from UTC change, so the times are converted to UTC.")

@@ -56,7 +56,8 @@ def _find_anchor(head: list[Row]) -> _Anchor:
                 votes[_Anchor(place, stamped)] += order * min(len(row.cells), 4) * (1 + 2 * stamped)
     if not votes:
         raise DataError(
-            "No rows of times and numbers were found; check the file, or give its separator with sep= (--sep)."
+            "No rows of times and numbers were found; check the file, or give its separator with "
+            "sep= (--sep)."
         )
     return max(votes, key=lambda anchor: (votes[anchor], -anchor.place))
 
@@ -172,7 +173,8 @@ def _without_asides(
     if end < len(kept):
         start = " ".join(kept[end].cells).strip()[:40]
         notes.append(
-            f"The lines from {kept[end].line} on ({start!r}) have no time, and are left out as a footer."
+            f"The lines from {kept[end].line} on ({start!r}) have no time, and are left out as a "
+            "footer."
         )
     return kept[:end]
 
@@ -183,7 +185,8 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
         raise DataError("The file is empty.")
     if (widest := max(len(row.cells) for row in rows)) > MOST_COLUMNS:
         raise DataError(
-            f"The file has {widest:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row for each time and a column for each sensor."
+            f"The file has {widest:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row "
+            "for each time and a column for each sensor."
         )
     skipped = sum(row.line <= header for row in rows[:HEAD_ROWS]) if header else 0
     head = rows[skipped : skipped + HEAD_ROWS]
@@ -193,7 +196,8 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
     body = _without_asides(rows[start:], above, anchor, notes) if start < len(rows) else []
     if not body:
         raise DataError(
-            "No rows with a time and a reading were found; check the file, or give its separator with sep= (--sep)."
+            "No rows with a time and a reading were found; check the file, or give its separator "
+            "with sep= (--sep)."
         )
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     filled_width = int(np.median([_width(row.cells) for row in body[:HEAD_ROWS]]))
@@ -204,7 +208,8 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
     )
     if header and named is None:
         raise DataError(
-            f"header={header} is not a line with names above the data, which starts on line {body[0].line}."
+            f"header={header} is not a line with names above the data, which starts on line "
+            f"{body[0].line}."
         )
 
     _note_passed_over([row for row in above if named and row.line > named.line], usual, notes)
@@ -215,14 +220,16 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
         body, usual = _join_date_and_clock(body), usual - 1
     if named is None and header is None:
         notes.append(
-            "No header was found, so the columns are numbered; give its line with header= (--header)."
+            "No header was found, so the columns are numbered; give its line with header= "
+            "(--header)."
         )
     for row in body:
         if len(row.cells) != len(names) and (
             _width(row.cells) > len(names) or (by_spaces and row is not body[-1])
         ):
             raise DataError(
-                f"Line {row.line} has {_width(row.cells)} cells, but there are {len(names)} column names; mend it, or check sep= (--sep) and header= (--header)."
+                f"Line {row.line} has {_width(row.cells)} cells, but there are {len(names)} column "
+                "names; mend it, or check sep= (--sep) and header= (--header)."
             )
     if (
         len(body[-1].cells) < usual

@@ -95,9 +95,12 @@ def remove_markers(columns: dict[str, Floats], notes: list[str]) -> None:
             suspected[value].append(name)
     for value, names in taken.items():
         notes.append(
-            f"{value:.10g} is taken as a missing marker in {listed(names)}; guess_na=False (--no-guess-na) keeps it as a reading."
+            f"{value:.10g} is taken as a missing marker in {listed(names)}; guess_na=False "
+            "(--no-guess-na) keeps it as a reading."
         )
     for value, names in suspected.items():
         notes.append(
-            f"{value:.10g} repeats far from the other values in {listed(names)}, and is kept as a reading. If it marks missing values, give na_values=[{value:.10g}] (--na {value:.10g})."
+            f"{value:.10g} repeats far from the other values in {listed(names)}, and is kept as a "
+            f"reading. If it marks missing values, give na_values=[{value:.10g}] (--na "
+            f"{value:.10g})."
         )

@@ -72,11 +72,13 @@ def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: li
     shown = "," if "," in text else "."
     if shown == "," and separator != ";":
         raise DataError(
-            f"{text!r} in column {name!r} is ambiguous. Give decimal=',' (--decimal ,) if the comma is a decimal mark, or decimal='.' if it marks thousands."
+            f"{text!r} in column {name!r} is ambiguous. Give decimal=',' (--decimal ,) if the "
+            "comma is a decimal mark, or decimal='.' if it marks thousands."
         )
     if separator == ";":
         notes.append(
-            f"{text!r} in column {name!r} was read as a decimal number; if the mark separates thousands, give decimal={_OTHER[shown]!r} (--decimal)."
+            f"{text!r} in column {name!r} was read as a decimal number; if the mark separates "
+            f"thousands, give decimal={_OTHER[shown]!r} (--decimal)."
         )
     return shown
 
@@ -110,7 +112,9 @@ def numbers_or_text(
     if forced or numbers > others or (len(stray) <= 3 and distinct >= 5):
         line = cells.index[np.argmax(codes == stray[0])]
         notes.append(
-            f"Column {cells.name!r} has text among its numbers ({others:,} cells, the first on line {line}): {examples}. These count as missing; text= (--text) keeps the column as it is."
+            f"Column {cells.name!r} has text among its numbers ({others:,} cells, the first on "
+            f"line {line}): {examples}. These count as missing; text= (--text) keeps the column as "
+            "it is."
         )
         return values[codes]
     if (
@@ -124,6 +128,7 @@ def numbers_or_text(
         > 0.5
     ):
         notes.append(
-            f"Column {cells.name!r} mixes numbers with text such as {examples}, so it is kept as text; numeric= (--numeric) reads its plain numbers."
+            f"Column {cells.name!r} mixes numbers with text such as {examples}, so it is kept as "
+            "text; numeric= (--numeric) reads its plain numbers."
         )
     return None

@@ -153,7 +153,10 @@ def _read_columns(
 
 def _describe_time(time: FoundTime) -> str:
     how = f" ({time.how})" if time.how else ""
-    return f"Time from {' + '.join(time.columns)}{how}: {len(time.index):,} rows, {time.index.min()} to {time.index.max()}"
+    return (
+        f"Time from {' + '.join(time.columns)}{how}: {len(time.index):,} rows, {time.index.min()} "
+        f"to {time.index.max()}"
+    )
 
 
 def _indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
@@ -170,7 +173,7 @@ def _from_cells(
         rows, sheet = source.workbook_rows(data, options.sheet, notes)
         kind = f"Excel sheet {sheet!r}"
     else:
-        text, loaded.encoding = source.decode(data, options.encoding)
+        text, loaded.encoding = source.decode(data, options.encoding, notes)
         loaded.separator = options.separator or source.find_separator(text)
         rows = list(source.split_rows(text, loaded.separator))
         named = {mark: name for name, mark in _SEPARATORS.items()}
@@ -183,7 +186,10 @@ def _from_cells(
     names = f"names on line {header_line}" if header_line else "no names"
     loaded.detected.insert(
         0,
-        f"Read {kind}, decimal {'point' if loaded.decimal == '.' else 'comma'}, {names}, data from line {cells.index[0]}",
+        (
+            f"Read {kind}, decimal {'point' if loaded.decimal == '.' else 'comma'}, {names}, data "
+            f"from line {cells.index[0]}"
+        ),
     )
     texts = {
         name: np.array([cell.strip() or None for cell in cells[name]], dtype=object)
@@ -255,7 +261,8 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
     )
     if not columns:
         raise DataError(
-            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= (--sep)."
+            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= "
+            "(--sep)."
         )
     if options.guess_na:
         remove_markers(numbers, notes)

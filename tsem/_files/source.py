@@ -44,7 +44,8 @@ def require_package(name: str, purpose: str, extra: str) -> Any:
     except ImportError:
         package = name.partition(".")[0]
         raise DataError(
-            f"{purpose} needs the package {package}. Install it, or install tsem from its checkout with the extra '.[{extra}]'."
+            f"{purpose} needs the package {package}. Install it, or install tsem from its checkout "
+            f"with the extra '.[{extra}]'."
         ) from None
 
 
@@ -54,7 +55,8 @@ def _read_within_limit(file: Any) -> bytes:
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         if (size := size + len(piece)) > MOST_BYTES:
             raise DataError(
-                f"The file is larger than the limit of {MOST_BYTES / 2**30:g} GB; split it, or use Parquet with --scheduler."
+                f"The file is larger than the limit of {MOST_BYTES / 2**30:g} GB; split it, or use "
+                "Parquet with --scheduler."
             )
     return b"".join(pieces)
 
@@ -77,7 +79,8 @@ def load_bytes(source: Any) -> bytes:
             archive = zipfile.ZipFile(io.BytesIO(data))
             if len(archive.namelist()) != 1:
                 raise DataError(
-                    f"The archive holds {listed(archive.namelist())}; unpack it and give one file, or save it as .xlsx or CSV."
+                    f"The archive holds {listed(archive.namelist())}; unpack it and give one file, "
+                    "or save it as .xlsx or CSV."
                 )
             data = _read_within_limit(archive.open(archive.namelist()[0]))
     except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -88,7 +91,8 @@ def load_bytes(source: Any) -> bytes:
         raise DataError(f"Cannot read {source}: {error.strerror}. Check the path.") from error
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
-            "This is an old .xls workbook, or one with a password; save it as a plain .xlsx or CSV file."
+            "This is an old .xls workbook, or one with a password; save it as a plain .xlsx or "
+            "CSV file."
         )
     return data
 
@@ -102,7 +106,7 @@ def _likely_encodings(data: bytes) -> list[str]:
     return ["utf-8", "cp1252", "latin-1"]
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+def decode(data: bytes, encoding: str | None, notes: list[str]) -> tuple[str, str]:
     """Give the text, with plain line ends, and its encoding."""
     for name in [encoding] if encoding else _likely_encodings(data):
         try:
@@ -116,17 +120,25 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
             place = error.start
     else:
         raise DataError(
-            f"The file is not valid {name} at byte {place}; give the right one with encoding= (--encoding)."
+            f"The file is not valid {name} at byte {place}; give the right one with encoding= "
+            "(--encoding)."
         )
     # Loggers that lose power leave NULs, and DOS ended files with Ctrl-Z.
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:4000])) > 0.02 * min(len(text), 4000):
         raise DataError("This is not a text, Excel or Parquet file; export the data as CSV.")
     text = text.replace("\0", "")
+    # Western text rarely has two such characters in a row, but misread scripts are full of them.
+    if not encoding and not name.startswith("utf") and (odd := re.search(r"[^\0-\x7f]{2,9}", text)):
+        notes.append(
+            f"The file is not UTF-8, and was read as {name}. If {odd[0]!r} looks wrong, give "
+            "encoding= (--encoding)."
+        )
     for number, line in enumerate(io.StringIO(text), 1):
         if len(line) > LONGEST_LINE:
             raise DataError(
-                f"Line {number} is longer than the limit of {LONGEST_LINE:,} characters; check that this is a table with a row for each time."
+                f"Line {number} is longer than the limit of {LONGEST_LINE:,} characters; check "
+                "that this is a table with a row for each time."
             )
     return text, name
 
@@ -210,7 +222,8 @@ def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> tup
             > 4 * MOST_BYTES
         ):
             raise DataError(
-                f"The workbook unpacks to more than the limit of {4 * MOST_BYTES / 2**30:g} GB; export the data as CSV or Parquet."
+                f"The workbook unpacks to more than the limit of {4 * MOST_BYTES / 2**30:g} GB; "
+                "export the data as CSV or Parquet."
             )
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         names = [each.title for each in book.worksheets]
@@ -223,7 +236,8 @@ def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> tup
             )
             if len(names) > 1:
                 notes.append(
-                    f"Of the sheets {listed(names)}, {sheet!r} was read; choose another with sheet= (--sheet)."
+                    f"Of the sheets {listed(names)}, {sheet!r} was read; choose another with "
+                    "sheet= (--sheet)."
                 )
         name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else str(sheet)
         if name not in names:

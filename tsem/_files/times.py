@@ -322,7 +322,8 @@ def find_time(
         stamps, used = stamps if clock is None else stamps + clock, used + more
     else:
         raise DataError(
-            f"No time was found in the columns {listed(cells.columns, 12)}. Name its columns with time= (--time), and if need be their format with time_format= (--time-format)."
+            f"No time was found in the columns {listed(cells.columns, 12)}. Name its columns with "
+            "time= (--time), and if need be their format with time_format= (--time-format)."
         )
 
     if (

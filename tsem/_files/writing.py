@@ -40,7 +40,8 @@ def format_of(path: Path) -> str:
         require_package("pyarrow", "Writing Parquet files", "parquet")
         return "parquet"
     raise DataError(
-        f"Cannot tell a format from the name {path.name!r}; end it in .csv, .tsv, .txt, .csv.gz, .xlsx or .parquet."
+        f"Cannot tell a format from the name {path.name!r}; end it in .csv, .tsv, .txt, .csv.gz, "
+        ".xlsx or .parquet."
     )
 
 
@@ -106,7 +107,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     if len(frame) >= _EXCEL_ROWS or frame.shape[1] >= _EXCEL_COLUMNS:
         raise DataError(
-            f"{len(frame):,} rows of {frame.shape[1]:,} columns do not fit in an Excel sheet; write CSV or Parquet."
+            f"{len(frame):,} rows of {frame.shape[1]:,} columns do not fit in an Excel sheet; "
+            "write CSV or Parquet."
         )
     book = Workbook(write_only=True)
     sheet = book.create_sheet("filled")

@@ -126,7 +126,7 @@ def _blend(others: Floats, errors: Floats, gaps: Floats, default: Floats, worth:
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
-    """The logs of the 50% and 90% widths and the skew, leaning on ``prior`` where the evidence is thin."""
+    """The logs of the 50% and 90% widths, and the skew. With thin evidence, mostly ``prior``."""
     if len(sizes) < 5:
         return prior
     evidence = _evidence(gaps)
@@ -160,9 +160,7 @@ def _slopes(cells: Cells, sizes: Floats, p: int) -> tuple[Floats, Floats]:
     return slopes, levels @ (slopes - _PRIOR_SLOPES)
 
 
-def calibrate(
-    cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: bool
-) -> Calibration:
+def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: bool) -> Calibration:
     """Fit to cells hidden from the sample ``x``.
 
     ``floors`` holds each channel's floor, or -inf. The means are corrected only if ``blended``.
@@ -203,7 +201,6 @@ def calibrate(
     slopes, offsets = _slopes(cells, np.abs(sizes), p)
     sizes = sizes / np.exp(cells.features @ slopes - offsets[cells.channel])
 
-
     def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
         return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
 
@@ -214,10 +211,12 @@ def calibrate(
         departure = (measured(alike, overall) - overall) * (kind != _AT_FLOOR and p > 1)
         quantiles[kind] = [measured(members[kind, j], by_channel[j] + departure) for j in range(p)]
         # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
-        quantiles[kind, :, :2] += 4 / (15 + _evidence(cells.gap[alike]) / p)
+        quantiles[kind, :, :2] += (len(sizes) > 0) * 4 / (20 + _evidence(cells.gap[alike]) / p)
     tail = np.clip((quantiles[..., 1] - quantiles[..., 0]) / (Z90 - Z50), 0, _HEAVIEST_TAIL)
     readings = [column[~np.isnan(column)] for column in x.T]
     span = np.array([np.ptp(each) for each in readings]) + 1
-    step_width = np.array([np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings])
+    step_width = np.array(
+        [np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings]
+    )
     width = np.exp(quantiles[..., 1] - offsets)
     return Calibration(blend, slopes, width, tail, quantiles[..., 2], span, step_width)

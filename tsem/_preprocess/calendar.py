@@ -99,7 +99,8 @@ def given_calendar(periods: list[Any], step: Step, span: int) -> Calendar:
         steps = step.count(period, "periods")
         if steps < 2:
             raise DataError(
-                f"The period {period!r} is shorter than two time steps, so the data cannot show it; leave it out."
+                f"The period {period!r} is shorter than two time steps, so the data cannot show "
+                "it; leave it out."
             )
         calendar = with_period(calendar, steps, span)
     return calendar

@@ -26,7 +26,9 @@ def _from_objects(name: Hashable, column: pd.Series, notes: list[str]) -> Floats
         if parsed.isna().any():
             if parsed.notna().mean() >= 0.5:
                 notes.append(
-                    f"Column {name!r} holds text such as {present[parsed.isna().to_numpy()].iloc[0]!r} among its numbers, so it is not filled; convert it with pd.to_numeric(errors='coerce')."
+                    f"Column {name!r} holds text such as "
+                    f"{present[parsed.isna().to_numpy()].iloc[0]!r} among its numbers, so it is "
+                    "not filled; convert it with pd.to_numeric(errors='coerce')."
                 )
             return None
         if kind == "string":
@@ -103,5 +105,6 @@ def refuse_rounding(name: Hashable, column: pd.Series, values: Floats) -> None:
             for number in huge.astype(object)
         ):
             raise DataError(
-                f"Column {name!r} holds whole numbers too large for floats, so filling it would change its readings; leave it out with columns=, or subtract an offset."
+                f"Column {name!r} holds whole numbers too large for floats, so filling it would "
+                "change its readings; leave it out with columns=, or subtract an offset."
             )

@@ -1,5 +1,7 @@
 """Find cycles that the calendar does not know, such as a tide or a machine's."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
@@ -27,7 +29,7 @@ def _background(power: Floats) -> Floats:
     while edges[-1] < len(power):
         edges.append(edges[-1] + max(min(3 * edges[-1], 40), edges[-1] // 4))
     edges[-1] = len(power)
-    bands = list(zip(edges[:-1], edges[1:], strict=True))
+    bands = list(pairwise(edges))
     medians = [np.median(power[low:high]) + 1e-300 for low, high in bands]
     centres = np.log([(low + high - 1) / 2 for low, high in bands])
     return np.asarray(
@@ -58,7 +60,7 @@ def _strongest_line(column: Floats, rows: Ints, known: list[float]) -> float | N
 def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
     """Fit a sinusoid to the readings."""
     seen = ~np.isnan(column)
-    basis = harmonics(rows * frequency, 1)
+    basis = harmonics(rows.astype(float) * frequency, 1)
     return np.asarray(basis @ np.linalg.lstsq(basis[seen], column[seen], rcond=1e-6)[0])
 
 

@@ -78,7 +78,8 @@ class Step:
             return float(length)
         if self.clock == "row":
             raise DataError(
-                f"{option}={length!r} is a duration, but the data has no time index; give a number of steps."
+                f"{option}={length!r} is a duration, but the data has no time index; give a number "
+                "of steps."
             )
         days = duration(length, option) / pd.Timedelta(days=1)
         steps = (
@@ -98,7 +99,8 @@ def duration(length: Any, option: str) -> pd.Timedelta:
         isinstance(length, str) and not any(map(str.isalpha, length)) and ":" not in length
     ):
         raise DataError(
-            f"{option}={length!r} is neither a number of steps nor a duration such as '6h' or '30D'."
+            f"{option}={length!r} is neither a number of steps nor a duration such as '6h' or "
+            "'30D'."
         )
     return parsed
 
@@ -126,7 +128,7 @@ class Grid:
         return np.floor(steps - self.lean + 0.5).astype(np.int64)
 
     def _ticks(self, slots: Ints) -> Ints:
-        return self.origin + np.rint(slots * self.step.size).astype(np.int64)
+        return np.asarray(self.origin + np.rint(slots * self.step.size).astype(np.int64))
 
     def stamps(self, slots: Ints) -> pd.Index:
         if self.step.clock == "row":
@@ -145,6 +147,10 @@ class Grid:
         if self.step.clock == "row":
             return Times(steps, steps)
         return Times((ticks(self.stamps(slots), "wall") - 4 * DAY) / DAY, steps)
+
+    @property
+    def step_name(self) -> str:
+        return str(getattr(self.offset(), "freqstr", "one row"))
 
     def offset(self) -> pd.DateOffset | None:
         """Name the step as pandas does."""

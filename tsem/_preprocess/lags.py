@@ -40,7 +40,7 @@ def given_lags(lags: Any, step: Step, *, window: bool = False) -> tuple[int, ...
 
 
 def choose_lags(columns: int, rows: int, periods: list[float]) -> tuple[int, ...]:
-    """Take short and seasonal lags, in order of their usual worth, as far as cost and rows allow."""
+    """Take short and seasonal lags, the most useful first, as far as cost and rows allow."""
     reach = min(_MOST_WINDOW_CELLS // columns, rows // 4)
     seasons = [
         round(period)

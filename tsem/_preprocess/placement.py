@@ -36,7 +36,8 @@ def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> Non
     step = fitted.step
     if step.clock == "business" and time.day_of_week.max() >= 5:
         raise DataError(
-            f"The model was fitted on business days, but {time[time.day_of_week >= 5][0]} is on a weekend; drop such rows, or fit again."
+            f"The model was fitted on business days, but {time[time.day_of_week >= 5][0]} is on a "
+            "weekend; drop such rows, or fit again."
         )
     if found is None:
         return
@@ -46,9 +47,10 @@ def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> Non
         else found.days / step.days
     )
     if abs(ratio - 1) > 0.05 and not (ratio > 1 and time.nunique() < _FEW_STAMPS):
-        names = [grid.offset().freqstr for grid in (fitted, grid_for(time, found))]  # type: ignore[union-attr]
+        names = [grid.step_name for grid in (fitted, grid_for(time, found))]
         raise DataError(
-            f"The model was fitted at a time step of {names[0]}, but this data's step is {names[1]}. Resample the data to {names[0]}, or fit again."
+            f"The model was fitted at a time step of {names[0]}, but this data's step is "
+            f"{names[1]}. Resample the data to {names[0]}, or fit again."
         )
 
 
@@ -58,7 +60,8 @@ def choose_grid(time: pd.Index, values: Floats, freq: Any, fitted: Grid | None =
     if fitted is not None and timed == (fitted.step == ROWS):
         had = "without" if timed else "with"
         raise DataError(
-            f"The model was fitted on data {had} a time index; give it new data {had} one too, or fit again."
+            f"The model was fitted on data {had} a time index; give it new data {had} one too, or "
+            "fit again."
         )
     if not timed:
         if freq is not None:
@@ -82,7 +85,8 @@ def in_zone_of(fitted: Grid, time: pd.Index, notes: list[str]) -> pd.Index:
     zone = getattr(time, "tz", None)
     if (zone is None) != (fitted.zone is None) and isinstance(time, pd.DatetimeIndex):
         notes.append(
-            "Only one of the fitted data and this data has a time zone; both are taken to be in the same local time."
+            "Only one of the fitted data and this data has a time zone; both are taken to be in "
+            "the same local time."
         )
     return (
         time.tz_convert(fitted.zone)
@@ -100,11 +104,13 @@ def note_misfits(time: pd.Index, slots: Ints, grid: Grid, notes: list[str]) -> N
     off = np.abs((ticks(time, grid.step.clock) - grid.origin) / grid.step.size - slots) > 0.1
     if len(repeated):
         notes.append(
-            f"Rows with repeated timestamps, or in one time step ({len(repeated):,}, the first at {time[repeated[0]]}), are averaged for the model; each keeps its own readings."
+            f"Rows with repeated timestamps, or in one time step ({len(repeated):,}, the first at "
+            f"{time[repeated[0]]}), are averaged for the model; each keeps its own readings."
         )
     elif off.any():
         notes.append(
-            f"Timestamps off the regular grid ({off.sum():,}, the first at {time[off.argmax()]}) count for their nearest slot."
+            f"Timestamps off the regular grid ({off.sum():,}, the first at {time[off.argmax()]}) "
+            "count for their nearest slot."
         )
 
 

@@ -59,7 +59,8 @@ def step_of(freq: Any) -> Step:
     if isinstance(offset, offsets.Tick) and offset.nanos >= 1000:
         return Step("elapsed" if offset.nanos % (1000 * DAY) else "wall", offset.nanos / 1000)
     raise DataError(
-        f"freq={freq!r} is not evenly spaced, or is under a microsecond; use a fixed step, or reset_index() to take the rows as evenly spaced."
+        f"freq={freq!r} is not evenly spaced, or is under a microsecond; use a fixed step, or "
+        "reset_index() to take the rows as evenly spaced."
     )
 
 
@@ -189,11 +190,10 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
         ):
             best = finest
     if best.fit < _ON_GRID:
-        typical = pd.Timedelta(
-            microseconds=float(np.median(np.diff(np.unique(ticks(index, "elapsed")))))
-        )
+        typical = pd.Timedelta(microseconds=np.median(np.diff(np.unique(ticks(index, "elapsed")))))
         raise IrregularError(
-            f"The timestamps keep to no regular step (the median spacing is {typical}). Give one with freq= (--freq), such as freq='1h'; each row then counts for its nearest slot."
+            f"The timestamps keep to no regular step (the median spacing is {typical}). Give one "
+            "with freq= (--freq), such as freq='1h'; each row then counts for its nearest slot."
         )
     return best.step
 
@@ -244,7 +244,8 @@ def refuse_void(grid: Grid, starts: Ints, stops: Ints, rows: int) -> None:
     ):
         before, after = grid.stamps(np.array([stops[i], starts[i + 1]]))
         raise DataError(
-            f"No row lies between {before} and {after}: {rows:,} rows would need a grid of {grid.length:,} steps of {grid.offset().freqstr}. "  # type: ignore[union-attr]
+            f"No row lies between {before} and {after}: {rows:,} rows would need a grid of "
+            f"{grid.length:,} steps of {grid.step_name}. "
             "Correct or drop a stray timestamp, fill the parts separately, or give a longer freq."
         )
 

@@ -73,7 +73,8 @@ def key_values(frame: pd.DataFrame, name: Hashable) -> pd.Index:
         return index.get_level_values(name)
     known = [*frame.columns, *(level for level in index.names if level is not None)]
     raise DataError(
-        f"groups names {name!r}, which is neither a column nor an index level; there are {listed(known)}."
+        f"groups names {name!r}, which is neither a column nor an index level; there are "
+        f"{listed(known)}."
     )
 
 
@@ -96,7 +97,8 @@ def _as_frame(data: Any) -> tuple[pd.DataFrame, Kind]:
         array = np.asarray(None)
     if array.ndim not in (1, 2):
         raise DataError(
-            f"Give a DataFrame, a Series, or an array with a row for each time; this {type(data).__name__} is none of these."
+            "Give a DataFrame, a Series, or an array with a row for each time; this "
+            f"{type(data).__name__} is none of these."
         )
     return pd.DataFrame(array), "array" if array.ndim == 2 else "vector"
 
@@ -127,7 +129,8 @@ def _time_of(
         if (time := as_time(index.get_level_values(level))) is not None:
             if time.hasnans:
                 raise DataError(
-                    f"Row {int(time.isna().argmax())} (counting from 0) has no timestamp; drop such rows with data[data.index.notna()]."
+                    f"Row {int(time.isna().argmax())} (counting from 0) has no timestamp; drop "
+                    "such rows with data[data.index.notna()]."
                 )
             return time, level
     if (
@@ -135,7 +138,8 @@ def _time_of(
         and index[:20].str.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d").all()
     ):
         raise DataError(
-            f"The index holds dates as text, such as {index[0]!r}; convert it with data.index = pd.to_datetime(data.index)."
+            f"The index holds dates as text, such as {index[0]!r}; convert it with data.index = "
+            "pd.to_datetime(data.index)."
         )
     dates = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
     is_even = isinstance(index, pd.RangeIndex) or (
@@ -143,7 +147,8 @@ def _time_of(
     )
     if dates:
         notes.append(
-            f"The index is not a time index, so the rows are taken as evenly spaced; to go by {dates[0]!r}, use set_index({dates[0]!r})."
+            "The index is not a time index, so the rows are taken as evenly spaced; to go by "
+            f"{dates[0]!r}, use set_index({dates[0]!r})."
         )
     elif not is_even and not group_names:
         notes.append(
@@ -166,7 +171,8 @@ def _groups_of(
     )
     if (found < 0).any():
         notes.append(
-            f"{(found < 0).sum():,} rows have no value in {listed(group_names)}, and are left as they are."
+            f"{(found < 0).sum():,} rows have no value in {listed(group_names)}, and are left as "
+            "they are."
         )
     order = np.argsort(found, kind="stable")[(found < 0).sum() :]
     if not len(order):
@@ -189,7 +195,8 @@ def read_table(data: Any, groups: Any, notes: list[str], *, timed: bool = True) 
         )
     if not frame.columns.is_unique:
         raise DataError(
-            f"More than one column is named {listed(frame.columns[frame.columns.duplicated()].unique())}; give each its own name."
+            "More than one column is named "
+            f"{listed(frame.columns[frame.columns.duplicated()].unique())}; give each its own name."
         )
     group_names = as_labels(groups, frame.columns)
     columns = {
@@ -199,12 +206,15 @@ def read_table(data: Any, groups: Any, notes: list[str], *, timed: bool = True) 
     }
     if not columns:
         raise DataError(
-            f"None of the columns {listed(frame.columns)} is numeric; convert the readings with pd.to_numeric."
+            f"None of the columns {listed(frame.columns)} is numeric; convert the readings with "
+            "pd.to_numeric."
         )
     values = np.column_stack(list(columns.values()))
     if (infinite := np.isinf(values)).any():
         notes.append(
-            f"Infinite values in {listed(name for name, any_ in zip(columns, infinite.any(axis=0), strict=True) if any_)} count as missing."
+            "Infinite values in "
+            f"{listed(name for name, any_ in zip(columns, infinite.any(axis=0), strict=True) if any_)} "
+            "count as missing."
         )
         values[infinite] = np.nan
     time, level = (

@@ -144,12 +144,16 @@ def fills(
         trace = whole.part(whole.time.slice_indexer(start, end))
         if not len(trace.time):
             raise DataError(
-                f"No row lies between start={start!r} and end={end!r}; the data runs from {whole.time[0]} to {whole.time[-1]}."
+                f"No row lies between start={start!r} and end={end!r}; the data runs from "
+                f"{whole.time[0]} to {whole.time[-1]}."
             )
         draw_trace(panel, trace, level, 12 if across == 1 else 7)
         title(
             panel,
-            f"{_heading(name, key, 54)}  ({(np.isnan(trace.observed) & ~np.isnan(trace.lines[0])).sum():,} filled)",
+            (
+                f"{_heading(name, key, 54)}  "
+                f"({(np.isnan(trace.observed) & ~np.isnan(trace.lines[0])).sum():,} filled)"
+            ),
         )
     legend(figure, axes, ax is None)
     return figure

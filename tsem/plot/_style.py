@@ -38,7 +38,8 @@ def panels(
         axes = list(np.ravel(ax))
         if len(axes) < count:
             raise DataError(
-                f"This figure has {count} panels, but ax holds {len(axes)}; pass more axes, or choose fewer columns."
+                f"This figure has {count} panels, but ax holds {len(axes)}; pass more axes, or "
+                "choose fewer columns."
             )
         return axes[0].figure.figure, axes[:count]
     across = min(across, count)
@@ -84,7 +85,8 @@ def chosen_columns(columns: Any, names: Sequence[Hashable]) -> list[Hashable]:
         raise DataError(f"columns={columns!r} cannot be drawn; choose among {listed(names)}.")
     if columns is None and len(chosen) > _MOST_PANELS:
         warn(
-            f"Only the first {_MOST_PANELS} of {len(chosen)} columns are drawn; choose others with columns=."
+            f"Only the first {_MOST_PANELS} of {len(chosen)} columns are drawn; choose others with "
+            "columns=."
         )
         return chosen[:_MOST_PANELS]
     return chosen
