@@ -28,7 +28,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
             {"bounds": {"a": (0, np.inf)}, "circular": {"b": 360}, "lags": np.array([1, 2])},
         ),
         (
-            gappy(100).tz_localize("dateutil/Asia/Tokyo"),
+            gappy(100).tz_localize("Asia/Tokyo"),
             {"model": "rowwise", "n_components": 2, "random_state": 1},
         ),
         (

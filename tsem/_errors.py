@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -16,6 +17,22 @@ class DataWarning(UserWarning):
     """Something was skipped, merged or guessed."""
 
     __module__ = "tsem"
+
+
+@contextmanager
+def explained_breakdown() -> Iterator[None]:
+    """Turn a numerical breakdown into an error with a remedy."""
+    import numpy as np
+
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except (np.linalg.LinAlgError, FloatingPointError) as error:
+        raise DataError(
+            "The model breaks down on this data, as it can when a series grows explosively before "
+            "a very long gap. "
+            "Try scale='log', fewer lags, or model='rowwise'."
+        ) from error
 
 
 def warn(*notes: str, category: type[DataWarning] = DataWarning) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsem._arrays import Floats, Ints
 from tsem._em.stretch import Stretch, phase_bins
+from tsem._errors import explained_breakdown
 from tsem._fit import SeriesModel
 from tsem._options import Options
 from tsem._postprocess.calibration import Spread, describe
@@ -31,24 +32,24 @@ class Job:
     negative_from: Floats  # for each column, the slot from which it counts as able to go negative
 
     def _stretches(self) -> Iterator[tuple[Stretch, Ints, list[slice]]]:
-        """Yield each window with work in it, its cells as (rows, channels), and their places."""
-        columns = self.model.encoding.columns
+        """Yield each window with work in it, its cells, and which of each column's slots they are.
+
+        The cells are (3, cells): the row, the channel, and whether the column has a reading there.
+        """
         for window in self.windows:
-            parts = [
-                slice(*np.searchsorted(slots, [window.start, window.stop])) for slots in self.slots
-            ]
-            cells = [
-                np.stack([slots[part] - window.low, np.full(part.stop - part.start, channel)])
-                for slots, part, column in zip(self.slots, parts, columns, strict=True)
-                for channel in column.channels
-            ]
-            if any(each.size for each in cells):
-                values = self.values[window.low - self.windows[0].low :][: window.high - window.low]
-                yield (
-                    self.model.stretch(block_of(window, values), self.grid),
-                    np.hstack(cells),
-                    parts,
-                )
+            values = self.values[window.low - self.windows[0].low :][: window.high - window.low]
+            parts, cells = [], [np.zeros((3, 0), dtype=np.int64)]
+            for j, (slots, column) in enumerate(
+                zip(self.slots, self.model.encoding.columns, strict=True)
+            ):
+                parts.append(slice(*np.searchsorted(slots, [window.start, window.stop])))
+                rows = slots[parts[-1]] - window.low
+                cells += [
+                    np.array([rows, np.full(len(rows), k), ~np.isnan(values[rows, j])])
+                    for k in column.channels
+                ]
+            if (found := np.hstack(cells)).size:
+                yield self.model.stretch(block_of(window, values), self.grid), found, parts
 
     def _gather(self, found: Iterator[tuple[Floats, list[slice]]], depth: int) -> list[Floats]:
         """Sort the windows' results (cells, depth) by column, each (channels, slots, depth)."""
@@ -65,12 +66,12 @@ class Job:
                     done += part.stop - part.start
         return gathered
 
-    def _spread(self, stretch: Stretch, rows: Ints, channels: Ints) -> Floats:
+    def _spread(self, stretch: Stretch, rows: Ints, channels: Ints, own: Ints) -> Floats:
         """Step two's answer for some cells, calibrated, with a column for each field of Spread."""
         model = self.model
         assert model.gaussian is not None
         assert model.calibration is not None
-        centre, width, *shape = model.calibration.apply(
+        centre, width, tail, skew = model.calibration.apply(
             describe(
                 stretch.x,
                 model.gaussian.estimate(stretch),
@@ -80,23 +81,23 @@ class Job:
                 model.causal,
             )
         )
+        # A reading borrowed from a copy of the column is exact; one from another row is not.
         readings = stretch.x[rows, channels]
         borrowed = ~np.isnan(readings)
-        centre[borrowed], width[borrowed] = (
-            readings[borrowed],
-            model.calibration.step_width[channels[borrowed]],
-        )
+        centre[borrowed], skew[borrowed] = readings[borrowed], 0.0
+        width[borrowed] = (model.calibration.step_width[channels] * own)[borrowed]
         for k, channel in enumerate(model.encoding.channels):
             if channel.resting.any():
                 floor = model.encoding.floors[k]
                 # In another season it may have left the floor, and then the model says so.
                 rests = (
                     (channels == k)
+                    & ~borrowed
                     & channel.resting[phase_bins(stretch.phase[rows], len(channel.resting))]
                     & (centre - 3 * width <= floor + 0.1)
                 )
                 centre[rests], width[rests] = -1e6, 0.0
-        return np.column_stack([centre, width, *shape])
+        return np.column_stack([centre, width, tail, skew])
 
     def spreads(self) -> list[list[Spread]]:
         """For each column, the distribution of each of its channels at its slots."""
@@ -155,6 +156,7 @@ class SeriesFill:
         return drawn
 
 
+@explained_breakdown()
 def fill_series(job: Job, names: Sequence[Hashable], options: Options) -> SeriesFill:
     """Condition on the readings, then fold the model's channels back into the data's columns."""
     encoding, spreads = job.model.encoding, job.spreads()

@@ -13,10 +13,10 @@ from tsem._em.joint import JointModel, JointPlan, fit_joint
 from tsem._em.loop import Stopping, Trace
 from tsem._em.rowwise import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
 from tsem._em.stretch import Stretch, Stretches
-from tsem._errors import DataError, listed
+from tsem._errors import DataError, explained_breakdown, listed
 from tsem._memory import check_memory
 from tsem._options import Options, as_list, is_auto
-from tsem._postprocess.calibration import Calibration, Cells, calibrate, describe
+from tsem._postprocess.calibration import NO_CELLS, Calibration, Cells, calibrate, describe
 from tsem._preprocess.calendar import Calendar, given_calendar
 from tsem._preprocess.encoding import Encoding, fit_encoding, with_resting
 from tsem._preprocess.grid import Grid
@@ -56,8 +56,7 @@ class SeriesModel:
     def stretch(self, block: Block, grid: Grid) -> Stretch:
         """Step one: standardise the columns and build the calendar terms."""
         times = grid.times(block.slots)
-        # Telling a spike from a jump takes a later reading.
-        x = self.encoding.encode(block.values, keep_spikes=self.causal)
+        x = self.encoding.encode(block.values, causal=self.causal)
         return Stretch(
             x,
             self.calendar.terms(times),
@@ -156,8 +155,7 @@ def _calibrate(block: Block, model: SeriesModel, options: Options) -> Calibratio
     sample = _Sample(block, model, model.reach)
     whole = list(sample.stretches)
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
-    nothing = np.zeros(0, dtype=np.int64)
-    found = [Cells(nothing, nothing, *np.zeros((3, 0)), np.zeros((0, 2)), np.zeros((0, 5)))]
+    found = [NO_CELLS]
     truths: list[Floats] = [np.zeros(0)]
     most = int(np.clip(len(truth) // 500, 3, 6)) * options.calibrate
     rounds = min(max(_CALIBRATION_CELLS // truth.size, 1), most)
@@ -200,12 +198,7 @@ def _fit_sample(
         [options.scale_of(name) for name in names],
         [options.turn_of(name) for name in names],
     )
-    encoding = fit_encoding(block.values, census.low, census.high, scales, turns)
-    if not options.robust:
-        encoding = replace(
-            encoding,
-            channels=tuple(replace(each, spike_height=np.inf) for each in encoding.channels),
-        )
+    encoding = fit_encoding(block.values, census.low, census.high, scales, turns, options.robust)
     if not encoding.channels:
         return SeriesModel(grid, encoding, Calendar(grid.step), options.causal)
     times = grid.times(block.slots)
@@ -223,6 +216,7 @@ def _fit_sample(
     return replace(model, calibration=_calibrate(block, model, options))
 
 
+@explained_breakdown()
 def fit_series(
     source: Source, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
 ) -> SeriesModel:

@@ -56,7 +56,7 @@ def labelled_gaussian(
     )
     labels, weights, offsets = _from_channels(model, names)
     order = sorted(range(len(shifts)), key=lambda i: (abs(shifts[i]), -shifts[i]))
-    weights = np.kron(np.eye(len(shifts))[order], weights)
+    weights = np.asarray(np.kron(np.eye(len(shifts))[order], weights), dtype=float)
     index = shift_labels([shifts[i] for i in order], labels)
     return pd.Series(weights @ mean + np.tile(offsets, len(shifts)), index), pd.DataFrame(
         weights @ covariance @ weights.T, index, index

@@ -72,7 +72,7 @@ def check_stopping(max_iter: Any, tol: Any, rank: Any) -> None:
 
 
 def _check_length(name: str, length: Any, *, signed: bool = False) -> None:
-    kinds = Real | str | timedelta | np.timedelta64 | pd.DateOffset
+    kinds = Real | str | timedelta | np.timedelta64 | pd.offsets.BaseOffset
     require(
         isinstance(length, kinds) and not isinstance(length, bool),
         name,

@@ -15,11 +15,13 @@ from tsem._imputer import Imputer
 from tsem._result import Result
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222 }
+body { max-width: 1100px; margin: 2em auto; padding: 0 1em }
 h1, li, td, th { overflow-wrap: anywhere }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
 img { max-width: 100%; display: block; margin: 1em 0 }
-table { border-collapse: collapse; margin: 1em 0; font-size: 14px; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; margin: 1em 0 }
+table { font-size: 14px; font-variant-numeric: tabular-nums }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 tbody th, .words td { text-align: left; font-weight: normal }
 summary { cursor: pointer }
@@ -41,7 +43,8 @@ _MOST_GROUPS = 6
 def _picture(figure: Figure, description: str) -> str:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
 
 
 def _number(value: float) -> str:
@@ -67,10 +70,11 @@ def _trust(frame: pd.DataFrame, imputer: Imputer, level: float) -> list[str]:
         return [f"<p>The fills could not be checked. {escape(str(error))}</p>"]
     summary = evaluation.summary()
     return [
-        "<p>A tenth of the readings were hidden, the model was fitted again without them, and its "
-        "fills were compared with the true values. "(
-            "Errors are in each column's units. A small Ljung-Box p means that the model leaves "
-            "some pattern in time unused, which is usual in long records.</p>"
+        (
+            "<p>A tenth of the readings were hidden, the model was fitted again without them, and "
+            "its fills were compared with the true values. Errors are in each column's units. A "
+            "small Ljung-Box p means that the model leaves some pattern in time unused, which is "
+            "usual in long records.</p>"
         ),
         _items(evaluation._verdicts()),
         _table(
@@ -160,7 +164,10 @@ def report(
             plot.correlations(imputer, group=keys[0]), "The fitted correlations between the columns"
         ),
     ]
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>Gap filling of {escape(name)}</title><style>{_STYLE}</style>'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"<title>Gap filling of {escape(name)}</title><style>{_STYLE}</style>"
+    )
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>\n<body>\n'
         + "\n".join(body)

@@ -118,7 +118,7 @@ def fit_table(table: Table, options: Options, seed: int, notes: list[str]) -> Fi
 
 @dataclass(frozen=True)
 class Part:
-    """Some of a series' slots, with the readings around them: all of it, unless it is on a cluster."""
+    """Slots to fill, with the readings around them: a whole series, or a cluster's partition."""
 
     grid: Grid
     values: Floats

@@ -31,6 +31,7 @@ from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.encoding import Channel, Column, Encoding
 from tsem._preprocess.grid import Grid, Step
 from tsem._preprocess.scale import Scale
+from tsem._preprocess.spikes import SpikeRule
 from tsem._steps import Fitted
 
 FORMAT_VERSION = 1
@@ -46,6 +47,7 @@ _RECORDS = {
         Column,
         Channel,
         Scale,
+        SpikeRule,
         Calendar,
         JointModel,
         JointPlan,
@@ -98,7 +100,7 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
         return {"timestamp": pd.Timestamp(value).isoformat()}
     if isinstance(value, datetime.date):
         return {"date": value.isoformat()}
-    if isinstance(value, pd.DateOffset):
+    if isinstance(value, pd.offsets.BaseOffset):
         return {"offset": value.freqstr}
     if isinstance(value, datetime.tzinfo):
         return {"zone": _zone_name(value)}

@@ -80,7 +80,7 @@ def _fit(
     notes: list[str] = []
     table = read_table(data, None, notes, timed=False)
     missing = np.isnan(table.values)
-    if empty := [name for name, gone in zip(table.names, missing.all(axis=0), strict=True) if gone]:
+    if empty := [name for name, gone in zip(table.names, missing.T, strict=True) if gone.all()]:
         raise DataError(
             f"Column {listed(empty)} has no values, so nothing can be fitted to it; drop it."
         )
@@ -102,7 +102,7 @@ def _fit(
         warn_unconverged(max_iter)
 
     mixture = run.parameters
-    responsibilities = np.tile(mixture.weights, (len(used), 1))
+    responsibilities = np.tile(mixture.weights, (len(missing), 1))
     responsibilities[used] = run.expectation.responsibilities.T
     fills = responsibilities @ mixture.means
     fills[used] = run.expectation.mean()

@@ -122,3 +122,25 @@ def test_an_exact_line_and_an_exact_wave_are_continued():
     truth = pd.DataFrame({"line": steps, "wave": np.sin(steps / 5)}, hours(300))
     frame = with_outage(truth, 100, 20)
     assert (tsem.impute(frame) - truth).abs().max(axis=None) < 0.05
+
+
+@pytest.mark.parametrize("causal", [False, True])
+def test_wild_readings_at_the_start_and_in_short_runs_are_set_aside(causal):
+    frame = gappy()
+    frame.iloc[[0, 100, 101, 102], 1] = 1e5
+    spoiled, clean = (
+        error(tsem.impute(each, causal=causal), sensors(), frame) for each in (frame, gappy())
+    )
+    assert spoiled < 1.2 * clean
+
+
+def test_a_runaway_forecast_is_an_error_with_a_remedy():
+    series = pd.Series(np.exp(np.arange(30) / 3), hours(30))
+    with pytest.raises(tsem.DataError, match=r"breaks down.*scale='log'"):
+        tsem.Imputer(causal=True).fit(series).transform(series.reindex(hours(6000)))
+
+
+def test_years_and_months_are_durations():
+    assert tsem.Imputer(periods="1Y").fit(tsem.datasets.co2()).periods_ == [
+        pd.Timedelta(days=365.25)
+    ]

@@ -203,3 +203,10 @@ def test_unusable_indexes_are_named():
         tsem.impute(gappy(9).set_axis(hours(9).astype(str)))
     with pytest.raises(tsem.DataError, match=r"Row 2 .* no timestamp"):
         tsem.impute(gappy(9).set_axis(hours(8).insert(2, pd.NaT)))
+
+
+def test_two_campaigns_a_year_apart_are_one_series():
+    frame = pd.concat([gappy(100), gappy(100).shift(365, freq="D")])
+    assert (
+        error(tsem.impute(frame), pd.concat([sensors(100)] * 2).set_axis(frame.index), frame) < 0.35
+    )

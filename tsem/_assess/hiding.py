@@ -39,9 +39,9 @@ def _in_series(
         return _masks.mixed(rng, missing, share, real=0.5)
     if pattern == "mnar":
         return _more_where_high(rng, values, share)
-    return _more_where_high(rng, np.tile(values[:, [driver]], values.shape[1]), share) & (
-        np.arange(values.shape[1]) != driver
-    )
+    hidden = _more_where_high(rng, np.tile(values[:, [driver]], values.shape[1]), share)
+    hidden[:, driver] = False
+    return hidden
 
 
 def choose_hidden(

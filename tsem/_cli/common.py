@@ -66,10 +66,10 @@ def read_input(
     reading["text"] = (*reading["text"], *flags["groups"], *saved_groups)
 
     def with_names(columns: list[str]) -> ReadOptions:
-        return ReadOptions(
-            **reading
-            | {name: names_in(reading[name], columns) for name in ("time", "text", "numeric")}
-        )
+        lists: dict[str, Any] = {
+            name: names_in(reading[name], columns) for name in ("time", "text", "numeric")
+        }
+        return ReadOptions(**reading | lists)
 
     loaded = load_file(source, with_names([]), with_names)
     for line in loaded.detected:

@@ -29,4 +29,4 @@ def batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
 def pairs(columns: Ints, width: int, layer: Ints | int = 0) -> Ints:
     """Locate all pairs of each row's columns, (g, m, m), in a flat stack of square matrices."""
     row_start = (columns + np.reshape(layer, (-1, 1)) * width) * width
-    return row_start[:, :, None] + columns[:, None, :]
+    return np.asarray(row_start[:, :, None] + columns[:, None, :])

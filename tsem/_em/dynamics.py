@@ -59,7 +59,7 @@ class Dynamics:
     def start_covariances(self) -> Floats:
         """The weak prior on each column's unseen rows before the first, (p, reach, reach)."""
         steps = np.arange(self.reach)
-        return self.persistence[:, None, None] ** np.abs(steps[:, None] - steps)
+        return np.asarray(self.persistence[:, None, None] ** np.abs(steps[:, None] - steps))
 
     @cached_property
     def start_precisions(self) -> Floats:

@@ -31,7 +31,7 @@ def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
         places = np.flatnonzero(missing)
         times, columns = np.divmod(places, missing.shape[1])
         edges = block_edges(times, reach)
-        gappy = missing.any(axis=1)
+        gappy = np.asarray(missing.any(axis=1))
         rows = np.flatnonzero(
             np.any([gappy[reach - shift : len(gappy) - shift] for shift in dynamics.shifts], axis=0)
         )

@@ -34,6 +34,12 @@ class Cells(NamedTuple):
     features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
 
 
+_NONE = np.zeros(0)
+NO_CELLS = Cells(
+    _NONE.astype(int), _NONE.astype(int), _NONE, _NONE, _NONE, np.zeros((0, 2)), np.zeros((0, 5))
+)
+
+
 def describe(
     x: Floats, estimate: Estimate, rows: Ints, channels: Ints, floors: Floats, causal: bool
 ) -> Cells:

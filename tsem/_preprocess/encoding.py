@@ -1,7 +1,7 @@
 """How the data's columns become the model's standardised ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,7 +10,7 @@ import numpy as np
 from tsem._arrays import Bools, Floats
 from tsem._em.stretch import phase_bins
 from tsem._preprocess.scale import Scale, fit_scale, floor_of, skewness
-from tsem._preprocess.spikes import spike_height, without_spikes
+from tsem._preprocess.spikes import SpikeRule, fit_spike_rule
 
 _FEWEST_SHARED_VALUES = 8  # Fewer could lie on one line by chance.
 
@@ -20,9 +20,10 @@ class Channel:
     """One column of the model."""
 
     scale: Scale
-    spike_height: float
+    spikes: SpikeRule
     floor: float | None
-    resting: Bools  # the parts of the main cycle in which it never left its floor
+    # The parts of the main cycle in which it never left its floor.
+    resting: Bools = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,11 @@ class Encoding:
             ]
         )
 
-    def encode(self, values: Floats, *, keep_spikes: bool = False) -> Floats:
+    def encode(self, values: Floats, *, causal: bool = False, keep_spikes: bool = False) -> Floats:
         x = _channel_values(self.columns, values)
         for k, channel in enumerate(self.channels):
-            x[:, k] = channel.scale.forward(
-                x[:, k] if keep_spikes else without_spikes(x[:, k], channel.spike_height)
-            )
+            column = x[:, k] if keep_spikes else channel.spikes.apply(x[:, k], causal)
+            x[:, k] = channel.scale.forward(column)
         return x
 
 
@@ -118,14 +118,18 @@ def _resting(column: Floats, floor: float | None, phase: Floats, bins: int) -> B
     )
 
 
-def _fit_channel(column: Floats, choice: str, spread: float) -> Channel:
-    height = spike_height(column[~np.isnan(column)])
-    readings = without_spikes(column, height)
+def _fit_channel(column: Floats, choice: str, spread: float, robust: bool) -> Channel:
+    spikes = fit_spike_rule(column) if robust else SpikeRule()
+    readings = spikes.apply(column)
     readings = readings[~np.isnan(readings)]
     floor = floor_of(readings) if choice == "auto" else None
-    return Channel(
-        fit_scale(readings, choice, floor, spread), height, floor, np.zeros(1, dtype=bool)
-    )
+    return Channel(fit_scale(readings, choice, floor, spread), spikes, floor)
+
+
+def _angle_channel(x: Floats, column: Column, k: int) -> Channel:
+    """The cosine and the sine share one sd, since either may hardly move."""
+    sd = float(np.sqrt(np.nanvar(x[:, column.channels], axis=0).mean())) + 1e-9
+    return Channel(Scale(1, 0, -1, 1, float(np.nanmean(x[:, k])), sd), SpikeRule(), None)
 
 
 def with_resting(encoding: Encoding, values: Floats, phase: Floats, bins: int) -> Encoding:
@@ -139,7 +143,12 @@ def with_resting(encoding: Encoding, values: Floats, phase: Floats, bins: int) -
 
 
 def fit_encoding(
-    values: Floats, low: Floats, high: Floats, scales: Sequence[str], turns: Sequence[float | None]
+    values: Floats,
+    low: Floats,
+    high: Floats,
+    scales: Sequence[str],
+    turns: Sequence[float | None],
+    robust: bool,
 ) -> Encoding:
     """Fit to a sample of rows. ``low`` and ``high`` are the extremes of the whole series."""
     z, seen = _standardised(values)
@@ -178,21 +187,9 @@ def fit_encoding(
     ordered = tuple(replace(columns[j], lowest=float(low[j])) for j in range(len(low)))
     x = _channel_values(ordered, values)
     channels = [
-        _fit_channel(x[:, k], scales[j], high[j] - low[j])
-        if turns[j] is None
-        else Channel(
-            Scale(1, 0, -1, 1, *_angle_moments(x, columns[j], k)),
-            np.inf,
-            None,
-            np.zeros(1, dtype=bool),
-        )
+        _angle_channel(x, columns[j], k)
+        if turns[j]
+        else _fit_channel(x[:, k], scales[j], high[j] - low[j], robust)
         for k, j in enumerate(sources)
     ]
     return Encoding(ordered, tuple(channels))
-
-
-def _angle_moments(x: Floats, column: Column, k: int) -> tuple[float, float]:
-    """The mean of a cosine or sine, and one sd for both, since either may hardly move."""
-    return float(np.nanmean(x[:, k])), float(
-        np.sqrt(np.nanvar(x[:, column.channels], axis=0).mean())
-    ) + 1e-9

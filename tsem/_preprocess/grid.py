@@ -1,5 +1,7 @@
 """Evenly spaced slots in time."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any, Literal, NamedTuple
@@ -90,19 +92,25 @@ class Step:
 
 
 def duration(length: Any, option: str) -> pd.Timedelta:
-    """Read a length of time such as "6h" or "7D"."""
-    try:
-        parsed = pd.Timedelta(length)
-    except (ValueError, TypeError):
-        parsed = pd.NaT
-    if parsed is pd.NaT or (
-        isinstance(length, str) and not any(map(str.isalpha, length)) and ":" not in length
-    ):
-        raise DataError(
-            f"{option}={length!r} is neither a number of steps nor a duration such as '6h' or "
-            "'30D'."
-        )
-    return parsed
+    """Read a length of time such as "6h" or "7D". "1Y" and "3M" have their mean lengths."""
+    text = getattr(length, "freqstr", length)
+    with suppress(ValueError, TypeError, OverflowError):
+        if not isinstance(text, str):
+            parsed = pd.Timedelta(text)
+        elif long := re.fullmatch(r"([\d.]*) ?(?:(Y[SE]?|y|years?)|M[SE]?|months?)", text):
+            parsed = pd.Timedelta(days=float(long[1] or 1) * YEAR_DAYS / (1 if long[2] else 12))
+        else:
+            # pandas would take a bare number as nanoseconds.
+            parsed = (
+                pd.Timedelta("1" * text.isalpha() + text)
+                if re.search("[A-Za-z:]", text)
+                else pd.NaT
+            )
+        if parsed is not pd.NaT:
+            return parsed
+    raise DataError(
+        f"{option}={length!r} is neither a number of steps nor a duration such as '6h' or '30D'."
+    )
 
 
 class Times(NamedTuple):

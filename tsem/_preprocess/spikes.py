@@ -1,25 +1,47 @@
-"""Lone readings far from both neighbours. They stay in the data, but inform no fill."""
+"""Readings that are surely faults. They stay in the data, but inform no fill."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._arrays import Floats, nearest_readings
+
+_FEWEST_READINGS = 30
+_LONGEST_FAULT = 3  # readings; a longer run out there is a new level
 
 
-def spike_height(readings: Floats) -> float:
-    """How far a reading must stand out to be a spike: many times a large ordinary change."""
+@dataclass(frozen=True)
+class SpikeRule:
+    """How far a reading must stand out from both neighbours, or from all the others."""
+
+    height: float = np.inf
+    low: float = -np.inf
+    high: float = np.inf
+
+    def apply(self, column: Floats, causal: bool = False) -> Floats:
+        """Copy a column with its spikes emptied. Seeing a return takes a later reading."""
+        rows = np.flatnonzero(~np.isnan(column))
+        readings = column[rows]
+        wild = (readings < self.low) | (readings > self.high)
+        spikes = wild & (np.arange(len(rows)) - nearest_readings(~wild)[0] <= _LONGEST_FAULT)
+        if not causal:
+            rise, fall = np.diff(readings)[:-1], -np.diff(readings)[1:]
+            smaller = np.minimum(np.abs(rise), np.abs(fall))
+            spikes[1:-1] |= (smaller > self.height) & (np.abs(rise - fall) < smaller / 4)
+        column = column.copy()
+        column[rows[spikes]] = np.nan
+        return column
+
+
+def fit_spike_rule(column: Floats) -> SpikeRule:
+    """Allow ten times a large ordinary change, and fifty times the usual range."""
+    readings = column[~np.isnan(column)]
     changes = np.abs(np.diff(readings))
     changes = changes[changes > 0]
-    return 10 * float(np.quantile(changes, 0.8)) if len(changes) >= 30 else np.inf
-
-
-def without_spikes(column: Floats, height: float) -> Floats:
-    """Empty the readings that leave their neighbours' level and return to it at once."""
-    rows = np.flatnonzero(~np.isnan(column))
-    changes = np.diff(column[rows])
-    rise, fall = changes[:-1], -changes[1:]
-    smaller = np.minimum(np.abs(rise), np.abs(fall))
-    spikes = rows[1:-1][(smaller > height) & (np.abs(rise - fall) < smaller / 4)]
-    if len(spikes):
-        column = column.copy()
-        column[spikes] = np.nan
-    return column
+    if len(changes) < _FEWEST_READINGS:
+        return SpikeRule()
+    trimmed = max(_LONGEST_FAULT, len(readings) // 100)
+    low, high = np.sort(readings)[[trimmed, -1 - trimmed]].tolist()
+    height = 10 * float(np.quantile(changes, 0.8))
+    reach = max(50 * (high - low), 5 * height)
+    return SpikeRule(height, low - reach, high + reach)

@@ -239,9 +239,9 @@ def refuse_void(grid: Grid, starts: Ints, stops: Ints, rows: int) -> None:
     if not len(voids):
         return
     i = int(voids.argmax())
-    if voids[i] > max(2000, 10 * (grid.length - voids[i])) or grid.length > max(
-        100_000, 100 * rows
-    ):
+    rest, smaller_side = grid.length - voids[i], min(stops[i], grid.length - starts[i + 1])
+    is_stray = voids[i] > max(2000, 10 * rest) and (smaller_side < rest / 20 or voids[i] > 100_000)
+    if is_stray or grid.length > max(100_000, 100 * rows):
         before, after = grid.stamps(np.array([stops[i], starts[i + 1]]))
         raise DataError(
             f"No row lies between {before} and {after}: {rows:,} rows would need a grid of "

@@ -89,7 +89,7 @@ def _as_frame(data: Any) -> tuple[pd.DataFrame, Kind]:
         )
     try:
         array = (
-            data.astype(float).filled(np.nan)
+            np.ma.filled(data.astype(float), np.nan)
             if isinstance(data, np.ma.MaskedArray)
             else np.asarray(data)
         )
@@ -211,12 +211,16 @@ def read_table(data: Any, groups: Any, notes: list[str], *, timed: bool = True) 
         )
     values = np.column_stack(list(columns.values()))
     if (infinite := np.isinf(values)).any():
-        notes.append(
-            "Infinite values in "
-            f"{listed(name for name, any_ in zip(columns, infinite.any(axis=0), strict=True) if any_)} "
-            "count as missing."
-        )
+        where = [name for name, own in zip(columns, infinite.T, strict=True) if own.any()]
+        notes.append(f"Infinite values in {listed(where)} count as missing.")
         values[infinite] = np.nan
+    if huge := [
+        name for name, own in zip(columns, values.T, strict=True) if (np.abs(own) > 1e152).any()
+    ]:
+        raise DataError(
+            f"The values in {listed(huge)} are too large to square; rescale them, or empty them if "
+            "they mark gaps."
+        )
     time, level = (
         _time_of(frame, group_names, notes) if timed else (pd.RangeIndex(len(frame)), None)
     )
