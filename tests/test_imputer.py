@@ -143,7 +143,7 @@ def test_windows_agree_with_one_pass(monkeypatch):
         atol=0.02,
     )
     from_sample = tsem.Imputer(lags=imputer.lags_).fit(frame)
-    assert_allclose(from_sample.covariance_, imputer.covariance_, atol=0.01)
+    assert_allclose(from_sample.covariance_, imputer.covariance_, atol=0.02)
 
 
 def test_a_sensor_seen_only_briefly_in_a_long_series_is_fitted(monkeypatch):

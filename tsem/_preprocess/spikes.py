@@ -40,7 +40,7 @@ def fit_spike_rule(column: Floats) -> SpikeRule:
     changes = changes[changes > 0]
     if len(changes) < _FEWEST_READINGS:
         return SpikeRule()
-    trimmed = max(_LONGEST_FAULT, len(readings) // 100)
+    trimmed = max(5, len(readings) // 50)
     low, high = np.sort(readings)[[trimmed, -1 - trimmed]].tolist()
     height = 10 * float(np.quantile(changes, 0.8))
     reach = max(50 * (high - low), 5 * height)
