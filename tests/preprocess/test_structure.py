@@ -73,8 +73,8 @@ def test_choices_can_be_overridden():
     assert tsem.Imputer(periods=None).fit(gappy()).periods_ == []
 
 
-@pytest.mark.parametrize("scale", ["auto", "log"])
-def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale):
+@pytest.mark.parametrize(("scale", "slack"), [("auto", 0.08), ("log", 0.05)])
+def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale, slack):
     truth = pd.Series(
         np.exp(0.8 * autoregression(np.random.default_rng(2), 12_000, 0.5)), hours(12_000), name="a"
     )
@@ -86,8 +86,8 @@ def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale):
         / truth[frame.isna()].sum()
         for method in ("mean", "median")
     )
-    assert mean == pytest.approx(1, abs=0.06)
-    assert median < 0.92
+    assert mean == pytest.approx(1, abs=slack)
+    assert median < 0.85
 
 
 def test_solar_power_is_zero_at_night():

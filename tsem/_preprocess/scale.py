@@ -68,22 +68,13 @@ def floor_of(readings: Floats) -> float | None:
     return float(values[0]) if rests else None
 
 
-def _is_lognormal(readings: Floats) -> bool:
-    """Tell a column that a root leaves skewed, and that the logarithm makes symmetric."""
-    if len(readings) < 100 or readings.min() <= 0:
-        return False
-    return skewness(np.sqrt(readings)) > 0.7 and abs(skewness(np.log(readings))) < 0.25
-
-
 def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float) -> Scale:
-    """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
+    """Fit the named scale, or for "auto" a root if the column is skewed.
 
     ``spread`` stands in for the sd of readings that are all equal.
     """
     low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spread
     high = high if high > low else low + spread
-    if choice == "auto" and floor is None and _is_lognormal(readings):
-        choice = "log"
     if choice == "auto":
         # A column with only two values has no shape for a root to mend.
         is_skewed = (
