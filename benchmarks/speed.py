@@ -154,7 +154,7 @@ def cluster(arguments) -> None:
             threads_per_worker=1,
             memory_limit=limit,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0",
             silence_logs=logging.ERROR,
         )
         with workers, Client(workers):
@@ -179,7 +179,7 @@ def main() -> None:
     )
     parser.add_argument("--sets", nargs="+", help="the sets to time beside Qolmat and datafiller")
     parser.add_argument("--wide-set", help="the set to time beside DynamicFactorMQ")
-    parser.add_argument("--worker-megabytes", type=int, default=800)
+    parser.add_argument("--worker-megabytes", type=int, default=600)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()
     tsem.impute(tsem.datasets.co2())  # Imports are not timed.

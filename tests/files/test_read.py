@@ -139,6 +139,30 @@ def test_a_timestamp_cut_by_spaces_and_numbers_as_names():
     assert frame.loc["2024-01-01 06:00"].to_dict() == {"001": 2.5, "002": 4}
 
 
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ('Plot Title: 1\n#,"Date Time, GMT",v,Stopped,End\n', "7,%m/%d/%y %H:%M,1.5"),
+        ("# STN,YYYYMMDD,HH,v\n#\n", "260,%Y%m%d,%H,1.5"),
+        (
+            "Source,Site,Lat,Lon,Zone,Height\nX,14,39.7,-104.9,-7,160\nYear,Month,Day,Hour,v\n",
+            "%Y,%m,%d,%H,1.5",
+        ),
+        ("time,v\n", "%Y%m%d:%H%M,1.5"),
+        ("MESS_DATUM;v\n", "%Y%m%d%H:%M;1.5"),
+        ("MTU,v\n", "%d.%m.%Y %H:%M - %d.%m.%Y %H:59,1.5"),
+        ("", "%Y %m %d %H 1.5"),
+        ("", "%Y-%m-%d,%H,1.5"),
+    ],
+)
+def test_portals_layouts(head, row):
+    index = hours(30, "2021-03-13")
+    with quietly():
+        frame = read(head + "\n".join(index.strftime(row)))
+    assert list(frame.index) == list(index)
+    assert frame["v" if head else frame.columns[0]].eq(1.5).all()
+
+
 def test_repeated_headers_and_a_footer():
     with pytest.warns(tsem.DataWarning, match="footer"):
         frame = read("time,v\n2024-01-01,1.5\n2024-01-02,2.5\ntime,v\n2024-01-03,4\nTotal,8\n")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsem._arrays import Ints
 from tsem._cluster.result import Regroup
-from tsem._cluster.tasks import compute, task
+from tsem._cluster.tasks import compute, shared, task
 from tsem._errors import DataError
 from tsem._options import Options, as_labels
 from tsem._preprocess.table import key_values, read_table
@@ -117,8 +117,6 @@ def fill(
     frame: Any, fitted: Fitted, options: Options, seed: int, notes: list[str]
 ) -> tuple[list[Any], Regroup]:
     """Give a lazy result for each bucket of groups, and the way back to the partitions."""
-    buckets = _buckets(frame, list(fitted.group_names))
-    results = [
-        task(_fill_bucket, bucket, fitted=fitted, options=options, seed=seed) for bucket in buckets
-    ]
+    buckets, models = _buckets(frame, list(fitted.group_names)), shared(fitted)
+    results = [task(_fill_bucket, bucket, models, options=options, seed=seed) for bucket in buckets]
     return results, partial(_regroup, results=results, buckets=buckets)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsem._arrays import Floats, Ints
 from tsem._cluster.result import Regroup
-from tsem._cluster.tasks import compute, task
+from tsem._cluster.tasks import compute, shared, task, thread_count
 from tsem._errors import DataError
 from tsem._fit import fit_series
 from tsem._options import Options
@@ -32,8 +32,6 @@ from tsem._steps import (
 )
 
 T = TypeVar("T")
-
-_WINDOWS_AT_ONCE = 64  # bounds the moments that the client holds
 
 
 class _Outline(NamedTuple):
@@ -119,7 +117,7 @@ def _assemble(*pieces: _Piece, window: Window, columns: int) -> Block:
     return block_of(window, on_grid(slots - window.low, values, window.high - window.low))
 
 
-def _apply(*blocks: Block, function: Callable[..., T], together: bool) -> T:
+def _apply(function: Callable[..., T], *blocks: Block, together: bool) -> T:
     return function(list(blocks)) if together else function(*blocks)
 
 
@@ -145,16 +143,18 @@ class _Partitioned:
         )
 
     def each(self, work: Callable[[Block], T], windows: list[Window]) -> Iterator[T]:
-        for start in range(0, len(windows), _WINDOWS_AT_ONCE):
+        # Going by batches bounds the moments that wait on the workers and on the client.
+        function, size = shared(work), 6 * thread_count()
+        for start in range(0, len(windows), size):
             yield from compute(
                 [
-                    task(_apply, self.block(window), function=work, together=False)
-                    for window in windows[start : start + _WINDOWS_AT_ONCE]
+                    task(_apply, function, self.block(window), together=False)
+                    for window in windows[start : start + size]
                 ]
             )
 
     def together(self, work: Callable[[list[Block]], T], windows: list[Window]) -> T:
-        result: T = task(_apply, *map(self.block, windows), function=work, together=True).compute()
+        result: T = task(_apply, shared(work), *map(self.block, windows), together=True).compute()
         return result
 
 
@@ -219,7 +219,7 @@ def fit(frame: Any, options: Options, seed: int, notes: list[str]) -> Fitted:
 
 
 def _fill_partition(
-    frame: pd.DataFrame, block: Block, *, fitted: Fitted, options: Options, seed: int, **where: Any
+    frame: pd.DataFrame, block: Block, fitted: Fitted, *, options: Options, seed: int, **where: Any
 ) -> Result:
     table, model = read_table(frame, None, []), fitted.models[None]
     assert model is not None
@@ -253,7 +253,7 @@ def fill(
     firsts = np.minimum.accumulate(
         [np.full(len(source.names), grid.length), *(each.first_readings for each in surveys[::-1])]
     )[::-1]
-    results = []
+    results, models = [], shared(fitted)
     # A partition also takes the absent rows that follow it.
     stops = np.maximum(np.append(source.spans[1:, 0], grid.length), source.spans[:, 1] + 1)
     for i, (part, start, stop) in enumerate(
@@ -269,6 +269,6 @@ def fill(
             "negative_from": negative_from,
         }
         results.append(
-            task(_fill_partition, part, block, fitted=fitted, options=options, seed=seed, **where)
+            task(_fill_partition, part, block, models, options=options, seed=seed, **where)
         )
     return results, list

@@ -1,5 +1,6 @@
 """Turn plain functions into Dask tasks."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,6 +18,21 @@ def task(
     return dask.delayed(
         partial(on_one_blas_thread, partial(work, **fixed)), name=f"tsem-{name}", nout=outputs
     )(*arguments)
+
+
+def shared(value: Any) -> Any:
+    """Put a large value in the graph once, for many tasks to use."""
+    return dask.delayed(value, traverse=False)
+
+
+def thread_count() -> int:
+    """How many tasks can run at once: on the cluster, or else on this machine."""
+    try:
+        from distributed import default_client
+
+        return max(1, int(sum(default_client().nthreads().values())))
+    except (ImportError, ValueError):
+        return os.cpu_count() or 1
 
 
 def compute(tasks: list[Any]) -> list[Any]:

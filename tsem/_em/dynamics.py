@@ -1,7 +1,7 @@
 """The joint model's parameters: a row of the lag matrix, newest block given the earlier ones."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,10 @@ class Dynamics:
     coefficients: Floats  # (phases, lags * p + u, p): the A's, then B, transposed
     innovations: Floats  # (phases, p, p): S
     persistence: Floats  # (p,): each column's correlation from step to step before the first row
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the cached tables behind when sent to another process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def shifts(self) -> tuple[int, ...]:

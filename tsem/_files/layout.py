@@ -28,7 +28,11 @@ def _width(cells: list[str]) -> int:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0].lstrip()
-    return first.startswith(("#", "//", "%")) and not is_missing(first)
+    # A lone "#" among other cells names a row counter, unless spaces split a remark.
+    names_counter = (
+        first == "#" and any(map(_TIME_WORD.search, row.cells[1:2])) and " " in row.cells[1]
+    )
+    return first.startswith(("#", "//", "%")) and not is_missing(first) and not names_counter
 
 
 class _Anchor(NamedTuple):
@@ -70,7 +74,9 @@ def _first_data_row(head: list[Row], anchor: _Anchor) -> int:
         is_header = (
             not _is_comment(head[i]) and _width(cells) > 1 and not any(map(looks_like_data, cells))
         )
-        if is_header and not any(_width(above.cells) >= _width(cells) for above in head[:first]):
+        is_widest = all(_width(above.cells) < _width(cells) for above in head[:first])
+        is_new = all(above.cells != head[i].cells for above in head[:first])
+        if is_header and (is_widest or (is_new and any(map(_TIME_WORD.search, cells)))):
             return next((j for j in range(i + 1, len(head)) if anchor.marks_data(head[j])), first)
     return first
 
@@ -237,12 +243,12 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
         and all(len(row.cells) >= usual for row in body[-20:-1])
     ):
         notes.append(f"The last line, {body[-1].line}, is cut short; check its last value.")
-    cells = (
-        pd.DataFrame([row.cells for row in body], [row.line for row in body], dtype=object)
-        .reindex(columns=range(len(names)))
-        .astype(object)
+    padding = [""] * len(names)
+    cells = pd.DataFrame(
+        [(row.cells + padding)[: len(names)] for row in body],
+        [row.line for row in body],
+        dtype=object,
     )
-    cells = cells.where(cells.notna(), "")
     kept = [j for j, name in enumerate(names) if name or any(map(str.strip, cells[j].unique()))]
     labels = _unique(names, notes)
     return Layout(

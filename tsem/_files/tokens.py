@@ -8,7 +8,7 @@ DATE = (
     rf"|(?:\d{{1,4}}\.?[-/ ]?{_MONTH}[-/, ]*\d{{2}}(?:\d{{2}})?)"
     rf"|(?:{_MONTH}[-/ ]\d{{1,2}}[-/, ]+\d{{2}}(?:\d{{2}})?)"
     rf"|(?:{_MONTH}[-/ ]\d{{4}})|(?:\d{{4}}[-/]\d{{1,2}})"
-    rf"|(?:\d{{1,2}}/\d{{4}})|(?:\d{{8}}(?=[T _]\d)))"
+    rf"|(?:\d{{1,2}}/\d{{4}})|(?:\d{{8}}(?=[T _:]\d|\d\d:)))"
 )
 _ZONE = r"\s*(?P<zone>Z|(?:UTC|GMT)?\s?[-+]\d{1,2}(?::?\d{2})?|(?![AP]M)[A-Z]{3,4})?"
 _HALF = r"\s*(?P<half>[AaPp]\.? ?[Mm]\.?)?"
@@ -18,8 +18,9 @@ CLOCK = re.compile(
 )
 STAMP = re.compile(
     rf"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(?P<date>{DATE})"
-    rf"(?:(?:T|,? +|[_:-])(?P<hour>\d{{1,2}}(?=[:.h]| ?[AaPp])|\d{{2}})"
+    rf"(?:(?:T|,? +|[_:-]|(?<=\d{{8}}))(?P<hour>\d{{1,2}}(?=[:.h]| ?[AaPp])|\d{{2}})"
     rf"(?:[:.h]?(?P<minute>\d{{2}})(?:[:.]?{_SECONDS})?)?{_HALF}{_ZONE})?"
+    r"(?: - \d.*)?"  # A span counts from its start.
 )
 NUMBER_LIKE = re.compile(
     r"[-+−]?(?:\d+(?:[.,'’ \xa0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
