@@ -33,6 +33,9 @@ def seconds(work, *arguments, repeats=1, **options) -> float:
 
 
 def peak_bytes() -> int:
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, ru_maxrss would include the parent process's peak.
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
@@ -50,7 +53,7 @@ def against(frames: list[pd.DataFrame], peers: list[str]) -> None:
         seconds(PEERS["datafiller"], frames[0])
     times = {
         name: sum(
-            seconds(fill, frame, repeats=2 if name in ("tsem", "datafiller") else 1)
+            seconds(fill, frame, repeats=3 if name in ("tsem", "datafiller") else 1)
             for frame in frames
         )
         for name, fill in fillers.items()

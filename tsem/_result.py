@@ -54,7 +54,7 @@ class Result:
             seed,
         )
         self._grids = {key: each.fill.job.grid for key, each in series.items()}
-        self._dtypes = dict(table.frame.dtypes)
+        self._dtypes = table.frame.dtypes.to_dict()
         rows, count = [], len(table.frame)
         for key, each in series.items():
             rows.append(np.concatenate([table.groups[key], count + np.arange(len(each.added))]))
@@ -91,7 +91,8 @@ class Result:
                 ]
             )
             if len(cells):
-                refuse_rounding(name, self._table.frame[name], self._readings(name))
+                if self._dtypes[name].kind != "f":
+                    refuse_rounding(name, self._table.frame[name], self._readings(name))
                 self._cells[name] = cells
 
     def __repr__(self) -> str:

@@ -35,12 +35,13 @@ class BandedMatrix:
         self._next = [np.zeros(shape) for shape in zip(sizes, [*sizes[1:], 0], strict=False)]
 
     def add(self, k: int, first: int, square: Floats) -> None:
-        """Add a symmetric matrix over the cells from ``first`` to the end of block k."""
+        """Add a symmetric matrix over cells from ``first`` on, the last of which is in block k."""
         earlier = self._cells[k].start - first
-        self._own[k] += square[earlier:, earlier:]
+        later = len(square) - earlier
+        self._own[k][:later, :later] += square[earlier:, earlier:]
         if earlier:
             self._own[k - 1][-earlier:, -earlier:] += square[:earlier, :earlier]
-            self._next[k - 1][-earlier:] += square[:earlier, earlier:]
+            self._next[k - 1][-earlier:, :later] += square[:earlier, earlier:]
 
     def rows(self) -> Iterator[tuple[slice, Floats]]:
         """Yield each block's cells and their rows of the band, from the block's first column on."""

@@ -11,6 +11,8 @@ from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch
 from tsem._runtime import step_done
 
+_PIECE_WORK = 300_000  # multiplications that outweigh the overhead of one more piece
+
 
 @dataclass(frozen=True)
 class _Holes:
@@ -20,8 +22,29 @@ class _Holes:
     times: Ints
     columns: Ints
     edges: list[int]  # of the blocks
-    rows: list[Ints]  # for each block, the rows whose latest missing cell is in it
-    firsts: list[int]  # for each block, the earliest cell that those rows reach
+    pieces: list[tuple[int, Ints, slice]]  # a block, rows that end in it, and the cells they reach
+
+
+def _pieces(
+    rows: Ints, times: Ints, edges: list[int], reach: int, p: int
+) -> list[tuple[int, Ints, slice]]:
+    """Give each row to the block of its latest missing cell.
+
+    A large block's rows are cut into runs, each of which reaches fewer cells than all together.
+    """
+    bounds = np.append(np.searchsorted(rows + reach, times[edges[:-1]]), len(rows))
+    counts, sizes = np.diff(bounds), np.diff(edges)
+    runs = np.minimum(np.clip(sizes**2 * counts * p // _PIECE_WORK, 1, 3), counts)
+    blocks = np.repeat(np.arange(len(runs)), runs)
+    within = np.arange(len(blocks)) - np.repeat(np.cumsum(runs) - runs, runs)
+    starts = bounds[blocks] + within * counts[blocks] // runs[blocks]
+    stops = np.append(starts[1:], len(rows))[: len(starts)]
+    firsts = np.minimum(np.searchsorted(times, rows[starts]), np.take(edges, blocks))
+    lasts = np.minimum(
+        np.searchsorted(times, rows[stops - 1] + reach, side="right"), np.take(edges, blocks + 1)
+    )
+    table = np.column_stack([blocks, starts, stops, firsts, lasts]).tolist()
+    return [(k, rows[start:stop], slice(first, last)) for k, start, stop, first, last in table]
 
 
 def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
@@ -35,11 +58,8 @@ def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
         rows = np.flatnonzero(
             np.any([gappy[reach - shift : len(gappy) - shift] for shift in dynamics.shifts], axis=0)
         )
-        by_block = (
-            np.split(rows, np.searchsorted(rows + reach, times[edges[1:-1]])) if len(places) else []
-        )
-        firsts = np.minimum(np.searchsorted(times, times[edges[:-1]] - reach), edges[:-1])
-        stretch.memo[key] = _Holes(places, times, columns, edges, by_block, firsts.tolist())
+        pieces = _pieces(rows, times, edges, reach, missing.shape[1])
+        stretch.memo[key] = _Holes(places, times, columns, edges, pieces)
     holes: _Holes = stretch.memo[key]
     return holes
 
@@ -77,10 +97,7 @@ class Smoother:
         effects, phase_start = by_age.reshape(-1, p), self._phases * by_age.shape[1] * p
         oldest = np.uint64(reach + 1)
         born, columns = holes.times[:, None] - reach, holes.columns[:, None]
-        for k, (rows, first) in enumerate(zip(holes.rows, holes.firsts, strict=True)):
-            if not len(rows):
-                continue
-            cells = slice(first, holes.edges[k + 1])
+        for k, rows, cells in holes.pieces:
             # An age beyond the window, or below zero, lands on the last one, which has no effect.
             ages = np.minimum((rows - born[cells]).view(np.uint64), oldest).view(np.int64)
             effect = effects.take(ages * p + columns[cells] + phase_start[rows], axis=0)
@@ -89,12 +106,11 @@ class Smoother:
                 raw, effect = effect, np.empty_like(effect)
                 np.matmul(raw.swapaxes(0, 1), whiten, out=effect.swapaxes(0, 1))
             effect = effect.reshape(len(effect), -1)
-            band.add(k, first, effect @ effect.T)
+            band.add(k, cells.start, effect @ effect.T)
         if reach:
-            prior = np.zeros((holes.edges[1],) * 2)
-            padding = np.arange(reach * p).reshape(-1, p).T
-            prior[padding[:, :, None], padding[:, None, :]] = dynamics.start_precisions
-            band.add(0, 0, prior)
+            prior = np.zeros((reach, p, reach, p))
+            prior[:, np.arange(p), :, np.arange(p)] = dynamics.start_precisions
+            band.add(0, 0, prior.reshape(reach * p, -1))
         return band
 
     def _pull(self, dynamics: Dynamics) -> Floats:

@@ -84,7 +84,7 @@ def with_values(
 ) -> pd.DataFrame:
     """Copy a frame with new numbers in some columns. ``dtypes`` stands in for the frame's own."""
     copy, places = frame.copy(), {name: j for j, name in enumerate(frame.columns)}
-    dtypes = dtypes or dict(frame.dtypes)
+    dtypes = dtypes or frame.dtypes.to_dict()
     for name, values in columns:
         dtype = float_dtype(dtypes[name])
         copy.isetitem(
@@ -98,13 +98,11 @@ def with_values(
 
 def refuse_rounding(name: Hashable, column: pd.Series, values: Floats) -> None:
     """Refuse to turn into floats whole numbers that floats cannot hold."""
-    if not types.is_float_dtype(column.dtype):
-        huge = column[np.abs(values) >= 2**53]
-        if any(
-            isinstance(number, int | np.integer) and int(float(number)) != number
-            for number in huge.astype(object)
-        ):
-            raise DataError(
-                f"Column {name!r} holds whole numbers too large for floats, so filling it would "
-                "change its readings; leave it out with columns=, or subtract an offset."
-            )
+    huge = column[np.abs(values) >= 2**53].astype(object)
+    if any(
+        isinstance(number, int | np.integer) and int(float(number)) != number for number in huge
+    ):
+        raise DataError(
+            f"Column {name!r} holds whole numbers too large for floats, so filling it would "
+            "change its readings; leave it out with columns=, or subtract an offset."
+        )

@@ -166,7 +166,14 @@ def _best_step(index: pd.Index) -> _Candidate | None:
 def infer_step(index: pd.Index, seen: Bools) -> Step | None:
     """Find the step of a time index; None for a single stamp. ``seen`` marks the readings."""
     index, seen = index[:MOST_STAMPS], seen[:MOST_STAMPS]
-    if isinstance(index.freq, pd.offsets.BusinessDay | pd.offsets.Day) and index.freq.n > 0:
+    if (
+        isinstance(
+            index.freq,
+            pd.offsets.BusinessDay | pd.offsets.Day | pd.offsets.Hour | pd.offsets.Minute,
+        )
+        and index.freq.n > 0
+        and index.tz is None
+    ):
         return step_of(index.freq)
     best = _best_step(index)
     if best is None:
