@@ -23,7 +23,7 @@ from tsem._preprocess.grid import Grid
 from tsem._preprocess.lags import choose_lags, given_lags
 from tsem._preprocess.readings import Block, Source, join
 from tsem._preprocess.seasons import choose_calendar
-from tsem._preprocess.windows import Census, Window, sample_spans, take_census, windows
+from tsem._preprocess.windows import Window, sample_spans, take_census, windows
 
 T = TypeVar("T")
 
@@ -188,7 +188,7 @@ def _calibrate(block: Block, model: SeriesModel, options: Options) -> Calibratio
 def _fit_sample(
     blocks: list[Block],
     grid: Grid,
-    census: Census,
+    extremes: tuple[Floats, Floats],
     names: Sequence[Hashable],
     options: Options,
     seed: int,
@@ -198,7 +198,7 @@ def _fit_sample(
         [options.scale_of(name) for name in names],
         [options.turn_of(name) for name in names],
     )
-    encoding = fit_encoding(block.values, census.low, census.high, scales, turns, options.robust)
+    encoding = fit_encoding(block.values, *extremes, scales, turns, options.robust)
     if not encoding.channels:
         return SeriesModel(grid, encoding, Calendar(grid.step), options.causal)
     times = grid.times(block.slots)
@@ -231,7 +231,14 @@ def fit_series(
             "intervals are little more than a guess."
         )
     spans = sample_spans(census.counts, grid.length)
-    work = partial(_fit_sample, grid=grid, census=census, names=names, options=options, seed=seed)
+    work = partial(
+        _fit_sample,
+        grid=grid,
+        extremes=(census.low, census.high),
+        names=names,
+        options=options,
+        seed=seed,
+    )
     model = source.together(work, [Window(start, start, stop, stop) for start, stop in spans])
     if spans == [(0, grid.length)] or not isinstance(model.gaussian, JointModel):
         return model
