@@ -2,9 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,12 @@ from tsem._fit import SeriesModel, fit_series
 from tsem._options import Options, as_labels
 from tsem._postprocess.limits import Surroundings, allowed, gap_ends
 from tsem._preprocess.grid import Grid
-from tsem._preprocess.placement import choose_grid, in_zone_of, place
+from tsem._preprocess.placement import in_zone_of, place
 from tsem._preprocess.table import Table, long_format_notes
 from tsem._preprocess.windows import Window, windows
 from tsem._runtime import for_each_series
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,21 @@ def _by_group(notes_by_key: dict[Hashable, list[str]]) -> list[str]:
     ]
 
 
+def _each_series(
+    work: Callable[..., tuple[T, list[str]]],
+    tasks: Iterable[tuple[Any, ...]],
+    table: Table,
+    options: Options,
+    label: str,
+    notes: list[str],
+) -> dict[Hashable, T]:
+    """Run a task for each of the table's series, and gather their notes."""
+    done = for_each_series(work, tasks, len(table.groups), options.n_jobs, options.progress, label)
+    results = dict(zip(table.groups, done, strict=True))
+    notes += _by_group({key: said for key, (_, said) in results.items()})
+    return {key: result for key, (result, _) in results.items()}
+
+
 def _fit_one(
     time: pd.Index,
     values: Floats,
@@ -84,7 +101,7 @@ def _fit_one(
 ) -> tuple[SeriesModel | None, list[str]]:
     notes: list[str] = []
     try:
-        readings = place(time, values, choose_grid(time, values, freq), notes).readings
+        readings = place(time, values, freq, notes).readings
         return fit_series(readings, names, options, seed, notes), notes
     except DataError as error:
         if options.groups is None:
@@ -98,21 +115,12 @@ def fit_table(table: Table, options: Options, seed: int, notes: list[str]) -> Fi
     notes += long_format_notes(table)
     freq = options.freq or table.freq
     tasks = ((*table.series(key), table.names, freq, options, seed) for key in table.groups)
-    results = dict(
-        zip(
-            table.groups,
-            for_each_series(
-                _fit_one, tasks, len(table.groups), options.n_jobs, options.progress, "Fitting"
-            ),
-            strict=True,
-        )
-    )
-    notes += _by_group({key: said for key, (_, said) in results.items()})
+    models = _each_series(_fit_one, tasks, table, options, "Fitting", notes)
     return Fitted(
         tuple(table.frame.columns),
         tuple(table.names),
         tuple(table.group_names),
-        {key: model for key, (model, _) in results.items()},
+        models,
     )
 
 
@@ -211,7 +219,7 @@ def _fill_one(
     notes: list[str] = []
     time = in_zone_of(model.grid, time, notes)
     try:
-        placed = place(time, values, choose_grid(time, values, freq, model.grid), notes)
+        placed = place(time, values, freq, notes, model.grid)
     except DataError as error:
         raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
     readings, p = placed.readings, len(names)
@@ -288,17 +296,8 @@ def fill_table(
         )
         for key in table.groups
     )
-    results = dict(
-        zip(
-            table.groups,
-            for_each_series(
-                _fill_one, tasks, len(table.groups), options.n_jobs, options.progress, "Filling"
-            ),
-            strict=True,
-        )
-    )
-    notes += _by_group({key: said for key, (_, said) in results.items()})
-    filled = {key: each for key, (each, _) in results.items() if each is not None}
+    results = _each_series(_fill_one, tasks, table, options, "Filling", notes)
+    filled = {key: each for key, each in results.items() if each is not None}
     if not np.isnan(table.values).any():
         notes += absent_only_notes(sum(each.absent for each in filled.values()))
     return filled

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsem._arrays import runs
 from tsem._errors import DataError, warn
-from tsem._preprocess.placement import Placed, choose_grid, place
+from tsem._preprocess.placement import Placed, place
 from tsem._preprocess.table import Table, long_format_notes, read_table
 
 
@@ -17,7 +17,7 @@ def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[H
     for key in table.groups:
         time, values = table.series(key)
         try:
-            yield key, place(time, values, choose_grid(time, values, freq or table.freq), notes)
+            yield key, place(time, values, freq or table.freq, notes)
         except DataError as error:
             if not table.group_names:
                 raise

@@ -9,7 +9,7 @@ from tsem._errors import warn
 from tsem._memory import require_memory
 from tsem._options import check_lags
 from tsem._preprocess.lags import given_lags, shift_labels
-from tsem._preprocess.placement import choose_grid, place
+from tsem._preprocess.placement import place
 from tsem._preprocess.table import read_table
 
 
@@ -33,9 +33,7 @@ def lag_matrix(frame: Any, lags: Any = 1) -> pd.DataFrame:
     check_lags(lags)
     notes: list[str] = []
     table = read_table(frame, None, notes)
-    placed = place(
-        table.time, table.values, choose_grid(table.time, table.values, table.freq), notes
-    )
+    placed = place(table.time, table.values, table.freq, notes)
     grid, p = placed.readings.grid, len(table.names)
     shifts = both_ways(given_lags(lags, grid.step))
     require_memory(

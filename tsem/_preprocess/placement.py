@@ -114,8 +114,11 @@ def note_misfits(time: pd.Index, slots: Ints, grid: Grid, notes: list[str]) -> N
         )
 
 
-def place(time: pd.Index, values: Floats, grid: Grid, notes: list[str]) -> Placed:
-    """Put the rows on the grid, unless that would be huge."""
+def place(
+    time: pd.Index, values: Floats, freq: Any, notes: list[str], fitted: Grid | None = None
+) -> Placed:
+    """Choose a grid and put the rows on it, unless that would be huge."""
+    grid = choose_grid(time, values, freq, fitted)
     slots = grid.slots(time)
     if grid.length > len(slots):
         taken = np.unique(slots)
