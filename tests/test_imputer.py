@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors
-from tsem import _memory
+from tsem._base import memory as _memory
 from tsem._preprocess import windows
 
 

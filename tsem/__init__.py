@@ -3,19 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tsem._errors import DataError, DataWarning
+from tsem._base.errors import DataError, DataWarning
 
 if TYPE_CHECKING:
     from tsem import datasets, plot
     from tsem._assess.evaluation import evaluate
-    from tsem._assess.gaps import gaps
     from tsem._assess.hiding import hide
     from tsem._assess.pooling import pool
     from tsem._files.reading import read
+    from tsem._frames.gaps import gaps
     from tsem._imputer import Imputer, impute, load
-    from tsem._preprocess.lag_matrix import lag_matrix
+    from tsem._plain import fit_gaussian, fit_mixture, lag_matrix
     from tsem._result import Result
-    from tsem._tables import fit_gaussian, fit_mixture
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,12 +41,12 @@ _HOMES = {
     "Imputer": "_imputer",
     "Result": "_result",
     "evaluate": "_assess.evaluation",
-    "fit_gaussian": "_tables",
-    "fit_mixture": "_tables",
-    "gaps": "_assess.gaps",
+    "fit_gaussian": "_plain",
+    "fit_mixture": "_plain",
+    "gaps": "_frames.gaps",
     "hide": "_assess.hiding",
     "impute": "_imputer",
-    "lag_matrix": "_preprocess.lag_matrix",
+    "lag_matrix": "_plain",
     "load": "_imputer",
     "pool": "_assess.pooling",
     "read": "_files.reading",

@@ -1,6 +1,5 @@
 """The estimator, and the one call."""
 
-import sys
 from collections.abc import Callable
 from os import PathLike
 from typing import Any, Self
@@ -11,21 +10,16 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from tsem import _store
-from tsem._convergence import warn_unconverged
-from tsem._errors import DataError, listed, warn
-from tsem._fit import SeriesModel
-from tsem._inspect import labelled_gaussian, scale_names
-from tsem._options import Options, seed_from
-from tsem._preprocess.table import Table, read_table
+from tsem._base.checks import seed_from
+from tsem._base.convergence import warn_unconverged
+from tsem._base.errors import DataError, listed, warn
+from tsem._engines.choice import engine_for
+from tsem._engines.engine import Engine, Fitted, Order, choose_columns
 from tsem._result import Result
-from tsem._steps import fill_table, fit_table, name_like_fitted
-
-
-def _is_dask(data: Any) -> bool:
-    return "dask.dataframe" in sys.modules and isinstance(
-        data, sys.modules["dask.dataframe"].DataFrame | sys.modules["dask.dataframe"].Series
-    )
+from tsem._series.labels import labelled_gaussian, scale_names
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+from tsem._store.file import read_model, write_model
 
 
 class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -176,59 +170,38 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _options(self) -> Options:
         return Options(**vars_of(self))
 
-    def _fit(self, data: Any, notes: list[str]) -> None:
+    def _fit(self, data: Any, notes: list[str]) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
-        if _is_dask(data):
-            from tsem._cluster import fit_distributed
-
-            fitted = fit_distributed(data, options, seed, notes)
-        else:
-            fitted = fit_table(read_table(data, options.groups, notes), options, seed, notes)
-        if not any(fitted.models.values()):
+        engine = engine_for(data, options.groups, notes)
+        schema = engine.schema
+        options.check_names(schema.names, list(schema.dtypes))
+        models = engine.fit(options, seed, notes)
+        if not any(models.values()):
             raise DataError(notes[-1])
-        self._fitted = fitted
-        unsettled = [
-            key
-            for key, model in fitted.models.items()
-            if model is not None and not model.trace.converged
-        ]
-        if unsettled:
-            warn_unconverged(
-                self.max_iter, f" in the groups {listed(unsettled)}" * bool(fitted.group_names)
-            )
+        self._fitted = Fitted(
+            tuple(schema.dtypes), tuple(schema.names), tuple(schema.group_names), models
+        )
+        if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
+            where = f" in the groups {listed(unsettled)}" if schema.group_names else ""
+            warn_unconverged(self.max_iter, where)
+        return engine
 
-    def _fill(self, data: Any, notes: list[str]) -> Any:
-        check_is_fitted(self)
-        options, fitted, seed = self._options(), self._fitted, seed_from(self.random_state)
+    def _fill(self, engine: Engine, notes: list[str]) -> Result:
+        options, fitted = self._options(), self._fitted
         options.check_names(fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
                 f"The model was fitted with causal={not options.causal}; fit again to change that."
             )
-        if _is_dask(data):
-            from tsem._cluster import fill_distributed
-
-            return fill_distributed(data, fitted, options, seed, notes)
-        table = name_like_fitted(read_table(data, list(fitted.group_names), notes), fitted)
-        self._check_width(table)
-        return Result(
-            table, fill_table(table, fitted, options, notes), fitted.names, options.method, seed
-        )
-
-    def _check_width(self, table: Table) -> None:
-        if table.kind in ("array", "vector") and table.frame.shape[1] != self.n_features_in_:
-            raise DataError(
-                f"X has {table.frame.shape[1]} features, but Imputer is expecting "
-                f"{self.n_features_in_} features as input. Reshape your data to the fitted columns."
-            )
-
-    def _fit_and_fill(self, data: Any) -> Any:
-        """Fit and fill, saying each note once."""
-        notes: list[str] = []
-        self._fit(data, notes)
-        result = self._fill(data, notes)
+        chosen = choose_columns(engine.schema, fitted, options, notes)
+        output = engine.fill(Order(fitted, chosen, options, seed_from(self.random_state)), notes)
         warn(*notes)
-        return result
+        return Result(output)
+
+    def _fit_and_fill(self, data: Any) -> Result:
+        """Fit and fill, describing the data once and saying each note once."""
+        notes: list[str] = []
+        return self._fill(self._fit(data, notes), notes)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model.
@@ -263,10 +236,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         Result
             For Dask data its frames are lazy, and it has no ``plot`` or ``aggregate``.
         """
+        check_is_fitted(self)
         notes: list[str] = []
-        result: Result = self._fill(X, notes)
-        warn(*notes)
-        return result
+        return self._fill(engine_for(X, list(self._fitted.group_names), notes, self._fitted), notes)
 
     def transform(self, X: Any) -> Any:
         """Fill gaps with the fitted model.
@@ -350,7 +322,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         seed = self.random_state if self.random_state is None else seed_from(self.random_state)
-        _store.save(path, vars_of(self) | {"random_state": seed}, self._fitted)
+        write_model(path, vars_of(self) | {"random_state": seed}, self._fitted)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
@@ -457,7 +429,7 @@ def impute(data: Any, **options: Any) -> Any:
     >>> bool(tsem.impute(tsem.datasets.co2()).notna().all(axis=None))
     True
     """
-    return Imputer(**options).fit_transform(data)
+    return Imputer(**options)._fit_and_fill(data).filled
 
 
 def load(path: str | PathLike[str]) -> Imputer:
@@ -478,7 +450,7 @@ def load(path: str | PathLike[str]) -> Imputer:
     DataError
         If the file is damaged, or comes from a newer release.
     """
-    options, fitted = _store.load(path)
+    options, fitted = read_model(path)
     imputer = Imputer(**options)
     imputer._fitted = fitted
     return imputer

@@ -292,7 +292,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
         ("t,v\n2024-01-01,1\n2024-01-02,2,5\n2024-01-03,3\n", "Line 3 has 3 cells"),
         (bytes(range(256)) * 4, "not a text"),
         (gzip.compress(b"t,v\n" * 999)[:30], "damaged"),
-        (b"PAR1 and no more", "damaged"),
+        (b"PAR1\0 and no more", "damaged"),
         ("x" * (source.LONGEST_LINE + 1), "longer than the limit"),
         ("2024-01-01" + ",1" * source.MOST_COLUMNS, "over the limit"),
     ],

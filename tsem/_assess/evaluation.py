@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from tsem._arrays import Bools, Floats, interpolate, nearest_readings
-from tsem._assess.gaps import placed_series
 from tsem._assess.hiding import choose_hidden, without
-from tsem._assess.scores import LINEAR, TSEM, Evaluation
-from tsem._errors import DataError, DataWarning, warn
+from tsem._assess.scores import Evaluation
+from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
+from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
+from tsem._base.errors import DataError, DataWarning, warn
+from tsem._frames.gaps import placed_series
+from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
-from tsem._options import Options, as_labels, check_level, is_count, require, seed_from
-from tsem._preprocess.table import Table, read_table
 from tsem._result import Result
+from tsem._series.options import Options
+from tsem.plot._check import LINEAR, TSEM
 
 # The mean pinball loss over evenly spread quantiles is half the CRPS.
 _QUANTILES = (np.arange(20) + 0.5) / 20
@@ -26,7 +28,7 @@ def _lines_and_gaps(table: Table, options: Options) -> tuple[Floats, Floats]:
     """For each cell, the straight line across its gap, and that gap's length in steps."""
     lines, lengths = np.full((2, *table.values.shape), np.nan)
     for key, placed in placed_series(table, options.freq, []):
-        values = placed.readings.values.copy()
+        values = placed.values.copy()
         before, after = nearest_readings(~np.isnan(values))
         for j, name in enumerate(table.names):
             if (turn := options.turn_of(name)) is not None:
@@ -94,16 +96,17 @@ def _trial(
     """Fill one hidden set; a row for each hidden reading and method."""
     options, gappy = imputer._options(), without(table, hidden)
     gappy_table = read_table(gappy, options.groups, [])
-    result: Result = imputer._fit_and_fill(gappy)
+    result = imputer._fit_and_fill(gappy)
+    filled = result._output.in_memory()
     lines, lengths = _lines_and_gaps(gappy_table, options)
     rivals = {LINEAR: lines} | {
-        label: _values_from(label, fill(table.like_input(gappy.copy())), table)
+        label: _values_from(label, fill(table.form.restore(gappy.copy())), table)
         for label, fill in fillers.items()
     }
     scores = ndtri(np.concatenate([[(1 - level) / 2, 0.5, (1 + level) / 2], _QUANTILES]))
-    quantiles = result._by_column(lambda marginal: marginal.at(scores[:, None]))
+    quantiles = filled.by_column(lambda marginal: marginal.at(scores[:, None]), len(scores))
     found = []
-    for name, cells in result._cells.items():
+    for name, cells in filled.cells.items():
         j, turn = table.names.index(name), options.turn_of(name)
         scored = hidden[cells, j]
         rows, (lower, median, upper, *spread) = cells[scored], quantiles[name][:, scored]
@@ -119,7 +122,7 @@ def _trial(
         slack = 1e-12 * np.abs(truth)
         own = {
             "method": TSEM,
-            "fill": _towards(result._fills[name][scored], truth, turn),
+            "fill": _towards(filled.fills[name][scored], truth, turn),
             "covered": 1.0 * ((lower - slack <= truth) & (truth <= upper + slack)),
             "crps": crps,
         }

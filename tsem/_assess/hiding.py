@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem import _masks
-from tsem._arrays import Bools, Floats
-from tsem._errors import DataError, listed, warn
-from tsem._options import require, seed_from
-from tsem._preprocess.columns import with_values
-from tsem._preprocess.table import Table, read_table
+from tsem._base import masks
+from tsem._base.arrays import Bools, Floats
+from tsem._base.checks import require, seed_from
+from tsem._base.errors import DataError, listed, warn
+from tsem._frames.columns import with_values
+from tsem._frames.table import Table, read_table
 
-_SHAPES = {"point": _masks.points, "outage": _masks.outages, "blackout": _masks.blackouts}
+_SHAPES = {"point": masks.points, "outage": masks.outages, "blackout": masks.blackouts}
 PATTERNS = (*_SHAPES, "like", "mixed", "mar", "mnar")
 
 
@@ -34,9 +34,9 @@ def _in_series(
     if pattern in _SHAPES:
         return _SHAPES[pattern](rng, values.shape, share)
     if pattern == "like":
-        return _masks.like(rng, missing, share)
+        return masks.like(rng, missing, share)
     if pattern == "mixed":
-        return _masks.mixed(rng, missing, share, real=0.5)
+        return masks.mixed(rng, missing, share, real=0.5)
     if pattern == "mnar":
         return _more_where_high(rng, values, share)
     hidden = _more_where_high(rng, np.tile(values[:, [driver]], values.shape[1]), share)
@@ -133,4 +133,4 @@ def hide(
         table, pattern, share, np.random.default_rng(seed_from(random_state)), by
     )
     warn(*notes)
-    return table.like_input(without(table, hidden))
+    return table.form.restore(without(table, hidden))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from tsem._errors import DataError
-from tsem._options import check_level, require
+from tsem._base.checks import check_level, require
+from tsem._base.errors import DataError
 
 
 def _by_term(values: Any) -> pd.Series:

@@ -2,17 +2,14 @@
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from tsem._errors import listed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-TSEM, LINEAR = "tsem", "linear"
+from tsem._base.errors import listed
+from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
 
 
 def _score(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -142,8 +139,9 @@ class Evaluation:
                     "in no gap that was tried"
                     if not steps
                     else f"in gaps of up to {steps:.0f} steps"
-                    + ", the longest tried" * bool(steps == longest)
                 )
+                if steps == longest:
+                    reach += ", the longest tried"
                 said.append(f"{name!r} stays within {tolerance:g} on average {reach}.")
         return said
 
@@ -152,7 +150,7 @@ class Evaluation:
             [self.summary().to_string(float_format="{:.3g}".format), "", *self._verdicts()]
         )
 
-    def plot(self, columns: Any = None) -> "Figure":
+    def plot(self, columns: Any = None) -> Figure:
         """Draw true against filled values, and the error by gap length.
 
         Parameters
@@ -165,6 +163,12 @@ class Evaluation:
         matplotlib.figure.Figure
             Two panels a column.
         """
-        from tsem.plot._check import check
-
-        return check(self, columns)
+        checks = {
+            name: Check(
+                self._of(name).query("method == @TSEM"),
+                self._mae_by_gap(name),
+                self._tolerances.get(name),
+            )
+            for name in self._names
+        }
+        return draw_checks(checks, self.level, columns)

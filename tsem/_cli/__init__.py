@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import click
 
+from tsem._base.errors import DataError, DataWarning
 from tsem._cli.commands import tsem
-from tsem._errors import DataError, DataWarning
 
 
 def _fail(message: str, status: int) -> NoReturn:

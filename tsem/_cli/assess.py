@@ -6,9 +6,9 @@ from typing import Any
 import click
 import pandas as pd
 
-from tsem._assess.gaps import gaps
-from tsem._atomic import replacing
-from tsem._cli.common import check_outputs, check_picture, read_input, say, say_counts
+from tsem import evaluate, gaps
+from tsem._base.atomic import replacing
+from tsem._cli.common import check_outputs, check_picture, measurements, read_input, say, say_counts
 from tsem._cli.options import by_column
 from tsem._files.writing import Style, write_text
 
@@ -33,22 +33,20 @@ def run_gaps(flags: dict[str, Any]) -> None:
 
 
 def run_evaluate(flags: dict[str, Any]) -> None:
-    from tsem._assess.evaluation import evaluate
-
     source, picture, by_gap, tolerance, level = (
         flags.pop(name) for name in ("source", "plot", "by_gap", "tolerance", "interval")
     )
     check_picture(picture)
     check_outputs(source, [picture])
     loaded, options = read_input(source, flags)
-    numeric = list(loaded.frame.select_dtypes("float").columns)
+    numeric = measurements(loaded.frame)
     evaluation = evaluate(
         loaded.frame,
         level=level,
         tolerance=by_column("--tolerance", tolerance, float, numeric),
         **options,
     )
-    for table in (evaluation.scores, evaluation.by_gap)[: 1 + by_gap]:
+    for table in [evaluation.scores, evaluation.by_gap] if by_gap else [evaluation.scores]:
         click.echo(table.to_string(float_format="{:.3g}".format, na_rep="") + "\n")
     click.echo(repr(evaluation))
     if picture is not None:

@@ -1,106 +1,133 @@
 """``tsem fill --scheduler``: Parquet to Parquet on a Dask cluster."""
 
-import dataclasses
-from functools import partial
+import logging
+from collections.abc import Hashable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tsem._atomic import replacing_folder
-from tsem._cli.common import say, say_counts
-from tsem._cli.fill import Request, fit_and_fill, with_extras
-from tsem._cli.options import imputer_options
-from tsem._errors import DataError
-from tsem._files.reading import ReadOptions
+import pandas as pd
+
+from tsem import DataError, Imputer
+from tsem._base.atomic import replacing_folder
+from tsem._cli.common import options_for, reading_options, say, say_counts
+from tsem._cli.fill import fit_and_fill, saved_groups
+from tsem._cli.request import Request, columns_to_fill, with_extras
+from tsem._files import parquet
 from tsem._files.source import require_package
-from tsem._imputer import Imputer
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 8
+_NOT_FOR_PARQUET = ("sep", "decimal", "encoding", "header", "sheet")
 
 
-def _check(request: Request, reading: dict[str, Any]) -> None:
+def _check_flags(request: Request, flags: dict[str, Any]) -> None:
     extra = [name for name in ("plot", "report", "draws") if getattr(request, name)]
-    extra += [
-        name for name, value in reading.items() if name != "time" and value not in (None, (), True)
-    ]
-    if extra:
+    if extra := extra + [name for name in _NOT_FOR_PARQUET if flags[name] is not None]:
         raise DataError(
-            "--scheduler works from Parquet to Parquet, so "
-            f"--{extra[0].removesuffix('_values').replace('_', '-')} does not apply; leave it out."
+            f"--scheduler works from Parquet to Parquet, so --{extra[0]} does not apply; leave it "
+            "out."
         )
+
+
+def _check_paths(request: Request) -> None:
     source, output = Path(request.source).resolve(), request.output.resolve()
     if not source.exists():
         raise DataError(f"There is no file or folder {request.source}; check the path.")
-    if output.suffix.lower() not in ("", ".parquet", ".pq") or str(request.output) == "-":
+    if request.output.suffix.lower() not in ("", ".parquet", ".pq") or str(request.output) == "-":
         raise DataError(
             "With --scheduler the output is a folder of Parquet files; give it a name such as "
             "filled.parquet."
         )
-    if (source.is_relative_to(output) or output.is_relative_to(source)) and not (
-        request.overwrite_input and source == output
-    ):
+    in_place = request.overwrite_input and source == output
+    if (source.is_relative_to(output) or output.is_relative_to(source)) and not in_place:
         raise DataError(
             f"{request.output} overlaps the input. Write elsewhere, or allow -o to replace it with "
             "--overwrite-input."
         )
-    if output.is_dir() and any(
-        not (each.is_file() and each.suffix == ".parquet") for each in output.iterdir()
-    ):
-        raise DataError(
-            f"The folder {request.output} holds more than Parquet files, and would be replaced; "
-            "give a new folder."
-        )
+    if request.save_model is not None and request.save_model.resolve().is_relative_to(output):
+        raise DataError(f"The folder {request.output} is replaced whole; save the model elsewhere.")
+    read = {Path(part.path) for part, _ in parquet.list_parts(source)} if in_place else set()
+    for path in sorted(output.rglob("*")):
+        if not (path.is_dir() or path in read or parquet.is_own_part(path)):
+            raise DataError(
+                f"The folder {request.output} would be replaced, and holds {path.name}, which tsem "
+                "did not write; give a new folder."
+            )
 
 
-def _read(source: str, time: tuple[str, ...]) -> Any:
-    import dask.dataframe as dd
-
+@contextmanager
+def _connection(address: str) -> Iterator[None]:
+    """Work on the cluster, and turn its loss into one message."""
+    distributed = require_package("distributed", "--scheduler", "dask")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
     try:
-        frame = dd.read_parquet(Path(source).resolve())
-    except (ValueError, OSError) as error:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
         raise DataError(
-            f"--scheduler needs Parquet input, and {source} cannot be read as that "
-            f"({str(error).splitlines()[0]})."
+            f"No Dask scheduler answers at {address} ({error}); check the address."
         ) from None
-    dates = [
-        name
-        for name, dtype in frame.dtypes.items()
-        if dtype.kind == "M" and (not time or name in time)
-    ]
-    if frame.index.dtype.kind == "M" and (not time or frame.index.name in time):
-        return frame
-    if not dates:
-        raise DataError(
-            f"{source} has no {'such ' * bool(time)}timestamp column; --scheduler needs one."
-        )
-    return frame.map_partitions(lambda part: part.set_index(dates[0]), clear_divisions=True)
+    with client:
+        try:
+            yield
+        except Exception as error:
+            is_lost = isinstance(error, CancelledError | distributed.KilledWorker)
+            if not is_lost and client.status == "running":
+                raise
+            cause = str(error).partition("\n")[0]
+            raise DataError(
+                f"The cluster at {address} stopped or lost its workers ({cause}); no output file "
+                "was changed."
+            ) from None
+
+
+def _write_part(
+    filled: pd.DataFrame,
+    mask: pd.DataFrame,
+    *others: pd.DataFrame,
+    names: list[Hashable],
+    extras: dict[str, list[Hashable]],
+    folder: Path,
+    partition_info: dict[str, int],
+) -> pd.DataFrame:
+    """Write one partition, under a name that sorts in its order, and count its gaps."""
+    table = with_extras(filled, *others, extras=extras)
+    parquet.write_part(table, folder / f"part.{partition_info['number']:06}.parquet")
+    return _counts(filled[names], mask[names])
+
+
+def _counts(filled: pd.DataFrame, mask: pd.DataFrame) -> pd.DataFrame:
+    done, left = mask.sum(), filled.isna().sum()
+    return pd.DataFrame({"missing": done + left, "filled": done, "left_open": left})
 
 
 def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
-    reading = {field.name: flags.pop(field.name) for field in dataclasses.fields(ReadOptions)}
-    _check(request, reading)
-    distributed = require_package("distributed", "--scheduler", "dask")
-    from tsem._cluster.result import merge_summaries
-    from tsem._cluster.tasks import compute
+    _check_flags(request, flags)
+    _check_paths(request)
+    assert request.scheduler is not None
+    with _connection(request.scheduler), replacing_folder(request.output) as draft:
+        import dask
 
-    try:
-        client = distributed.Client(request.scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise DataError(
-            f"No Dask scheduler answers at {request.scheduler} ({error}); check the address."
-        ) from None
-    with client, replacing_folder(request.output) as draft:
-        frame = _read(request.source, reading["time"])
-        options = imputer_options(
-            flags, list(frame.columns), list(frame.select_dtypes("number").columns)
-        )
-        imputer, result = fit_and_fill(frame, options, saved)
-        names = [name for name in imputer.columns or imputer._fitted.names if name in frame.columns]
-        extras = request.extra_columns(names, frame.columns)
-        meta = result._meta.assign(**dict.fromkeys(extras, 0)).astype(extras)
-        table = result._lazy(partial(with_extras, names=names, request=request), meta)
-        written = table.to_parquet(draft, compute=False)
-        _, *counts = compute([written, *result._summaries(whole=False)])
+        from tsem._files.partitioned import read_partitioned
+
+        groups = saved_groups(saved)
+        with dask.config.set({"dataframe.convert-string": False}):
+            frame, sample, detected = read_partitioned(
+                Path(request.source).resolve(), reading_options(flags, groups)
+            )
+        say("\n".join(detected))
+        imputer, result = fit_and_fill(frame, options_for(sample, flags, groups), saved)
+        names = columns_to_fill(frame, imputer)
+        counts = result.filled.map_partitions(
+            _write_part,
+            result.mask,
+            *request.extra_frames(result),
+            names=names,
+            extras=request.extras(names, frame.columns),
+            folder=draft,
+            meta=_counts(sample[names], sample[names].isna()).iloc[:0],
+        ).compute()
         if request.save_model is not None:
             imputer.save(request.save_model)
-    say_counts(merge_summaries(counts))
+    say_counts(counts.groupby(level=0, sort=False).sum())
     say(f"\nWrote {request.output}")

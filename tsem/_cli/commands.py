@@ -1,5 +1,6 @@
 """The commands and their help."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -106,9 +107,15 @@ def fill(**flags: Any) -> None:
       tsem fill long.csv -o filled.csv --groups site,parameter --interval 0.9
       tsem fill today.csv -o - --load-model site.tsem
     """
-    from tsem._cli.fill import run_fill
+    from tsem import load
+    from tsem._cli.cluster import fill_on_cluster
+    from tsem._cli.fill import fill_in_memory
+    from tsem._cli.request import Request
 
-    run_fill(flags)
+    request = Request(**{field.name: flags.pop(field.name) for field in fields(Request)})
+    request.check()
+    saved = None if request.load_model is None else load(request.load_model)
+    (fill_in_memory if request.scheduler is None else fill_on_cluster)(request, flags, saved)
 
 
 @tsem.command()

@@ -8,11 +8,12 @@ from typing import Any
 import click
 import pandas as pd
 
-from tsem._atomic import check_writable
+from tsem._base.atomic import check_writable
+from tsem._base.errors import DataError
 from tsem._cli.options import imputer_options, markers, names_in
-from tsem._errors import DataError
-from tsem._files.reading import Loaded, ReadOptions, load_file
-from tsem._preprocess.table import read_table, suggest_groups
+from tsem._files.axis import check_axis
+from tsem._files.options import ReadOptions, Resolve
+from tsem._files.reading import Loaded, load_file
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
@@ -23,7 +24,10 @@ def say(text: str) -> None:
 
 def say_counts(counts: pd.DataFrame) -> None:
     names = {"left_open": "left open", "longest_gap": "longest gap (steps)"}
-    say("\n" + counts.rename(columns=names).to_string())
+    shown = counts.drop(
+        columns=["mean_std", "residual_autocorrelation", "ljung_box_p"], errors="ignore"
+    )
+    say("\n" + shown.rename(columns=names).to_string())
 
 
 def check_outputs(
@@ -57,13 +61,11 @@ def check_picture(path: Path | None) -> None:
         )
 
 
-def read_input(
-    source: str, flags: dict[str, Any], saved_groups: Iterable[Any] = ()
-) -> tuple[Loaded, dict[str, Any]]:
-    """Read the file, taking its flags out of ``flags``. The rest become ``Imputer`` options."""
+def reading_options(flags: dict[str, Any], groups: Iterable[Any]) -> Resolve:
+    """Take the reader's flags out of ``flags``. Lists are split once the columns are known."""
     reading = {field.name: flags.pop(field.name) for field in dataclasses.fields(ReadOptions)}
     reading["na_values"] = markers(reading["na_values"])
-    reading["text"] = (*reading["text"], *flags["groups"], *saved_groups)
+    reading["text"] = (*reading["text"], *flags["groups"], *groups)
 
     def with_names(columns: list[str]) -> ReadOptions:
         lists: dict[str, Any] = {
@@ -71,23 +73,26 @@ def read_input(
         }
         return ReadOptions(**reading | lists)
 
+    return with_names
+
+
+def measurements(frame: Any) -> list[str]:
+    return [name for name, dtype in frame.dtypes.items() if dtype.kind == "f"]
+
+
+def options_for(frame: pd.DataFrame, flags: dict[str, Any], groups: list[Any]) -> dict[str, Any]:
+    """Turn the remaining flags into ``Imputer`` options. ``groups`` are a saved model's."""
+    options = imputer_options(flags, list(frame.columns), measurements(frame))
+    check_axis(frame, options.get("groups", groups), options.get("freq"))
+    return options
+
+
+def read_input(
+    source: str, flags: dict[str, Any], saved_groups: Iterable[Any] = ()
+) -> tuple[Loaded, dict[str, Any]]:
+    """Read the file, and give the ``Imputer`` options that the flags ask for."""
+    with_names = reading_options(flags, saved_groups)
     loaded = load_file(source, with_names([]), with_names)
     for line in loaded.detected:
         say(line)
-    frame = loaded.frame
-    options = imputer_options(
-        flags,
-        list(frame.columns),
-        [name for name, dtype in frame.dtypes.items() if dtype.kind == "f"],
-    )
-    if (
-        not options.get("groups")
-        and not saved_groups
-        and "freq" not in options
-        and (suggested := suggest_groups(read_table(frame, None, [])))
-    ):
-        raise DataError(
-            "The timestamps repeat, as in a file with several series. Keep them apart with "
-            f"--groups {','.join(map(str, suggested))} (or give --freq to average them)."
-        )
-    return loaded, options
+    return loaded, options_for(loaded.frame, flags, list(saved_groups))

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from tsem import datasets
-from tsem._atomic import replacing
+from tsem import Imputer, datasets
+from tsem._base.atomic import replacing
 from tsem._cli.common import say, say_counts
-from tsem._imputer import Imputer
 
 
 def run_demo(folder: Path) -> None:
@@ -22,5 +21,5 @@ def run_demo(folder: Path) -> None:
         result.plot(columns=frame.columns[:3], start="2023-10-19", end="2023-11-06").savefig(
             picture_draft, dpi=120
         )
-    say_counts(result._counts())
+    say_counts(result.summary())
     say(f"\nWrote {table} and {picture}")

@@ -1,23 +1,22 @@
 """The command ``fill``."""
 
 import sys
-from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsem._atomic import replacing
-from tsem._cli.common import check_outputs, check_picture, read_input, say, say_counts
-from tsem._errors import DataError, listed
+from tsem import Imputer, Result
+from tsem._base.arrays import Ints
+from tsem._base.atomic import replacing
+from tsem._base.checks import as_list
+from tsem._base.errors import DataError
+from tsem._cli.common import measurements, read_input, say, say_counts
+from tsem._cli.request import Request, columns_to_fill, with_extras
 from tsem._files.reading import Loaded
 from tsem._files.writing import format_of, style_for, write_table, write_text
-from tsem._imputer import Imputer, load
-from tsem._options import check_level
-from tsem._result import Result
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -34,70 +33,13 @@ _FILL_OPTIONS = {
 _DIGITS = 10  # of a fill in a text file
 
 
-@dataclass(frozen=True)
-class Request:
-    """The files to read and write."""
-
-    source: str
-    output: Path
-    plot: Path | None = None
-    report: Path | None = None
-    interval: float | None = None
-    flags: bool = False
-    draws: int | None = None
-    save_model: Path | None = None
-    load_model: Path | None = None
-    overwrite_input: bool = False
-    scheduler: str | None = None
-
-    def draw_paths(self) -> list[Path]:
-        suffix = "".join(self.output.suffixes[-1 - (self.output.suffix == ".gz") :])
-        stem, count = self.output.name.removesuffix(suffix), self.draws or 0
-        return [
-            self.output.with_name(f"{stem}_draw{i:0{len(str(count))}}{suffix}")
-            for i in range(1, count + 1)
-        ]
-
-    def extra_columns(self, names: list[Hashable], present: Iterable[Hashable]) -> dict[str, str]:
-        """Name the columns that ``with_extras`` adds, with their dtypes."""
-        sides = () if self.interval is None else ("lower", "upper")
-        extras = {f"{name}_{side}": "float64" for name in names for side in sides}
-        extras |= {f"{name}_filled": "int8" for name in names if self.flags}
-        if taken := [name for name in present if name in extras]:
-            raise DataError(
-                f"The input already has the column {listed(taken)} that --flags or --interval "
-                "would add; rename it."
-            )
-        return extras
-
-    def check(self) -> None:
-        if self.interval is not None:
-            check_level(self.interval)
-        if self.draws and str(self.output) == "-":
-            raise DataError("--draws writes files beside the output, so -o must name a file.")
-        if self.load_model is not None and not self.load_model.is_file():
-            raise DataError(f"There is no model file {self.load_model}; check the path.")
-        check_picture(self.plot)
-        kept_model = None if self.load_model == self.save_model else self.load_model
-        output = None if self.scheduler else self.output
-        others = [
-            self.plot,
-            self.report,
-            self.save_model,
-            *([] if self.scheduler else self.draw_paths()),
-        ]
-        check_outputs(self.source, [output, *others], output if self.overwrite_input else None)
-        if kept_model is not None:
-            check_outputs(str(kept_model), [output, *others])
-        if output is not None:
-            format_of(output)
-
-
-def fit_and_fill(data: Any, options: dict[str, Any], saved: Imputer | None) -> tuple[Imputer, Any]:
+def fit_and_fill(
+    data: Any, options: dict[str, Any], saved: Imputer | None
+) -> tuple[Imputer, Result]:
     """Fill with a new model, or with the saved one."""
     if saved is None:
         imputer = Imputer(**options)
-        return imputer, imputer._fit_and_fill(data)
+        return imputer, imputer.fit(data).fill(data)
     if fixed := [
         f"--{name.replace('_', '-')}"
         for name, value in options.items()
@@ -110,27 +52,28 @@ def fit_and_fill(data: Any, options: dict[str, Any], saved: Imputer | None) -> t
     return saved, saved.set_params(**options).fill(data)
 
 
-def with_extras(result: Result, names: list[Hashable], request: Request) -> pd.DataFrame:
-    """Put each column's interval and flags after the filled table's columns."""
-    extras: dict[str, Any] = {}
-    if request.interval is not None:
-        edges = dict(zip(("lower", "upper"), result.interval(request.interval), strict=True))
-        extras |= {
-            f"{name}_{side}": edge[name].array for name in names for side, edge in edges.items()
-        }
-    if request.flags:
-        extras |= {f"{name}_filled": result.mask[name].to_numpy("int8") for name in names}
-    return pd.concat([result.filled, pd.DataFrame(extras, result.filled.index)], axis=1)
+def saved_groups(saved: Imputer | None) -> list[Any]:
+    return [] if saved is None else as_list(saved.groups)
 
 
-def _write(frame: pd.DataFrame, path: Path, loaded: Loaded, result: Result) -> None:
+def _given_rows(given: pd.DataFrame, filled: pd.DataFrame, groups: list[Any]) -> Ints:
+    """Number each filled row's place in the input, which keeps its order; -1 for an added row."""
+    old, new = (
+        pd.MultiIndex.from_arrays([frame.index, *(frame[name] for name in groups)])
+        for frame in (given, filled)
+    )
+    is_given = np.ones(len(new), dtype=bool) if len(new) == len(old) else new.isin(old)
+    return np.where(is_given, np.cumsum(is_given) - 1, -1)
+
+
+def _write(frame: pd.DataFrame, path: Path, loaded: Loaded, rows: Ints) -> None:
     """Write a table in which each reading is spelled as it came."""
-    style, spelling = style_for(loaded, path), {}
-    for name in result._table.names if format_of(path) == "text" else ():
-        is_reading = ~np.isnan(result._readings(name))
+    style, spelling = style_for(loaded, path), dict[Any, Any]()
+    for name in measurements(loaded.frame) if format_of(path) == "text" else ():
+        is_reading = (rows >= 0) & loaded.frame[name].notna().to_numpy()[rows]
         own = np.full(len(frame), None)
         if name in loaded.spelling:
-            own[result._given_rows] = loaded.spelling[name].to_numpy()
+            own = loaded.spelling[name].to_numpy()[rows]
         for label in (name, f"{name}_lower", f"{name}_upper"):
             if label in frame and (label == name or label not in loaded.frame):
                 spelling[label] = own.copy()
@@ -146,72 +89,47 @@ def _write(frame: pd.DataFrame, path: Path, loaded: Loaded, result: Result) -> N
         write_table(frame, path, style, spelling)
 
 
-def write_outputs(request: Request, loaded: Loaded, imputer: Imputer, result: Result) -> None:
+def _write_outputs(request: Request, loaded: Loaded, imputer: Imputer, result: Result) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
-    names = [
-        name for name in result._table.names if imputer.columns is None or name in imputer.columns
-    ]
-    request.extra_columns(names, loaded.frame.columns)
-    table = with_extras(result, names, request)
+    extras = request.extras(columns_to_fill(loaded.frame, imputer), loaded.frame.columns)
+    tables = {
+        request.output: with_extras(result.filled, *request.extra_frames(result), extras=extras)
+    }
+    if request.draws:
+        draws = result.draws(request.draws, imputer.random_state)
+        tables = dict(zip(request.draw_paths(), draws, strict=True)) | tables
+    rows = _given_rows(loaded.frame, result.filled, as_list(imputer.groups))
+    level = request.interval or 0.9
     with ExitStack() as drafts:
 
         def draft(path: Path) -> Path:
             return path if str(path) == "-" else drafts.enter_context(replacing(path))
 
         if request.plot is not None:
-            result.plot(level=request.interval or 0.9).savefig(draft(request.plot), dpi=120)
+            result.plot(level=level).savefig(draft(request.plot), dpi=120)
         if request.report is not None:
-            from tsem._report import report
+            from tsem._report.page import report
 
-            draft(request.report).write_text(
-                report(
-                    Path(request.source).name,
-                    loaded.frame,
-                    loaded.detected + loaded.notes,
-                    imputer,
-                    result,
-                    request.interval or 0.9,
-                ),
-                encoding="utf-8",
-            )
+            name, found = Path(request.source).name, loaded.detected + loaded.notes
+            page = report(name, loaded.frame, found, imputer, result, level)
+            draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
             imputer.save(draft(request.save_model))
-        for path, drawn in zip(
-            request.draw_paths(),
-            result.draws(request.draws, imputer.random_state) if request.draws else [],
-            strict=True,
-        ):
-            _write(drawn, draft(path), loaded, result)
-        _write(table, draft(request.output), loaded, result)
-    say_counts(result._counts())
-    written = [
-        str(path)
-        for path in (request.output, request.plot, request.report, request.save_model)
-        if path is not None and str(path) != "-"
-    ]
-    if written:
-        say(
-            f"\nWrote {', '.join(written)}"
-            + (f" and {request.draws} draws" if request.draws else "")
-        )
+        for path, table in tables.items():
+            _write(table, draft(path), loaded, rows)
 
 
-def run_fill(flags: dict[str, Any]) -> None:
-    request = Request(**{field.name: flags.pop(field.name) for field in fields(Request)})
-    request.check()
-    saved = None if request.load_model is None else load(request.load_model)
-    if request.scheduler is not None:
-        from tsem._cli.cluster import fill_on_cluster
-
-        fill_on_cluster(request, flags, saved)
-        return
-    loaded, options = read_input(
-        request.source, flags, () if saved is None else saved._fitted.group_names
-    )
+def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
+    loaded, options = read_input(request.source, flags, saved_groups(saved))
     imputer, result = fit_and_fill(loaded.frame, options, saved)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
         f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
-        f"{len(result._table.frame) - len(loaded.frame):,} absent rows added"
+        f"{len(result.filled) - len(loaded.frame):,} absent rows added"
     )
-    write_outputs(request, loaded, imputer, result)
+    _write_outputs(request, loaded, imputer, result)
+    say_counts(result.summary())
+    paths = (request.output, request.plot, request.report, request.save_model)
+    if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
+        draws = f" and {request.draws} draws" if request.draws else ""
+        say(f"\nWrote {', '.join(written)}{draws}")

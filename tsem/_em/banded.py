@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack
 
-from tsem._arrays import Floats, Ints
+from tsem._base.arrays import Floats, Ints
 
 # Smaller blocks cost more in Python's overhead than they save in arithmetic.
 _SMALLEST_BLOCK = 32

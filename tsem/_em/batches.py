@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tsem._arrays import Bools, Ints
+from tsem._base.arrays import Bools, Ints
 
 # Pairs of cells in one batch: few enough to stay in the processor's cache.
 _BATCH_PAIRS = 60_000

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch
 

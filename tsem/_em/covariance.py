@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 
 _SMALLEST_EIGENVALUE = 1e-9
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._arrays import Floats, Ints
+from tsem._base.arrays import Floats, Ints
 from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
 
 

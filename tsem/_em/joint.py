@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 from tsem._em.causal import Filtered, filter_forward
 from tsem._em.dynamics import Dynamics
 from tsem._em.loop import Run, Stopping, Trace, run_em

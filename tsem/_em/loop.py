@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 
 
 class Expectation(Protocol):

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
+from tsem._base.runtime import step_done
 from tsem._em.batches import batches, pairs
 from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
 from tsem._em.loop import Run, Stopping, run_em
-from tsem._runtime import step_done
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,9 @@ def _maximise(
     totals = weights.sum(axis=1)
     means = np.einsum("kn,knp->kp", weights / totals[:, None], completion.means)
     centred = (completion.means - means[:, None, :]) * np.sqrt(weights)[:, :, None]
-    scatter = centred.swapaxes(1, 2) @ centred + exact * completion.spread
+    scatter = centred.swapaxes(1, 2) @ centred
+    if exact:
+        scatter += completion.spread
     covariances = [
         nonsingular(toward_diagonal(low_rank(each, rank), shrink), variances)
         for each in scatter / totals[:, None, None]
@@ -161,7 +163,7 @@ def fit_rows(
     def restart() -> Run[Mixture, Completion]:
         partition = _random_partition(standardised, n_components, rng)
         # A row's worth of the overall variance keeps a tiny cluster from starting singular.
-        spread = np.diag(variances)[None] * (n_components > 1)
+        spread = np.diag(variances if n_components > 1 else np.zeros_like(variances))[None]
         first = maximise(Completion(means, np.zeros(0), partition, spread, 0.0, 0.0))
         return run_em(first, partial(complete, x), maximise, stopping)
 

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
 from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
 
+# Penalties are in rows' worth of evidence. Other columns' lags are many, and mostly tell little.
 _RIDGE, _TERM_RIDGE = 6.0, 5.0
+_LAG_POWER = 1.5  # how fast the ridge on other columns grows with the lag's place in the list
+_FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would shorten its memory.
+_FEWEST_SPARE_READINGS = 8  # beyond the column count; this caps the doubt in the parameters
 # What a phase of the day borrows from the phases beside it, and from the whole day.
 _NEIGHBOUR_WEIGHT, _WHOLE_WEIGHT = 0.6, 0.15
 
@@ -70,8 +74,8 @@ def _penalties(dynamics: Dynamics, variances: Floats) -> Floats:
     """
     p, count = len(variances), len(dynamics.lags)
     order = np.arange(1, count + 1)[:, None]
-    by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**1.5)
-    by_lag[np.arange(p), :1, np.arange(p)] /= 10
+    by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**_LAG_POWER)
+    by_lag[np.arange(p), :1, np.arange(p)] /= _FIRST_LAG_RELIEF
     on_terms = np.full((p, dynamics.coefficients.shape[1] - count * p), _TERM_RIDGE)
     on_terms[:, 0] = 1e-6
     return np.hstack([by_lag.reshape(p, -1) * variances[:, None], on_terms])
@@ -118,7 +122,9 @@ def regress(
     """Fit one set of parameters for all phases."""
     total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
     p = len(previous.persistence)
-    penalties = _penalties(previous, np.diag(previous.innovations[0])) * shrink
+    penalties = _penalties(previous, np.diag(previous.innovations[0]))
+    if not shrink:
+        penalties[:] = 0
     coefficients = _ridge(total, penalties, np.zeros_like(penalties.T))
     innovations = _residual_products(total, coefficients) / n
     if shrink:
@@ -172,7 +178,7 @@ def plausible(
     root = np.empty((p, p))
     root[order] = np.linalg.cholesky(innovations[np.ix_(order, order)])
     # A reading tells of the parameters only as far as the rest of its window was seen too.
-    counts = np.maximum(readings[order] * (readings.mean() / rows) ** 2, p + 8)
+    counts = np.maximum(readings[order] * (readings.mean() / rows) ** 2, p + _FEWEST_SPARE_READINGS)
     drawn = []
     for seed in seeds:
         rng = np.random.default_rng([seed, 0])

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from tsem._arrays import Floats, interpolate
+from tsem._base.arrays import Floats, interpolate
 from tsem._em.loop import Stopping, Trace
 from tsem._em.mixture import Mixture, complete, draw_rows, fit_rows
 from tsem._em.stretch import Estimate, Stretch, Stretches, lagged
 
 _RESTARTS = 3
+_LEAST_SHRINKAGE, _MOST_SHRINKAGE = 1e-4, 0.5  # of the correlations; more for wide, short tables
 
 
 def both_ways(lags: tuple[int, ...]) -> tuple[int, ...]:
@@ -60,7 +61,7 @@ def fit_rowwise(
     table, start = np.concatenate(
         list(stretches(partial(_tables, shifts=both_ways(plan.lags)))), axis=1
     )
-    shrink = min(0.5, 1e-4 + (table.shape[1] / len(table)) ** 2)
+    shrink = min(_MOST_SHRINKAGE, _LEAST_SHRINKAGE + (table.shape[1] / len(table)) ** 2)
     run = fit_rows(
         table,
         start,
@@ -114,7 +115,9 @@ class RowwiseModel:
         missing = np.isnan(stretch.x)
         mean = np.where(missing, weighted / total, stretch.x)
         # The copies share their evidence, so their precisions are averaged, not added.
-        return Estimate(mean, np.sqrt(total / squares) * missing, mean, np.zeros_like(mean))
+        return Estimate(
+            mean, np.where(missing, np.sqrt(total / squares), 0.0), mean, np.zeros_like(mean)
+        )
 
     def residuals(self, stretch: Stretch) -> Floats:
         """Each reading's error, in sds, when it is forecast from the earlier copies."""

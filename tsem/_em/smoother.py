@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._arrays import Floats, Ints
+from tsem._base.arrays import Floats, Ints
+from tsem._base.runtime import step_done
 from tsem._em.banded import BandedMatrix, block_edges
 from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch
-from tsem._runtime import step_done
 
 _PIECE_WORK = 300_000  # multiplications that outweigh the overhead of one more piece
 
@@ -95,11 +95,11 @@ class Smoother:
         reach, band = dynamics.reach, BandedMatrix(holes.edges)
         by_age = dynamics.whitened_by_age if self._scale is None else dynamics.filters_by_age
         effects, phase_start = by_age.reshape(-1, p), self._phases * by_age.shape[1] * p
-        oldest = np.uint64(reach + 1)
         born, columns = holes.times[:, None] - reach, holes.columns[:, None]
         for k, rows, cells in holes.pieces:
             # An age beyond the window, or below zero, lands on the last one, which has no effect.
-            ages = np.minimum((rows - born[cells]).view(np.uint64), oldest).view(np.int64)
+            ages = rows - born[cells]
+            ages[(ages < 0) | (ages > reach)] = reach + 1
             effect = effects.take(ages * p + columns[cells] + phase_start[rows], axis=0)
             if self._scale is not None:
                 whiten = dynamics.whiteners[self._phases[rows]] / self._scale[rows][:, :, None]
@@ -182,7 +182,7 @@ class Smoother:
             later = (
                 holes.places[cells.start :][: covariances.shape[1]] - p * holes.times[cells, None]
             )
-            later = np.minimum(later.view(np.uint64), span).view(np.int64)
+            later[(later < 0) | (later > span)] = span  # a place that is never read
             np.add.at(sums.ravel(), (starts[cells, None] + later).ravel(), covariances.ravel())
         by_shift = np.tensordot(shown_by_kind.T, sums[:, :, :-1], 1).reshape(
             len(shifts), p, reach + 1, p

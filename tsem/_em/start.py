@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from tsem._arrays import Floats, interpolate, nearest_readings
+from tsem._base.arrays import Floats, interpolate, nearest_readings
 from tsem._em.stretch import Stretch
+
+# Enough ridge that collinear sensors cannot bend a line wildly.
+_RIDGE_PER_REGRESSOR, _RIDGE_PER_READING = 0.1, 0.002
 
 
 def _fading_lines(rest: Floats) -> Floats:
@@ -34,7 +37,10 @@ def first_completion(stretch: Stretch) -> Floats:
     for j in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
         absent, others = table[missing[:, j]], np.arange(len(whole)) != j
         gram = whole - absent.T @ absent
-        ridge = np.where(np.arange(len(whole)) == p, 1e-6, 0.1 * len(whole) + 0.002 * gram[p, p])
+        ridge = np.full(
+            len(whole), _RIDGE_PER_REGRESSOR * len(whole) + _RIDGE_PER_READING * gram[p, p]
+        )
+        ridge[p] = 1e-6  # the constant's
         weights = np.zeros(len(whole))
         weights[others] = np.linalg.solve(
             (gram + np.diag(ridge))[np.ix_(others, others)], gram[others, j]

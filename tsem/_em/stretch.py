@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from tsem._arrays import Bools, Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
 

@@ -6,10 +6,16 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from tsem._arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats
 from tsem._em.stretch import Stretch, phase_bins
 
-_MEMORIES = (1.5, 8, 60)  # in steps
+_MEMORIES, _KIN_MEMORY = (1.5, 8, 60), 4  # steps: a burst, a spell, a season; the others' unrest
+_LOG_SHORTFALL = 0.4  # how far the mean log of a residual's size lies under the log of its mean
+_LARGEST_SURPRISE, _NEWTON_STEPS = 10, 6
+_SLOPE_RIDGE = 40  # readings' worth of belief that roughness is constant
+_PRIOR_READINGS = 3  # of usual size, in each part of the cycle
+_CYCLE_SMOOTHING = 48  # The pattern is smoothed over this part of the cycle: half an hour a day.
+_LOG_OFFSET = 0.3  # keeps the logs of tiny residuals from ruling the correlations
 _CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
 _SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
 _FEWEST_DEGREES_OF_FREEDOM = 6
@@ -21,11 +27,11 @@ def fit_log_scale(
 ) -> Floats:
     """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
     inverse = np.linalg.inv(features.T @ features + strength * np.eye(len(prior)))
-    slopes = prior + inverse @ features.T @ (np.log(sizes) + 0.4 - features @ prior)
-    for _ in range(6):
+    slopes = prior + inverse @ features.T @ (np.log(sizes) + _LOG_SHORTFALL - features @ prior)
+    for _ in range(_NEWTON_STEPS):
         # Bounding the surprise keeps a few huge errors from setting the slopes.
         ratios = sizes * np.exp(-features @ slopes)
-        surprise = (ratios - 1) / (1 + ratios / 10)
+        surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
         slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
     return np.asarray(slopes)
 
@@ -64,7 +70,7 @@ class Volatility:
         )
         sums = [_nearby(own, memory, self.causal) for memory in _MEMORIES] + [
             kin,
-            _nearby(kin, 4, self.causal),
+            _nearby(kin, _KIN_MEMORY, self.causal),
         ]
         ratios = [np.log((each[:, 0] + 1) / (each[:, 1] + 1) + _CALMEST) for each in sums]
         return [np.log(cycle), *ratios, np.clip(filled, -3, 3), np.ones_like(cycle)]
@@ -111,13 +117,15 @@ def fit_volatility(
     ) + 1e-9
     sizes = np.abs(residuals) * counts / usual
 
-    phases, width = phase_bins(stretch.phase, bins), bins / 48
+    phases, width = phase_bins(stretch.phase, bins), bins / _CYCLE_SMOOTHING
     totals = np.zeros((bins, 2, p))
     np.add.at(totals, phases, np.stack([sizes, counts], axis=1))
-    totals = gaussian_filter1d(totals, width, axis=0, mode="wrap") + 3 / max(1, 2 * width)
+    totals = gaussian_filter1d(totals, width, axis=0, mode="wrap") + _PRIOR_READINGS / max(
+        1, 2 * width
+    )
     by_phase = totals[:, 0] / totals[:, 1] + _CALMEST
 
-    unrest = np.log(sizes / by_phase[phases] + 0.3) * counts
+    unrest = np.log(sizes / by_phase[phases] + _LOG_OFFSET) * counts
     unrest = (unrest - unrest.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)) * counts
     shared = unrest.T @ unrest / np.maximum(counts.T.astype(float) @ counts, 1)
     spread = np.sqrt(np.diag(shared)) + 1e-9
@@ -128,7 +136,7 @@ def fit_volatility(
     features = np.stack([each.T for each in model._features(stretch, filled, residuals)], axis=2)
     prior = np.zeros(features.shape[2])
     slopes = [
-        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, 40)
+        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE)
         for j, rows in enumerate(counts.T)
     ]
     model = replace(model, slopes=np.array(slopes))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._errors import DataError
+from tsem._base.errors import DataError
 from tsem._files.tokens import STAMP
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

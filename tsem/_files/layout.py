@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._errors import DataError, listed
-from tsem._files.source import HEAD_ROWS, MOST_COLUMNS, Row
+from tsem._base.errors import DataError, listed
+from tsem._files.source import HEAD_ROWS, Row, refuse_width
 from tsem._files.tokens import CLOCK, is_missing, is_number, is_stamp, looks_like_data
 
 _TIME_WORD = re.compile(
@@ -105,7 +105,7 @@ def _find_header(above: list[Row], width: int, full_width: int) -> Row | None:
     def score(row: Row) -> float:
         names = _names_in(row)
         own = _width(names)
-        if not max(2, width - 1) <= own <= full_width + 1 + 20 * (not _is_comment(row)):
+        if not max(2, width - 1) <= own <= full_width + (1 if _is_comment(row) else 21):
             return 0
         distinct = min(len({name for name in names if name and not is_stamp(name)}) / width, 1)
         in_brackets = np.mean([name[:1] in "([" for name in names if name])
@@ -189,11 +189,7 @@ def find_layout(rows: list[Row], header: int | None, by_spaces: bool, notes: lis
     """Cut the table out of the rows. ``header`` is the names' line number, or 0 for no names."""
     if not rows:
         raise DataError("The file is empty.")
-    if (widest := max(len(row.cells) for row in rows)) > MOST_COLUMNS:
-        raise DataError(
-            f"The file has {widest:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row "
-            "for each time and a column for each sensor."
-        )
+    refuse_width(max(len(row.cells) for row in rows))
     skipped = sum(row.line <= header for row in rows[:HEAD_ROWS]) if header else 0
     head = rows[skipped : skipped + HEAD_ROWS]
     anchor = _find_anchor(head)

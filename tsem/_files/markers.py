@@ -5,8 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from tsem._arrays import Floats
-from tsem._errors import listed
+from tsem._base.arrays import Floats
+from tsem._base.errors import listed
+from tsem._files.numbers import read_numbers
 
 _FEWEST_OTHERS = 5
 
@@ -82,13 +83,23 @@ def _extremes(values: Floats, known: set[float]) -> tuple[list[float], list[floa
     return sure, suspects
 
 
-def remove_markers(columns: dict[str, Floats], notes: list[str]) -> None:
-    """Empty, in place, the values that are surely markers, and warn of those that may be."""
+def as_numbers(markers: list[str]) -> list[float]:
+    """The user's markers match by value, so 99 also empties 99.00."""
+    return list(read_numbers([marker.replace(",", ".") for marker in markers], "."))
+
+
+def without_markers(values: Floats, markers: list[float]) -> Floats:
+    return np.where(np.isin(values, markers), np.nan, values) if markers else values
+
+
+def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list[float]]:
+    """Find each column's values that are surely markers, and warn of those that may be."""
+    found = {}
     known = {value for values in columns.values() for value in _extremes(values, set())[0]}
     taken, suspected = defaultdict(list), defaultdict(list)
     for name, values in columns.items():
         sure, suspects = _extremes(values, known)
-        values[np.isin(values, sure)] = np.nan
+        found[name] = sure
         for value in sure:
             taken[value].append(name)
         for value in suspects:
@@ -104,3 +115,4 @@ def remove_markers(columns: dict[str, Floats], notes: list[str]) -> None:
             f"reading. If it marks missing values, give na_values=[{value:.10g}] (--na "
             f"{value:.10g})."
         )
+    return found

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._arrays import Floats, Ints
-from tsem._errors import DataError, listed
+from tsem._base.arrays import Floats, Ints
+from tsem._base.errors import DataError, listed
 from tsem._files.tokens import is_missing, is_number
 
 _SPACERS = "'’ \xa0\u202f"

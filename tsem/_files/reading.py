@@ -1,94 +1,21 @@
 """Read a file as a frame on a time index."""
 
-import io
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsem._arrays import Floats
-from tsem._errors import DataError, listed, warn
-from tsem._files import source
-from tsem._files.dates import DATE_ORDERS
+from tsem._base.arrays import Floats
+from tsem._base.checks import as_list
+from tsem._base.errors import warn
+from tsem._files import parquet, source, typed
 from tsem._files.layout import find_layout
-from tsem._files.markers import remove_markers
-from tsem._files.numbers import file_decimal, numbers_or_text, read_numbers, weigh
+from tsem._files.markers import as_numbers, find_markers, without_markers
+from tsem._files.numbers import file_decimal, numbers_or_text, weigh
+from tsem._files.options import SEPARATORS, ReadOptions, Resolve
 from tsem._files.roles import role_of
-from tsem._files.times import FoundTime, find_time
-from tsem._options import as_list, is_count, require
-
-_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": source.SPACES, "bar": "|"}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """See ``read``."""
-
-    time: Any = None
-    date_order: str | None = None
-    time_format: str | None = None
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: int | None = None
-    sheet: str | int | None = None
-    na_values: Any = None
-    guess_na: bool = True
-    text: Any = None
-    numeric: Any = None
-
-    def __post_init__(self) -> None:
-        require(
-            self.date_order in (None, *DATE_ORDERS),
-            "date_order",
-            self.date_order,
-            "'dmy', 'mdy' or 'ymd'",
-        )
-        require(self.decimal in (None, ".", ","), "decimal", self.decimal, "'.' or ','")
-        require(
-            self.header is None or is_count(self.header, 0),
-            "header",
-            self.header,
-            "the line number of the names, or 0 for none",
-        )
-        is_mark = self.separator is None or (
-            len(self.separator) == 1 and self.separator not in '"\r\n'
-        )
-        require(is_mark, "sep", self.sep, f"one character, or one of {listed(_SEPARATORS)}")
-
-    @property
-    def separator(self) -> str | None:
-        return (
-            None
-            if self.sep is None
-            else (_SEPARATORS | {"\\t": "\t", "\\s+": source.SPACES}).get(self.sep, self.sep)
-        )
-
-    def markers(self, name: str) -> list[str]:
-        given = self.na_values.get(name) if isinstance(self.na_values, Mapping) else self.na_values
-        everywhere = self.na_values.get(None) if isinstance(self.na_values, Mapping) else None
-        return [str(marker).strip() for marker in as_list(given) + as_list(everywhere)]
-
-    def check_names(self, present: list[str]) -> None:
-        by_column = (
-            [name for name in self.na_values if name is not None]
-            if isinstance(self.na_values, Mapping)
-            else []
-        )
-        if unknown := [
-            name
-            for name in (*by_column, *as_list(self.text), *as_list(self.numeric))
-            if name not in present
-        ]:
-            raise DataError(
-                f"There is no column {listed(unknown)}; the columns are {listed(present, 30)}."
-            )
-
-
-# Completes the options once the columns' names are known: a name may hold the comma of a list.
-Resolve = Callable[[list[str]], ReadOptions]
+from tsem._files.times import FoundTime, find_time, indexed
 
 
 @dataclass
@@ -102,12 +29,6 @@ class Loaded:
     encoding: str = "utf-8"
     detected: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-def _without_given_markers(values: Floats, markers: list[str]) -> Floats:
-    """Markers match by value, so 99 also empties 99.00."""
-    numbers = read_numbers([marker.replace(",", ".") for marker in markers], ".")
-    return np.where(np.isin(values, numbers), np.nan, values)
 
 
 def _read_columns(
@@ -140,7 +61,7 @@ def _read_columns(
             continue
         notes += said
         if values is not None:
-            numbers[name] = _without_given_markers(values, markers)
+            numbers[name] = without_markers(values, as_numbers(markers))
             if decimal == loaded.decimal:
                 loaded.spelling[name] = np.array(texts, dtype=object)[codes]
     if roles:
@@ -149,21 +70,6 @@ def _read_columns(
             + ", ".join(f"{name} ({role})" for name, role in roles.items())
         )
     return numbers
-
-
-def _describe_time(time: FoundTime) -> str:
-    how = f" ({time.how})" if time.how else ""
-    return (
-        f"Time from {' + '.join(time.columns)}{how}: {len(time.index):,} rows, {time.index.min()} "
-        f"to {time.index.max()}"
-    )
-
-
-def _indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
-    name = time.columns[0] if len(time.columns) == 1 else "time"
-    return pd.DataFrame(columns).set_axis(
-        time.index.rename(name if name not in columns else "timestamp")
-    )
 
 
 def _from_cells(
@@ -176,7 +82,7 @@ def _from_cells(
         text, loaded.encoding = source.decode(data, options.encoding, notes)
         loaded.separator = options.separator or source.find_separator(text)
         rows = list(source.split_rows(text, loaded.separator))
-        named = {mark: name for name, mark in _SEPARATORS.items()}
+        named = {mark: name for name, mark in SEPARATORS.items()}
         kind = f"{loaded.encoding} text, {named.get(loaded.separator, loaded.separator)}-separated"
     cells, header_line = find_layout(rows, options.header, loaded.separator == source.SPACES, notes)
     options = resolve(list(cells.columns))
@@ -199,51 +105,20 @@ def _from_cells(
     return {name: numbers.get(name, texts.get(name)) for name in cells.columns}, numbers, time
 
 
-def _from_parquet(
-    data: bytes, options: ReadOptions, resolve: Resolve, loaded: Loaded, notes: list[str]
-) -> tuple[dict[str, Any], dict[str, Floats], FoundTime]:
-    arrow = source.require_package("pyarrow", "Reading Parquet files", "parquet")
-    try:
-        frame = pd.read_parquet(io.BytesIO(data))
-    except (arrow.ArrowException, OSError) as error:
-        raise DataError(f"The Parquet file is damaged ({error}); write it again.") from None
-    has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
-    frame = frame.reset_index(drop=not has_labels).rename(columns=str)
-    frame.index += 1
-    if frame.empty:
-        raise DataError("The file is empty.")
-    options = resolve(list(frame.columns))
-    typed = [
-        name
-        for name in as_list(options.time) or frame.columns
-        if name in frame and frame[name].dtype.kind == "M"
-    ]
-    if typed and len(as_list(options.time)) < 2:
-        time = FoundTime(pd.DatetimeIndex(frame[typed[0]]), typed[:1], [], "")
-    else:
-        time = find_time(
-            frame.astype(object).map(source.cell_text),
-            as_list(options.time),
-            options.date_order,
-            options.time_format,
-            notes,
-        )
-    loaded.detected.append("Read Parquet")
-    columns, numbers = {}, {}
-    for name, column in frame.drop(columns=time.columns).items():
-        columns[name] = column.array
-        if column.dtype.kind in "iuf":
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-            if name in as_list(options.text) or (
-                name not in as_list(options.numeric)
-                and (name in time.echoes or role_of(name, [], values))
-            ):
-                columns[name] = column.convert_dtypes().astype("string").array
-            else:
-                columns[name] = numbers[name] = _without_given_markers(
-                    values, options.markers(name)
-                )
-    return columns, numbers, time
+def _from_text(data: bytes, options: ReadOptions, resolve: Resolve, loaded: Loaded) -> None:
+    columns, numbers, time = _from_cells(data, options, resolve, loaded, loaded.notes)
+    for name, codes in (find_markers(numbers, loaded.notes) if options.guess_na else {}).items():
+        columns[name] = without_markers(numbers[name], codes)
+    loaded.frame = indexed(columns, time)
+    loaded.detected.insert(1, time.description(len(time.index), time.index.min(), time.index.max()))
+
+
+def _from_parquet(data: bytes, resolve: Resolve, loaded: Loaded) -> None:
+    table = parquet.read_bytes(data)
+    recipe = typed.decide(table, resolve(list(table.columns)), loaded.notes)
+    loaded.frame = recipe.apply(table)
+    time = loaded.frame.index
+    loaded.detected += ["Read Parquet", recipe.time.description(len(time), time.min(), time.max())]
 
 
 def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None) -> Loaded:
@@ -255,23 +130,13 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
         return resolved
 
     data, loaded = source.load_bytes(path), Loaded()
-    notes: list[str] = []
-    columns, numbers, time = (_from_parquet if data.startswith(b"PAR1") else _from_cells)(
-        data, options, resolve, loaded, notes
-    )
-    if not columns:
-        raise DataError(
-            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= "
-            "(--sep)."
-        )
-    if options.guess_na:
-        remove_markers(numbers, notes)
-    loaded.detected.insert(1, _describe_time(time))
-    order = time.index.argsort(kind="stable")
-    loaded.frame = _indexed(columns, time).iloc[order]
-    loaded.spelling = loaded.spelling.reindex(order)
-    loaded.notes = notes
-    warn(*notes)
+    if parquet.is_parquet(data):
+        _from_parquet(data, resolve, loaded)
+    else:
+        _from_text(data, options, resolve, loaded)
+    order = loaded.frame.index.argsort(kind="stable")
+    loaded.frame, loaded.spelling = loaded.frame.iloc[order], loaded.spelling.reindex(order)
+    warn(*loaded.notes)
     return loaded
 
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 from tsem._files.tokens import words
 
 _WHOLE_NAMES = {

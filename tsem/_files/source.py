@@ -15,7 +15,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tsem._errors import DataError, listed
+import pandas as pd
+
+from tsem._base.errors import DataError, listed
 from tsem._files.tokens import looks_like_data
 
 MOST_BYTES = 2**30
@@ -35,6 +37,14 @@ _MARKS = (
 class Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def refuse_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise DataError(
+            f"The file has {columns:,} columns, over the limit of {MOST_COLUMNS:,}; it needs a row "
+            "for each time and a column for each sensor."
+        )
 
 
 def require_package(name: str, purpose: str, extra: str) -> Any:
@@ -199,7 +209,7 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)
+    return "" if value is None or value is pd.NA else str(value)
 
 
 def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> tuple[list[Row], str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 from tsem._files.dates import (
     clock_of,
     fields_of,

@@ -1,13 +1,13 @@
 """Find which columns hold the time, and read it."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsem._arrays import Floats
-from tsem._errors import DataError, listed
+from tsem._base.arrays import Floats
+from tsem._base.errors import DataError, listed
 from tsem._files.dates import (
     DATE_ORDERS,
     from_parts,
@@ -40,6 +40,22 @@ class FoundTime(NamedTuple):
     columns: list[str]  # those that it was read from
     echoes: list[str]  # others that tell the time again
     how: str
+
+    def description(self, rows: int, first: Any, last: Any) -> str:
+        how = f" ({self.how})" if self.how else ""
+        return f"Time from {' + '.join(self.columns)}{how}: {rows:,} rows, {first} to {last}"
+
+
+def indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
+    """Put the other columns on the time."""
+    if not columns:
+        raise DataError(
+            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= "
+            "(--sep)."
+        )
+    name = time.columns[0] if len(time.columns) == 1 else "time"
+    index = time.index.rename("timestamp" if name in columns else name)
+    return pd.DataFrame(columns, copy=False).set_axis(index)
 
 
 def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, str] | None:

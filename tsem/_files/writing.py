@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._errors import DataError
+from tsem._base.errors import DataError
 from tsem._files.reading import Loaded
 from tsem._files.source import require_package
 from tsem._files.tokens import is_missing, is_number

@@ -1,1 +1,1 @@
-"""Step three: from the model's arrays back to values in the caller's frame."""
+"""After the fit: from the model's means and widths to calibrated distributions."""

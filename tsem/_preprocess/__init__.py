@@ -1,1 +1,1 @@
-"""Step one: from a frame to standardised arrays on a time grid, and the choice of structure."""
+"""Before the fit: scales, calendar terms, lags and windows."""

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._arrays import Floats
-from tsem._errors import DataError
+from tsem._base.arrays import Floats
+from tsem._base.errors import DataError
+from tsem._frames.grid import YEAR_DAYS, Step, Times
 from tsem._preprocess.cycles import harmonics
-from tsem._preprocess.grid import YEAR_DAYS, Step, Times
+
+_WEEKEND_TERMS, _SEASONAL_TERMS = 12, 6  # daily terms that change on weekends, and with the season
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Calendar:
         parts = [np.ones((len(day), 1)), day, harmonics(times.days / 7, self.weekly), year]
         if self.daily and self.weekly:
             weekend = (times.days % 7 >= 5).astype(float)[:, None]
-            parts += [weekend, weekend * day[:, :12]]
-        parts += [season[:, None] * day[:, :6] for season in year.T[:2]]
+            parts += [weekend, weekend * day[:, :_WEEKEND_TERMS]]
+        parts += [season[:, None] * day[:, :_SEASONAL_TERMS] for season in year.T[:2]]
         parts += [harmonics(times.steps / period, count) for period, count in self.cycles]
         if self.trend is not None:
             # The trend levels off one span beyond the fitted data.
@@ -45,9 +47,9 @@ class Calendar:
 
     def phase(self, times: Times) -> Floats:
         """How far through its day each slot is, or through the first other cycle."""
-        if self.daily or not self.cycles:
-            return times.days % 1 * bool(self.daily)
-        return times.steps / self.cycles[0][0] % 1
+        if self.daily:
+            return times.days % 1
+        return times.steps / self.cycles[0][0] % 1 if self.cycles else np.zeros(len(times.days))
 
     @property
     def main_period(self) -> float:

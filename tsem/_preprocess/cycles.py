@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from tsem._arrays import Floats, Ints, interpolate
+from tsem._base.arrays import Floats, Ints, interpolate
 
 _MOST_CYCLES = 8
 _FEWEST_REPEATS = 5

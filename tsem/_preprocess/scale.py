@@ -4,9 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsem._arrays import Floats
+from tsem._base.arrays import Floats
 
 POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
+
+# A floor holds this many readings, this share of them, and so many times any other value's.
+_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR, _OVER_OTHERS = 10, 0.05, 1.5
+_SKEWED, _FEWEST_FOR_SKEW = 0.5, 30
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,8 @@ def skewness(readings: Floats) -> float:
 def floor_of(readings: Floats) -> float | None:
     """Find the lowest value, if the column rests there more than anywhere else."""
     values, counts = np.unique(readings, return_counts=True)
-    rests = counts[0] >= max(10, 0.05 * len(readings)) and (
-        len(counts) <= 2 or counts[0] > 1.5 * counts[1:].max()
+    rests = counts[0] >= max(_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR * len(readings)) and (
+        len(counts) <= 2 or counts[0] > _OVER_OTHERS * counts[1:].max()
     )
     return float(values[0]) if rests else None
 
@@ -78,8 +82,8 @@ def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float)
     if choice == "auto":
         # A column with only two values has no shape for a root to mend.
         is_skewed = (
-            len(readings) >= 30
-            and skewness(readings) > 0.5
+            len(readings) >= _FEWEST_FOR_SKEW
+            and skewness(readings) > _SKEWED
             and ((readings > low) & (readings < high)).any()
         )
         power, origin = 0.5 if is_skewed else 1.0, low if floor is not None else low - 0.01 * sd

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsem._arrays import Floats, interpolate
+from tsem._base.arrays import Floats, interpolate
+from tsem._frames.grid import YEAR_DAYS, Step, Times
 from tsem._preprocess.calendar import Calendar, with_period
 from tsem._preprocess.cycles import find_cycles
-from tsem._preprocess.grid import YEAR_DAYS, Step, Times
 
 _ROWS_PER_TERM = 6
+_FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days
+_BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns get a try
+_LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
 
 
 def _unexplained(x: Floats, terms: Floats) -> Floats:
@@ -35,14 +38,16 @@ def _explains(news: Floats, simpler: Floats, richer: Floats) -> bool:
         np.nansum(_unexplained(news, terms) ** 2, axis=0) for terms in (simpler, richer)
     )
     freedom = (~np.isnan(news)).sum(axis=0) - richer.shape[1]
-    return bool(((before - after) * freedom > (added + 6 * np.sqrt(2 * added)) * after).any())
+    return bool(
+        ((before - after) * freedom > (added + _BEYOND_CHANCE * np.sqrt(2 * added)) * after).any()
+    )
 
 
 def _supported(x: Floats, times: Times, step: Step, span: int) -> Calendar:
     """Take the day, the week and the year where the step, the span and the data support them."""
     calendar, rows = Calendar(step), (~np.isnan(x)).any(axis=1).sum()
     first = Times(times.days[:1], times.steps[:1])
-    for days, repeats in ((1, 2), (7, 3), (YEAR_DAYS, 0.8)):
+    for days, repeats in _FEWEST_REPEATS.items():
         period = days / step.days
         richer = with_period(calendar, period, span)
         if (
@@ -74,7 +79,10 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
     found = find_cycles(_unexplained(x, terms), rows, calendar.frequencies())
     if not timed:  # New rows have no known place in a cycle, so cycles only choose the lags.
         return calendar, found
-    if len(x) >= 24 and (np.nanmean(_unexplained(x, terms[:, [0, -1]]) ** 2, axis=0) < 0.3).any():
+    if (
+        len(x) >= 24
+        and (np.nanmean(_unexplained(x, terms[:, [0, -1]]) ** 2, axis=0) < _LEFT_BY_TREND).any()
+    ):
         calendar = trending
     calendar = replace(calendar, cycles=tuple((period, 1) for period in found))
     return calendar, calendar.periods_in_steps()

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._arrays import Floats, nearest_readings
+from tsem._base.arrays import Floats, nearest_readings
 
 _FEWEST_READINGS = 30
 _LONGEST_FAULT = 3  # readings; a longer run out there is a new level
+_LARGE_CHANGES, _USUAL_RANGES = 10, 50  # far beyond what storms and switches do
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class SpikeRule:
 
 
 def fit_spike_rule(column: Floats) -> SpikeRule:
-    """Allow ten times a large ordinary change, and fifty times the usual range."""
+    """Allow many times a large ordinary change, and many times the usual range."""
     readings = column[~np.isnan(column)]
     changes = np.abs(np.diff(readings))
     changes = changes[changes > 0]
@@ -42,6 +43,6 @@ def fit_spike_rule(column: Floats) -> SpikeRule:
         return SpikeRule()
     trimmed = max(5, len(readings) // 50)
     low, high = np.sort(readings)[[trimmed, -1 - trimmed]].tolist()
-    height = 10 * float(np.quantile(changes, 0.8))
-    reach = max(50 * (high - low), 5 * height)
+    height = _LARGE_CHANGES * float(np.quantile(changes, 0.8))
+    reach = max(_USUAL_RANGES * (high - low), 5 * height)
     return SpikeRule(height, low - reach, high + reach)

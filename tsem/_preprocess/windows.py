@@ -4,21 +4,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._frames.grid import Grid
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
-_WINDOW_CELLS = 400_000
+_WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
+_MARGIN = 512  # slots of context, after which a reading hardly moves a fill
+_ROWS_PER_COLUMN = 24  # the fewest in a sample
 _SAMPLE_PARTS = 8
-_ENOUGH_READINGS = 200
+_ENOUGH_READINGS = 200  # of each column in a sample
 
 
-class Window(NamedTuple):
-    """The slots ``start:stop``, worked on with the context ``low:high``."""
+class Span(NamedTuple):
+    """Where a window lies: the slots ``start:stop``, worked on with the context ``low:high``."""
 
     low: int
     start: int
     stop: int
     high: int
+
+
+class Window(NamedTuple):
+    """Slots of a series that are worked on at once, in the data's units."""
+
+    grid: Grid
+    values: Floats  # (slots, p), NaN in the gaps
+    slots: Ints
+    counted: Bools  # False for slots that only give context
+
+    def cut(self, span: Span) -> "Window":
+        """Take a smaller window out of this one's consecutive slots."""
+        first = self.slots[0]
+        return window_at(self.grid, span, self.values[span.low - first : span.high - first])
+
+
+def window_at(grid: Grid, span: Span, values: Floats) -> Window:
+    slots = np.arange(span.low, span.high)
+    return Window(grid, values, slots, (slots >= span.start) & (slots < span.stop))
+
+
+def join(windows: list[Window]) -> Window:
+    """Put separate windows end to end, with empty slots between them that count for nothing."""
+    if len(windows) == 1:
+        return windows[0]
+    grid, parts = windows[0].grid, []
+    for _, values, slots, counted in windows:
+        spacer = np.arange(slots[-1] + 1, min(slots[-1] + 1 + BLOCK, grid.length))
+        empty = np.full((len(spacer), values.shape[1]), np.nan)
+        parts += [(values, slots, counted), (empty, spacer, np.zeros(len(spacer), dtype=bool))]
+    return Window(grid, *map(np.concatenate, zip(*parts[:-1], strict=True)))
 
 
 class Census(NamedTuple):
@@ -44,17 +78,17 @@ def window_rows(columns: int) -> int:
     return int(np.clip(_WINDOW_CELLS // columns, 1024, 65_536))
 
 
-def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int) -> Window:
+def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int) -> Span:
     """Add a margin, longer where a column's nearest reading lies beyond it."""
     rows = window_rows(counts.shape[1])
-    margin, most = min(512, rows // 8) + 4 * reach, rows // BLOCK
+    margin, most = min(_MARGIN, rows // 8) + 4 * reach, rows // BLOCK
     first, last = start // BLOCK, -(-stop // BLOCK)
     # argmax gives 0 for a column with no reading within ``most`` blocks: it asks for no more.
     before, after = (
         int((side > 0).argmax(axis=0).max()) if len(side) else 0
         for side in (counts[max(0, first - most) : first][::-1], counts[last : last + most])
     )
-    return Window(
+    return Span(
         max(0, (first - before) * BLOCK - margin),
         start,
         stop,
@@ -62,9 +96,9 @@ def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int) 
     )
 
 
-def windows(
+def cover(
     counts: Ints, length: int, reach: int, start: int = 0, stop: int | None = None
-) -> list[Window]:
+) -> list[Span]:
     """Cover a series, or its slots ``start:stop``, with windows."""
     rows, stop = window_rows(counts.shape[1]), length if stop is None else stop
     return [
@@ -73,12 +107,12 @@ def windows(
     ]
 
 
-def sample_spans(counts: Ints, length: int) -> list[tuple[int, int]]:
-    """Choose the stretches on which settings are chosen: everything, unless the series is long."""
+def sample_spans(counts: Ints, length: int) -> list[Span]:
+    """Choose the windows on which settings are chosen: everything, unless the series is long."""
     columns = counts.shape[1]
-    rows = max(window_rows(columns) - _SAMPLE_PARTS * BLOCK, 24 * columns)
-    if length <= max(window_rows(columns), 1.5 * 24 * columns):
-        return [(0, length)]
+    rows = max(window_rows(columns) - _SAMPLE_PARTS * BLOCK, _ROWS_PER_COLUMN * columns)
+    if length <= max(window_rows(columns), 1.5 * _ROWS_PER_COLUMN * columns):
+        return [Span(0, 0, length, length)]
     size = rows // _SAMPLE_PARTS // BLOCK
     totals = np.cumsum(np.vstack([np.zeros(columns), counts]), axis=0)
     held = totals[size:] - totals[:-size]  # the readings in a part that starts at each block
@@ -93,4 +127,4 @@ def sample_spans(counts: Ints, length: int) -> list[tuple[int, int]]:
         if counts[chosen, j].sum() < min(_ENOUGH_READINGS, held[:, j].max()):
             chosen[held[:, j].argmax() :][:size] = True
     edges = np.minimum(np.flatnonzero(np.diff(chosen, prepend=False, append=False)) * BLOCK, length)
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+    return [Span(start, start, stop, stop) for start, stop in edges.reshape(-1, 2).tolist()]

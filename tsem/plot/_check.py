@@ -1,15 +1,16 @@
 """An evaluation's figure."""
 
+from collections.abc import Hashable
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tsem._assess.scores import LINEAR, TSEM, Evaluation
 from tsem.plot._style import FILLED, RIVALS, TRUTH, chosen_columns, label, legend, panels, title
 
+TSEM, LINEAR = "tsem", "linear"  # the methods that every evaluation has
 _MOST_POINTS = 1500
 
 
@@ -46,15 +47,22 @@ def _error_by_gap(ax: Axes, errors: pd.DataFrame, tolerance: float | None) -> No
     ax.set_ylabel("mean abs. error", fontsize=8)
 
 
-def check(evaluation: Evaluation, columns: Any) -> Figure:
-    names = chosen_columns(columns, evaluation._names)
+class Check(NamedTuple):
+    """One column's evaluation."""
+
+    cells: pd.DataFrame  # tsem's own: truth, fill, covered
+    errors: pd.DataFrame  # by gap length and method
+    tolerance: float | None
+
+
+def draw_checks(checks: dict[Hashable, Check], level: float, columns: Any) -> Figure:
+    names = chosen_columns(columns, list(checks))
     figure, axes = panels(2 * len(names), None, 4, (3.1, 2.3))
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
-        cells = evaluation._of(name)
-        own = cells[cells["method"] == TSEM]
-        _true_against_filled(left, own)
+        cells, errors, tolerance = checks[name]
+        _true_against_filled(left, cells)
         title(left, label(name, 34))
-        _error_by_gap(right, evaluation._mae_by_gap(name), evaluation._tolerances.get(name))
-        title(right, f"{evaluation.level:.0%} intervals held {own['covered'].mean():.0%}")
+        _error_by_gap(right, errors, tolerance)
+        title(right, f"{level:.0%} intervals held {cells['covered'].mean():.0%}")
     legend(figure, axes, True)
     return figure

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsem._arrays import runs
-from tsem._errors import DataError
-from tsem._options import is_count, require
-from tsem._preprocess.step import on_grid
-from tsem._preprocess.table import read_table
-from tsem._result import Result
+from tsem._base.arrays import runs
+from tsem._base.checks import check_level, is_count, require, seed_from
+from tsem._base.errors import DataError
+from tsem._filled.filled import Filled
+from tsem._frames.step import on_grid
+from tsem._frames.table import read_table
 from tsem.plot._style import (
     FILLED,
     OBSERVED,
@@ -26,23 +26,25 @@ from tsem.plot._style import (
 from tsem.plot._trace import Trace, draw_trace
 
 
-def _columns(result: Result, columns: Any) -> list[Hashable]:
-    """The columns asked for, or else those with fills."""
+def _filled_of(result: Any) -> Filled:
     require(
-        isinstance(result, Result),
-        "result",
-        type(result).__name__,
-        "what Imputer.fill returns for data in memory",
+        hasattr(result, "_output"), "result", type(result).__name__, "what Imputer.fill returns"
     )
-    return chosen_columns(columns, (columns is None and list(result._cells)) or result._table.names)
+    filled: Filled = result._output.in_memory()
+    return filled
 
 
-def _true_values(result: Result, truth: Any, names: list[Hashable]) -> pd.DataFrame:
+def _columns(filled: Filled, columns: Any) -> list[Hashable]:
+    """The columns asked for, or else those with fills."""
+    return chosen_columns(columns, (columns is None and list(filled.cells)) or filled.table.names)
+
+
+def _true_values(filled: Filled, truth: Any, names: list[Hashable]) -> pd.DataFrame:
     """The truth, row for row with the result."""
-    table = result._table
+    table = filled.table
     if truth is None:
         return pd.DataFrame(np.nan, range(len(table.frame)), range(len(names)))
-    given = read_table(truth, table.group_names, [])
+    given = read_table(truth, table.schema.group_names, [])
     labels = table.names if len(given.names) == len(table.names) == 1 else given.names
     frame = pd.DataFrame(given.values, given.frame.index, pd.Index(labels, tupleize_cols=False))
     if not frame.index.equals(table.frame.index):
@@ -55,7 +57,7 @@ def _true_values(result: Result, truth: Any, names: list[Hashable]) -> pd.DataFr
 
 
 def _traces(
-    result: Result,
+    filled: Filled,
     names: list[Hashable],
     key: Hashable,
     level: float,
@@ -65,19 +67,21 @@ def _traces(
 ) -> Iterator[Trace]:
     """Put one series on its grid, so that absent rows show as gaps."""
     require(is_count(draws, 0), "draws", draws, "a number of draws")
-    drawn = result._drawn(draws, random_state, True) if draws else {}
-    layers = [
-        result._fills,
-        *result._edges(level),
-        *({name: each[i] for name, each in drawn.items()} for i in range(draws)),
-    ]
-    truths = _true_values(result, truth, names).to_numpy()
-    rows, grid = result._table.groups[key], result._grids[key]
-    slots = grid.slots(result._table.series(key)[0])
+    tail = (1 - check_level(level)) / 2
+    layers = [filled.fills, filled.edge(tail), filled.edge(1 - tail)]
+    if draws:
+        layers += filled.draws(seed_from(random_state), range(draws), True)
+    truths = _true_values(filled, truth, names).to_numpy()
+    rows, grid = filled.table.groups[key], filled.series[key].grid
+    slots = grid.slots(filled.table.series(key)[0])
     time = grid.stamps(np.arange(grid.length))
     for name, true in zip(names, truths.T, strict=True):
         stacked = np.column_stack(
-            [result._readings(name), true, *(result._column_with(name, layer) for layer in layers)]
+            [
+                filled.table.column(name),
+                true,
+                *(filled.column_with(name, layer) for layer in layers),
+            ]
         )
         observed, known, *lines = on_grid(slots, stacked[rows], grid.length).T
         yield Trace(time, observed, np.array(lines), known)
@@ -90,7 +94,7 @@ def _heading(name: Hashable, key: Hashable, most: int) -> str:
 
 
 def fills(
-    result: Result,
+    result: Any,
     *,
     columns: Any = None,
     start: Any = None,
@@ -130,7 +134,8 @@ def fills(
     matplotlib.figure.Figure
         The figure.
     """
-    names, key = _columns(result, columns), chosen_group(group, list(result._grids))
+    filled = _filled_of(result)
+    names, key = _columns(filled, columns), chosen_group(group, list(filled.series))
     across = 1 if len(names) <= 8 else 2 if len(names) <= 20 else 3
     figure, axes = panels(
         len(names),
@@ -139,7 +144,7 @@ def fills(
         ((11, 7, 5.5)[across - 1], 3 if len(names) == 1 else 1.6 if across == 1 else 1.35),
     )
     for panel, name, whole in zip(
-        axes, names, _traces(result, names, key, level, draws, truth, random_state), strict=True
+        axes, names, _traces(filled, names, key, level, draws, truth, random_state), strict=True
     ):
         trace = whole.part(whole.time.slice_indexer(start, end))
         if not len(trace.time):
@@ -160,7 +165,7 @@ def fills(
 
 
 def longest_gaps(
-    result: Result,
+    result: Any,
     n: int = 6,
     *,
     columns: Any = None,
@@ -190,13 +195,14 @@ def longest_gaps(
         The figure.
     """
     require(is_count(n), "n", n, "a positive number of gaps")
+    filled = _filled_of(result)
     names, key = (
-        _columns(result, list(result._cells) or None if columns is None else columns),
-        chosen_group(group, list(result._grids)),
+        _columns(filled, list(filled.cells) or None if columns is None else columns),
+        chosen_group(group, list(filled.series)),
     )
     found = []
     for name, trace in zip(
-        names, _traces(result, names, key, level, draws, truth, random_state), strict=True
+        names, _traces(filled, names, key, level, draws, truth, random_state), strict=True
     ):
         starts, lengths = runs(np.isnan(trace.observed) & ~np.isnan(trace.lines[0]))
         for rank, i in enumerate(np.argsort(-lengths, kind="stable")[:n]):
@@ -216,13 +222,14 @@ def longest_gaps(
     for panel, (_, length, name, trace) in zip(axes, chosen, strict=False):
         draw_trace(panel, trace, level, 6)
         title(
-            panel, f"{_heading(name, key, 50)}: a gap of {-length:,} step{'s' * int(length < -1)}"
+            panel,
+            f"{_heading(name, key, 50)}: a gap of {-length:,} {'steps' if length < -1 else 'step'}",
         )
     legend(figure, axes, ax is None)
     return figure
 
 
-def distributions(result: Result, *, columns: Any = None, ax: Any = None) -> Figure:
+def distributions(result: Any, *, columns: Any = None, ax: Any = None) -> Figure:
     """Compare the distributions of the readings and of the fills.
 
     Means are less spread out than readings. A shift shows gaps that favour some season or state.
@@ -241,15 +248,16 @@ def distributions(result: Result, *, columns: Any = None, ax: Any = None) -> Fig
     matplotlib.figure.Figure
         The figure.
     """
-    names = _columns(result, columns)
+    filled = _filled_of(result)
+    names = _columns(filled, columns)
     figure, axes = panels(len(names), ax, 3 if len(names) <= 12 else 4, (3.7, 2.1))
     for panel, name in zip(axes, names, strict=True):
-        readings = result._readings(name)
-        readings, filled = readings[~np.isnan(readings)], result._fills.get(name, np.zeros(0))
-        edges = np.histogram_bin_edges(np.concatenate([readings, filled]), 25)
+        readings = filled.table.column(name)
+        readings, values_filled = readings[~np.isnan(readings)], filled.fills.get(name, np.zeros(0))
+        edges = np.histogram_bin_edges(np.concatenate([readings, values_filled]), 25)
         for values, colour, text, solid in (
             (readings, OBSERVED, "observed", True),
-            (filled, FILLED, "filled", False),
+            (values_filled, FILLED, "filled", False),
         ):
             shares = 100 * np.histogram(values, edges)[0] / max(len(values), 1)
             panel.stairs(
@@ -262,6 +270,6 @@ def distributions(result: Result, *, columns: Any = None, ax: Any = None) -> Fig
                 label=text,
             )
         panel.set_ylabel("% of values", fontsize=8)
-        title(panel, f"{label(name, 28)}  ({len(filled):,} filled)")
+        title(panel, f"{label(name, 28)}  ({len(values_filled):,} filled)")
     legend(figure, axes, ax is None)
     return figure

@@ -8,10 +8,10 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from tsem._assess.gaps import gaps
-from tsem._errors import warn
-from tsem._preprocess.placement import place
-from tsem._preprocess.table import read_table
+from tsem._base.errors import warn
+from tsem._frames.gaps import gaps
+from tsem._frames.placement import place
+from tsem._frames.table import read_table
 from tsem.plot._style import (
     AS_TEXT,
     FILLED,
@@ -53,7 +53,7 @@ def gap_map(
     table = read_table(frame, groups, notes)
     key = chosen_group(group, list(table.groups))
     time, values = table.series(key)
-    readings = place(time, values, freq or table.freq, notes).readings
+    readings = place(time, values, freq or table.freq, notes)
     warn(*notes)
     missing, (n, p) = np.isnan(readings.values), readings.values.shape
     edges = np.unique(np.linspace(0, n, _BINS + 1).astype(np.int64))

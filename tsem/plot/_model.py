@@ -1,19 +1,15 @@
 """What the fit did and found."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tsem._errors import DataError
-from tsem._inspect import labelled_gaussian
-from tsem._options import as_list, require
+from tsem._base.checks import as_list
+from tsem._base.errors import DataError
 from tsem.plot._style import AS_TEXT, OBSERVED, chosen_group, label, panels, title
-
-if TYPE_CHECKING:
-    from tsem._imputer import Imputer
 
 _MOST_LABELS = 40
 
@@ -50,7 +46,7 @@ def likelihood(fit: Any, *, group: Hashable = None, ax: Any = None) -> Figure:
 
 
 def correlations(
-    imputer: "Imputer", *, lags: Any = None, group: Hashable = None, ax: Any = None
+    imputer: Any, *, lags: Any = None, group: Hashable = None, ax: Any = None
 ) -> Figure:
     """Draw the fitted correlations between the columns, at the same time and at lags.
 
@@ -70,15 +66,17 @@ def correlations(
     matplotlib.figure.Figure
         The figure.
     """
-    require(imputer._models(), "imputer", imputer, "a fitted Imputer")
-    models = {key: model for key, model in imputer._fitted.models.items() if model is not None}
-    model = models[chosen_group(group, list(models))]
-    covariance = labelled_gaussian(model, imputer._fitted.names)[1]
+    covariance, fitted_lags = imputer.covariance_, imputer.lags_
+    if isinstance(covariance, dict):
+        key = chosen_group(group, list(covariance))
+        covariance, fitted_lags = covariance[key], fitted_lags[key]
+    else:
+        chosen_group(group, [None])
     shifts = covariance.index.get_level_values("shift").to_numpy()
-    newest = shifts.min() if shifts.max() < max(model.lags, default=0) else 0
-    wanted = sorted({0, *model.lags[:1], *model.lags[-1:]}) if lags is None else as_list(lags)
-    if not wanted or not set(wanted) <= {0, *model.lags}:
-        raise DataError(f"lags={lags!r} cannot be drawn; choose among {[0, *model.lags]}.")
+    newest = shifts.min() if shifts.max() < max(fitted_lags, default=0) else 0
+    wanted = sorted({0, *fitted_lags[:1], *fitted_lags[-1:]}) if lags is None else as_list(lags)
+    if not wanted or not set(wanted) <= {0, *fitted_lags}:
+        raise DataError(f"lags={lags!r} cannot be drawn; choose among {[0, *fitted_lags]}.")
     sd = np.sqrt(np.diag(covariance))
     sd = np.where(sd > 0, sd, np.nan)
     correlation = covariance.to_numpy() / np.outer(sd, sd)
@@ -97,10 +95,14 @@ def correlations(
         )
         size = 8 if len(names) <= 20 else 6
         panel.set_xticks(shown, [names[j] for j in shown], rotation=90, fontsize=size, **AS_TEXT)
-        panel.set_yticks(shown, [names[j] * (i % 3 == 0) for j in shown], fontsize=size, **AS_TEXT)
+        panel.set_yticks(
+            shown, [names[j] if i % 3 == 0 else "" for j in shown], fontsize=size, **AS_TEXT
+        )
         title(
             panel,
-            f"Row now, column {lag} step{'s' * (lag > 1)} earlier" if lag else "At the same time",
+            f"Row now, column {lag} {'steps' if lag > 1 else 'step'} earlier"
+            if lag
+            else "At the same time",
         )
     bar = figure.colorbar(image, ax=axes, shrink=0.6, pad=0.02)
     bar.ax.tick_params(labelsize=8)

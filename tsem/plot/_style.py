@@ -10,8 +10,8 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tsem._errors import DataError, listed, warn
-from tsem._options import as_labels
+from tsem._base.checks import as_labels
+from tsem._base.errors import DataError, listed, warn
 
 # From Okabe and Ito's palette for colour-blind readers.
 OBSERVED, FILLED, DRAWN, TRUTH, SHADE = "#0072B2", "#D55E00", "#CC79A7", "#000000", "#8C8C8C"

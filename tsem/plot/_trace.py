@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from tsem._arrays import Bools, Floats, runs
+from tsem._base.arrays import Bools, Floats, runs
 from tsem.plot._style import DRAWN, FILLED, OBSERVED, SHADE, TRUTH, positions, time_axis
 
 _BINS = 1200  # about a panel's width in pixels

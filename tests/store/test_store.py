@@ -1,0 +1,102 @@
+import dataclasses
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import tsem
+from tests.data import fleet, gappy
+from tests.fixtures.make import answers
+from tsem._store.schema import FORMAT_VERSION, RECORDS
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (gappy(), {}),
+        (
+            gappy(100).tz_localize("Europe/Berlin"),
+            {"causal": True, "max_gap": pd.Timedelta("3h"), "freq": pd.offsets.Hour()},
+        ),
+        (
+            gappy(100).tz_localize("+05:30"),
+            {"bounds": {"a": (0, np.inf)}, "circular": {"b": 360}, "lags": np.array([1, 2])},
+        ),
+        (
+            gappy(100).tz_localize("Asia/Tokyo"),
+            {"model": "rowwise", "n_components": 2, "random_state": 1},
+        ),
+        (
+            gappy(100).set_axis(pd.MultiIndex.from_tuples([("x", 1), ("x", 2), ("y", 1)]), axis=1),
+            {"scale": {("x", 1): "log"}},
+        ),
+        (fleet([1, 2], 100), {"groups": "site"}),
+    ],
+)
+def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
+    imputer = tsem.Imputer(**options).fit(frame)
+    imputer.save(tmp_path / "site.tsem")
+    before, after = imputer.fill(frame), tsem.load(tmp_path / "site.tsem").fill(frame)
+    for read in (lambda r: r.filled, lambda r: r.interval()[0], lambda r: r.draws(1, 0)[0]):
+        assert_frame_equal(read(after), read(before), check_exact=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["site.tsem"]
+
+
+@pytest.mark.parametrize("model", ["joint", "rowwise"])
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_version_opens(version, model):
+    expected = pd.read_csv(FIXTURES / f"v{version}_{model}.csv", index_col="time", parse_dates=True)
+    assert_allclose(answers(FIXTURES / f"v{version}_{model}.tsem"), expected, rtol=1e-6)
+
+
+def test_the_schema_covers_every_field_and_the_manual_every_key():
+    manual = (FIXTURES.parent.parent / "docs/model-file.md").read_text("utf-8")
+    for name, (maker, attributes) in RECORDS.items():
+        assert set(attributes.values()) == {field.name for field in dataclasses.fields(maker)}
+        (row,) = (line for line in manual.splitlines() if line.startswith(f"| `{name}` |"))
+        assert [key for key in attributes if f"`{key}`" not in row] == []
+
+
+def test_damage_anywhere_is_noticed_or_harmless(tmp_path):
+    path, frame = tmp_path / "site.tsem", gappy(50, 1)
+    imputer = tsem.Imputer().fit(frame)
+    imputer.save(path)
+    whole, refused = path.read_bytes(), 0
+    for place in range(0, len(whole), 61):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            assert tsem.load(path).transform(frame).equals(imputer.transform(frame))
+        except tsem.DataError:
+            refused += 1
+    assert refused > 30
+    path.write_bytes(whole[: len(whole) // 2])
+    with pytest.raises(tsem.DataError, match="damaged"):
+        tsem.load(path)
+
+
+def test_a_newer_file_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "new.tsem", "w") as archive:
+        archive.writestr(
+            "model.json", json.dumps({"format": "tsem", "format_version": FORMAT_VERSION + 1})
+        )
+    with pytest.raises(tsem.DataError, match=r"newer.*upgrade"):
+        tsem.load(tmp_path / "new.tsem")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def full_disk(*_, **__):
+        raise OSError("No space left on device")
+
+    path = tmp_path / "site.tsem"
+    path.write_text("old")
+    monkeypatch.setattr(np.lib.format, "write_array", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        tsem.Imputer().fit(gappy(50)).save(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

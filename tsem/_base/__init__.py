@@ -1,0 +1,1 @@
+"""What every layer uses: errors, option checks, arrays, threads, memory and safe writing."""

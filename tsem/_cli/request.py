@@ -1,0 +1,107 @@
+"""The files and the extra columns that ``tsem fill`` is asked for."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tsem import DataError, Imputer, Result
+from tsem._base.checks import check_level
+from tsem._base.errors import listed
+from tsem._cli.common import check_outputs, check_picture, measurements
+from tsem._files.writing import format_of
+
+
+@dataclass(frozen=True)
+class Request:
+    """The files to read and write."""
+
+    source: str
+    output: Path
+    plot: Path | None = None
+    report: Path | None = None
+    interval: float | None = None
+    flags: bool = False
+    draws: int | None = None
+    save_model: Path | None = None
+    load_model: Path | None = None
+    overwrite_input: bool = False
+    scheduler: str | None = None
+
+    def draw_paths(self) -> list[Path]:
+        suffix = "".join(self.output.suffixes[-2 if self.output.suffix == ".gz" else -1 :])
+        stem, count = self.output.name.removesuffix(suffix), self.draws or 0
+        return [
+            self.output.with_name(f"{stem}_draw{i:0{len(str(count))}}{suffix}")
+            for i in range(1, count + 1)
+        ]
+
+    def extras(
+        self, names: list[Hashable], present: Iterable[Hashable]
+    ) -> dict[str, list[Hashable]]:
+        """Give the suffix of each kind of extra column, and the columns that get one."""
+        extras = {} if self.interval is None else {"lower": names, "upper": names}
+        if self.flags:
+            extras["filled"] = names
+        labels = {f"{name}_{suffix}" for suffix, name in _in_order(extras)}
+        if taken := [name for name in present if name in labels]:
+            raise DataError(
+                f"The input already has the column {listed(taken)} that --flags or --interval "
+                "would add; rename it."
+            )
+        return extras
+
+    def extra_frames(self, result: Result) -> list[Any]:
+        """Give the frames that the extra columns come from, in the order of ``extras``."""
+        frames = [] if self.interval is None else list(result.interval(self.interval))
+        return [*frames, result.mask] if self.flags else frames
+
+    def check(self) -> None:
+        if self.interval is not None:
+            check_level(self.interval)
+        if self.draws and str(self.output) == "-":
+            raise DataError("--draws writes files beside the output, so -o must name a file.")
+        if self.load_model is not None and not self.load_model.is_file():
+            raise DataError(f"There is no model file {self.load_model}; check the path.")
+        check_picture(self.plot)
+        kept_model = None if self.load_model == self.save_model else self.load_model
+        output = None if self.scheduler else self.output
+        others = [
+            self.plot,
+            self.report,
+            self.save_model,
+            *([] if self.scheduler else self.draw_paths()),
+        ]
+        check_outputs(self.source, [output, *others], output if self.overwrite_input else None)
+        if kept_model is not None:
+            check_outputs(str(kept_model), [output, *others])
+        if output is not None:
+            format_of(output)
+
+
+def columns_to_fill(frame: Any, imputer: Imputer) -> list[Hashable]:
+    return [name for name in measurements(frame) if not imputer.columns or name in imputer.columns]
+
+
+def with_extras(
+    filled: pd.DataFrame, *others: pd.DataFrame, extras: dict[str, list[Hashable]]
+) -> pd.DataFrame:
+    """Put the columns that ``Request.extras`` names after the filled table's own."""
+    frames = dict(zip(extras, others, strict=True))
+    columns = {f"{name}_{suffix}": frames[suffix][name].array for suffix, name in _in_order(extras)}
+    added = pd.DataFrame(columns, filled.index)
+    flags = dict.fromkeys(added.select_dtypes(bool), "int8")
+    return pd.concat([filled, added.astype(flags)], axis=1)
+
+
+def _in_order(extras: dict[str, list[Hashable]]) -> list[tuple[str, Hashable]]:
+    """Each column's two ends stand together, and the flags come last."""
+    ends = [(side, name) for name in extras.get("lower", []) for side in ("lower", "upper")]
+    return ends + [
+        (suffix, name)
+        for suffix in extras
+        for name in extras[suffix]
+        if suffix not in ("lower", "upper")
+    ]

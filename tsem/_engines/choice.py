@@ -1,0 +1,43 @@
+"""Choose the engine for the caller's data."""
+
+import sys
+from typing import Any
+
+from tsem._base.errors import DataError
+from tsem._engines.engine import Engine, Fitted
+from tsem._engines.memory import MemoryEngine
+from tsem._frames.forms import Form, SeriesForm, as_frame, series_as_frame
+from tsem._frames.table import describe_frame
+
+
+def _is_dask(data: Any) -> bool:
+    dask = sys.modules.get("dask.dataframe")
+    return dask is not None and isinstance(data, dask.DataFrame | dask.Series)
+
+
+def _named_like_fitted(frame: Any, form: Form, fitted: Fitted) -> Any:
+    count = len(frame.columns)
+    if not form.labelled and count != len(fitted.columns):
+        raise DataError(
+            f"X has {count} features, but Imputer is expecting {len(fitted.columns)} features as "
+            "input. Reshape your data to the fitted columns."
+        )
+    if isinstance(form, SeriesForm) and len(fitted.columns) == 1:
+        # A lone Series is the lone fitted column, whatever its name.
+        return frame[frame.columns[0]].to_frame(fitted.columns[0])
+    return frame
+
+
+def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None = None) -> Engine:
+    """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
+    if not _is_dask(data):
+        frame, form = as_frame(data)
+    else:
+        frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
+    if fitted is not None:
+        frame = _named_like_fitted(frame, form, fitted)
+    if _is_dask(data):
+        from tsem._engines.cluster.engine import cluster_engine
+
+        return cluster_engine(frame, form, groups, notes)
+    return MemoryEngine(describe_frame(frame, form, groups, notes))

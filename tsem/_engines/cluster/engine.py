@@ -1,0 +1,24 @@
+"""Choose how to spread a Dask frame's work."""
+
+from typing import Any
+
+from tsem._base.errors import DataError
+from tsem._engines.cluster.fleet import FleetEngine
+from tsem._engines.cluster.partitions import describe_partitions
+from tsem._engines.cluster.series import LongSeriesEngine, disorder
+from tsem._engines.engine import Engine
+from tsem._frames.forms import Form
+
+_MOST_CELLS_ON_ONE_WORKER = 20_000_000
+
+
+def cluster_engine(frame: Any, form: Form, groups: Any, notes: list[str]) -> Engine:
+    partitions = describe_partitions(frame, form, groups, notes)
+    schema = partitions.schema
+    if schema.group_names:
+        return FleetEngine(partitions)
+    if (obstacle := disorder(partitions)) is None:
+        return LongSeriesEngine(partitions)
+    if schema.sizes[None] * len(schema.dtypes) > _MOST_CELLS_ON_ONE_WORKER:
+        raise DataError(obstacle)
+    return FleetEngine(partitions)  # a fleet of one

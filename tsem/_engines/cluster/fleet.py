@@ -1,0 +1,156 @@
+"""Many series: whole groups go to one worker each, and their rows then go back in place."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Ints
+from tsem._engines.cluster.output import ClusterOutput, filled_meta
+from tsem._engines.cluster.partitions import Partitions
+from tsem._engines.cluster.post import post
+from tsem._engines.cluster.tasks import compute, shared, task
+from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
+from tsem._engines.memory import Notes, fill_groups, fit_groups, plan_groups
+from tsem._filled.filled import Filled
+from tsem._frames.schema import Schema
+from tsem._frames.table import Table, long_format_notes
+from tsem._series.options import Options
+from tsem._series.tally import Tally, add_tallies
+
+
+class _Bucket(NamedTuple):
+    """Whole groups, with the number of each row in the whole table."""
+
+    table: Table
+    numbers: Ints
+
+
+class _Parcel(NamedTuple):
+    """Filled rows on their way back. An added row has the number of the row before it."""
+
+    frame: pd.DataFrame
+    numbers: Ints
+    ticks: Ints  # the times, signed so that they rise; 0 if the table is in no order
+
+
+def _deal(table: Table, buckets: dict[Hashable, int], first: int, spare: int) -> dict[int, _Bucket]:
+    """Split a partition whose first row has the number ``first``. Keyless rows go to ``spare``."""
+    addresses = np.full(len(table.frame), spare)
+    for key, rows in table.groups.items():
+        addresses[rows] = buckets[key]
+    return {
+        int(address): _Bucket(Table(table.frame.iloc[rows], table.schema), first + rows)
+        for address, rows in pd.Series(addresses).groupby(addresses).indices.items()
+    }
+
+
+def _stack(parts: list[_Bucket]) -> _Bucket:
+    frame = pd.concat([each.table.frame for each in parts])
+    return _Bucket(
+        Table(frame, parts[0].table.schema), np.concatenate([each.numbers for each in parts])
+    )
+
+
+def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, list[str]]:
+    return *fit_groups(bucket.table, options, seed), long_format_notes(bucket.table)
+
+
+def _plan(bucket: _Bucket, order: Order) -> tuple[Tally, Notes]:
+    plans, notes = plan_groups(bucket.table, order)
+    return add_tallies(plan.tally for _, plan in plans.values()), notes
+
+
+def _fill(bucket: _Bucket, order: Order, changed: list[Hashable]) -> Filled:
+    return fill_groups(bucket.table, plan_groups(bucket.table, order)[0], order, changed)
+
+
+def _address(
+    frame: pd.DataFrame, filled: Filled, bucket: _Bucket, firsts: Ints, first_ticks: Ints
+) -> dict[int, _Parcel]:
+    """Split filled rows by partition. In a table in time order, an added row goes by its time."""
+    numbers, schema = bucket.numbers[filled.sources], filled.table.schema
+    addresses = np.searchsorted(firsts, numbers, side="right") - 1
+    ticks = np.zeros(len(frame), dtype=np.int64)
+    if schema.direction and schema.time_level is not None:
+        ticks = schema.direction * filled.table.time.asi8
+        by_time = np.searchsorted(first_ticks, ticks, side="right") - 1
+        addresses = np.where(filled.is_added, by_time, addresses)
+        numbers = np.where(filled.is_added, np.iinfo(np.int64).max, numbers)
+    return {
+        int(address): _Parcel(frame.iloc[rows], numbers[rows], ticks[rows])
+        for address, rows in pd.Series(addresses).groupby(addresses).indices.items()
+    }
+
+
+def _in_place(parcels: list[_Parcel]) -> pd.DataFrame:
+    frames, numbers, ticks = zip(*parcels, strict=True)
+    return pd.concat(frames).iloc[np.lexsort((np.concatenate(numbers), np.concatenate(ticks)))]
+
+
+@dataclass(frozen=True)
+class FleetEngine:
+    partitions: Partitions
+
+    @property
+    def schema(self) -> Schema:
+        return self.partitions.schema
+
+    @cached_property
+    def _firsts(self) -> Ints:
+        """The number of each partition's first row."""
+        return np.cumsum([0, *(each.rows for each in self.partitions.profiles[:-1])])
+
+    @cached_property
+    def _buckets(self) -> list[Any]:
+        """Gather the groups, in their order, into buckets of about a partition's size."""
+        tables, sizes = self.partitions.tables, np.array(list(self.schema.sizes.values()))
+        places = (np.cumsum(sizes) - sizes) * len(tables) // sizes.sum()
+        addresses = np.unique(places, return_inverse=True)[1]
+        count = int(addresses[-1]) + 1
+        buckets = shared(dict(zip(self.schema.sizes, addresses.tolist(), strict=True)))
+        dealt = [
+            task(_deal, table, buckets, first=int(first), spare=i % count)
+            for i, (table, first) in enumerate(zip(tables, self._firsts, strict=True))
+        ]
+        return [task(_stack, parts) for parts in post(dealt, count)]
+
+    def _in_order(self, parts: list[dict[Hashable, Any]]) -> dict[Hashable, Any]:
+        found = {key: value for part in parts for key, value in part.items()}
+        return {key: found[key] for key in self.schema.sizes}
+
+    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+        # The cluster's workers are the processes, and it has its own progress display.
+        options = replace(options, n_jobs=None, progress=False)
+        done = compute([task(_fit, each, options=options, seed=seed) for each in self._buckets])
+        models, said, hints = map(list, zip(*done, strict=True))
+        notes += hints[0] + notes_by_group(self._in_order(said))
+        return self._in_order(models)
+
+    def _send_back(self, fills: list[Any], frames: list[Any]) -> list[Any]:
+        profiles, first_ticks = self.partitions.profiles, np.zeros(0, dtype=np.int64)
+        if self.schema.time_level is not None:
+            first_ticks = self.schema.direction * np.array([each.ends.asi8[0] for each in profiles])
+        addressed = [
+            task(_address, *each, firsts=self._firsts, first_ticks=first_ticks)
+            for each in zip(frames, fills, self._buckets, strict=True)
+        ]
+        return [task(_in_place, parcels) for parcels in post(addressed, len(profiles))]
+
+    def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
+        once = shared(replace(order, options=replace(order.options, n_jobs=None, progress=False)))
+        planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
+        notes += notes_by_group(self._in_order([said for _, said in planned]))
+        tally = add_tallies(own for own, _ in planned)
+        changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
+        fills = [task(_fill, bucket, once, changed=changed) for bucket in self._buckets]
+        return ClusterOutput(
+            fills,
+            filled_meta(self.partitions.blank, self.schema, changed, grew),
+            self.partitions.form,
+            None if grew else self.partitions.divisions,
+            partial(self._send_back, fills),
+        )

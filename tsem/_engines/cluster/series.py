@@ -1,0 +1,126 @@
+"""One very long series: workers return moments, and fill their partitions with overlap."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from tsem._engines.cluster.output import ClusterOutput, filled_meta
+from tsem._engines.cluster.partitions import Partitions
+from tsem._engines.cluster.survey import SeriesOnCluster, rows_of, survey
+from tsem._engines.cluster.tasks import compute, shared, task
+from tsem._engines.engine import Models, Order, changed_columns
+from tsem._filled.filled import Filled
+from tsem._frames.grid import Grid
+from tsem._frames.schema import Schema
+from tsem._frames.table import Table
+from tsem._preprocess.windows import Span, Window, cover
+from tsem._series.extent import Extent, no_readings
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+from tsem._series.plan import Plan, plan_fill
+from tsem._series.tally import Tally, add_tallies
+from tsem._series.whole import fill_series, fit_series
+
+
+def disorder(partitions: Partitions) -> str | None:
+    """Say why the partitions are not consecutive parts of one series, if they are not."""
+    if partitions.schema.time_level is None:
+        return "A large Dask DataFrame needs a time index; set one with set_index('time')."
+    for earlier, later in pairwise(each.outline for each in partitions.profiles):
+        if later[0] < earlier[-1]:
+            return (
+                f"The partitions are not in time order: {later[0]} follows {earlier[-1]}. Sort "
+                "them with set_index, or name the series with groups=."
+            )
+    return None
+
+
+def _model(order: Order) -> SeriesModel:
+    model = order.fitted.models[None]
+    assert model is not None
+    return model
+
+
+def _plan(table: Table, window: Window, order: Order, outside: tuple[Extent, Extent]) -> Plan:
+    names = order.fitted.names
+    slots, values = rows_of(table, window.grid, names)
+    return plan_fill(
+        _model(order), window, outside, slots, values, names, order.chosen, order.options
+    )
+
+
+def _tally(plan: Plan) -> Tally:
+    return plan.tally
+
+
+def _fill(
+    table: Table,
+    window: Window,
+    plan: Plan,
+    order: Order,
+    spans: list[Span],
+    changed: list[Hashable],
+) -> Filled:
+    series: Any = {None: fill_series(_model(order), window, spans, plan)}
+    return Filled(table, series, order.fitted.names, changed, order.options.method, order.seed)
+
+
+def _outsides(series: SeriesOnCluster) -> Iterator[tuple[Extent, Extent]]:
+    """Sum up, for each partition, those before it and those after it."""
+    nothing = no_readings(len(series.census.low), series.grid.length)
+    before = accumulate(series.extents[:-1], Extent.then, initial=nothing)
+    after = accumulate(series.extents[:0:-1], lambda later, own: own.then(later), initial=nothing)
+    return zip(before, list(after)[::-1], strict=True)
+
+
+def _spans(series: SeriesOnCluster, reach: int) -> Iterator[tuple[Span, list[Span]]]:
+    """Give each partition's span, with the absent rows that follow it, and the windows in that."""
+    starts, length = series.ranges[:, 0], series.grid.length
+    stops = np.maximum(np.append(starts[1:], length), series.ranges[:, 1] + 1)
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        spans = cover(series.census.counts, length, reach, start, stop)
+        low, high = min(each.low for each in spans), max(each.high for each in spans)
+        yield Span(low, start, stop, high), spans
+
+
+@dataclass(frozen=True)
+class LongSeriesEngine:
+    partitions: Partitions
+    _surveys: list[SeriesOnCluster] = field(default_factory=list)
+
+    @property
+    def schema(self) -> Schema:
+        return self.partitions.schema
+
+    def _series(self, names: Sequence[Hashable], freq: Any, fitted: Grid | None) -> SeriesOnCluster:
+        """A fill that follows a fit of the same data needs no second survey."""
+        if not self._surveys:
+            self._surveys.append(survey(self.partitions, names, freq, fitted))
+        return self._surveys[0]
+
+    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+        series = self._series(self.schema.names, options.freq, None)
+        notes += series.hints + series.notes
+        return {None: fit_series(series, self.schema.names, options, seed, notes)}
+
+    def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
+        model, once = _model(order), shared(order)
+        series = self._series(order.fitted.names, order.options.freq, model.grid)
+        notes += series.notes
+        jobs = []
+        for table, outside, (whole, spans) in zip(
+            self.partitions.tables, _outsides(series), _spans(series, model.reach), strict=True
+        ):
+            window = series.window(whole)
+            jobs.append((table, window, task(_plan, table, window, once, outside=outside), spans))
+        tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
+        changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
+        return ClusterOutput(
+            [task(_fill, *lazy, once, spans=spans, changed=changed) for *lazy, spans in jobs],
+            filled_meta(self.partitions.blank, self.schema, changed, grew),
+            self.partitions.form,
+            None if grew else self.partitions.divisions,
+        )

@@ -1,0 +1,145 @@
+"""One long series that stays on the workers. The client holds only where its readings are."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Floats, Ints
+from tsem._engines.cluster.partitions import Partitions
+from tsem._engines.cluster.tasks import compute, shared, task, thread_count
+from tsem._frames.grid import Grid
+from tsem._frames.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
+from tsem._frames.step import MOST_STAMPS, on_grid, refuse_void, spanning
+from tsem._frames.table import Table, long_format_notes
+from tsem._preprocess.windows import BLOCK, Census, Span, Window, take_census, window_at
+from tsem._series.extent import Extent, extent_of
+
+T = TypeVar("T")
+
+_WAITING_PER_THREAD = 6  # windows; this bounds the moments that wait on workers and on the client
+
+
+def _head(table: Table, names: Sequence[Hashable]) -> tuple[pd.Index, Floats, Any]:
+    time, values = table.series(None, names)
+    return time[:MOST_STAMPS], values[:MOST_STAMPS], table.freq
+
+
+def _first_grid(
+    *heads: tuple[pd.Index, Floats, Any], freq: Any, fitted: Grid | None
+) -> tuple[Grid, list[str]]:
+    notes: list[str] = []
+    times, values, periods = zip(*heads, strict=True)
+    time = times[0].append(list(times[1:]))
+    time = time if fitted is None else in_zone_of(fitted, time, notes)
+    return choose_grid(time, np.vstack(values), freq or periods[0], fitted), notes
+
+
+def _grid(
+    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None
+) -> tuple[Grid, list[str]]:
+    profiles = partitions.profiles
+    enough = np.searchsorted(np.cumsum([each.rows for each in profiles]), MOST_STAMPS) + 1
+    heads = [task(_head, table, names=names) for table in partitions.tables[:enough]]
+    grid, notes = task(_first_grid, *heads, freq=freq, fitted=fitted).compute()
+    stamps = profiles[0].outline.append([each.outline for each in profiles[1:]])
+    grid = spanning(grid, stamps[[0, -1]])
+    slots = grid.slots(stamps)
+    refuse_void(grid, slots[::2], slots[1::2], sum(each.rows for each in profiles))
+    return grid, notes
+
+
+def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> tuple[Ints, Floats]:
+    time, values = table.series(None, names)
+    return grid.slots(time), values
+
+
+class _Survey(NamedTuple):
+    census: Census
+    extent: Extent
+    misfits: Misfits
+    hints: list[str]
+
+
+def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
+    slots, values = rows_of(table, grid, names)
+    first = int(slots.min())
+    placed = on_grid(slots - first, values, int(slots.max()) - first + 1)
+    return _Survey(
+        take_census(placed, first),
+        extent_of(placed, first, grid.length),
+        find_misfits(table.time, slots, grid),
+        long_format_notes(table),
+    )
+
+
+def _assemble(*parts: tuple[Ints, Floats], grid: Grid, span: Span, columns: int) -> Window:
+    """Gather a window's rows from the partitions that reach into it."""
+    slots, values = [np.zeros(0, dtype=np.int64)], [np.zeros((0, columns))]
+    for own_slots, own_values in parts:
+        inside = (own_slots >= span.low) & (own_slots < span.high)
+        slots.append(own_slots[inside] - span.low)
+        values.append(own_values[inside])
+    placed = on_grid(np.concatenate(slots), np.vstack(values), span.high - span.low)
+    return window_at(grid, span, placed)
+
+
+def _apply(work: Callable[[Any], T], argument: Any) -> T:
+    return work(argument)
+
+
+@dataclass(frozen=True)
+class SeriesOnCluster:
+    grid: Grid
+    census: Census
+    rows: list[Any]  # for each partition, lazily, its slots and values
+    ranges: Ints  # (partitions, 2): the first and the last slot
+    extents: list[Extent]
+    notes: list[str]
+    hints: list[str]  # notes that only a fit gives
+
+    def window(self, span: Span) -> Any:
+        reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
+        parts, columns = (self.rows[i] for i in reached), len(self.census.low)
+        return task(_assemble, *parts, grid=self.grid, span=span, columns=columns)
+
+    def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterator[T]:
+        once, size = shared(work), _WAITING_PER_THREAD * thread_count()
+        for start in range(0, len(spans), size):
+            batch = spans[start : start + size]
+            yield from compute([task(_apply, once, self.window(span)) for span in batch])
+
+    def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
+        result: T = task(_apply, shared(work), [self.window(span) for span in spans]).compute()
+        return result
+
+
+def survey(
+    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None
+) -> SeriesOnCluster:
+    """Find the grid from the first rows, then count the readings in one pass."""
+    grid, notes = _grid(partitions, names, freq, fitted)
+    tables, outlines = partitions.tables, [each.outline for each in partitions.profiles]
+    ranges = np.array([grid.slots(each[[0, -1]]) for each in outlines])
+    surveys: list[_Survey] = compute(
+        [task(_survey, each, grid=grid, names=names) for each in tables]
+    )
+    counts = np.zeros((-(-grid.length // BLOCK), len(names)), dtype=np.int64)
+    for first, own in zip(ranges[:, 0], surveys, strict=True):
+        counts[first // BLOCK :][: len(own.census.counts)] += own.census.counts
+    low = np.min([each.census.low for each in surveys], axis=0)
+    high = np.max([each.census.high for each in surveys], axis=0)
+    straddling = [
+        Misfits(1, outlines[i + 1][0]) for i in np.flatnonzero(ranges[1:, 0] == ranges[:-1, 1])
+    ]
+    return SeriesOnCluster(
+        grid=grid,
+        census=Census(counts, low, high),
+        rows=[task(rows_of, each, grid=grid, names=names) for each in tables],
+        ranges=ranges,
+        extents=[each.extent for each in surveys],
+        notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
+        hints=next((each.hints for each in surveys if each.hints), []),
+    )

@@ -1,0 +1,167 @@
+"""The engine for data in memory."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from tsem._base.arrays import Floats
+from tsem._base.errors import DataError
+from tsem._base.runtime import for_each
+from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
+from tsem._filled.filled import Filled
+from tsem._frames.grid import Grid
+from tsem._frames.placement import in_zone_of, place
+from tsem._frames.schema import Schema
+from tsem._frames.table import Table, long_format_notes
+from tsem._preprocess.windows import Census, Span, Window, cover, take_census, window_at
+from tsem._series.extent import no_readings
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+from tsem._series.plan import Plan, plan_fill
+from tsem._series.tally import add_tallies
+from tsem._series.whole import fill_series, fit_series
+
+T = TypeVar("T")
+
+Notes = dict[Hashable, list[str]]  # by group
+Plans = dict[Hashable, tuple[Window, Plan]]
+
+
+def _whole(grid: Grid, values: Floats) -> Window:
+    return window_at(grid, Span(0, 0, grid.length, grid.length), values)
+
+
+@dataclass(frozen=True)
+class _SeriesInMemory:
+    whole: Window
+
+    @property
+    def grid(self) -> Grid:
+        return self.whole.grid
+
+    @cached_property
+    def census(self) -> Census:
+        return take_census(self.whole.values)
+
+    def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
+        return (work(self.whole.cut(span)) for span in spans)
+
+    def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
+        return work([self.whole.cut(span) for span in spans])
+
+
+def _fit_one(
+    time: pd.Index,
+    values: Floats,
+    names: Sequence[Hashable],
+    freq: Any,
+    options: Options,
+    seed: int,
+) -> tuple[SeriesModel | None, list[str]]:
+    notes: list[str] = []
+    try:
+        grid, placed, _ = place(time, values, freq, notes)
+        return fit_series(_SeriesInMemory(_whole(grid, placed)), names, options, seed, notes), notes
+    except DataError as error:
+        if options.groups is None:
+            raise
+        return None, [f"No model could be fitted, so the rows are left as they are. {error}"]
+
+
+def fit_groups(table: Table, options: Options, seed: int) -> tuple[Models, Notes]:
+    """Fit a model to each series."""
+    freq = options.freq or table.freq
+    work = partial(_fit_one, names=table.names, freq=freq, options=options, seed=seed)
+    tasks = [table.series(key) for key in table.groups]
+    done = dict(
+        zip(
+            table.groups,
+            for_each(work, tasks, options.n_jobs, options.progress, "Fitting"),
+            strict=True,
+        )
+    )
+    return {key: done[key][0] for key in done}, {key: done[key][1] for key in done}
+
+
+def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
+    """Plan the fill of each series that has a model."""
+    names, options = order.fitted.names, order.options
+    plans: Plans = {}
+    notes: Notes = {key: [] for key in table.groups}
+    for key in table.groups:
+        if (model := order.fitted.models[key]) is None:
+            continue
+        time, values = table.series(key, names)
+        time = in_zone_of(model.grid, time, notes[key])
+        try:
+            grid, placed, slots = place(
+                time, values, options.freq or table.freq, notes[key], model.grid
+            )
+        except DataError as error:
+            raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
+        whole, nothing = _whole(grid, placed), no_readings(len(names), grid.length)
+        plan = plan_fill(
+            model, whole, (nothing, nothing), slots, values, names, order.chosen, options
+        )
+        plans[key] = whole, plan
+    return plans, notes
+
+
+def fill_groups(table: Table, plans: Plans, order: Order, changed: list[Hashable]) -> Filled:
+    options, tasks = order.options, []
+    for key, (whole, plan) in plans.items():
+        model = order.fitted.models[key]
+        assert model is not None
+        spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
+        tasks.append((model, whole, spans, plan))
+    done = for_each(fill_series, tasks, options.n_jobs, options.progress, "Filling")
+    series = dict(zip(plans, done, strict=True))
+    return Filled(table, series, order.fitted.names, changed, options.method, order.seed)
+
+
+@dataclass(frozen=True)
+class MemoryOutput:
+    filled: Filled
+
+    def __str__(self) -> str:
+        cells, names = self.filled.cells, self.filled.table.names
+        count = sum(map(len, cells.values()))
+        return f"{count:,} values filled in {len(cells)} of {len(names)} numeric columns"
+
+    def frame(self, read: Callable[[Filled], pd.DataFrame], dtype: Any = None) -> Any:
+        return self.filled.table.form.restore(read(self.filled))
+
+    def draws(self, n: int, seed: int, vary_parameters: bool) -> list[Any]:
+        drawn = self.filled.draws(seed, range(n), vary_parameters)
+        return [self.filled.table.form.restore(self.filled.frame_with(each)) for each in drawn]
+
+    def gather(self, read: Callable[[Filled], T]) -> list[T]:
+        return [read(self.filled)]
+
+    def in_memory(self) -> Filled:
+        return self.filled
+
+
+@dataclass(frozen=True)
+class MemoryEngine:
+    table: Table
+
+    @property
+    def schema(self) -> Schema:
+        return self.table.schema
+
+    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+        notes += long_format_notes(self.table)
+        models, said = fit_groups(self.table, options, seed)
+        notes += notes_by_group(said)
+        return models
+
+    def fill(self, order: Order, notes: list[str]) -> MemoryOutput:
+        plans, said = plan_groups(self.table, order)
+        notes += notes_by_group(said)
+        tally = add_tallies(plan.tally for _, plan in plans.values())
+        changed = changed_columns(self.schema, order, tally, notes)
+        return MemoryOutput(fill_groups(self.table, plans, order, changed))

@@ -1,0 +1,99 @@
+"""Read a table whose columns already have types, such as Parquet's.
+
+The decisions go into a recipe, so that every part of a large data set is read alike.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Floats
+from tsem._base.checks import as_list
+from tsem._base.errors import DataError
+from tsem._files.dates import DATE_ORDERS, refuse_unread
+from tsem._files.markers import as_numbers, find_markers, without_markers
+from tsem._files.options import ReadOptions
+from tsem._files.roles import role_of
+from tsem._files.source import cell_text, refuse_width
+from tsem._files.times import FoundTime, find_time, indexed
+
+_EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought
+
+
+class Recipe(NamedTuple):
+    time: FoundTime  # as found in the rows that decided
+    options: ReadOptions
+    texts: list[str]  # columns of numbers that are no measurements
+    markers: dict[str, list[float]]  # by measurement
+
+    def apply(self, table: pd.DataFrame) -> pd.DataFrame:
+        order = next((key for key, how in DATE_ORDERS.items() if how == self.time.how), None)
+        time = _time(table, self.time.columns, order, self.options, [])
+        columns: dict[str, Any] = {}
+        for name, column in table.drop(columns=time.columns).items():
+            if name in self.markers:
+                columns[name] = without_markers(_floats(column), self.markers[name])
+            else:
+                columns[name] = (_as_text(column) if name in self.texts else column).array
+        return indexed(columns, time)
+
+
+def _floats(column: pd.Series) -> Floats:
+    return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    return column.astype("string").str.removesuffix(".0")
+
+
+def _time(
+    table: pd.DataFrame, names: list[str], order: str | None, options: ReadOptions, notes: list[str]
+) -> FoundTime:
+    stamped = [name for name in names or table if name in table and table[name].dtype.kind == "M"]
+    if stamped and len(names) < 2:
+        # As in text, the first wins among near equals. Dates alone have far fewer values.
+        counts = table[stamped].nunique()
+        name = counts.index[counts >= 0.9 * counts.max()][0]
+        time = pd.DatetimeIndex(table[name])
+        refuse_unread(time.isna(), table[name], "drop the rows without a time")
+        has_clock = any(hasattr(each, "hour") for each in table.drop(columns=stamped).iloc[0])
+        if names or not has_clock:
+            return FoundTime(time, [name], [], "")
+    cells = table[[name for name in names if name in table] or table.columns]
+    return find_time(cells.astype(object).map(cell_text), names, order, options.time_format, notes)
+
+
+def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recipe:
+    """Decide from all of a table's rows, or from the digests of its parts."""
+    if table.empty:
+        raise DataError("The file is empty.")
+    refuse_width(table.shape[1])
+    time = _time(table, as_list(options.time), options.date_order, options, notes)
+    texts, markers, readings = [], {}, {}
+    for name, column in table.drop(columns=time.columns).items():
+        if column.dtype.kind in "iuf":
+            values = _floats(column)
+            seems_other = name in time.echoes or role_of(name, [], values)
+            if name in as_list(options.text) or (
+                seems_other and name not in as_list(options.numeric)
+            ):
+                texts.append(name)
+            else:
+                markers[name] = as_numbers(options.markers(name))
+                readings[name] = without_markers(values, markers[name])
+    for name, codes in (find_markers(readings, notes) if options.guess_na else {}).items():
+        markers[name] += codes
+    return Recipe(time._replace(index=time.index[:0]), options, texts, markers)
+
+
+def digest(table: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """Keep a part's first rows, and two of each of its columns' extreme values."""
+    kept = np.arange(len(table)) < rows
+    for _, column in table.items():
+        if column.dtype.kind in "iuf":
+            values = _floats(column)
+            distinct = np.unique(values[np.isfinite(values)])
+            for value in (*distinct[:_EXTREMES], *distinct[-_EXTREMES:]):
+                kept[np.flatnonzero(values == value)[:2]] = True
+    return table[kept]

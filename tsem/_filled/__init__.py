@@ -1,0 +1,1 @@
+"""A table's fills, put back among its readings."""

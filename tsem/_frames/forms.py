@@ -1,0 +1,72 @@
+"""The forms that data comes in. Each becomes a pandas frame at the door, and is given back."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from tsem._base.errors import DataError
+
+
+@dataclass(frozen=True)
+class Form:
+    """A pandas DataFrame, and the base of the other forms."""
+
+    labelled = True  # whether its columns have names of their own
+
+    def restore(self, frame: pd.DataFrame) -> Any:
+        """Give a frame of values the form that the data came in."""
+        return frame
+
+
+@dataclass(frozen=True)
+class SeriesForm(Form):
+    name: Hashable
+
+    def restore(self, frame: pd.DataFrame) -> Any:
+        return frame.iloc[:, 0].rename(self.name)
+
+
+@dataclass(frozen=True)
+class ArrayForm(Form):
+    is_vector: bool
+    labelled = False
+
+    def restore(self, frame: pd.DataFrame) -> Any:
+        array = frame.to_numpy(copy=True)
+        return array[:, 0] if self.is_vector else array
+
+
+def series_as_frame(series: Any) -> tuple[Any, Form]:
+    """Turn a pandas or Dask Series into a frame."""
+    return series.to_frame(0 if series.name is None else series.name), SeriesForm(series.name)
+
+
+def _array_as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
+    if sparse.issparse(data):
+        raise DataError(
+            "A sparse matrix cannot tell gaps from zeros; pass a dense array with NaN in the gaps."
+        )
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        array = np.asarray(None)
+    if array.ndim not in (1, 2):
+        raise DataError(
+            "Give a DataFrame, a Series, or an array with a row for each time; this "
+            f"{type(data).__name__} is none of these."
+        )
+    return pd.DataFrame(array), ArrayForm(array.ndim == 1)
+
+
+def as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
+    if isinstance(data, pd.DataFrame):
+        return data, Form()
+    if isinstance(data, pd.Series):
+        return series_as_frame(data)
+    return _array_as_frame(data)

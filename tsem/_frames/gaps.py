@@ -1,0 +1,70 @@
+"""List the gaps."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import runs
+from tsem._base.errors import DataError, warn
+from tsem._frames.placement import Placed, place
+from tsem._frames.table import Table, long_format_notes, read_table
+
+
+def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[Hashable, Placed]]:
+    """Put each series on its grid, passing over a group that has none."""
+    for key in table.groups:
+        time, values = table.series(key)
+        try:
+            yield key, place(time, values, freq or table.freq, notes)
+        except DataError as error:
+            if not table.schema.group_names:
+                raise
+            notes.append(f"Group {key!r} is left out. {error}")
+
+
+def _gaps_of(placed: Placed, names: list[Hashable]) -> pd.DataFrame:
+    grid = placed.grid
+    found = [runs(np.isnan(column)) for column in placed.values.T]
+    starts, steps = map(np.concatenate, zip(*found, strict=True))
+    columns = pd.Index(names, tupleize_cols=False).repeat([len(each) for each, _ in found])
+    first, last, after = (
+        grid.stamps(slots) for slots in (starts, starts + steps - 1, starts + steps)
+    )
+    if grid.step.clock in ("wall", "business"):
+        after = first + pd.to_timedelta(steps * grid.step.size, unit="us")
+    return pd.DataFrame(
+        {"column": columns, "start": first, "end": last, "steps": steps, "duration": after - first}
+    )
+
+
+def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> pd.DataFrame:
+    """List each run of missing values. Absent rows count as missing.
+
+    Parameters
+    ----------
+    frame : DataFrame, Series or ndarray
+        A row for each time.
+    groups, freq
+        As for ``Imputer``.
+
+    Returns
+    -------
+    DataFrame
+        A row a gap: its ``column``, its first and last missing times ``start`` and ``end``, its
+        length in ``steps``, and its ``duration``, which is steps times the step. With groups, a
+        ``group`` column comes first.
+    """
+    notes: list[str] = []
+    table = read_table(frame, groups, notes)
+    notes += long_format_notes(table)
+    found = []
+    for key, placed in placed_series(table, freq, notes):
+        found.append(_gaps_of(placed, table.names))
+        if table.schema.group_names:
+            found[-1].insert(0, "group", [key] * len(found[-1]))
+    if not found:
+        raise DataError(notes[-1])
+    warn(*notes)
+    return pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)

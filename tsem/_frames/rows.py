@@ -1,0 +1,66 @@
+"""Add the rows that were absent to the caller's frame."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Ints
+from tsem._frames.columns import emptiable
+from tsem._frames.table import Table
+
+
+def _like(stamps: pd.DatetimeIndex, model: pd.Index, time: pd.DatetimeIndex) -> pd.Index:
+    """Give new stamps the type, zone and resolution of the caller's."""
+    stamps = (stamps if time.tz is None else stamps.tz_convert(time.tz)).as_unit(time.unit)
+    if isinstance(model, pd.PeriodIndex):
+        return stamps.to_period(model.freq)
+    if isinstance(model, pd.TimedeltaIndex):
+        return stamps - pd.Timestamp(0).as_unit(model.unit)
+    return (
+        pd.Index(stamps.date)
+        if model.inferred_type == "date" and model.dtype == object
+        else stamps.astype(model.dtype)
+    )
+
+
+def _places(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> Ints:
+    """Order the old rows, then the new: by time if the old ones were, else beside a neighbour."""
+    time = table.time
+    ticks = np.concatenate([time.asi8, stamps.as_unit(time.unit).asi8])
+    if table.schema.direction:
+        return np.argsort(table.schema.direction * ticks, kind="stable")
+    anchors = np.concatenate([np.arange(len(time)), neighbours])
+    direction = np.ones(len(time), dtype=np.int64)
+    for rows in table.groups.values():
+        direction[rows] = -1 if len(rows) > 1 and (np.diff(ticks[rows]) <= 0).all() else 1
+    return np.lexsort((ticks * direction[anchors], anchors))
+
+
+def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple[Table, Ints]:
+    """Add empty rows at ``stamps``, and say where the old and then the new rows now stand.
+
+    ``neighbours`` holds the row before each new one in its series, whose group it takes.
+    """
+    frame, index, time_level = table.frame, table.frame.index, table.schema.time_level
+    order = _places(table, stamps, neighbours)
+    sources = np.concatenate([np.arange(len(frame)), neighbours])[order]
+    is_new = order >= len(frame)
+
+    levels = [index.get_level_values(level).take(sources) for level in range(index.nlevels)]
+    assert time_level is not None
+    old = index.get_level_values(time_level)
+    levels[time_level] = old.append(_like(stamps, old, table.time)).take(order).rename(old.name)
+
+    longer = frame.iloc[sources].copy()
+    for j, (name, column) in enumerate(frame.items()):
+        if name not in table.schema.group_names:
+            emptied = emptiable(column).take(np.where(is_new, -1, sources), allow_fill=True)
+            longer.isetitem(
+                j,
+                pd.Series(emptied, longer.index, dtype=object if column.dtype == object else None),
+            )
+    longer.index = (
+        pd.MultiIndex.from_arrays(levels) if isinstance(index, pd.MultiIndex) else levels[0]
+    )
+    return replace(table, frame=longer), np.argsort(order)

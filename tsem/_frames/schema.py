@@ -1,0 +1,137 @@
+"""The one description of a table, decided from a profile of each of its partitions.
+
+Data in memory is one partition, so every engine comes to the same decisions.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tsem._base.checks import as_labels
+from tsem._base.errors import DataError, listed
+from tsem._frames.columns import Contents, add_contents, contents_of, numeric_names
+from tsem._frames.groups import group_rows
+from tsem._frames.index import find_time_level, time_at, untimed_notes
+
+
+class Profile(NamedTuple):
+    """What one partition holds."""
+
+    rows: int
+    head: pd.DataFrame  # its first row, which carries the labels and the dtypes
+    contents: dict[Hashable, Contents]
+    group_names: list[Hashable]
+    sizes: dict[Hashable, int]  # each series' rows
+    time_level: int | None
+    ends: pd.Index  # the first and the last row's times
+    outline: pd.Index  # the earliest time, the two around the longest void, and the latest
+    rises: bool
+    falls: bool
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What a table's columns and index are."""
+
+    dtypes: dict[Hashable, Any]  # of all columns, in their order
+    names: list[Hashable]  # of the numeric columns
+    inexact: list[Hashable]  # those with whole numbers that floats cannot hold
+    time_level: int | None  # where the time stands in the index
+    direction: int  # 1 if the time rises from row to row, -1 if it falls, else 0
+    group_names: list[Hashable]
+    sizes: dict[Hashable, int]  # each series' rows, in the order of first appearance
+
+    def refuse_rounding(self, changed: Iterable[Hashable]) -> None:
+        """Refuse to turn into floats whole numbers that floats cannot hold."""
+        if rounded := [name for name in changed if name in self.inexact]:
+            raise DataError(
+                f"Column {listed(rounded)} holds whole numbers too large for floats, so filling it "
+                "would change its readings; leave it out with columns=, or subtract an offset."
+            )
+
+
+def refuse_empty(shape: tuple[int, int]) -> None:
+    if 0 in shape:
+        what = "feature(s)" if shape[0] else "sample(s)"
+        raise DataError(
+            f"The data is empty: 0 {what} (shape={shape}) while a minimum of 1 is required."
+        )
+
+
+def _outline(time: pd.Index) -> pd.Index:
+    time = time.sort_values()
+    void = int((time[1:] - time[:-1]).argmax()) if len(time) > 1 else -1
+    return time[[0, void, void + 1, -1]]
+
+
+def profile_of(frame: pd.DataFrame, groups: Any, timed: bool = True) -> Profile:
+    """Look through a partition that has rows. A plain table is not ``timed``."""
+    if not frame.columns.is_unique:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise DataError(
+            f"More than one column is named {listed(repeated)}; give each its own name."
+        )
+    group_names = as_labels(groups, frame.columns)
+    contents = {
+        name: contents_of(name, column) for name, column in frame.items() if name not in group_names
+    }
+    level = find_time_level(frame.index, group_names) if timed else None
+    time = time_at(frame.index, level)
+    return Profile(
+        rows=len(frame),
+        head=frame.iloc[:1].copy(),
+        contents=contents,
+        group_names=group_names,
+        sizes={key: len(rows) for key, rows in group_rows(frame, group_names).items()},
+        time_level=level,
+        ends=time[[0, -1]],
+        outline=_outline(time),
+        rises=time.is_monotonic_increasing,
+        falls=time.is_monotonic_decreasing,
+        notes=untimed_notes(frame, group_names) if timed and level is None else [],
+    )
+
+
+def _direction(profiles: list[Profile]) -> int:
+    ends = profiles[0].ends.append([each.ends for each in profiles[1:]])
+    if ends.is_monotonic_increasing and all(each.rises for each in profiles):
+        return 1
+    if ends.is_monotonic_decreasing and all(each.falls for each in profiles):
+        return -1
+    return 0
+
+
+def decide(profiles: list[Profile], notes: list[str]) -> Schema:
+    """Describe the table that these partitions make up."""
+    first = profiles[0]
+    dtypes = pd.concat([each.head for each in profiles]).dtypes.to_dict()
+    contents = {
+        name: add_contents(each.contents[name] for each in profiles) for name in first.contents
+    }
+    names = numeric_names(contents, dtypes, notes)
+    notes += dict.fromkeys(note for each in profiles for note in each.notes)
+    sizes: Counter[Hashable] = Counter()
+    for each in profiles:
+        sizes.update(each.sizes)
+    if not sizes:
+        raise DataError(
+            f"No row has a value in {listed(first.group_names)}; check the groups option."
+        )
+    if keyless := sum(each.rows for each in profiles) - sizes.total():
+        notes.append(
+            f"{keyless:,} rows have no value in {listed(first.group_names)}, and are left as they "
+            "are."
+        )
+    return Schema(
+        dtypes=dtypes,
+        names=names,
+        inexact=[name for name in names if contents[name].inexact and dtypes[name].kind != "f"],
+        time_level=first.time_level,
+        direction=_direction(profiles),
+        group_names=first.group_names,
+        sizes=dict(sizes),
+    )

@@ -1,0 +1,102 @@
+"""The door: every input is checked here, once."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Floats, Ints
+from tsem._frames.columns import numbers_in
+from tsem._frames.forms import Form, as_frame
+from tsem._frames.groups import group_rows, suggest_groups
+from tsem._frames.index import time_at
+from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of the caller's data, all of them or a partition, read as the schema says."""
+
+    frame: pd.DataFrame
+    schema: Schema
+    form: Form = Form()  # noqa: RUF009
+
+    @property
+    def names(self) -> list[Hashable]:
+        return self.schema.names
+
+    @cached_property
+    def values(self) -> Floats:
+        """The numeric columns, with NaN in the gaps."""
+        places = {name: j for j, name in enumerate(self.frame.columns)}
+        values = np.column_stack(
+            [numbers_in(self.frame.iloc[:, places[name]]) for name in self.names]
+        )
+        values[np.isinf(values)] = np.nan
+        return values
+
+    @cached_property
+    def time(self) -> pd.Index:
+        """A DatetimeIndex, or row numbers."""
+        return time_at(self.frame.index, self.schema.time_level)
+
+    @cached_property
+    def groups(self) -> dict[Hashable, Ints]:
+        """Each series' rows; the key is None without groups."""
+        return group_rows(self.frame, self.schema.group_names)
+
+    @property
+    def freq(self) -> Any:
+        """The step that a PeriodIndex carries."""
+        if self.schema.time_level is None:
+            return None
+        return getattr(
+            self.frame.index.get_level_values(self.schema.time_level).dtype, "freq", None
+        )
+
+    def column(self, name: Hashable) -> Floats:
+        return self.values[:, self.names.index(name)]
+
+    def series(
+        self, key: Hashable, names: Sequence[Hashable] | None = None
+    ) -> tuple[pd.Index, Floats]:
+        """One series' time and values. A name that the table lacks gives an empty column."""
+        time, values = self.time, self.values
+        if self.schema.group_names:
+            rows = self.groups[key]
+            time = pd.RangeIndex(len(rows)) if self.schema.time_level is None else time[rows]
+            values = values[rows]
+        if names is None or list(names) == self.names:
+            return time, values
+        places = [self.names.index(name) if name in self.names else -1 for name in names]
+        return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
+
+    def forgotten_groups(self) -> list[Hashable]:
+        """Name the columns that seem to tell several series apart, if none were given."""
+        if self.schema.group_names:
+            return []
+        return suggest_groups(self.frame, self.time, self.schema.time_level, self.names)
+
+
+def describe_frame(
+    frame: pd.DataFrame, form: Form, groups: Any, notes: list[str], timed: bool = True
+) -> Table:
+    refuse_empty(frame.shape)
+    return Table(frame, decide([profile_of(frame, groups, timed)], notes), form)
+
+
+def read_table(data: Any, groups: Any, notes: list[str], *, timed: bool = True) -> Table:
+    """Check data in memory, and describe it. A plain table is not ``timed``."""
+    return describe_frame(*as_frame(data), groups, notes, timed)
+
+
+def long_format_notes(table: Table) -> list[str]:
+    """Point to ``groups`` where it seems forgotten."""
+    if names := table.forgotten_groups():
+        return [
+            f"This looks like several series in one table; keep them apart with groups={names!r}."
+        ]
+    return []

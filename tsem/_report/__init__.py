@@ -1,0 +1,1 @@
+"""The page that ``tsem fill --report`` writes."""

@@ -1,0 +1,1 @@
+"""One series: extend, fit, fold. Start at ``pipeline``."""

@@ -1,0 +1,87 @@
+"""Step two: run EM."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from tsem._base.arrays import Bools
+from tsem._base.errors import DataError
+from tsem._em.joint import JointModel, JointPlan, fit_joint
+from tsem._em.loop import Stopping, Trace
+from tsem._em.rowwise import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
+from tsem._em.stretch import Stretch
+from tsem._preprocess.calendar import Calendar
+from tsem._preprocess.windows import Window, cover, take_census
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+
+T = TypeVar("T")
+
+_WIDEST_REFINED = 64  # channels; the refinement's cost grows with their cube
+_FEWEST_REFINED_ROWS = 60
+# A part of the day gets its own parameters only with this many days, and rows for each channel.
+_FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
+_MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
+_FEWEST_ROUGHNESS_REPEATS = 4
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The stretches of a window in memory. A lone stretch keeps its work between passes."""
+
+    stretches: list[Stretch]
+    places: list[slice]  # of each in the window
+    rows: int  # that hold a reading
+
+    @classmethod
+    def of(cls, window: Window, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
+        grid, values, slots, counted = window
+        stretches, places = [], []
+        for span in cover(take_census(values).counts, len(values), max(lags, default=0)):
+            rows, own = slice(span.low, span.high), np.zeros_like(counted)
+            own[span.start : span.stop] = counted[span.start : span.stop]
+            stretches.append(model.extend(Window(grid, values[rows], slots[rows], own[rows])))
+            places.append(rows)
+        return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()))
+
+    def without(self, hidden: Bools) -> "Sample":
+        stretches = [
+            replace(each, x=np.where(hidden[rows], np.nan, each.x))
+            for each, rows in zip(self.stretches, self.places, strict=True)
+        ]
+        return replace(self, stretches=stretches)
+
+    def __call__(self, work: Callable[[Stretch], T], /) -> Iterable[T]:
+        alone = len(self.stretches) == 1
+        return (work(each if alone else replace(each)) for each in self.stretches)
+
+
+def _cycle_parts(calendar: Calendar, rows: int, channels: int) -> tuple[int, int]:
+    """Cut the main cycle into parts with their own parameters, and finer ones for roughness."""
+    period = round(calendar.main_period)
+    phases = min(period, _MOST_PHASES, rows // (_ROWS_PER_CHANNEL * channels))
+    if not calendar.daily or rows < _FEWEST_DAYS * period or phases <= 2:
+        phases = 1
+    repeats = rows >= _FEWEST_ROUGHNESS_REPEATS * period
+    return phases, min(period, _MOST_ROUGHNESS_PARTS) if repeats else 1
+
+
+def fit_gaussian(
+    sample: Sample, model: SeriesModel, lags: tuple[int, ...], options: Options, seed: int
+) -> tuple[JointModel | RowwiseModel, Trace]:
+    p, rows = len(model.encoding.channels), sample.rows
+    stopping = Stopping(options.max_iter, options.tol)
+    if options.model == "rowwise":
+        if rows < 2 * options.n_components - 1:
+            raise DataError(
+                f"{rows} rows cannot support n_components={options.n_components}; use fewer."
+            )
+        rowwise = RowwisePlan(lags, options.n_components, options.rank, options.causal, seed)
+        return fit_rowwise(rowwise, sample, p * len(both_ways(lags)), stopping)
+    affordable = p <= _WIDEST_REFINED and rows >= _FEWEST_REFINED_ROWS
+    refine = options.robust and options.rank is None and affordable
+    phases, bins = _cycle_parts(model.calendar, rows, p)
+    plan = JointPlan(lags, phases if refine else 1, bins, refine, options.rank, options.causal)
+    return fit_joint(plan, sample, sample.stretches[0], stopping)

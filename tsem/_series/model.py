@@ -1,0 +1,47 @@
+"""All that is fitted to one series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsem._em.joint import JointModel
+from tsem._em.loop import Trace
+from tsem._em.rowwise import RowwiseModel
+from tsem._em.stretch import Stretch
+from tsem._frames.grid import Grid
+from tsem._kinds.encoding import Encoding
+from tsem._postprocess.calibration import Calibration
+from tsem._preprocess.calendar import Calendar
+from tsem._preprocess.windows import Window
+
+
+@dataclass(frozen=True)
+class SeriesModel:
+    """``gaussian`` and ``calibration`` are None if no column varies."""
+
+    grid: Grid
+    encoding: Encoding
+    calendar: Calendar
+    causal: bool
+    gaussian: JointModel | RowwiseModel | None = None
+    calibration: Calibration | None = None
+    trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        return () if self.gaussian is None else self.gaussian.plan.lags
+
+    @property
+    def reach(self) -> int:
+        return max(self.lags, default=0)
+
+    def extend(self, window: Window) -> Stretch:
+        """Standardise the columns and add the calendar terms. The lags are taken as needed."""
+        times = window.grid.times(window.slots)
+        return Stretch(
+            self.encoding.encode(window.values, causal=self.causal),
+            self.calendar.terms(times),
+            self.calendar.phase(times),
+            window.counted,
+            int(window.slots[0]),
+        )

@@ -1,0 +1,37 @@
+"""The method from end to end: extend, fit, fold."""
+
+from dataclasses import replace
+
+from tsem._base.errors import explained_breakdown
+from tsem._kinds.kind import Column
+from tsem._postprocess.marginal import Marginal
+from tsem._preprocess.windows import Window
+from tsem._series.extend import choose_extension
+from tsem._series.fit import Sample, fit_gaussian
+from tsem._series.fold import fit_calibration, fold
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+from tsem._series.plan import Wanted
+
+
+@explained_breakdown()
+def fit_window(window: Window, columns: list[Column], options: Options, seed: int) -> SeriesModel:
+    """Learn each of the three steps from a series, or from a sample of a long one."""
+    # Extend: the channels, the calendar terms and the lags.
+    model, lags = choose_extension(window, columns, options)
+    if not model.encoding.channels:
+        return model
+    sample = Sample.of(window, model, lags)
+    # Fit: a Gaussian for the lag matrix, by EM.
+    gaussian, trace = fit_gaussian(sample, model, lags, options, seed)
+    model = replace(model, gaussian=gaussian, trace=trace)
+    # Fold: how its answers become honest fills, judged on hidden readings.
+    return replace(model, calibration=fit_calibration(window, sample, model, options))
+
+
+@explained_breakdown()
+def fill_window(model: SeriesModel, window: Window, wanted: list[Wanted]) -> list[Marginal]:
+    """Take the three steps with a fitted model, and give each column's wanted cells."""
+    stretch = model.extend(window)
+    estimate = None if model.gaussian is None else model.gaussian.estimate(stretch)
+    return fold(model, window, stretch, estimate, wanted)

@@ -1,0 +1,82 @@
+"""Write and read the archive: ``model.json``, NumPy arrays, and their checksum."""
+
+import hashlib
+import io
+import json
+import zipfile
+from os import PathLike
+from typing import IO, Any
+
+import numpy as np
+
+from tsem._base.atomic import replacing
+from tsem._base.errors import DataError
+from tsem._engines.engine import Fitted
+from tsem._series.options import Options
+from tsem._store.migrations import migrate
+from tsem._store.schema import FORMAT_VERSION
+from tsem._store.values import decode, encode
+
+
+class _NewerFormatError(DataError):
+    pass
+
+
+def _checksum(members: dict[str, bytes]) -> bytes:
+    digest = hashlib.sha256()
+    for name in sorted(members.keys() - {"sha256"}):
+        digest.update(members[name])
+    return digest.hexdigest().encode()
+
+
+def write_model(path: str | PathLike[str], options: dict[str, Any], fitted: Fitted) -> None:
+    arrays: list[Any] = []
+    document = {
+        "format": "tsem",
+        "format_version": FORMAT_VERSION,
+        "options": encode(options, arrays),
+        "fitted": encode(fitted, arrays),
+    }
+    members = {"model.json": json.dumps(document, allow_nan=False).encode()}
+    for number, array in enumerate(arrays):
+        np.lib.format.write_array(stream := io.BytesIO(), array, allow_pickle=False)
+        members[f"{number}.npy"] = stream.getvalue()
+    members["sha256"] = _checksum(members)
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:
+    with zipfile.ZipFile(file) as archive:
+        document = json.loads(archive.read("model.json"))
+        if (version := document["format_version"]) > FORMAT_VERSION:
+            raise _NewerFormatError(version)
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if version > 1 and members["sha256"] != _checksum(members):
+        raise ValueError("its checksum is wrong")
+
+    def array_at(number: int) -> Any:
+        return np.lib.format.read_array(io.BytesIO(members[f"{number}.npy"]), allow_pickle=False)
+
+    document = migrate(document)
+    options, fitted = (decode(document[part], array_at) for part in ("options", "fitted"))
+    Options(**options)
+    if not isinstance(fitted, Fitted):
+        raise TypeError("it holds no model")
+    return options, fitted
+
+
+def read_model(path: str | PathLike[str]) -> tuple[dict[str, Any], Fitted]:
+    with open(path, "rb") as file:
+        try:
+            return _read(file)
+        except _NewerFormatError as error:
+            raise DataError(
+                f"{path} has format version {error}, which is newer than the {FORMAT_VERSION} that "
+                "this tsem reads; upgrade tsem."
+            ) from None
+        except Exception as error:  # Damage can surface as any error of zipfile, json or NumPy.
+            raise DataError(
+                f"{path} is damaged, or is not a tsem model file ({error}); save the model again."
+            ) from error

@@ -1,0 +1,70 @@
+"""Bring the JSON of an older model file up to date. These steps know no class of the code."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+Json = dict[str, Any]
+
+_RENAMED_IN_2 = {
+    "SeriesModel": "series",
+    "Grid": "grid",
+    "Step": "step",
+    "Channel": "channel",
+    "Scale": "scale",
+    "SpikeRule": "spikes",
+    "Calendar": "calendar",
+    "JointModel": "joint",
+    "JointPlan": "joint_plan",
+    "Dynamics": "dynamics",
+    "Volatility": "volatility",
+    "RowwiseModel": "rowwise",
+    "RowwisePlan": "rowwise_plan",
+    "Mixture": "mixture",
+    "Calibration": "calibration",
+    "Trace": "trace",
+}
+
+
+def _column_to_2(old: Json) -> Json:
+    channels = {"channels": old["channels"]}
+    if old["kind"] == "linear":
+        return {"level": channels | {key: old[key] for key in ("lowest", "slope", "offset")}}
+    if old["kind"] == "circular":
+        return {"angle": channels | {"turn": 2 * math.pi * old["slope"], "start": old["offset"]}}
+    value = {"constant": old["offset"], "empty": {"float": "nan"}}[old["kind"]]
+    return {"constant": channels | {"value": value}}
+
+
+def _record_to_2(tag: str, old: Any) -> Json:
+    if tag == "Column":
+        return _column_to_2(old)
+    if tag == "Encoding":
+        return {"encoding": {"kinds": old["columns"], "channels": old["channels"]}}
+    if tag == "Fitted":
+        keys = {
+            "columns": "columns",
+            "numeric": "names",
+            "groups": "group_names",
+            "series": "models",
+        }
+        return {"table": {key: old[former] for key, former in keys.items()}}
+    return {_RENAMED_IN_2.get(tag, tag): old}
+
+
+def _rewrite(value: Any, step: Callable[[str, Any], Json]) -> Any:
+    """Apply ``step`` to each tag and its content, from the inside out."""
+    if isinstance(value, list):
+        return [_rewrite(item, step) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((tag, content),) = value.items()
+    if isinstance(content, dict):
+        return step(tag, {key: _rewrite(item, step) for key, item in content.items()})
+    return step(tag, _rewrite(content, step))
+
+
+def migrate(document: Json) -> Json:
+    if document["format_version"] == 1:
+        document = document | {"fitted": _rewrite(document["fitted"], _record_to_2)}
+    return document

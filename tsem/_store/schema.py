@@ -1,0 +1,64 @@
+"""The records of a model file, at the current format version.
+
+Each line gives a record's name in the file, its class, and its keys. ``key=attribute`` marks where
+the two differ, so the code's names can change while the file's stay. Changing a record's keys or
+their meaning takes a new version, a step in ``migrations``, and files in tests/fixtures.
+"""
+
+from typing import NamedTuple
+
+from tsem._em.dynamics import Dynamics
+from tsem._em.joint import JointModel, JointPlan
+from tsem._em.loop import Trace
+from tsem._em.mixture import Mixture
+from tsem._em.rowwise import RowwiseModel, RowwisePlan
+from tsem._em.volatility import Volatility
+from tsem._engines.engine import Fitted
+from tsem._frames.grid import Grid, Step
+from tsem._kinds.angle import Angle
+from tsem._kinds.constant import Constant
+from tsem._kinds.encoding import Encoding
+from tsem._kinds.kind import Channel
+from tsem._kinds.level import Level
+from tsem._postprocess.calibration import Calibration
+from tsem._preprocess.calendar import Calendar
+from tsem._preprocess.scale import Scale
+from tsem._preprocess.spikes import SpikeRule
+from tsem._series.model import SeriesModel
+
+FORMAT_VERSION = 2
+
+
+class Record(NamedTuple):
+    maker: type
+    attributes: dict[str, str]  # by key
+
+
+def _record(maker: type, keys: str) -> Record:
+    pairs = (each.partition("=") for each in keys.split())
+    return Record(maker, {key: attribute or key for key, _, attribute in pairs})
+
+
+RECORDS = {
+    "table": _record(Fitted, "columns numeric=names groups=group_names series=models"),
+    "series": _record(SeriesModel, "grid encoding calendar causal gaussian calibration trace"),
+    "grid": _record(Grid, "step origin length lean zone"),
+    "step": _record(Step, "clock size"),
+    "encoding": _record(Encoding, "kinds channels"),
+    "constant": _record(Constant, "channels value"),
+    "level": _record(Level, "channels lowest slope offset"),
+    "angle": _record(Angle, "channels turn start"),
+    "channel": _record(Channel, "scale spikes floor resting"),
+    "scale": _record(Scale, "power origin low high mean sd"),
+    "spikes": _record(SpikeRule, "height low high"),
+    "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
+    "joint": _record(JointModel, "plan plain refined volatility products readings"),
+    "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal"),
+    "dynamics": _record(Dynamics, "lags coefficients innovations persistence"),
+    "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal"),
+    "rowwise": _record(RowwiseModel, "plan mixture width"),
+    "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
+    "mixture": _record(Mixture, "weights means covariances"),
+    "calibration": _record(Calibration, "blend slopes width tail skew span step_width"),
+    "trace": _record(Trace, "loglik converged"),
+}
