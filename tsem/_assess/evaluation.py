@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from tsem._assess.blind_spots import blind_spots
 from tsem._assess.hiding import choose_hidden, without
 from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
@@ -232,6 +233,6 @@ def evaluate(
             )
             trials.append(cells)
     warn(*notes, *(str(each.message) for each in said))
-    return Evaluation(
-        pd.concat(trials, ignore_index=True), level, limits, result.summary()["ljung_box_p"]
-    )
+    cells = pd.concat(trials, ignore_index=True)
+    untested = blind_spots(table, settings.freq, cells.groupby("column", sort=False)["gap"].max())
+    return Evaluation(cells, level, limits, result.summary()["ljung_box_p"], untested)

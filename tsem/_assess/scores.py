@@ -46,6 +46,7 @@ class Evaluation:
         level: float,
         tolerances: dict[Hashable, float],
         ljung_box: pd.Series,
+        untested: dict[Hashable, str],
     ) -> None:
         classes = 2 ** np.ceil(np.log2(cells["gap"]))
         # A class ends at the longest gap tried in it, so nothing is claimed beyond that.
@@ -55,6 +56,7 @@ class Evaluation:
             ).astype(int)
         )
         self._tolerances, self._ljung_box, self.level = tolerances, ljung_box, level
+        self._untested = untested
         self._names = list(dict.fromkeys(cells["column"]))
 
     @cached_property
@@ -111,6 +113,11 @@ class Evaluation:
         summary = self.summary()
         losers = list(summary.index[~summary["beats_linear"]])
         said = [
+            f"Hiding cannot imitate the real gaps of {name!r}: {why}. Its scores do not speak "
+            "for them."
+            for name, why in self._untested.items()
+        ]
+        said += [
             f"tsem does not beat a straight line on {listed(losers, 50)}."
             if losers
             else "tsem beats a straight line on every column."

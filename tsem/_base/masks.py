@@ -46,10 +46,10 @@ def blackouts(rng: np.random.Generator, shape: tuple[int, ...], share: float) ->
     return np.tile(random_runs(rng, shape[0], share, *_BLACKOUT_STEPS)[:, None], shape[1])
 
 
-def like(rng: np.random.Generator, missing: Bools, share: float) -> Bools:
+def like(rng: np.random.Generator, missing: Bools, share: float, parts: int = _PARTS) -> Bools:
     """The real gaps moved in time, all columns together, until about ``share`` of each is hidden.
 
-    A gap is cut to a twentieth of the series, or it would leave too little to fit on.
+    A gap is cut to one of ``parts`` of the series, or it would leave too little to fit on.
     """
     n = len(missing)
     shapes = np.zeros_like(missing)
@@ -57,7 +57,7 @@ def like(rng: np.random.Generator, missing: Bools, share: float) -> Bools:
         _, lengths = runs(column)
         shapes[column, j] = np.arange(lengths.sum()) - np.repeat(
             np.cumsum(lengths) - lengths, lengths
-        ) < max(1, n // _PARTS)
+        ) < max(1, n // parts)
     hidden = np.zeros_like(missing)
     readings = (~missing).sum(axis=0)
     for _ in range(
@@ -74,9 +74,11 @@ def like(rng: np.random.Generator, missing: Bools, share: float) -> Bools:
     return hidden
 
 
-def mixed(rng: np.random.Generator, missing: Bools, share: float, real: float) -> Bools:
+def mixed(
+    rng: np.random.Generator, missing: Bools, share: float, real: float, parts: int = _PARTS
+) -> Bools:
     """Gaps like the real ones for up to the part ``real`` of the share, and each other kind too."""
-    hidden = like(rng, missing, real * share)
+    hidden = like(rng, missing, real * share, parts)
     rest = max(share / 5, share - hidden.sum() / max((~missing).sum(), 1))
     for pattern in (points, outages, blackouts):
         hidden |= pattern(rng, missing.shape, rest / 3)

@@ -50,6 +50,7 @@ def filter_forward(
         root = roots[phases[t]] * scale[t][:, None]
         cross = effect @ covariance
         forecast, spread = effect @ state, cross @ effect.T + root @ root.T
+        spread = (spread + spread.T) / 2  # Rounding breaks the symmetry, and that error would grow.
         forecast[:, 0] -= known[t]
         forecast[:, 1:] += root @ noise[t]
         hidden, seen = np.flatnonzero(missing[t]), np.flatnonzero(~missing[t])

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints
-from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._em.stretch import Stretch, era_bins, lagged, phase_bins, rows_by_layer
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,8 @@ class Dynamics:
     coefficients: Floats  # (phases, lags * p + u, p): the A's, then B, transposed
     innovations: Floats  # (phases, p, p): S
     persistence: Floats  # (p,): each column's correlation from step to step before the first row
+    barred: Bools | None = None  # (p, u): the terms that each column's equation must do without
+    eras: int = 0  # With eras, the layers are the phases of each, then those of all other times.
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the cached tables behind when sent to another process."""
@@ -74,7 +76,8 @@ class Dynamics:
         return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
 
     def phases(self, stretch: Stretch) -> Ints:
-        return phase_bins(stretch.phase, len(self.innovations))
+        count = len(self.innovations) // (self.eras + 1)
+        return era_bins(stretch, self.eras) * count + phase_bins(stretch.phase, count)
 
     def phase_rows(self, stretch: Stretch) -> Iterator[tuple[int, Ints]]:
         return rows_by_layer(self.phases(stretch))

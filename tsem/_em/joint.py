@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._em.causal import Filtered, filter_forward
 from tsem._em.dynamics import Dynamics
+from tsem._em.layers import Drift, fit_drift, regress_by_phase
 from tsem._em.loop import Run, Stopping, Trace, run_em
-from tsem._em.regression import Moments, moments_of, plausible, regress, regress_by_phase
+from tsem._em.regression import Moments, moments_of, plausible, regress
 from tsem._em.smoother import Smoother
 from tsem._em.start import first_completion
-from tsem._em.stretch import Estimate, Stretch, Stretches
+from tsem._em.stretch import Estimate, Stretch, Stretches, era_bins, phase_bins
 from tsem._em.volatility import Volatility, fit_volatility, informative
 
 _PROBES = range(4)  # seeds
@@ -31,6 +32,7 @@ class JointPlan:
     refine: bool
     rank: int | None
     causal: bool
+    eras: int = 0  # parts of the record with their own parameters
 
 
 def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
@@ -42,30 +44,38 @@ def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
     return smoother
 
 
-def expected_moments(
-    stretch: Stretch, dynamics: Dynamics, phases: int = 1, weights: Floats | None = None
+def _moments(
+    stretch: Stretch, smoother: Smoother, layers: Ints, count: int, weights: Floats | None
 ) -> Moments:
-    """The E-step on one stretch."""
-    smoother = _smoothed(stretch, dynamics)
-    moments = moments_of(stretch, smoother.padded, dynamics, phases, weights)
+    width = smoother.dynamics.width
+    moments = moments_of(stretch, smoother.padded, smoother.dynamics, layers, count, weights)
     # This term takes no weights: a calm row counts more, but its gaps vary that much less.
     shares = moments.rows / max(moments.rows.sum(), 1)
-    moments.products[:, : dynamics.width, : dynamics.width] += (
-        shares[:, None, None] * smoother.spread
-    )
+    moments.products[:, :width, :width] += shares[:, None, None] * smoother.spread
+    return moments
+
+
+def expected_moments(stretch: Stretch, dynamics: Dynamics) -> Moments:
+    """The E-step on one stretch."""
+    smoother = _smoothed(stretch, dynamics)
+    moments = _moments(stretch, smoother, np.zeros(len(stretch.x), dtype=np.int64), 1, None)
     counted_share = moments.n_observed / max((~np.isnan(stretch.x)).sum(), 1)
     return replace(moments, loglik=counted_share * smoother.loglik())
 
 
 def _weighted_moments(
-    stretch: Stretch, dynamics: Dynamics, volatility: Volatility, phases: int
-) -> Moments:
-    """Moments by phase, in which rough rows count less."""
+    stretch: Stretch, dynamics: Dynamics, volatility: Volatility, plan: JointPlan
+) -> list[Moments]:
+    """Moments by phase, and if there are eras, by era. Rough rows count less in them."""
     smoother = _smoothed(stretch, dynamics)
-    log_scale, _ = volatility.innovation_scale(stretch, smoother.mean, smoother.residuals, phases)
-    return expected_moments(
-        stretch, dynamics, phases, np.exp(-_WEIGHT_POWER * log_scale.mean(axis=1))
+    log_scale, _ = volatility.innovation_scale(
+        stretch, smoother.mean, smoother.residuals, plan.phases
     )
+    weights = np.exp(-_WEIGHT_POWER * log_scale.mean(axis=1))
+    layerings = [(phase_bins(stretch.phase, plan.phases), plan.phases)]
+    if plan.eras:
+        layerings.append((era_bins(stretch, plan.eras) % plan.eras, plan.eras))
+    return [_moments(stretch, smoother, *each, weights) for each in layerings]
 
 
 def _with_doubt(deviations: Floats, variance: Floats, shifts: Floats) -> Floats:
@@ -87,6 +97,7 @@ class JointModel:
     plan: JointPlan
     plain: Dynamics
     refined: Dynamics | None
+    drift: Drift | None
     volatility: Volatility
     products: Floats  # the lag matrix's expected moments, with the terms
     readings: Floats  # (p,): how many readings each column had
@@ -118,11 +129,12 @@ class JointModel:
         if self.refined is None:
             unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
         else:
+            refined = self.refined if self.drift is None else self.drift.applied_to(self.refined)
             del given  # Its factor is as large as the next one.
             log_scale, unrest = self.volatility.innovation_scale(
                 stretch, plain_mean, residuals, self.plan.phases
             )
-            given = self._pass(stretch, self.refined, np.exp(log_scale), noise)
+            given = self._pass(stretch, refined, np.exp(log_scale), noise)
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
             variance = given.variance()
@@ -166,9 +178,9 @@ class JointModel:
         )
 
 
-def first_guess(stretch: Stretch, plan: JointPlan) -> Dynamics:
+def first_guess(stretch: Stretch, plan: JointPlan, barred: Bools | None = None) -> Dynamics:
     """Fit to the stretch with its gaps roughly bridged."""
-    lines = first_completion(stretch)
+    lines = first_completion(stretch, barred)
     p, seen = lines.shape[1], informative(stretch)
     steps = np.diff(lines, axis=0, prepend=lines[:1]) ** 2
     variances = ((steps * seen).sum(axis=0) + steps.mean(axis=0)) / (seen.sum(axis=0) + 1) + 1e-6
@@ -178,6 +190,7 @@ def first_guess(stretch: Stretch, plan: JointPlan) -> Dynamics:
         np.zeros((1, size, p)),
         np.diag(variances)[None],
         np.clip(1 - variances / 2, 0, 0.9999),
+        barred,
     )
     padded = np.vstack([np.repeat(lines[:1], blank.reach, axis=0), lines])
     return regress(moments_of(stretch, padded, blank), blank, rank=plan.rank)
@@ -221,25 +234,29 @@ def fit_plain(
 def _refined(
     plan: JointPlan, run: Run[Dynamics, _Expected], volatility: Volatility, stretches: Stretches
 ) -> tuple[JointModel, Trace]:
-    """Follow EM with one weighted M-step by phase."""
-    moments, plain, refined = run.expectation.moments, run.parameters, None
+    """Follow EM with one weighted M-step by phase and by era."""
+    moments, plain, refined, drift = run.expectation.moments, run.parameters, None, None
     if plan.refine:
         # The weighted M-step is then the last one, and the plain model stays as its E-step had it.
         plain = run.expectation.dynamics
-        weigh = partial(
-            _weighted_moments, dynamics=plain, volatility=volatility, phases=plan.phases
+        parts = stretches(
+            partial(_weighted_moments, dynamics=plain, volatility=volatility, plan=plan)
         )
-        refined = regress_by_phase(reduce(operator.add, stretches(weigh)), run.parameters)
-    return JointModel(
-        plan, plain, refined, volatility, moments.products[0], moments.readings
-    ), run.trace
+        by_phase, *by_era = reduce(lambda sums, own: list(map(operator.add, sums, own)), parts)
+        whole = regress(by_phase, run.parameters)
+        refined = regress_by_phase(by_phase, whole)
+        drift = fit_drift(by_era[0], whole) if by_era else None
+    model = JointModel(
+        plan, plain, refined, drift, volatility, moments.products[0], moments.readings
+    )
+    return model, run.trace
 
 
 def fit_joint(
-    plan: JointPlan, stretches: Stretches, sample: Stretch, stopping: Stopping
+    plan: JointPlan, stretches: Stretches, sample: Stretch, barred: Bools, stopping: Stopping
 ) -> tuple[JointModel, Trace]:
     """Fit to ``stretches``. The start and the volatility come from ``sample``, one of them."""
-    run = fit_plain(first_guess(sample, plan), stretches, stopping, rank=plan.rank)
+    run = fit_plain(first_guess(sample, plan, barred), stretches, stopping, rank=plan.rank)
     seen = (filter_forward if plan.causal else _smoothed)(sample, run.expectation.dynamics)
     return _refined(
         plan,

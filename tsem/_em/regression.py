@@ -4,19 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.ndimage import uniform_filter1d
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
 from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
 from tsem._em.dynamics import Dynamics
-from tsem._em.stretch import Stretch, lagged, phase_bins, rows_by_layer
+from tsem._em.stretch import Stretch, lagged, rows_by_layer
 
 # Penalties are in rows' worth of evidence. Other columns' lags are many, and mostly tell little.
-_RIDGE, _TERM_RIDGE = 6.0, 5.0
+_RIDGE = 10.0
+_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE = 10.0, 3000.0
+_TERM_DOUBT = 2  # Fitted weights hold noise too, so they overstate the true ones' size.
+BARRING_RIDGE = 1e12
 _LAG_POWER = 1.5  # how fast the ridge on other columns grows with the lag's place in the list
 _FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would shorten its memory.
 _FEWEST_SPARE_READINGS = 8  # beyond the column count; this caps the doubt in the parameters
-# What a phase of the day borrows from the phases beside it, and from the whole day.
-_NEIGHBOUR_WEIGHT, _WHOLE_WEIGHT = 0.6, 0.15
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,14 @@ def moments_of(
     stretch: Stretch,
     padded: Floats,
     dynamics: Dynamics,
-    phases: int = 1,
+    layers: Ints | None = None,
+    count: int = 1,
     weights: Floats | None = None,
 ) -> Moments:
     """Sum the outer products of a completed stretch's counted rows, chunk by chunk."""
     size = dynamics.width + stretch.terms.shape[1]
-    totals, counted = np.zeros((phases, size, size)), np.flatnonzero(stretch.counted)
-    layers = phase_bins(stretch.phase[counted], phases)
+    totals, counted = np.zeros((count, size, size)), np.flatnonzero(stretch.counted)
+    layers = np.zeros(len(counted), dtype=np.int64) if layers is None else layers[counted]
     for k, chosen in rows_by_layer(layers):
         rows = counted[chosen]
         table = np.hstack(
@@ -62,11 +65,23 @@ def moments_of(
         totals[k] += table.T @ table
     readings = (~np.isnan(stretch.x[counted])).sum(axis=0)
     return Moments(
-        totals, np.bincount(layers, minlength=phases).astype(float), readings.astype(float), 0.0
+        totals, np.bincount(layers, minlength=count).astype(float), readings.astype(float), 0.0
     )
 
 
-def _penalties(dynamics: Dynamics, variances: Floats) -> Floats:
+def _term_ridge(weights: Floats, variances: Floats) -> Floats:
+    """Shrink a calendar term hard if it and its neighbours came out small the last time, (p, u)."""
+    if not weights.any():
+        return np.full(weights.shape, _LEAST_TERM_RIDGE)
+    squares = weights**2
+    squares[:, 0] = squares[:, 1 % squares.shape[1]]  # The constant says nothing of the waves.
+    wanted = (
+        _TERM_DOUBT * variances[:, None] / (uniform_filter1d(squares, 3, axis=1).clip(min=1e-12))
+    )
+    return np.asarray(np.clip(wanted, _LEAST_TERM_RIDGE, _MOST_TERM_RIDGE))
+
+
+def penalties_of(dynamics: Dynamics, variances: Floats) -> Floats:
     """The ridge on each regressor in each column's equation, (p, lags * p + u).
 
     It grows with the lag and the column count, and spares a column's own past. It scales with the
@@ -76,12 +91,14 @@ def _penalties(dynamics: Dynamics, variances: Floats) -> Floats:
     order = np.arange(1, count + 1)[:, None]
     by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**_LAG_POWER)
     by_lag[np.arange(p), :1, np.arange(p)] /= _FIRST_LAG_RELIEF
-    on_terms = np.full((p, dynamics.coefficients.shape[1] - count * p), _TERM_RIDGE)
+    on_terms = _term_ridge(dynamics.coefficients[0, count * p :].T, variances)
     on_terms[:, 0] = 1e-6
+    if dynamics.barred is not None:
+        on_terms[dynamics.barred] = BARRING_RIDGE
     return np.hstack([by_lag.reshape(p, -1) * variances[:, None], on_terms])
 
 
-def _ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
+def ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
     """Regress the newest block on the rest, each column with its own pull toward ``prior``."""
     p, size = penalties.shape
     # A trace of the diagonal keeps exactly collinear regressors solvable.
@@ -97,7 +114,7 @@ def _ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
     return coefficients
 
 
-def _residual_products(products: Floats, coefficients: Floats) -> Floats:
+def residual_products(products: Floats, coefficients: Floats) -> Floats:
     to_residual = np.vstack([np.eye(coefficients.shape[1]), -coefficients])
     return np.asarray(to_residual.T @ products @ to_residual)
 
@@ -122,11 +139,11 @@ def regress(
     """Fit one set of parameters for all phases."""
     total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
     p = len(previous.persistence)
-    penalties = _penalties(previous, np.diag(previous.innovations[0]))
+    penalties = penalties_of(previous, np.diag(previous.innovations[0]))
     if not shrink:
         penalties[:] = 0
-    coefficients = _ridge(total, penalties, np.zeros_like(penalties.T))
-    innovations = _residual_products(total, coefficients) / n
+    coefficients = ridge(total, penalties, np.zeros_like(penalties.T))
+    innovations = residual_products(total, coefficients) / n
     if shrink:
         # The penalty counts as error too, so that a few rows cannot be fitted perfectly.
         penalised = np.sqrt(penalties) * coefficients.T
@@ -139,30 +156,6 @@ def regress(
     )
 
 
-def regress_by_phase(moments: Moments, plain: Dynamics) -> Dynamics:
-    """Fit parameters for each phase, which lean on the neighbouring phases and on the whole."""
-    p, count = len(plain.persistence), len(moments.rows)
-    whole = regress(moments, plain)
-    if count == 1:
-        return whole
-    penalties = _penalties(plain, np.diag(whole.innovations[0]))
-    borrowed_rows = _WHOLE_WEIGHT * penalties.shape[1]
-    typical = moments.products.sum(axis=0) / moments.rows.sum()
-    coefficients, innovations = [], []
-    for k in range(count):
-        neighbours = moments.products[k - 1] + moments.products[(k + 1) % count]
-        pooled = moments.products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed_rows * typical
-        coefficients.append(_ridge(pooled, penalties, whole.coefficients[0]))
-        own = (_residual_products(moments.products[k], coefficients[-1]) + whole.innovations[0]) / (
-            moments.rows[k] + 1
-        )
-        # Shrink toward the whole's correlations, at this phase's sizes.
-        ratio = np.sqrt(np.diag(own) / np.diag(whole.innovations[0]))
-        like_whole = whole.innovations[0] * np.outer(ratio, ratio)
-        innovations.append(nonsingular(own + _WHOLE_WEIGHT * (like_whole - own), np.ones(p)))
-    return replace(plain, coefficients=np.array(coefficients), innovations=np.array(innovations))
-
-
 def plausible(
     dynamics: Dynamics, products: Floats, readings: Floats, seeds: list[int]
 ) -> list[Dynamics]:
@@ -170,7 +163,8 @@ def plausible(
     p, innovations = len(readings), dynamics.innovations[0]
     rows = products[dynamics.width, dynamics.width]
     gram = products[p:, p:] + np.diag(
-        _penalties(dynamics, np.diag(innovations)).mean(axis=0) + 1e-9 * np.diag(products)[p:]
+        penalties_of(replace(dynamics, barred=None), np.diag(innovations)).mean(axis=0)
+        + 1e-9 * np.diag(products)[p:]
     )
     regressor_root = np.linalg.inv(np.linalg.cholesky(gram)).T
     # Order the columns from most to fewest readings; each is then a regression on the earlier ones.
@@ -185,6 +179,8 @@ def plausible(
         shift = (
             regressor_root @ (rng.standard_normal((len(gram), p)) * np.sqrt(rows / counts)) @ root.T
         )
+        if dynamics.barred is not None:
+            shift[-dynamics.barred.shape[1] :][dynamics.barred.T] = 0
         mixed = root @ (
             np.eye(p) + np.tril(rng.standard_normal((p, p)), -1) / np.sqrt(counts)[:, None]
         )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tsem._base.arrays import Floats, interpolate, nearest_readings
+from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
+from tsem._em.regression import BARRING_RIDGE
 from tsem._em.stretch import Stretch
 
 # Enough ridge that collinear sensors cannot bend a line wildly.
@@ -25,7 +26,7 @@ def _fading_lines(rest: Floats) -> Floats:
     return np.asarray(interpolate(rest[:, None])[:, 0] * fade ** np.maximum(depth - 1, 0))
 
 
-def first_completion(stretch: Stretch) -> Floats:
+def first_completion(stretch: Stretch, barred: Bools | None) -> Floats:
     """Start from straight lines, and bend each by what the other columns and the terms explain.
 
     From lines alone, EM would need hundreds of iterations for a column that is mostly missing.
@@ -41,6 +42,8 @@ def first_completion(stretch: Stretch) -> Floats:
             len(whole), _RIDGE_PER_REGRESSOR * len(whole) + _RIDGE_PER_READING * gram[p, p]
         )
         ridge[p] = 1e-6  # the constant's
+        if barred is not None:
+            ridge[p:][barred[j]] = BARRING_RIDGE
         weights = np.zeros(len(whole))
         weights[others] = np.linalg.solve(
             (gram + np.diag(ridge))[np.ix_(others, others)], gram[others, j]

@@ -23,6 +23,7 @@ class Stretch:
     phase: Floats  # (n,): how far through its main cycle each row is, in [0, 1)
     counted: Bools  # (n,): False for rows that only give context to their neighbours
     first: int = 0  # the first row's place in the whole series
+    age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def noise(self, seed: int) -> Floats:
@@ -57,6 +58,14 @@ class Estimate(NamedTuple):
 def phase_bins(phase: Floats, count: int) -> Ints:
     """Cut the cycle into ``count`` equal parts; a row on a border goes to the later one."""
     return (phase * count + 1e-4).astype(np.int64) % count
+
+
+def era_bins(stretch: Stretch, count: int) -> Ints:
+    """Cut the fitted record into ``count`` equal eras. Rows outside it get the number ``count``."""
+    if stretch.age is None or not count:
+        return np.full(len(stretch.x), count)
+    inside = (stretch.age >= 0) & (stretch.age < 1)
+    return np.where(inside, (stretch.age * count).astype(np.int64), count)
 
 
 def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:

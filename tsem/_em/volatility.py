@@ -36,7 +36,7 @@ def fit_log_scale(
     return np.asarray(slopes)
 
 
-def _nearby(values: Floats, memory: float, causal: bool) -> Floats:
+def nearby(values: Floats, memory: float, causal: bool) -> Floats:
     """Sum the other rows with weights that fade with distance."""
     fade = np.exp(-1 / memory)
     total: Floats = lfilter([0, fade], [1, -fade], values, axis=0)
@@ -68,9 +68,9 @@ class Volatility:
             np.stack([sizes, cycle * counts], axis=1),
             np.stack([sizes / cycle @ self.kinship, counts @ self.kinship], axis=1),
         )
-        sums = [_nearby(own, memory, self.causal) for memory in _MEMORIES] + [
+        sums = [nearby(own, memory, self.causal) for memory in _MEMORIES] + [
             kin,
-            _nearby(kin, _KIN_MEMORY, self.causal),
+            nearby(kin, _KIN_MEMORY, self.causal),
         ]
         ratios = [np.log((each[:, 0] + 1) / (each[:, 1] + 1) + _CALMEST) for each in sums]
         return [np.log(cycle), *ratios, np.clip(filled, -3, 3), np.ones_like(cycle)]

@@ -70,7 +70,7 @@ class Filled:
 
     def by_column(self, compute: Callable[[Marginal], Any], *shape: int) -> ByColumn:
         """Compute an array of this ``shape`` for each filled cell."""
-        windows = [own for each in self.series.values() for own in each.marginals]
+        windows = [own.marginals for each in self.series.values() for own in each.windows]
         with one_blas_thread():
             return {
                 name: np.concatenate(

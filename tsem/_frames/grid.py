@@ -17,7 +17,7 @@ from tsem._base.errors import DataError
 DAY = 86_400_000_000  # Clocks count microseconds.
 MONTH = 31 * DAY
 YEAR_DAYS = 365.25
-_MONDAY = np.datetime64("1970-01-05")
+MONDAY = np.datetime64("1970-01-05")
 
 # "elapsed" is absolute time and "wall" is local time. The "business" clock skips weekends, on the
 # "month" clock every month has 31 days, and the "row" clock counts rows.
@@ -35,7 +35,7 @@ def ticks(index: pd.Index, clock: Clock) -> Ints:
         return np.asarray(stamps.view(np.int64))
     days = stamps.astype("datetime64[D]")
     if clock == "business":
-        whole_days = np.busday_count(_MONDAY, days)
+        whole_days = np.busday_count(MONDAY, days)
     else:
         months = days.astype("datetime64[M]")
         is_last = (days + 1).astype("datetime64[M]") != months
@@ -51,7 +51,7 @@ def _naive_stamps(readings: Ints, clock: Clock) -> Any:
         return readings.view("datetime64[us]")
     whole_days, time = np.divmod(readings, DAY)
     if clock == "business":
-        days = np.busday_offset(_MONDAY, whole_days)
+        days = np.busday_offset(MONDAY, whole_days)
     else:
         months = (whole_days // 31).view("datetime64[M]")
         days = np.minimum(
@@ -178,6 +178,12 @@ class Grid:
         if self.step.clock == "row":
             return Times(steps, steps)
         return Times((ticks(self.stamps(slots), "wall") - 4 * DAY) / DAY, steps)
+
+    def age(self, times: Times) -> Floats | None:
+        """Say how far through this grid some times are. Rows without a time have no such place."""
+        if self.step.clock == "row":
+            return None
+        return (times.steps - self.origin / self.step.size + 0.5) / self.length
 
     @property
     def step_name(self) -> str:

@@ -66,5 +66,5 @@ class Angle(Kind):
         radian = self.turn / (2 * np.pi)
         centre = self.wrap(np.arctan2(sine, cosine) * radian)
         width = np.minimum(np.hypot(*across), _WIDEST) * radian
-        spread = Spread(centre, width, (x.tail + y.tail) / 2, np.zeros_like(centre))
+        spread = Spread(centre, width, (x.tail + y.tail) / 2, np.zeros_like(centre), x.settled)
         return _Arc(gaps.rows, self, spread, across)

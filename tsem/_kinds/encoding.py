@@ -13,6 +13,7 @@ from tsem._kinds.constant import Constant
 from tsem._kinds.copies import conversion, order_and_likeness
 from tsem._kinds.kind import Channel, Column, Kind
 from tsem._kinds.level import Level
+from tsem._preprocess.scale import Scale
 
 _BY_CHANCE = 0.02  # A part of the cycle rests if chance would keep it on the floor this rarely.
 
@@ -21,6 +22,10 @@ _BY_CHANCE = 0.02  # A part of the cycle rests if chance would keep it on the fl
 class Encoding:
     kinds: tuple[Kind, ...]  # for each column
     channels: tuple[Channel, ...]
+
+    @property
+    def scales(self) -> list[Scale]:
+        return [channel.scale for channel in self.channels]
 
     @cached_property
     def floors(self) -> Floats:

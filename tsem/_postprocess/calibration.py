@@ -6,18 +6,20 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._em.volatility import fit_log_scale
-from tsem._postprocess.cells import AT_FLOOR, OUTAGE, SITUATIONS, Cells
+from tsem._postprocess.cells import AT_FLOOR, LEANS_ON, LONG_OUTAGE, OUTAGE, SITUATIONS, Cells
 from tsem._postprocess.spread import Z50, Z90, Spread
 
 _GAP_DISCOUNT = 0.7  # The cells of one gap err alike, so each counts as its length to this power.
 # How much evidence, in single hidden cells, each default is worth.
-_BLEND_PRIOR, _SLOPE_PRIOR = 20, 100
+_BLEND_PRIOR, _SLOPE_PRIOR = 8, 100
 _QUANTILE_PRIORS = np.array([30, 30, 150])  # for the 50% and 90% widths, and the skew
 _MOST_CHANNELS_IN_PRIOR = 4
 _FEWEST_FOR_BLEND, _FEWEST_FOR_QUANTILES = 10, 5  # cells
 # Finer steps would be chosen by chance.
 _BLENDS = np.array([(plain, line) for line in range(5) for plain in range(5 - line)]) / 4
 _PLAIN_IN_OUTAGES = 0.2  # the default weight; the refined model is less sure of slow changes
+_USUAL_TRUST, _TRUST_PRIOR = 0.45, 5  # The two opinions are about as good as each other.
+_TRUSTS = np.linspace(0, 0.8, 9)[:, None]
 _HEAVIEST_TAIL, _MOST_SKEW = 0.9, 0.5
 _PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 _SLOPE_STRENGTHS = np.array([1e-3, 1, 1, 1, 1])  # The constant is free.
@@ -31,6 +33,7 @@ _TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
 class Calibration:
     """Corrections for each situation in each channel."""
 
+    trust: Floats  # (p,): the weight of the second opinion
     blend: Floats  # (situations, p, 2): the weights of the plain model and of a straight line
     slopes: Floats  # of the log width on the cells' features
     width: Floats  # (situations, p)
@@ -40,15 +43,23 @@ class Calibration:
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
 
     def apply(self, cells: Cells) -> Spread:
-        own = cells.situation, cells.channel
+        cells, own = _trusting(cells, self.trust), (cells.situation, cells.channel)
         width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
         # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
         span = self.span[cells.channel]
         width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
         room = 1 / (1 + (_TAIL_REACH * width / span) ** 2)
         return Spread(
-            _centres(cells, self.blend), width, self.tail[own] * room, self.skew[own] * room
+            _centres(cells, self.blend),
+            width,
+            self.tail[own] * room,
+            self.skew[own] * room,
+            np.zeros(len(width), dtype=bool),
         )
+
+
+def _trusting(cells: Cells, trust: Floats) -> Cells:
+    return cells._replace(mean=cells.mean + trust[cells.channel] * cells.second)
 
 
 def _centres(cells: Cells, blend: Floats) -> Floats:
@@ -67,24 +78,52 @@ def _channel_means(channel: Ints, values: Floats, p: int) -> Floats:
     )
 
 
-def _blend(others: Floats, errors: Floats, gaps: Floats, default: Floats, worth: float) -> Floats:
+def _blend(
+    others: Floats,
+    errors: Floats,
+    gaps: Floats,
+    default: Floats,
+    worth: float,
+    choices: Floats = _BLENDS,
+) -> Floats:
     """Find the weights with the least absolute error, as far from the default as evidence goes."""
     if len(errors) < _FEWEST_FOR_BLEND:
         return default
-    candidates = np.vstack([default, _BLENDS])
+    candidates = np.vstack([default, choices])
     loss = np.log(np.abs(errors[:, None] - others @ candidates.T).mean(axis=0) + 1e-12)
     loss += worth * ((candidates - default) ** 2).sum(axis=1) / _evidence(gaps)
     return np.asarray(candidates[loss.argmin()])
 
 
+def _units(cells: Cells, errors: Floats, p: int) -> Floats:
+    """Where channels are pooled, each counts by its own errors."""
+    return np.asarray(_channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12)
+
+
+def _trust(cells: Cells, errors: Floats, p: int) -> Floats:
+    """Weigh the second opinion. Each channel leans on what serves all of them."""
+    asked = np.flatnonzero(cells.second)
+    cells, errors = cells.take(asked), errors[asked]
+    units = _units(cells, errors, p)
+    second, errors = (cells.second / units)[:, None], errors / units
+
+    def weight(chosen: Bools | slice, default: Floats) -> Floats:
+        return _blend(
+            second[chosen], errors[chosen], cells.gap[chosen], default, _TRUST_PRIOR, _TRUSTS
+        )
+
+    shared = weight(slice(None), np.array([_USUAL_TRUST]))
+    return np.concatenate([weight(cells.channel == j, shared) for j in range(p)])
+
+
 def _blends(cells: Cells, errors: Floats, p: int) -> Floats:
-    """Each channel leans on what serves all of them, in which each counts by its own errors."""
-    units = _channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12
+    """Weigh the plain model and a straight line. Each channel leans on what serves all of them."""
+    units = _units(cells, errors, p)
     others, errors = cells.others / units[:, None], errors / units
     blend = np.zeros((SITUATIONS, p, 2))
     for situation in range(SITUATIONS):
         alike = np.flatnonzero(cells.situation == situation)
-        shared = np.array([_PLAIN_IN_OUTAGES if situation == OUTAGE else 0.0, 0.0])
+        shared = np.array([_PLAIN_IN_OUTAGES if situation in (OUTAGE, LONG_OUTAGE) else 0.0, 0.0])
         if p > 1:
             shared = _blend(others[alike], errors[alike], cells.gap[alike], shared, _BLEND_PRIOR)
         worth = _BLEND_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR)
@@ -132,13 +171,16 @@ def _quantiles(cells: Cells, sizes: Floats, p: int) -> Floats:
     by_channel = np.array([measured(cells.channel == j, overall) for j in range(p)])
     for situation in range(SITUATIONS):
         alike, priors = cells.situation == situation, by_channel
-        if situation != AT_FLOOR and p > 1:
+        if situation in LEANS_ON:
+            parent = measured(cells.situation == LEANS_ON[situation], overall)
+            priors = quantiles[LEANS_ON[situation]] + measured(alike, parent) - parent
+        elif situation != AT_FLOOR and p > 1:
             priors = by_channel + measured(alike, overall) - overall
         quantiles[situation] = [measured(alike & (cells.channel == j), priors[j]) for j in range(p)]
-        if len(sizes):
-            # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
-            evidence = _evidence(cells.gap[alike]) / p
-            quantiles[situation, :, :2] += _THIN_WIDENING / (_THIN_EVIDENCE + evidence)
+    if len(sizes):
+        # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
+        evidence = np.bincount(cells.situation, cells.gap**-_GAP_DISCOUNT, SITUATIONS) / p
+        quantiles[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + evidence))[:, None, None]
     return quantiles
 
 
@@ -148,6 +190,8 @@ def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: b
     ``floors`` holds each channel's floor, or -inf. The means are corrected only if ``blended``.
     """
     p = len(floors)
+    trust = _trust(cells, truth - cells.mean, p)
+    cells = _trusting(cells, trust)
     blend = _blends(cells, truth - cells.mean, p) if blended else np.zeros((SITUATIONS, p, 2))
     sizes = (truth - np.maximum(_centres(cells, blend), floors[cells.channel])) / cells.sd
     slopes, offsets = _slopes(cells, np.abs(sizes), p)
@@ -155,6 +199,7 @@ def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: b
     middle, outer, skew = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
     readings = [column[~np.isnan(column)] for column in x.T]
     return Calibration(
+        trust=trust,
         blend=blend,
         slopes=slopes,
         width=np.exp(outer - offsets),

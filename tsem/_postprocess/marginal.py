@@ -76,3 +76,7 @@ class Continuous(Marginal):
 
     def draw(self, scores: Floats) -> Floats:
         return self.at(scores[self.rows, self.channel].T * self.sign)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        mean, sd = super().moments()
+        return np.where(self.spread.settled, self.median(), mean), sd

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools, Floats
 
 Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
 _LIGHT_SIDE = 1 / 3  # The lighter side narrows by only this part of the skew, which is noisy.
@@ -17,6 +17,7 @@ class Spread(NamedTuple):
     width: Floats  # half the 90% interval, over Z90
     tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
     skew: Floats  # the log of how much wider the upper half is; if negative, the lower
+    settled: Bools  # True where the fill is the centre itself, whatever the doubt around it
 
     def take(self, cells: Any) -> "Spread":
         return Spread(*(each[cells] for each in self))

@@ -45,6 +45,16 @@ class Calendar:
             parts.append(np.clip(2 * (times.steps - self.trend[0]) / self.trend[1], -3, 3)[:, None])
         return np.hstack(parts)
 
+    def chief_terms(self) -> list[int]:
+        """Number the terms that say the most: the first daily and annual waves, and the weekend."""
+        year = 1 + 2 * (self.daily + self.weekly)
+        chief = [1, 2] if self.daily else []
+        if self.annual:
+            chief += [year, year + 1]
+        if self.daily and self.weekly:
+            chief.append(year + 2 * self.annual)
+        return chief
+
     def phase(self, times: Times) -> Floats:
         """How far through its day each slot is, or through the first other cycle."""
         if self.daily:

@@ -12,6 +12,7 @@ from tsem._frames.grid import Step, check_length
 
 _MOST_REGRESSORS = 110  # More cost time, and gain next to nothing.
 _MOST_WINDOW_CELLS = 700  # columns times the longest lag, which bounds the band
+_DENSE = 0.6  # the share of readings from which all of those cells are allowed
 _LONGEST_MINOR_CYCLE = 60  # steps; a longer cycle gets lags only if it is the main one
 _WIDEST_WITH_TWO_LAGS = 100  # columns
 _ROWS_PER_CHIEF_LAG, _ROWS_PER_FURTHER_LAG = 8, 40  # for each column, before a lag pays its way
@@ -53,9 +54,14 @@ def given_lags(lags: Any, step: Step, *, window: bool = False) -> tuple[int, ...
     return tuple(sorted({round(count) for count in counts} - {0}))
 
 
-def choose_lags(columns: int, rows: int, periods: list[float]) -> tuple[int, ...]:
-    """Take short and seasonal lags, the most useful first, as far as cost and rows allow."""
-    reach = min(_MOST_WINDOW_CELLS // columns, rows // 4)
+def choose_lags(columns: int, rows: int, density: float, periods: list[float]) -> tuple[int, ...]:
+    """Take short and seasonal lags, the most useful first, as far as cost and rows allow.
+
+    ``density`` is the share of cells with a reading. Sparse data pays most for long lags, and can
+    least support them.
+    """
+    cells = _MOST_WINDOW_CELLS * min(1, density / _DENSE) ** 3
+    reach = min(int(cells // columns), rows // 4)
     seasons = [
         round(period)
         for period in periods

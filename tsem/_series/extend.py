@@ -20,8 +20,9 @@ _MOST_RESTING_PARTS = 288  # of a cycle: five minutes of a day
 def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
     grid, joint = window.grid, options.model == "joint"
     if is_auto(options.lags):
-        rows = int((~np.isnan(window.values)).any(axis=1).sum())
-        return choose_lags(channels, rows, periods) if joint else (1,)
+        seen = ~np.isnan(window.values[window.counted])
+        rows, density = int(seen.any(axis=1).sum()), float(seen[:, seen.any(axis=0)].mean())
+        return choose_lags(channels, rows, density, periods) if joint else (1,)
     lags = given_lags(options.lags, grid.step, window=joint)
     if max(lags, default=0) > max(4, grid.length):
         raise DataError(

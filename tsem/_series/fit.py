@@ -12,7 +12,9 @@ from tsem._em.joint import JointModel, JointPlan, fit_joint
 from tsem._em.loop import Stopping, Trace
 from tsem._em.rowwise import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
 from tsem._em.stretch import Stretch
+from tsem._frames.step import ROWS
 from tsem._preprocess.calendar import Calendar
+from tsem._preprocess.coverage import unidentified_terms
 from tsem._preprocess.windows import Window, cover, take_census
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -25,6 +27,7 @@ _FEWEST_REFINED_ROWS = 60
 _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
 _MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
 _FEWEST_ROUGHNESS_REPEATS = 4
+_ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
 
 
 @dataclass(frozen=True)
@@ -83,5 +86,12 @@ def fit_gaussian(
     affordable = p <= _WIDEST_REFINED and rows >= _FEWEST_REFINED_ROWS
     refine = options.robust and options.rank is None and affordable
     phases, bins = _cycle_parts(model.calendar, rows, p)
-    plan = JointPlan(lags, phases if refine else 1, bins, refine, options.rank, options.causal)
-    return fit_joint(plan, sample, sample.stretches[0], stopping)
+    eras = _ERAS if refine and rows >= _FEWEST_DRIFTING_ROWS and model.grid.step != ROWS else 0
+    plan = JointPlan(
+        lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras
+    )
+    terms = np.vstack([each.terms[each.counted] for each in sample.stretches])
+    missing = np.vstack([np.isnan(each.x[each.counted]) for each in sample.stretches])
+    return fit_joint(
+        plan, sample, sample.stretches[0], unidentified_terms(terms, missing), stopping
+    )

@@ -1,75 +1,68 @@
-"""Step three: calibrate the model's answer, and fold its channels back into the columns."""
+"""Step three: correct the Gaussian's answer, and fold its channels back into the columns."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base import masks
-from tsem._base.arrays import Bools
-from tsem._em.loop import Stopping
+from tsem._base.arrays import Bools, Floats
+from tsem._em.joint import JointModel
 from tsem._em.stretch import Estimate, Stretch, phase_bins
 from tsem._kinds.kind import Gaps
-from tsem._postprocess.calibration import Calibration, calibrate
-from tsem._postprocess.cells import NO_CELLS, Cells, describe
+from tsem._postprocess.bridge import apply_bridges
+from tsem._postprocess.cells import describe
 from tsem._postprocess.marginal import Marginal
+from tsem._postprocess.opinion import second_opinion
 from tsem._postprocess.spread import Spread
+from tsem._postprocess.texture import own_shares, with_offsets
 from tsem._preprocess.windows import Window
-from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
-from tsem._series.options import Options
 from tsem._series.plan import Wanted
 
-_HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one that it stands for.
-_MOST_HIDDEN_SHARE = 0.4  # of any one channel
-_CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
-_ROWS_PER_ROUND = 500
 # A resting channel is put on its floor unless the model is this many widths, and sds, above it.
 _RESTING_WIDTHS, _RESTING_SLACK = 3, 0.1
 _UNDER_ANY_FLOOR = -1e6
+_SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
 
 
-def _to_hide(missing: Bools, rng: np.random.Generator) -> Bools:
-    """Mostly gaps like the real ones, but new data may bring any kind."""
-    hidden = masks.mixed(rng, missing, _HIDDEN_SHARE, real=1.0)
-    return np.asarray(hidden & (hidden.sum(axis=0) < _MOST_HIDDEN_SHARE * (~missing).sum(axis=0)))
+@dataclass(frozen=True)
+class WindowFill:
+    """The distribution of a window's wanted cells."""
 
+    window: Window
+    marginals: list[Marginal]  # for each column
+    own_shares: Floats  # see ``texture``
 
-def _rounds(rows: int, channels: int) -> int:
-    most = int(np.clip(rows // _ROWS_PER_ROUND, 3, 6))
-    return int(np.clip(_CALIBRATION_CELLS // (rows * channels), 1, most))
-
-
-def fit_calibration(
-    window: Window, sample: Sample, model: SeriesModel, options: Options
-) -> Calibration:
-    """Hide readings, refit without them, and learn from the errors."""
-    assert model.gaussian is not None
-    truth, floors = model.encoding.encode(window.values, keep_spikes=True), model.encoding.floors
-    rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
-    rounds = _rounds(*truth.shape) if options.calibrate else 0
-    found, truths = [NO_CELLS], [np.zeros(0)]
-    for _ in range(rounds):
-        hidden = _to_hide(np.isnan(truth), rng)
-        rest = sample.without(hidden)
-        # Small data needs a second iteration to forget the hidden readings.
-        gaussian = model.gaussian.refit(rest, Stopping(min(rounds, 2), 0.0))[0]
-        for stretch, place, estimate in zip(
-            rest.stretches, rest.places, rest(gaussian.estimate), strict=True
-        ):
-            rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
-            found.append(describe(stretch.x, estimate, rows, channels, floors, model.causal))
-            truths.append(truth[place][rows, channels])
-    cells = Cells(*map(np.concatenate, zip(*found, strict=True)))
-    blended = options.robust and options.model == "joint"
-    return calibrate(cells, np.concatenate(truths), truth, floors, blended)
+    def draws(self, model: SeriesModel, seeds: list[int], vary_parameters: bool) -> list[Floats]:
+        """For each column, (draws, cells)."""
+        gaussian = model.gaussian
+        if gaussian is None or not self.own_shares.size:
+            return [each.draw(np.zeros((0, 0, len(seeds)))) for each in self.marginals]
+        stretch, batches = model.extend(self.window), []
+        size = max(1, _SCORES_AT_ONCE // stretch.x.size)
+        for first in range(0, len(seeds), size):
+            own = seeds[first : first + size]
+            scores = gaussian.scores(stretch, own, vary_parameters)
+            if isinstance(gaussian, JointModel):
+                scores = with_offsets(
+                    scores, self.own_shares, stretch, own, gaussian.plain.innovations[0]
+                )
+            batches.append([each.draw(scores) for each in self.marginals])
+        return [np.vstack(each) for each in zip(*batches, strict=True)]
 
 
 def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked: Bools) -> Spread:
     """Give every cell its spread. One with a reading is exact."""
-    assert model.calibration is not None
     missing = np.isnan(stretch.x)
+    if model.calibration is None:  # No column varies, so there is no cell.
+        return Spread(stretch.x, stretch.x, stretch.x, stretch.x, missing)
     rows, channels = np.nonzero(asked | missing)
-    cells = describe(stretch.x, estimate, rows, channels, model.encoding.floors, model.causal)
-    spread = Spread(*np.zeros((len(Spread._fields), *missing.shape)))
-    for whole, values in zip(spread, model.calibration.apply(cells), strict=True):
+    second = second_opinion(model.opinions, stretch, estimate.mean)
+    cells = describe(
+        stretch.x, estimate, second, rows, channels, model.encoding.floors, model.causal
+    )
+    found = model.calibration.apply(cells)
+    spread = Spread._make(np.zeros(missing.shape, each.dtype) for each in found)
+    for whole, values in zip(spread, found, strict=True):
         whole[rows, channels] = values
     np.copyto(spread.centre, stretch.x, where=~missing)
     spread.width[~missing] = spread.skew[~missing] = 0
@@ -89,38 +82,43 @@ def _put_to_rest(model: SeriesModel, stretch: Stretch, spread: Spread) -> None:
             centre[rests], width[rests] = _UNDER_ANY_FLOOR, 0.0
 
 
-def _channel_spreads(
-    model: SeriesModel, stretch: Stretch, estimate: Estimate | None, wanted: list[Wanted]
-) -> list[Spread]:
-    if estimate is None:
-        return []
+def _spread(
+    model: SeriesModel, window: Window, stretch: Stretch, estimate: Estimate, wanted: list[Wanted]
+) -> Spread:
     asked = np.zeros(stretch.x.shape, dtype=bool)
     for kind, own in zip(model.encoding.kinds, wanted, strict=True):
         for k in kind.channels:
             asked[own.slots - stretch.first, k] = True
     spread = _calibrated(model, stretch, estimate, asked)
+    if model.bridges:
+        days, bridged = window.grid.times(window.slots).days, np.zeros_like(asked)
+        for k, bridge in model.bridges.items():
+            bridged[:, k] = bridge.coverage.unseen(np.isnan(stretch.x[:, k]), days, model.causal)
+        apply_bridges(model.bridges, model.encoding.scales, spread, bridged, model.causal)
     _put_to_rest(model, stretch, spread)
-    return [Spread(*own) for own in zip(*(each.T for each in spread), strict=True)]
+    return spread
+
+
+def _of_channel(model: SeriesModel, spread: Spread, k: int, x: Floats, readings: Floats) -> Spread:
+    """A reading borrowed from a copy of the column is exact; one from another row is not."""
+    assert model.calibration is not None
+    own, borrowed = Spread._make(each[:, k] for each in spread), ~np.isnan(readings + x[:, k])
+    return own._replace(width=np.where(borrowed, model.calibration.step_width[k], own.width))
 
 
 def fold(
-    model: SeriesModel,
-    window: Window,
-    stretch: Stretch,
-    estimate: Estimate | None,
-    wanted: list[Wanted],
-) -> list[Marginal]:
+    model: SeriesModel, window: Window, stretch: Stretch, estimate: Estimate, wanted: list[Wanted]
+) -> WindowFill:
     """Give each column's wanted cells their distribution, in the column's own units."""
-    spreads, marginals = _channel_spreads(model, stretch, estimate, wanted), []
+    spread, marginals = _spread(model, window, stretch, estimate, wanted), []
     for kind, readings, own in zip(model.encoding.kinds, window.values.T, wanted, strict=True):
-        own_spreads = []
-        for k in kind.channels:
-            assert model.calibration is not None
-            # A reading borrowed from a copy of the column is exact; one from another row is not.
-            borrowed = ~np.isnan(readings + stretch.x[:, k])
-            width = np.where(borrowed, model.calibration.step_width[k], spreads[k].width)
-            own_spreads.append(spreads[k]._replace(width=width))
-        channels = [model.encoding.channels[k] for k in kind.channels]
-        gaps = Gaps(own.slots - stretch.first, own.surroundings, own.bounds, channels, own_spreads)
+        gaps = Gaps(
+            rows=own.slots - stretch.first,
+            surroundings=own.surroundings,
+            bounds=own.bounds,
+            channels=[model.encoding.channels[k] for k in kind.channels],
+            spreads=[_of_channel(model, spread, k, stretch.x, readings) for k in kind.channels],
+        )
         marginals.append(kind.fold(gaps))
-    return marginals
+    shares = np.where(spread.settled, 1.0, own_shares(estimate, spread.width))
+    return WindowFill(window, marginals, shares)

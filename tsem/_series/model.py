@@ -1,16 +1,18 @@
 """All that is fitted to one series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tsem._em.joint import JointModel
 from tsem._em.loop import Trace
 from tsem._em.rowwise import RowwiseModel
-from tsem._em.stretch import Stretch
+from tsem._em.stretch import Estimate, Stretch
 from tsem._frames.grid import Grid
 from tsem._kinds.encoding import Encoding
+from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
+from tsem._postprocess.opinion import Opinion
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.windows import Window
 
@@ -25,6 +27,8 @@ class SeriesModel:
     causal: bool
     gaussian: JointModel | RowwiseModel | None = None
     calibration: Calibration | None = None
+    bridges: dict[int, Bridge] = field(default_factory=dict)  # by channel
+    opinions: dict[int, Opinion] = field(default_factory=dict)
     trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
 
     @property
@@ -44,4 +48,11 @@ class SeriesModel:
             self.calendar.phase(times),
             window.counted,
             int(window.slots[0]),
+            self.grid.age(times),
         )
+
+    def estimate(self, stretch: Stretch) -> Estimate:
+        """Condition the Gaussian on the readings."""
+        if self.gaussian is None:
+            return Estimate(stretch.x, stretch.x, stretch.x, stretch.x)
+        return self.gaussian.estimate(stretch)

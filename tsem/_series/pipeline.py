@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from tsem._base.errors import explained_breakdown
 from tsem._kinds.kind import Column
-from tsem._postprocess.marginal import Marginal
 from tsem._preprocess.windows import Window
+from tsem._series.corrections import with_corrections
 from tsem._series.extend import choose_extension
 from tsem._series.fit import Sample, fit_gaussian
-from tsem._series.fold import fit_calibration, fold
+from tsem._series.fold import WindowFill, fold
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Wanted
@@ -24,14 +24,13 @@ def fit_window(window: Window, columns: list[Column], options: Options, seed: in
     sample = Sample.of(window, model, lags)
     # Fit: a Gaussian for the lag matrix, by EM.
     gaussian, trace = fit_gaussian(sample, model, lags, options, seed)
-    model = replace(model, gaussian=gaussian, trace=trace)
-    # Fold: how its answers become honest fills, judged on hidden readings.
-    return replace(model, calibration=fit_calibration(window, sample, model, options))
+    # Fold: the corrections that make its answers honest fills.
+    return with_corrections(replace(model, gaussian=gaussian, trace=trace), window, sample, options)
 
 
 @explained_breakdown()
-def fill_window(model: SeriesModel, window: Window, wanted: list[Wanted]) -> list[Marginal]:
+def fill_window(model: SeriesModel, window: Window, wanted: list[Wanted]) -> WindowFill:
     """Take the three steps with a fitted model, and give each column's wanted cells."""
     stretch = model.extend(window)
-    estimate = None if model.gaussian is None else model.gaussian.estimate(stretch)
+    estimate = model.estimate(stretch)
     return fold(model, window, stretch, estimate, wanted)

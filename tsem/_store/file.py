@@ -55,12 +55,12 @@ def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:
         members = {name: archive.read(name) for name in archive.namelist()}
     if version > 1 and members["sha256"] != _checksum(members):
         raise ValueError("its checksum is wrong")
-
-    def array_at(number: int) -> Any:
-        return np.lib.format.read_array(io.BytesIO(members[f"{number}.npy"]), allow_pickle=False)
-
-    document = migrate(document)
-    options, fitted = (decode(document[part], array_at) for part in ("options", "fitted"))
+    arrays = [
+        np.lib.format.read_array(io.BytesIO(members[f"{number}.npy"]), allow_pickle=False)
+        for number in range(sum(name.endswith(".npy") for name in members))
+    ]
+    document = migrate(document, arrays)
+    options, fitted = (decode(document[part], arrays) for part in ("options", "fitted"))
     Options(**options)
     if not isinstance(fitted, Fitted):
         raise TypeError("it holds no model")

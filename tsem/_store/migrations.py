@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 Json = dict[str, Any]
 
@@ -21,9 +24,26 @@ _RENAMED_IN_2 = {
     "RowwiseModel": "rowwise",
     "RowwisePlan": "rowwise_plan",
     "Mixture": "mixture",
-    "Calibration": "calibration",
     "Trace": "trace",
 }
+
+
+# The keys that format 2 adds, with the values that change nothing.
+_ADDED_IN_2: dict[str, Json] = {
+    "SeriesModel": {"bridges": {"dict": []}, "opinions": {"dict": []}},
+    "JointModel": {"drift": None},
+    "JointPlan": {"eras": 0},
+    "Dynamics": {"barred": None, "eras": 0},
+}
+_SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
+
+
+def _calibration_to_2(old: Json, arrays: list[Any]) -> Json:
+    for key in ("blend", "width", "tail", "skew"):
+        number = old[key]["array"]
+        arrays[number] = arrays[number][_SITUATIONS_IN_2]
+    arrays.append(np.zeros_like(arrays[old["span"]["array"]]))
+    return {"calibration": old | {"trust": {"array": len(arrays) - 1}}}
 
 
 def _column_to_2(old: Json) -> Json:
@@ -36,7 +56,9 @@ def _column_to_2(old: Json) -> Json:
     return {"constant": channels | {"value": value}}
 
 
-def _record_to_2(tag: str, old: Any) -> Json:
+def _record_to_2(tag: str, old: Any, arrays: list[Any]) -> Json:
+    if tag == "Calibration":
+        return _calibration_to_2(old, arrays)
     if tag == "Column":
         return _column_to_2(old)
     if tag == "Encoding":
@@ -49,7 +71,9 @@ def _record_to_2(tag: str, old: Any) -> Json:
             "series": "models",
         }
         return {"table": {key: old[former] for key, former in keys.items()}}
-    return {_RENAMED_IN_2.get(tag, tag): old}
+    if tag in _RENAMED_IN_2:
+        return {_RENAMED_IN_2[tag]: old | _ADDED_IN_2.get(tag, {})}
+    return {tag: old}
 
 
 def _rewrite(value: Any, step: Callable[[str, Any], Json]) -> Any:
@@ -64,7 +88,10 @@ def _rewrite(value: Any, step: Callable[[str, Any], Json]) -> Any:
     return step(tag, _rewrite(content, step))
 
 
-def migrate(document: Json) -> Json:
+def migrate(document: Json, arrays: list[Any]) -> Json:
+    """Give the document at the current version, and change its ``arrays`` in place."""
     if document["format_version"] == 1:
-        document = document | {"fitted": _rewrite(document["fitted"], _record_to_2)}
+        document = document | {
+            "fitted": _rewrite(document["fitted"], partial(_record_to_2, arrays=arrays))
+        }
     return document

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tsem._em.dynamics import Dynamics
 from tsem._em.joint import JointModel, JointPlan
+from tsem._em.layers import Drift
 from tsem._em.loop import Trace
 from tsem._em.mixture import Mixture
 from tsem._em.rowwise import RowwiseModel, RowwisePlan
@@ -20,8 +21,11 @@ from tsem._kinds.constant import Constant
 from tsem._kinds.encoding import Encoding
 from tsem._kinds.kind import Channel
 from tsem._kinds.level import Level
+from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
+from tsem._postprocess.opinion import Opinion
 from tsem._preprocess.calendar import Calendar
+from tsem._preprocess.coverage import Coverage
 from tsem._preprocess.scale import Scale
 from tsem._preprocess.spikes import SpikeRule
 from tsem._series.model import SeriesModel
@@ -41,7 +45,9 @@ def _record(maker: type, keys: str) -> Record:
 
 RECORDS = {
     "table": _record(Fitted, "columns numeric=names groups=group_names series=models"),
-    "series": _record(SeriesModel, "grid encoding calendar causal gaussian calibration trace"),
+    "series": _record(
+        SeriesModel, "grid encoding calendar causal gaussian calibration bridges opinions trace"
+    ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
     "encoding": _record(Encoding, "kinds channels"),
@@ -52,13 +58,17 @@ RECORDS = {
     "scale": _record(Scale, "power origin low high mean sd"),
     "spikes": _record(SpikeRule, "height low high"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
-    "joint": _record(JointModel, "plan plain refined volatility products readings"),
-    "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal"),
-    "dynamics": _record(Dynamics, "lags coefficients innovations persistence"),
+    "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
+    "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
+    "dynamics": _record(Dynamics, "lags coefficients innovations persistence barred eras"),
     "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal"),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
-    "calibration": _record(Calibration, "blend slopes width tail skew span step_width"),
+    "calibration": _record(Calibration, "trust blend slopes width tail skew span step_width"),
+    "drift": _record(Drift, "shifts mixers"),
+    "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
+    "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
+    "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),
     "trace": _record(Trace, "loglik converged"),
 }

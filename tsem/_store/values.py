@@ -1,7 +1,7 @@
 """Turn values into JSON and back. Whatever JSON lacks becomes {tag: content}."""
 
 import datetime
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,15 +69,15 @@ _READERS: dict[str, Any] = {
 }
 
 
-def decode(value: Any, array_at: Callable[[int], Any]) -> Any:
+def decode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, list):
-        return [decode(item, array_at) for item in value]
+        return [decode(item, arrays) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
     if tag == "array":
-        return array_at(content)
+        return arrays[content]
     if tag in RECORDS:
         maker, attributes = RECORDS[tag]
-        return maker(**{own: decode(content[key], array_at) for key, own in attributes.items()})
-    return _READERS[tag](decode(content, array_at))
+        return maker(**{own: decode(content[key], arrays) for key, own in attributes.items()})
+    return _READERS[tag](decode(content, arrays))

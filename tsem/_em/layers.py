@@ -1,0 +1,81 @@
+"""Parameters that change through the day and along the record. Each layer leans on the others."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsem._base.arrays import Floats
+from tsem._em.covariance import nonsingular
+from tsem._em.dynamics import Dynamics
+from tsem._em.regression import Moments, penalties_of, residual_products, ridge
+
+# What a phase of the day borrows from the phases beside it, and from the whole day.
+_NEIGHBOUR_WEIGHT, _WHOLE_WEIGHT = 0.6, 0.15
+# An era borrows from the others with weights that fall by e an era, and this share of the whole.
+_ERA_SHARE_OF_WHOLE = 0.1
+_ERA_RIDGE = 8  # times the usual one; drift is small beside the parameters themselves
+
+
+def _like_whole(own: Floats, whole: Dynamics) -> Floats:
+    """Shrink toward the whole's correlations, at a layer's own sizes."""
+    ratio = np.sqrt(np.diag(own) / np.diag(whole.innovations[0]))
+    target = whole.innovations[0] * np.outer(ratio, ratio)
+    return nonsingular(own + _WHOLE_WEIGHT * (target - own), np.ones(len(own)))
+
+
+def regress_by_phase(moments: Moments, whole: Dynamics) -> Dynamics:
+    """Fit parameters for each phase, which lean on the neighbouring phases and on the whole."""
+    count = len(moments.rows)
+    if count == 1:
+        return whole
+    penalties = penalties_of(whole, np.diag(whole.innovations[0]))
+    borrowed = (
+        _WHOLE_WEIGHT * penalties.shape[1] * moments.products.sum(axis=0) / moments.rows.sum()
+    )
+    coefficients, innovations = [], []
+    for k in range(count):
+        neighbours = moments.products[k - 1] + moments.products[(k + 1) % count]
+        pooled = moments.products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed
+        coefficients.append(ridge(pooled, penalties, whole.coefficients[0]))
+        own = residual_products(moments.products[k], coefficients[-1]) + whole.innovations[0]
+        innovations.append(_like_whole(own / (moments.rows[k] + 1), whole))
+    return replace(whole, coefficients=np.array(coefficients), innovations=np.array(innovations))
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How the parameters of each era of the fitted record differ from those of the whole."""
+
+    shifts: Floats  # (eras, lags * p + u, p): added to the coefficients
+    mixers: Floats  # (eras, p, p): M, which turns S into M S Mᵀ
+
+    def applied_to(self, by_phase: Dynamics) -> Dynamics:
+        """Give a layer for each era and phase, and last those for times outside the record."""
+        mixers = self.mixers[:, None]
+        coefficients = by_phase.coefficients + self.shifts[:, None]
+        innovations = mixers @ by_phase.innovations @ mixers.swapaxes(2, 3)
+        return replace(
+            by_phase,
+            coefficients=np.concatenate([*coefficients, by_phase.coefficients]),
+            innovations=np.concatenate([*innovations, by_phase.innovations]),
+            eras=len(self.shifts),
+        )
+
+
+def fit_drift(moments: Moments, whole: Dynamics) -> Drift:
+    """Fit to moments by era."""
+    eras = np.arange(len(moments.rows))
+    penalties = _ERA_RIDGE * penalties_of(whole, np.diag(whole.innovations[0]))
+    unmix = np.linalg.inv(np.linalg.cholesky(whole.innovations[0]))
+    share = _ERA_SHARE_OF_WHOLE + penalties.shape[1] / moments.rows.sum()
+    shifts, mixers = [], []
+    for era in eras:
+        weights = np.exp(-np.abs(eras - era)) + share
+        pooled = np.tensordot(weights, moments.products, 1)
+        coefficients = ridge(pooled, penalties, whole.coefficients[0])
+        own = _like_whole(residual_products(pooled, coefficients), whole)
+        # The volatility already follows the overall size, so only the shape drifts.
+        own /= np.exp(np.log(np.diag(own) / np.diag(whole.innovations[0])).mean())
+        shifts.append(coefficients - whole.coefficients[0])
+        mixers.append(np.linalg.cholesky(own) @ unmix)
+    return Drift(np.array(shifts), np.array(mixers))

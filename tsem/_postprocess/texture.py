@@ -1,0 +1,33 @@
+"""Keep draws as rough as the data where calibration has widened the intervals.
+
+What the model misses in a long gap is slow, such as a sensor's drift. Scaling a whole path up to
+the calibrated width would scale its steps too. So the extra doubt is one offset for each gap.
+"""
+
+import numpy as np
+
+from tsem._base.arrays import Floats, nearest_readings
+from tsem._em.stretch import Estimate, Stretch
+
+_OTHER_STREAM = 2**40  # added to a draw's seed
+
+
+def own_shares(estimate: Estimate, widths: Floats) -> Floats:
+    """Give the part of each cell's calibrated width that the model's own paths account for."""
+    own = estimate.sd * np.exp(estimate.unrest)
+    return np.asarray(np.divide(own, widths, out=np.ones_like(own), where=widths > own))
+
+
+def with_offsets(
+    scores: Floats, shares: Floats, stretch: Stretch, seeds: list[int], innovations: Floats
+) -> Floats:
+    """Mix paths' scores (n, p, draws) with an offset for each gap. They stay standard normal."""
+    root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
+    rows, channels = np.nonzero(np.isnan(stretch.x))
+    starts = nearest_readings(~np.isnan(stretch.x))[0][rows, channels] + 1
+    offsets = np.column_stack(
+        [(stretch.noise(seed + _OTHER_STREAM) @ root.T)[starts, channels] for seed in seeds]
+    )
+    own = shares[rows, channels, None]
+    scores[rows, channels] = own * scores[rows, channels] + np.sqrt(1 - own**2) * offsets
+    return scores
