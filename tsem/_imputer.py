@@ -16,7 +16,7 @@ from tsem._base.errors import DataError, listed, warn
 from tsem._engines.choice import engine_for
 from tsem._engines.engine import Engine, Fitted, Order, choose_columns
 from tsem._result import Result
-from tsem._series.labels import labelled_gaussian, scale_names
+from tsem._series.labels import kind_names, labelled_gaussian, scale_names
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._store.file import read_model, write_model
@@ -37,13 +37,17 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     periods : "auto", list or None, default "auto"
         Cycles to model, as durations or steps. None leaves out cycles and trend.
     scale : {"auto", "linear", "sqrt", "log"} or dict by column, default "auto"
-        The scale on which a column is modelled. "auto" takes a root of skewed columns, and finds
-        floors.
+        The scale on which a column is modelled. "auto" takes a root or a logarithm of skewed
+        columns, and finds floors.
     bounds : "auto", (low, high), dict by column or None, default "auto"
         Limits for fills, intervals and draws; either may be None. "auto" keeps a column that never
-        went negative from doing so.
+        went negative from doing so, and finds ceilings.
     circular : dict, optional
         The full circle of each column that is an angle, such as ``{"wind_dir": 360}``.
+    kinds : "auto", kind or dict by column, default "auto"
+        What each column is: "level", "amount" (rain), "counter" (a meter's register), "angle",
+        "state" (on and off, modes, codes) or "held" (logged only on change). "auto" finds all but
+        the last, and says what it found; "level" turns that off.
     max_gap : int, duration or dict by column, optional
         A longer gap (missing steps times the step) stays wholly open.
     extrapolate : bool, default True
@@ -64,8 +68,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     n_components : int, default 1
         Fit a mixture of Gaussians. It needs ``model="rowwise"``.
     robust : bool, default True
-        Set spikes aside, give rough spells and jumps less weight, and let the parameters change
-        through the day. False fits one Gaussian with constant parameters.
+        Set faulty readings aside, allow for steps, give rough spells less weight, and let the
+        parameters change through the day and along the record.
+        False fits one Gaussian with constant parameters.
     calibrate : bool, default True
         Correct the fills and their widths by hiding readings and measuring the errors.
     max_iter : int, default 50
@@ -92,6 +97,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The lags used, in steps. For the joint model, ``lags=k`` gives 1 to 2k.
     periods_ : list
         The cycles modelled.
+    kinds_ : dict
+        Each column's kind, found or given.
     scales_ : dict
         Each column's scale, or "circular", "constant" or "empty".
     freq_ : DateOffset or None
@@ -126,6 +133,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         scale: Any = "auto",
         bounds: Any = "auto",
         circular: Any = None,
+        kinds: Any = "auto",
         max_gap: Any = None,
         extrapolate: bool = True,
         columns: Any = None,
@@ -150,6 +158,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.scale = scale
         self.bounds = bounds
         self.circular = circular
+        self.kinds = kinds
         self.max_gap = max_gap
         self.extrapolate = extrapolate
         self.columns = columns
@@ -208,7 +217,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        X : DataFrame, Series, ndarray or Dask DataFrame
+        X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             A row for each time, with NaN in the gaps.
         y : None
             Ignored.
@@ -228,7 +237,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        X : DataFrame, Series, ndarray or Dask DataFrame
+        X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             Data at the fitted time step. Columns match by name.
 
         Returns
@@ -245,43 +254,62 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        X : DataFrame, Series, ndarray or Dask DataFrame
+        X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             Data at the fitted time step. Columns match by name.
 
         Returns
         -------
-        DataFrame, Series, ndarray or Dask DataFrame
-            A filled copy of ``X``.
+        DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
+            A filled copy of ``X``, with its columns in the fitted order.
         """
-        filled = self.fill(X).filled
+        is_wrapped = self._check_output_setting(X)
+        filled, fitted = self.fill(X).filled, list(self._fitted.columns)
+        if not hasattr(filled, "columns") or hasattr(filled, "column_names"):  # or is Arrow's
+            return filled
+        # scikit-learn goes by position, so the columns must stand in the fitted order.
+        if is_wrapped and isinstance(filled, pd.DataFrame) and set(filled.columns) != set(fitted):
+            raise DataError(
+                f"With set_output, the data must have the fitted columns: {listed(fitted)}."
+            )
+        known = iter(name for name in fitted if name in filled.columns)
+        order = [next(known) if name in fitted else name for name in filled.columns]
+        return filled if order == list(filled.columns) else filled[order]
+
+    def _check_output_setting(self, data: Any) -> bool:
+        """Tell whether scikit-learn will rewrap the output; refuse where that loses data."""
         output = getattr(self, "_sklearn_output_config", {}).get(
             "transform", get_config()["transform_output"]
         )
-        if output != "default" and isinstance(filled, pd.DataFrame):
-            # set_output labels the columns by position, so they must stand in the fitted order.
-            if set(filled.columns) != set(self._fitted.columns):
-                raise DataError(
-                    "With set_output, the data must have the fitted columns: "
-                    f"{listed(self._fitted.columns)}."
-                )
-            return filled[list(self._fitted.columns)]
-        return filled
+        library = type(data).__module__.partition(".")[0]
+        if output != "default" and library not in (
+            "numpy",
+            "pandas",
+            "builtins",
+            "sklearn",
+            output,
+        ):
+            raise DataError(
+                f"scikit-learn is set to give {output} output, which would lose this {library} "
+                "data's time; use tsem.impute or Imputer.fill."
+            )
+        return bool(output != "default")
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit the model, and fill the same data.
 
         Parameters
         ----------
-        X : DataFrame, Series, ndarray or Dask DataFrame
+        X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             A row for each time, with NaN in the gaps.
         y : None
             Ignored.
 
         Returns
         -------
-        DataFrame, Series, ndarray or Dask DataFrame
+        DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             A filled copy of ``X``.
         """
+        self._check_output_setting(X)
         return self._fit_and_fill(X).filled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -375,6 +403,11 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return self._each(lambda model: scale_names(model, self._fitted.names))
 
     @property
+    def kinds_(self) -> Any:
+        """Each column's kind."""
+        return self._each(lambda model: kind_names(model, self._fitted.names, self._options()))
+
+    @property
     def freq_(self) -> Any:
         """The time step."""
         return self._each(lambda model: model.grid.offset())
@@ -413,14 +446,14 @@ def impute(data: Any, **options: Any) -> Any:
 
     Parameters
     ----------
-    data : DataFrame, Series, ndarray or Dask DataFrame
+    data : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
         A row for each time, with NaN in the gaps. It is not modified.
     **options
         Those of ``Imputer``.
 
     Returns
     -------
-    DataFrame, Series, ndarray or Dask DataFrame
+    DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
         A filled copy, with the readings unchanged.
 
     Examples

@@ -17,7 +17,7 @@ from tsem._em.mixture import fit_rows
 from tsem._em.rowwise import both_ways, extend
 from tsem._frames.columns import with_values
 from tsem._frames.placement import place
-from tsem._frames.table import Table, read_table
+from tsem._frames.table import Table, read_plain_table, read_table
 from tsem._preprocess.lags import check_lags, given_lags, shift_labels
 
 
@@ -82,7 +82,7 @@ def _fit(
 ) -> tuple[Table, MixtureFit]:
     check_stopping(max_iter, tol, rank)
     notes: list[str] = []
-    table = read_table(data, None, notes, timed=False)
+    table = read_plain_table(data, notes)
     missing = np.isnan(table.values)
     if empty := [name for name, gone in zip(table.names, missing.T, strict=True) if gone.all()]:
         raise DataError(

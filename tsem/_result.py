@@ -26,6 +26,8 @@ class Result:
         The data with its gaps filled, in the form that it came in.
     mask : DataFrame, Series or ndarray
         True where a value was filled in.
+    suspect : DataFrame, Series or ndarray
+        True at the readings that the model set aside as faults. They come back unchanged.
     std : DataFrame, Series or ndarray
         Each fill's standard deviation in the data's units: 0 at readings, and NaN in open gaps and
         in columns that are not numeric.
@@ -49,6 +51,14 @@ class Result:
         """True where a value was filled in."""
         return self._output.frame(
             lambda own: own.marked(False, dict.fromkeys(own.cells, True)), bool
+        )
+
+    @cached_property
+    def suspect(self) -> Any:
+        """True at the readings that the model set aside."""
+        return self._output.frame(
+            lambda own: pd.DataFrame(own.suspect, own.table.frame.index, own.table.frame.columns),
+            bool,
         )
 
     @cached_property
@@ -143,7 +153,8 @@ class Result:
             The counts ``missing``, ``filled`` and ``left_open``; ``longest_gap`` in steps; the
             fills' ``mean_std``; and two checks of the model's one-step residuals:
             ``residual_autocorrelation``, the largest in size at lags 1 to 10, and ``ljung_box_p``,
-            which is small if the model leaves some pattern in time unused.
+            which is small if the model leaves some pattern in time unused. Then the column's
+            ``kind``, and the count of ``suspect`` readings.
         """
         return merge_summaries(self._output.gather(summarise))
 

@@ -14,9 +14,11 @@ from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
 from tsem._base.errors import DataError, DataWarning, warn
+from tsem._frames.forms import as_frame
 from tsem._frames.gaps import placed_series
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
+from tsem._kinds.angle import Angle
 from tsem._result import Result
 from tsem._series.options import Options
 from tsem.plot._check import LINEAR, TSEM
@@ -25,14 +27,16 @@ from tsem.plot._check import LINEAR, TSEM
 _QUANTILES = (np.arange(20) + 0.5) / 20
 
 
-def _lines_and_gaps(table: Table, options: Options) -> tuple[Floats, Floats]:
+def _lines_and_gaps(
+    table: Table, options: Options, turns: dict[Hashable, float]
+) -> tuple[Floats, Floats]:
     """For each cell, the straight line across its gap, and that gap's length in steps."""
     lines, lengths = np.full((2, *table.values.shape), np.nan)
     for key, placed in placed_series(table, options.freq, []):
         values = placed.values.copy()
         before, after = nearest_readings(~np.isnan(values))
         for j, name in enumerate(table.names):
-            if (turn := options.turn_of(name)) is not None:
+            if (turn := turns.get(name)) is not None:
                 seen = ~np.isnan(values[:, j])
                 values[seen, j] = np.unwrap(values[seen, j], period=turn)
         lines[table.groups[key]] = interpolate(values, hold=options.causal)[placed.slots]
@@ -65,6 +69,8 @@ def _fillers(fillers: Any) -> dict[str, Callable[[Any], Any]]:
 
 def _values_from(label: str, output: Any, table: Table) -> Floats:
     """Take the numbers out of what a user's filler gave back."""
+    if table.form.labelled and not isinstance(output, np.ndarray | pd.Series):
+        output = as_frame(output)[0]
     if isinstance(output, pd.DataFrame) and set(table.names) <= set(output.columns):
         output = output[table.names]
         if (
@@ -99,7 +105,13 @@ def _trial(
     gappy_table = read_table(gappy, options.groups, [])
     result = imputer._fit_and_fill(gappy)
     filled = result._output.in_memory()
-    lines, lengths = _lines_and_gaps(gappy_table, options)
+    turns = {
+        name: kind.turn
+        for name in table.names
+        for kind in filled.kinds_of(name)
+        if isinstance(kind, Angle)
+    }
+    lines, lengths = _lines_and_gaps(gappy_table, options, turns)
     rivals = {LINEAR: lines} | {
         label: _values_from(label, fill(table.form.restore(gappy.copy())), table)
         for label, fill in fillers.items()
@@ -108,7 +120,7 @@ def _trial(
     quantiles = filled.by_column(lambda marginal: marginal.at(scores[:, None]), len(scores))
     found = []
     for name, cells in filled.cells.items():
-        j, turn = table.names.index(name), options.turn_of(name)
+        j, turn = table.names.index(name), turns.get(name)
         scored = hidden[cells, j]
         rows, (lower, median, upper, *spread) = cells[scored], quantiles[name][:, scored]
         truth = _towards(table.values[rows, j], median, turn)

@@ -12,14 +12,17 @@ from tsem._base.errors import DataError
 
 
 def _by_term(values: Any) -> pd.Series:
-    """Take a number, a vector, or a covariance matrix's diagonal."""
+    """Take a number, a vector, or a matrix whose terms are named (row, column)."""
     if np.ndim(values) == 2:
-        return pd.Series(np.diag(values), getattr(values, "index", None), dtype=float)
-    return (
-        values.astype(float)
-        if isinstance(values, pd.Series)
-        else pd.Series(values if isinstance(values, dict) else np.atleast_1d(values), dtype=float)
-    )
+        return pd.DataFrame(values).stack(future_stack=True).astype(float)
+    if isinstance(values, pd.Series | dict):
+        return pd.Series(values, dtype=float)
+    return pd.Series(np.atleast_1d(values), dtype=float)
+
+
+def _degrees_of_freedom(fit: Any) -> float:
+    """A cluster-robust fit has fewer than its residuals do."""
+    return float(getattr(fit, "df_resid_inference", None) or getattr(fit, "df_resid", np.inf))
 
 
 def _estimate_and_variance(fit: Any) -> tuple[pd.Series, pd.Series]:
@@ -30,7 +33,16 @@ def _estimate_and_variance(fit: Any) -> tuple[pd.Series, pd.Series]:
             "pool takes statsmodels results or (estimates, variances) pairs, not "
             f"{type(fit).__name__}; or pass variances= beside the estimates."
         )
-    estimates, variances = map(_by_term, fit)
+    estimates, variances = fit
+    if np.ndim(estimates) > 2 or np.ndim(variances) > 2:
+        raise DataError("Each fit's estimates must be a number, a vector or a matrix.")
+    if (
+        np.ndim(estimates) < np.ndim(variances) == 2
+        or np.shape(variances) == (np.size(estimates),) * 2
+    ):
+        labels = getattr(variances, "index", None)  # A covariance matrix gives its diagonal.
+        variances = pd.Series(np.diag(variances), labels)
+    estimates, variances = _by_term(estimates), _by_term(variances)
     if len(estimates) != len(variances) or not (
         np.isfinite(estimates).all() and np.isfinite(variances).all() and (variances >= 0).all()
     ):
@@ -68,7 +80,7 @@ def pool(
         The confidence level.
     df_complete : float, optional
         The analysis' degrees of freedom had nothing been missing. By default the results'
-        ``df_resid``, or else infinite.
+        own (fewer for a cluster-robust fit), or else infinite.
 
     Returns
     -------
@@ -95,9 +107,7 @@ def pool(
     )
     if estimates.isna().any(axis=None):
         raise DataError("The fits have different terms; run the same analysis on each imputation.")
-    complete = (
-        float(getattr(results[0], "df_resid", np.inf)) if df_complete is None else df_complete
-    )
+    complete = _degrees_of_freedom(results[0]) if df_complete is None else df_complete
     require(complete > 0, "df_complete", complete, "a positive number")
 
     between = (1 + 1 / m) * estimates.var()
@@ -118,4 +128,5 @@ def pool(
         "upper": estimate + half,
         "missing_information": information,
     }
-    return pd.DataFrame(columns).rename_axis("term")
+    pooled = pd.DataFrame(columns)
+    return pooled.rename_axis("term") if pooled.index.nlevels == 1 else pooled

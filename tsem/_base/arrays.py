@@ -25,6 +25,12 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
+def equal_runs(values: Floats) -> tuple[Ints, Ints]:
+    """Find the start and the length of each run of one value."""
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    return starts, np.diff(starts, append=len(values))
+
+
 def interpolate(x: Floats, *, hold: bool = False) -> Floats:
     """Bridge each column's gaps with straight lines, or hold its latest reading; 0 without one."""
     filled = np.zeros_like(x)

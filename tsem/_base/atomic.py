@@ -1,14 +1,17 @@
 """Write a file whole or not at all."""
 
 import os
+import re
 import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tsem._base.errors import DataError
+
+_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/[^/]+)/fd/\d+")
 
 
 def check_writable(path: Path) -> None:
@@ -19,22 +22,42 @@ def check_writable(path: Path) -> None:
         raise DataError(f"The folder {path.parent} does not exist; create it first.")
 
 
+def _is_stream(path: Path) -> bool:
+    """Tell a device, pipe or open descriptor: /dev/stdout may lead to a file being added to."""
+    while path.is_symlink() and not _DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        if (target := path.parent / path.readlink()) == path or not target.exists():
+            break
+        path = target
+    return bool(_DESCRIPTOR.fullmatch(os.path.abspath(path))) or (
+        path.exists() and not path.is_file()
+    )
+
+
+def _take_over(old: Path, draft: Path) -> None:
+    if hasattr(os, "chown"):
+        with suppress(PermissionError):  # Only root may give a file away.
+            os.chown(draft, old.stat().st_uid, old.stat().st_gid)
+    shutil.copymode(old, draft)
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a draft's path beside ``path``; it takes that name only if the block succeeds."""
-    target = Path(path)
-    check_writable(target)
-    if target.exists() and not target.is_file():  # A device or a pipe cannot be replaced.
-        yield target
-        return
-    target = target.resolve()
-    draft = target.with_name(f".{secrets.token_hex(4)}.{target.name[-100:]}")
+    """Yield a draft's path; what it holds goes to ``path`` only if the block succeeds."""
+    given = Path(path)
+    check_writable(given)
+    is_stream, target = _is_stream(given), given.resolve()
+    folder = Path(tempfile.gettempdir()) if is_stream else target.parent
+    draft = folder / f".{secrets.token_hex(4)}.{given.name[-100:]}"
     try:
         yield draft
         with draft.open("rb+") as file:
+            if is_stream:
+                with given.open("ab") as stream:
+                    shutil.copyfileobj(file, stream)
+                return
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
+            _take_over(target, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -4,7 +4,8 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+
+_BETWEEN = ("tsem", "sklearn", "joblib", "contextlib")  # packages between the caller and a note
 
 
 class DataError(ValueError):
@@ -37,8 +38,8 @@ def explained_breakdown() -> Iterator[None]:
 
 def warn(*notes: str, category: type[DataWarning] = DataWarning) -> None:
     """Say each note once, from the caller's own line."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _BETWEEN:
         frame, level = frame.f_back, level + 1
     for note in dict.fromkeys(notes):
         warnings.warn(note, category, stacklevel=level)

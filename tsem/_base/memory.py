@@ -1,23 +1,22 @@
 """Refuse work that cannot fit in memory, before allocating for it."""
 
-import os
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from tsem._base.errors import DataError
 
-_ASSUMED_BYTES = 16 * 2**30  # where the system does not tell
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def memory_limit() -> int:
     """The machine's memory in bytes, or its container's if that is less."""
-    try:
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        physical = _ASSUMED_BYTES
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
+    limits = [int(psutil.virtual_memory().total)]
+    for path in _CONTAINER_LIMITS:  # cgroup v2, then v1
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
 
 
 def require_memory(floats: float, what: str, remedy: str) -> None:

@@ -8,6 +8,7 @@ import click
 
 from tsem._base.errors import DataError, DataWarning
 from tsem._cli.commands import tsem
+from tsem._cli.notes import NOTES, show_note
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -17,16 +18,10 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main() -> None:
     """Run a command, turning warnings and errors into plain lines."""
-    said: set[str] = set()
-
-    def say(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            click.echo(f"Note: {message}", err=True)
-
+    NOTES.clear()
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = say
+        warnings.showwarning = show_note
         try:
             tsem.main(prog_name="tsem", standalone_mode=False)
         except click.exceptions.NoArgsIsHelpError as error:

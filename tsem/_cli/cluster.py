@@ -12,7 +12,7 @@ import pandas as pd
 from tsem import DataError, Imputer
 from tsem._base.atomic import replacing_folder
 from tsem._cli.common import options_for, reading_options, say, say_counts
-from tsem._cli.fill import fit_and_fill, saved_groups
+from tsem._cli.fill import extras_for, fit_and_fill, saved_groups
 from tsem._cli.request import Request, columns_to_fill, with_extras
 from tsem._files import parquet
 from tsem._files.source import require_package
@@ -116,14 +116,15 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
                 Path(request.source).resolve(), reading_options(flags, groups)
             )
         say("\n".join(detected))
-        imputer, result = fit_and_fill(frame, options_for(sample, flags, groups), saved)
+        options = options_for(sample, flags, groups)
+        imputer, result, suspect = fit_and_fill(frame, options, saved, request)
         names = columns_to_fill(frame, imputer)
         counts = result.filled.map_partitions(
             _write_part,
             result.mask,
-            *request.extra_frames(result),
+            *request.extra_frames(result, suspect),
             names=names,
-            extras=request.extras(names, frame.columns),
+            extras=extras_for(request, frame, imputer, suspect),
             folder=draft,
             meta=_counts(sample[names], sample[names].isna()).iloc[:0],
         ).compute()

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from tsem import __version__
+from tsem._cli.help import GroupedCommand
 from tsem._cli.options import model_flags, series_flags
 
 _FILE = click.Path(path_type=Path, allow_dash=True)
@@ -47,18 +48,18 @@ def demo(output: Path) -> None:
     run_demo(output)
 
 
-@tsem.command()
+@tsem.command(cls=GroupedCommand)
 @click.argument("source", metavar="IN")
 @click.option(
     "-o",
     "--output",
     type=_FILE,
     required=True,
-    help="A .csv, .tsv, .csv.gz, .xlsx or .parquet file, or - for standard output.",
+    help="A .csv, .tsv, .csv.gz, .xlsx, .parquet or .nc file, or - for standard output.",
 )
 @click.option("--plot", type=_FILE, help="Draw the fills to a .png, .pdf or .svg file.")
 @click.option(
-    "--report", type=_FILE, help="Write an .html page with the gaps, the fills and an evaluation."
+    "--report", type=_FILE, help="Write an .html page with a verdict, a chart and a check."
 )
 @click.option(
     "--interval",
@@ -67,7 +68,9 @@ def demo(output: Path) -> None:
     help="Add NAME_lower and NAME_upper columns, such as 0.9.",
 )
 @click.option(
-    "--flags", is_flag=True, help="Add NAME_filled columns: 1 where a value was filled in."
+    "--flags",
+    is_flag=True,
+    help="Add NAME_filled columns, 1 at fills, and NAME_suspect, 1 at readings that seem faulty.",
 )
 @click.option(
     "--draws",
@@ -84,6 +87,7 @@ def demo(output: Path) -> None:
 @click.option(
     "--add-rows/--no-add-rows", default=True, help="Add the absent timestamps (the default)."
 )
+@click.option("--refill-suspect", is_flag=True, help="Treat readings that seem faulty as gaps.")
 @click.option("--save-model", type=_FILE, help="Save the fitted model.")
 @click.option("--load-model", type=_FILE, help="Use a saved model and its options; do not fit.")
 @click.option("--overwrite-input", is_flag=True, help="Allow the output to replace IN.")
@@ -97,13 +101,13 @@ def demo(output: Path) -> None:
 def fill(**flags: Any) -> None:
     """Fill the gaps in a file.
 
-    IN is delimited text, Excel or Parquet, or - for standard input. A flag that takes COLUMNS takes
-    a comma-separated list, or can be repeated.
+    IN is delimited text, a workbook, Parquet or NetCDF, or - for standard input. A flag that takes
+    COLUMNS takes a comma-separated list, or can be repeated.
 
     \b
     Examples:
       tsem fill station.dat -o filled.csv --plot gaps.png
-      tsem fill buoy.txt -o filled.xlsx --max-gap 6h --circular WDIR --flags
+      tsem fill buoy.txt -o filled.xlsx --max-gap 6h --kind RAIN=amount --flags
       tsem fill long.csv -o filled.csv --groups site,parameter --interval 0.9
       tsem fill today.csv -o - --load-model site.tsem
     """
@@ -118,7 +122,7 @@ def fill(**flags: Any) -> None:
     (fill_in_memory if request.scheduler is None else fill_on_cluster)(request, flags, saved)
 
 
-@tsem.command()
+@tsem.command(cls=GroupedCommand)
 @click.argument("source", metavar="IN")
 @series_flags
 def gaps(**flags: Any) -> None:
@@ -134,7 +138,7 @@ def gaps(**flags: Any) -> None:
     run_gaps(flags)
 
 
-@tsem.command()
+@tsem.command(cls=GroupedCommand)
 @click.argument("source", metavar="IN")
 @click.option(
     "--tolerance",

@@ -10,8 +10,9 @@ import pandas as pd
 
 from tsem._base.atomic import check_writable
 from tsem._base.errors import DataError
+from tsem._base.runtime import progress
 from tsem._cli.options import imputer_options, markers, names_in
-from tsem._files.axis import check_axis
+from tsem._files.axis import check_repeats
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
 
@@ -24,6 +25,15 @@ def say(text: str) -> None:
 
 def say_counts(counts: pd.DataFrame) -> None:
     names = {"left_open": "left open", "longest_gap": "longest gap (steps)"}
+    if "filled" in counts:
+        idle = counts[["missing", *counts.columns.intersection(["suspect"])]].sum(axis=1) == 0
+        if idle.any():
+            say(f"\nNothing was missing in {idle.sum():,} of {len(idle):,} columns.")
+        counts = counts[~idle]
+    if counts.empty:
+        return
+    if "suspect" in counts and not counts["suspect"].any():
+        counts = counts.drop(columns="suspect")
     shown = counts.drop(
         columns=["mean_std", "residual_autocorrelation", "ljung_box_p"], errors="ignore"
     )
@@ -76,14 +86,15 @@ def reading_options(flags: dict[str, Any], groups: Iterable[Any]) -> Resolve:
     return with_names
 
 
-def measurements(frame: Any) -> list[str]:
+def measurements(frame: Any) -> list[Any]:
     return [name for name, dtype in frame.dtypes.items() if dtype.kind == "f"]
 
 
 def options_for(frame: pd.DataFrame, flags: dict[str, Any], groups: list[Any]) -> dict[str, Any]:
     """Turn the remaining flags into ``Imputer`` options. ``groups`` are a saved model's."""
     options = imputer_options(flags, list(frame.columns), measurements(frame))
-    check_axis(frame, options.get("groups", groups), options.get("freq"))
+    if "freq" not in options:
+        check_repeats(frame, options.get("groups", groups))
     return options
 
 
@@ -92,7 +103,8 @@ def read_input(
 ) -> tuple[Loaded, dict[str, Any]]:
     """Read the file, and give the ``Imputer`` options that the flags ask for."""
     with_names = reading_options(flags, saved_groups)
-    loaded = load_file(source, with_names([]), with_names)
+    with progress(flags.get("progress") is not False, "Reading"):
+        loaded = load_file(source, with_names([]), with_names)
     for line in loaded.detected:
         say(line)
     return loaded, options_for(loaded.frame, flags, list(saved_groups))

@@ -1,7 +1,8 @@
 """The command ``fill``."""
 
-import sys
+from collections.abc import Hashable
 from contextlib import ExitStack
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,13 @@ from tsem._base.arrays import Ints
 from tsem._base.atomic import replacing
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError
+from tsem._base.runtime import progress
 from tsem._cli.common import measurements, read_input, say, say_counts
+from tsem._cli.notes import NOTES
 from tsem._cli.request import Request, columns_to_fill, with_extras
+from tsem._files.axis import check_added_rows
 from tsem._files.reading import Loaded
-from tsem._files.writing import format_of, style_for, write_table, write_text
+from tsem._files.writing import originals_of, write_table
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -30,18 +34,13 @@ _FILL_OPTIONS = {
     "n_jobs",
     "progress",
 }
-_DIGITS = 10  # of a fill in a text file
 
 
-def fit_and_fill(
-    data: Any, options: dict[str, Any], saved: Imputer | None
-) -> tuple[Imputer, Result]:
-    """Fill with a new model, or with the saved one."""
+def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None) -> Imputer:
     if saved is None:
-        imputer = Imputer(**options)
-        return imputer, imputer.fit(data).fill(data)
+        return Imputer(**options).fit(data)
     if fixed := [
-        f"--{name.replace('_', '-')}"
+        f"--{name.replace('_', '-').replace('kinds', 'kind')}"
         for name, value in options.items()
         if name not in _FILL_OPTIONS and value != getattr(saved, name)
     ]:
@@ -49,7 +48,42 @@ def fit_and_fill(
             f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again "
             "without --load-model."
         )
-    return saved, saved.set_params(**options).fill(data)
+    imputer: Imputer = saved.set_params(**options)
+    return imputer
+
+
+def _without(frame: pd.DataFrame, suspect: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    return frame.assign(**{name: frame[name].mask(suspect[name].to_numpy()) for name in names})
+
+
+def fit_and_fill(
+    data: Any, options: dict[str, Any], saved: Imputer | None, request: Request
+) -> tuple[Imputer, Result, Any]:
+    """Fill with a new model, or with the saved one. Also give the suspect readings."""
+    imputer = _fitted(data, options, saved)
+    if not (request.flags or request.refill_suspect):
+        return imputer, imputer.fill(data), None
+    # With no column to fill, this only adds the rows and looks for faults.
+    checked = copy(imputer).set_params(columns=[]).fill(data)
+    if request.refill_suspect:
+        rows, names = checked.filled, columns_to_fill(data, imputer)
+        is_lazy = hasattr(rows, "map_partitions")
+        data = (
+            rows.map_partitions(_without, checked.suspect, names, meta=rows)
+            if is_lazy
+            else _without(rows, checked.suspect, names)
+        )
+    return imputer, imputer.fill(data), checked.suspect
+
+
+def extras_for(
+    request: Request, data: Any, imputer: Imputer, suspect: Any
+) -> dict[str, list[Hashable]]:
+    names, suspected = columns_to_fill(data, imputer), []
+    if request.flags:
+        found = suspect[names].any()
+        suspected = [name for name, own in getattr(found, "compute", found.copy)().items() if own]
+    return request.extras(names, data.columns, suspected)
 
 
 def saved_groups(saved: Imputer | None) -> list[Any]:
@@ -66,68 +100,63 @@ def _given_rows(given: pd.DataFrame, filled: pd.DataFrame, groups: list[Any]) ->
     return np.where(is_given, np.cumsum(is_given) - 1, -1)
 
 
-def _write(frame: pd.DataFrame, path: Path, loaded: Loaded, rows: Ints) -> None:
-    """Write a table in which each reading is spelled as it came."""
-    style, spelling = style_for(loaded, path), dict[Any, Any]()
-    for name in measurements(loaded.frame) if format_of(path) == "text" else ():
-        is_reading = (rows >= 0) & loaded.frame[name].notna().to_numpy()[rows]
-        own = np.full(len(frame), None)
-        if name in loaded.spelling:
-            own = loaded.spelling[name].to_numpy()[rows]
-        for label in (name, f"{name}_lower", f"{name}_upper"):
-            if label in frame and (label == name or label not in loaded.frame):
-                spelling[label] = own.copy()
-                fills = frame[label].to_numpy(dtype=float, na_value=np.nan)[~is_reading]
-                spelling[label][~is_reading] = [
-                    f"{fill:.{_DIGITS}g}".replace(".", style.decimal) for fill in fills
-                ]
-    if str(path) == "-":
-        write_text(
-            frame.reset_index(), sys.stdout.buffer, style._replace(needs_mark=False), spelling
-        )
-    else:
-        write_table(frame, path, style, spelling)
-
-
-def _write_outputs(request: Request, loaded: Loaded, imputer: Imputer, result: Result) -> None:
+def _write_outputs(
+    request: Request, loaded: Loaded, imputer: Imputer, result: Result, suspect: Any
+) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
-    extras = request.extras(columns_to_fill(loaded.frame, imputer), loaded.frame.columns)
-    tables = {
-        request.output: with_extras(result.filled, *request.extra_frames(result), extras=extras)
-    }
-    if request.draws:
-        draws = result.draws(request.draws, imputer.random_state)
-        tables = dict(zip(request.draw_paths(), draws, strict=True)) | tables
-    rows = _given_rows(loaded.frame, result.filled, as_list(imputer.groups))
-    level = request.interval or 0.9
+    extras, level = extras_for(request, loaded.frame, imputer, suspect), request.interval or 0.9
+    table = with_extras(result.filled, *request.extra_frames(result, suspect), extras=extras)
+    originals = dict(
+        originals_of(loaded, _given_rows(loaded.frame, table, as_list(imputer.groups)))
+    )
+    for name in extras.get("filled", []):
+        if (verbatim := originals[name].verbatim) is not None:
+            table.loc[verbatim, f"{name}_filled"] = 0
+    if request.refill_suspect:
+        for name in columns_to_fill(loaded.frame, imputer):
+            for label in originals.keys() & {name, f"{name}_lower", f"{name}_upper"}:
+                own = originals[label]
+                originals[label] = own._replace(
+                    is_reading=own.is_reading & ~suspect[name].to_numpy()
+                )
+    draws = result.draws(request.draws, imputer.random_state) if request.draws else []
+    tables = dict(zip(request.draw_paths(), draws, strict=True)) | {request.output: table}
     with ExitStack() as drafts:
 
         def draft(path: Path) -> Path:
             return path if str(path) == "-" else drafts.enter_context(replacing(path))
 
         if request.plot is not None:
-            result.plot(level=level).savefig(draft(request.plot), dpi=120)
+            result.plot(level=level).savefig(
+                draft(request.plot), dpi=120, format=request.plot.suffix[1:].lower()
+            )
         if request.report is not None:
             from tsem._report.page import report
 
-            name, found = Path(request.source).name, loaded.detected + loaded.notes
+            name, found = Path(request.source).name, loaded.detected + list(NOTES)
             page = report(name, loaded.frame, found, imputer, result, level)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
             imputer.save(draft(request.save_model))
-        for path, table in tables.items():
-            _write(table, draft(path), loaded, rows)
+        with progress(imputer.progress, "Writing"):
+            for path, own in tables.items():
+                write_table(own, path, draft(path), loaded, originals)
 
 
 def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
     loaded, options = read_input(request.source, flags, saved_groups(saved))
-    imputer, result = fit_and_fill(loaded.frame, options, saved)
+    if options["add_rows"] and not options.keys() & {"freq", "max_gap"} and saved is None:
+        check_added_rows(loaded.frame, options.get("groups", []))
+    request.extras(
+        measurements(loaded.frame), loaded.frame.columns, []
+    )  # A clash is refused early.
+    imputer, result, suspect = fit_and_fill(loaded.frame, options, saved, request)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
         f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
         f"{len(result.filled) - len(loaded.frame):,} absent rows added"
     )
-    _write_outputs(request, loaded, imputer, result)
+    _write_outputs(request, loaded, imputer, result, suspect)
     say_counts(result.summary())
     paths = (request.output, request.plot, request.report, request.save_model)
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:

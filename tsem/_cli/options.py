@@ -39,6 +39,16 @@ def series_flags(command: F) -> F:
         click.option(
             "--time-format", metavar="FORMAT", help="The time's format, such as '%d.%m.%Y %H:%M'."
         ),
+        click.option(
+            "--zone",
+            metavar="ZONE",
+            help="The zone of times that carry none, such as Europe/Berlin.",
+        ),
+        click.option(
+            "--unfold",
+            is_flag=True,
+            help="Read a row a day or year, with a column a time or month, as one series.",
+        ),
         click.option("--sep", metavar="MARK", help="The separator: a character, tab or space."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
         click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1252."),
@@ -65,6 +75,12 @@ def model_flags(command: F) -> F:
         _many("--columns", "COLUMNS", "Fill only these; the others still inform them."),
         _many(
             "--bounds", "[COLUMN=]LOW:HIGH", "Limits for the fills, such as 0:100 or 0:, or none."
+        ),
+        _many(
+            "--kind",
+            "[COLUMN=]KIND",
+            "level, amount, counter, angle, state or held. Found by default.",
+            "kinds",
         ),
         _many("--circular", "COLUMN[=360]", "A column that is an angle."),
         _many("--scale", "[COLUMN=]SCALE", "auto, linear, sqrt or log."),
@@ -185,6 +201,7 @@ def imputer_options(
         "bounds": _limits,
         "circular": float,
         "scale": str,
+        "kinds": str,
         "max_gap": length,
     }
     for name, value in options.items():

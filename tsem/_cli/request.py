@@ -24,6 +24,7 @@ class Request:
     report: Path | None = None
     interval: float | None = None
     flags: bool = False
+    refill_suspect: bool = False
     draws: int | None = None
     save_model: Path | None = None
     load_model: Path | None = None
@@ -39,12 +40,12 @@ class Request:
         ]
 
     def extras(
-        self, names: list[Hashable], present: Iterable[Hashable]
+        self, names: list[Hashable], present: Iterable[Hashable], suspected: list[Hashable]
     ) -> dict[str, list[Hashable]]:
         """Give the suffix of each kind of extra column, and the columns that get one."""
         extras = {} if self.interval is None else {"lower": names, "upper": names}
         if self.flags:
-            extras["filled"] = names
+            extras |= {"filled": names, "suspect": suspected}
         labels = {f"{name}_{suffix}" for suffix, name in _in_order(extras)}
         if taken := [name for name in present if name in labels]:
             raise DataError(
@@ -53,10 +54,10 @@ class Request:
             )
         return extras
 
-    def extra_frames(self, result: Result) -> list[Any]:
+    def extra_frames(self, result: Result, suspect: Any) -> list[Any]:
         """Give the frames that the extra columns come from, in the order of ``extras``."""
         frames = [] if self.interval is None else list(result.interval(self.interval))
-        return [*frames, result.mask] if self.flags else frames
+        return [*frames, result.mask, suspect] if self.flags else frames
 
     def check(self) -> None:
         if self.interval is not None:

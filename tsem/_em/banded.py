@@ -1,6 +1,6 @@
 """A banded positive definite matrix, cut into dense blocks so that LAPACK does the work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -25,14 +25,20 @@ def block_edges(times: Ints, reach: int) -> list[int]:
     return edges
 
 
+def _zeros(rows: slice, columns: slice) -> Floats:
+    return np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+
+
 class BandedMatrix:
     """A symmetric block tridiagonal matrix Q that is built, factored and inverted in place."""
 
-    def __init__(self, edges: list[int]) -> None:
+    def __init__(
+        self, edges: list[int], entries: Callable[[slice, slice], Floats] = _zeros
+    ) -> None:
+        """``entries`` gives the block for some rows and columns."""
         self._cells = [slice(start, stop) for start, stop in pairwise(edges)]
-        sizes = [cells.stop - cells.start for cells in self._cells]
-        self._own = [np.zeros((size, size)) for size in sizes]
-        self._next = [np.zeros(shape) for shape in zip(sizes, [*sizes[1:], 0], strict=False)]
+        self._own = [entries(cells, cells) for cells in self._cells]
+        self._next = [entries(*pair) for pair in pairwise([*self._cells, slice(0, 0)])]
 
     def add(self, k: int, first: int, square: Floats) -> None:
         """Add a symmetric matrix over cells from ``first`` on, the last of which is in block k."""

@@ -58,10 +58,6 @@ class Dynamics:
         return by_age
 
     @cached_property
-    def whitened_by_age(self) -> Floats:
-        return self.filters_by_age @ self.whiteners[:, None]
-
-    @cached_property
     def start_covariances(self) -> Floats:
         """The weak prior on each column's unseen rows before the first, (p, reach, reach)."""
         steps = np.arange(self.reach)

@@ -1,67 +1,15 @@
 """The joint model's E-step: all missing cells conditioned on all readings at once."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Floats
 from tsem._base.runtime import step_done
-from tsem._em.banded import BandedMatrix, block_edges
+from tsem._em.banded import BandedMatrix
 from tsem._em.dynamics import Dynamics
+from tsem._em.precision import holes_of, precision
 from tsem._em.stretch import Stretch
-
-_PIECE_WORK = 300_000  # multiplications that outweigh the overhead of one more piece
-
-
-@dataclass(frozen=True)
-class _Holes:
-    """A stretch's missing cells in time order, counting the rows of padding before its first."""
-
-    places: Ints  # flat
-    times: Ints
-    columns: Ints
-    edges: list[int]  # of the blocks
-    pieces: list[tuple[int, Ints, slice]]  # a block, rows that end in it, and the cells they reach
-
-
-def _pieces(
-    rows: Ints, times: Ints, edges: list[int], reach: int, p: int
-) -> list[tuple[int, Ints, slice]]:
-    """Give each row to the block of its latest missing cell.
-
-    A large block's rows are cut into runs, each of which reaches fewer cells than all together.
-    """
-    bounds = np.append(np.searchsorted(rows + reach, times[edges[:-1]]), len(rows))
-    counts, sizes = np.diff(bounds), np.diff(edges)
-    runs = np.minimum(np.clip(sizes**2 * counts * p // _PIECE_WORK, 1, 3), counts)
-    blocks = np.repeat(np.arange(len(runs)), runs)
-    within = np.arange(len(blocks)) - np.repeat(np.cumsum(runs) - runs, runs)
-    starts = bounds[blocks] + within * counts[blocks] // runs[blocks]
-    stops = np.append(starts[1:], len(rows))[: len(starts)]
-    firsts = np.minimum(np.searchsorted(times, rows[starts]), np.take(edges, blocks))
-    lasts = np.minimum(
-        np.searchsorted(times, rows[stops - 1] + reach, side="right"), np.take(edges, blocks + 1)
-    )
-    table = np.column_stack([blocks, starts, stops, firsts, lasts]).tolist()
-    return [(k, rows[start:stop], slice(first, last)) for k, start, stop, first, last in table]
-
-
-def _holes(stretch: Stretch, dynamics: Dynamics) -> _Holes:
-    key = f"holes {dynamics.lags}"
-    if key not in stretch.memo:
-        missing, reach = np.isnan(dynamics.pad(stretch.x, np.nan)), dynamics.reach
-        places = np.flatnonzero(missing)
-        times, columns = np.divmod(places, missing.shape[1])
-        edges = block_edges(times, reach)
-        gappy = np.asarray(missing.any(axis=1))
-        rows = np.flatnonzero(
-            np.any([gappy[reach - shift : len(gappy) - shift] for shift in dynamics.shifts], axis=0)
-        )
-        pieces = _pieces(rows, times, edges, reach, missing.shape[1])
-        stretch.memo[key] = _Holes(places, times, columns, edges, pieces)
-    holes: _Holes = stretch.memo[key]
-    return holes
 
 
 class Smoother:
@@ -73,9 +21,8 @@ class Smoother:
 
     def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
-        self._holes = _holes(stretch, dynamics)
-        self._phases = dynamics.phases(stretch)
-        self._band = self._precision()
+        self._holes = holes_of(stretch, dynamics)
+        self._band = precision(self._holes, dynamics, dynamics.phases(stretch), scale)
         self._log_determinant = self._band.factor()
         self.padded = dynamics.pad(np.nan_to_num(stretch.x), 0.0)
         self.padded.flat[self._holes.places] = self._solve(self._pull(dynamics))
@@ -88,30 +35,6 @@ class Smoother:
     @cached_property
     def residuals(self) -> Floats:
         return self.dynamics.residuals(self.padded, self.stretch)
-
-    def _precision(self) -> BandedMatrix:
-        """Build Q = Σ J Jᵀ, where J holds each cell's effect on each row's whitened residual."""
-        dynamics, holes, p = self.dynamics, self._holes, self.stretch.x.shape[1]
-        reach, band = dynamics.reach, BandedMatrix(holes.edges)
-        by_age = dynamics.whitened_by_age if self._scale is None else dynamics.filters_by_age
-        effects, phase_start = by_age.reshape(-1, p), self._phases * by_age.shape[1] * p
-        born, columns = holes.times[:, None] - reach, holes.columns[:, None]
-        for k, rows, cells in holes.pieces:
-            # An age beyond the window, or below zero, lands on the last one, which has no effect.
-            ages = rows - born[cells]
-            ages[(ages < 0) | (ages > reach)] = reach + 1
-            effect = effects.take(ages * p + columns[cells] + phase_start[rows], axis=0)
-            if self._scale is not None:
-                whiten = dynamics.whiteners[self._phases[rows]] / self._scale[rows][:, :, None]
-                raw, effect = effect, np.empty_like(effect)
-                np.matmul(raw.swapaxes(0, 1), whiten, out=effect.swapaxes(0, 1))
-            effect = effect.reshape(len(effect), -1)
-            band.add(k, cells.start, effect @ effect.T)
-        if reach:
-            prior = np.zeros((reach, p, reach, p))
-            prior[:, np.arange(p), :, np.arange(p)] = dynamics.start_precisions
-            band.add(0, 0, prior.reshape(reach * p, -1))
-        return band
 
     def _pull(self, dynamics: Dynamics) -> Floats:
         """The slope of the log-density at ``self.padded``, for each missing cell."""

@@ -68,13 +68,13 @@ def era_bins(stretch: Stretch, count: int) -> Ints:
     return np.where(inside, (stretch.age * count).astype(np.int64), count)
 
 
-def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:
+def rows_by_layer(layers: Ints, size: int = _CHUNK_ROWS) -> Iterator[tuple[int, Ints]]:
     """Yield the rows of each layer in chunks, so that the whole lag matrix is never held."""
-    order = np.argsort(layers, kind="stable")
+    order = np.argsort(layers.astype(np.int16), kind="stable")  # Small integers sort in one pass.
     ends = np.cumsum(np.bincount(layers)).tolist()
     for k, (start, stop) in enumerate(zip([0, *ends], ends, strict=False)):
-        for first in range(start, stop, _CHUNK_ROWS):
-            yield k, order[first : min(first + _CHUNK_ROWS, stop)]
+        for first in range(start, stop, size):
+            yield k, order[first : min(first + size, stop)]
 
 
 def lagged(padded: Floats, rows: Ints, shifts: Sequence[int]) -> Floats:

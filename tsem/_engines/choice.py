@@ -6,7 +6,9 @@ from typing import Any
 from tsem._base.errors import DataError
 from tsem._engines.engine import Engine, Fitted
 from tsem._engines.memory import MemoryEngine
-from tsem._frames.forms import Form, SeriesForm, as_frame, series_as_frame
+from tsem._frames.form import Form
+from tsem._frames.forms import SeriesForm, as_frame, series_as_frame
+from tsem._frames.step import ROWS
 from tsem._frames.table import describe_frame
 
 
@@ -34,10 +36,12 @@ def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None =
         frame, form = as_frame(data)
     else:
         frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
+    timed = None
     if fitted is not None:
         frame = _named_like_fitted(frame, form, fitted)
+        timed = any(model.grid.step != ROWS for model in fitted.models.values() if model)
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        return cluster_engine(frame, form, groups, notes)
-    return MemoryEngine(describe_frame(frame, form, groups, notes))
+        return cluster_engine(frame, form, groups, notes, timed)
+    return MemoryEngine(describe_frame(frame, form, groups, notes, timed))

@@ -21,7 +21,7 @@ from tsem._series.extent import no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
-from tsem._series.tally import add_tallies
+from tsem._series.tally import add_tallies, fill_notes
 from tsem._series.whole import fill_series, fit_series
 
 T = TypeVar("T")
@@ -107,6 +107,7 @@ def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
             model, whole, (nothing, nothing), slots, values, names, order.chosen, options
         )
         plans[key] = whole, plan
+        notes[key] += fill_notes(plan.tally, names)
     return plans, notes
 
 

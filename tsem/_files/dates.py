@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from tsem._base.arrays import runs
 from tsem._base.errors import DataError
+from tsem._files.lines import TEXT
+from tsem._files.numbers import read_numbers
 from tsem._files.tokens import STAMP
+from tsem._frames.summer import ZONES
 
+_JUMPING, _CLEARLY_EVENER = 11, 5  # times as rough: rows out of order; a reading that is ruled out
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _MONTH_NAMES = (
@@ -48,25 +55,6 @@ _NAMED_OFFSETS = {
     "PST": -8,
     "PDT": -7,
 }
-# One zone for each common set of rules for changing the clocks.
-_ZONES = [
-    "Europe/London",
-    "Europe/Berlin",
-    "Europe/Athens",
-    "Atlantic/Azores",
-    "America/St_Johns",
-    "America/Halifax",
-    "America/New_York",
-    "America/Chicago",
-    "America/Denver",
-    "America/Los_Angeles",
-    "America/Anchorage",
-    "America/Santiago",
-    "America/Sao_Paulo",
-    "Australia/Adelaide",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-]
 
 
 def refuse_unread(
@@ -120,10 +108,16 @@ def seconds(count: Any) -> Any:
     )
 
 
+def month_number(name: str) -> float:
+    return _MONTHS.get(name[:4].lower(), _MONTHS.get(name[:3].lower(), np.nan))
+
+
 def _numbers_of(date: str, order: str) -> tuple[float, float, float]:
     """A date's year, month and day. ``order`` counts only where the date leaves it open."""
     parts = (
-        [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+|[^\W\d_]+", date)
+        [date[:4], date[4:6], date[6:]]
+        if date.isdigit()
+        else re.findall(r"\d+|[^\W\d_年月日년월일]+", date)
     )
     if len(parts) == 2:
         parts = [*sorted(parts, key=lambda part: not (len(part) == 4 and part.isdigit())), "1"]
@@ -134,11 +128,11 @@ def _numbers_of(date: str, order: str) -> tuple[float, float, float]:
     elif not parts[1].isdigit() and (order != "ymd" or len(parts[2]) == 4):
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if not (year + day).isdecimal():
+        return np.nan, np.nan, np.nan
     return (
         int(year),
-        int(month)
-        if month.isdigit()
-        else _MONTHS.get(month[:4].lower(), _MONTHS.get(month[:3].lower(), np.nan)),
+        int(month) if month.isdigit() else month_number(month),
         int(day),
     )
 
@@ -150,9 +144,8 @@ def _roughness(stamps: pd.DatetimeIndex) -> float:
     if not len(spacings):
         return 1.0
     backward = int((np.diff(ticks) < 0).sum())
-    return float(spacings.max() / np.median(spacings)) * (
-        1 + 10 * min(backward, len(spacings) - backward, 1)
-    )
+    void = float(spacings.max() / np.median(spacings))
+    return void * _JUMPING if 0 < backward < len(spacings) else void
 
 
 def _settle_dates(
@@ -170,9 +163,11 @@ def _settle_dates(
     valid = {each: stamps for each, stamps in readings.items() if not stamps.hasnans}
     if not valid:
         refuse_unread(min((stamps.isna() for stamps in readings.values()), key=np.sum), cells)
-    best, *others = sorted(valid, key=lambda each: _roughness(valid[each]))
+    best, *others = (
+        sorted(valid, key=lambda each: _roughness(valid[each])) if len(valid) > 1 else valid
+    )
     if others:
-        if _roughness(valid[others[0]]) < 5 * _roughness(valid[best]):
+        if _roughness(valid[others[0]]) < _CLEARLY_EVENER * _roughness(valid[best]):
             choices = " or ".join(
                 f"date_order={each!r} (--date-order {each}) for {DATE_ORDERS[each]}"
                 for each in valid
@@ -208,7 +203,7 @@ def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> p
     absolute = (local - seconds(60 * minutes[codes])).tz_localize("UTC")
     if len(set(minutes)) == 1:
         return absolute.tz_convert(timezone(timedelta(minutes=float(minutes[0]))))
-    for zone in _ZONES:
+    for zone in ZONES:
         if absolute.tz_convert(zone).tz_localize(None).equals(local):
             notes.append(
                 f"The offsets from UTC change as they do in {zone}, so the times are put in that "
@@ -221,24 +216,48 @@ def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> p
 
 def clock_of(fields: pd.DataFrame) -> Any:
     """The time of day in the fields of ``CLOCK`` or ``STAMP``; NaT where it is impossible."""
-    hour, minute = (fields[name].astype(float).fillna(0).to_numpy() for name in ("hour", "minute"))
-    second = fields["second"].fillna("0").str.replace(",", ".").astype(float).to_numpy()
-    half = fields["half"].fillna("").str[:1].str.lower().to_numpy()
-    total = 3600 * np.where(half == "", hour, hour % 12 + 12 * (half == "p")) + 60 * minute + second
+    hour, minute, second = (
+        np.nan_to_num(read_numbers(fields[name].str.replace(",", ".").array, "."))
+        for name in ("hour", "minute", "second")
+    )
+    if (has_half := (fields["half"] != "").to_numpy(bool)).any():
+        is_late = fields["half"].str.contains("[Pp]").to_numpy(bool)
+        hour = np.where(has_half, hour % 12 + np.where(is_late, 12, 0), hour)
+    total = 3600 * hour + 60 * minute + second
     return seconds(np.where((total <= 86400) & (minute < 60) & (second < 61), total, np.nan))
 
 
-def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
-    """Split each cell into the pattern's fields."""
-    codes, distinct = pd.factorize(cells)
-    matches = [pattern.fullmatch(cell.strip()) for cell in distinct]
-    refuse_unread(np.array([match is None for match in matches])[codes], cells)
-    fields = pd.DataFrame(
-        [match.groups() for match in matches if match],
-        columns=list(pattern.groupindex),
-        dtype=object,
+def _shapes(texts: Any) -> Any:
+    """Turn every digit into 0."""
+    nulls, offsets, letters = texts.buffers()
+    shaped = pa.py_buffer(letters.to_pybytes().translate(bytes.maketrans(b"123456789", b"0" * 9)))
+    return pa.Array.from_buffers(
+        texts.type, len(texts), [nulls, offsets, shaped], offset=texts.offset
     )
-    return fields.iloc[codes].set_axis(cells.index)
+
+
+def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
+    """Split each cell into the pattern's fields; "" for one that it lacks.
+
+    Cells that differ only in their digits split alike, so the pattern runs once for each shape.
+    """
+    texts = pa.chunked_array(pa.array(cells.array)).combine_chunks()
+    shapes = _shapes(texts).dictionary_encode()
+    codes, matches = (
+        shapes.indices.to_numpy(),
+        list(map(pattern.fullmatch, shapes.dictionary.to_pylist())),
+    )
+    refuse_unread(np.array([match is None for match in matches])[codes], cells)
+    order = np.argsort(codes, kind="stable")
+    alike = [texts.take(rows) for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])]
+    fields, back = {}, np.argsort(order)
+    for name in pattern.groupindex:
+        spans = [np.maximum(match.span(name), 0).tolist() for match in matches if match]
+        parts = [
+            pc.utf8_slice_codeunits(own, *span) for own, span in zip(alike, spans, strict=True)
+        ]
+        fields[name] = pd.array(pa.concat_arrays(parts).take(back), TEXT)
+    return pd.DataFrame(fields, cells.index)
 
 
 def read_stamps(
@@ -250,3 +269,32 @@ def read_stamps(
         fields["date"], clock_of(fields) if clock is None else clock, cells, order, notes
     )
     return stamps, fields["zone"].rename(cells.name), order
+
+
+def _summer_first(local: pd.DatetimeIndex, twice: Any) -> Any:
+    """Mark, in each run of rows in a repeated hour, those of its first passing."""
+    is_first = np.ones(len(local), dtype=bool)
+    forward = 1 if (np.diff(local.asi8) < 0).sum() <= (np.diff(local.asi8) > 0).sum() else -1
+    for start, length in zip(*runs(twice), strict=True):
+        rows = np.arange(start, start + length)[::forward]
+        changes = np.diff(local.asi8[rows])
+        if (changes < 0).any():
+            is_first[rows[(changes < 0).argmax() + 1 :]] = False
+        elif not changes.any() and length % 2 == 0:  # Hourly rows repeat one stamp.
+            is_first[rows[length // 2 :]] = False
+    return is_first
+
+
+def in_zone(stamps: pd.DatetimeIndex, zone: Any, lines: pd.Index) -> pd.DatetimeIndex:
+    """Give stamps that carry no zone this one."""
+    if stamps.tz is not None:
+        return stamps
+    twice = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    zoned = stamps.tz_localize(zone, ambiguous=_summer_first(stamps, twice), nonexistent="NaT")
+    if zoned.hasnans:
+        first = zoned.isna().argmax()
+        raise DataError(
+            f"Line {lines[first]}: {stamps[first]} does not exist in {zone}, where the clocks skip "
+            "it. A logger that keeps standard time needs a fixed zone, such as +01:00."
+        )
+    return zoned

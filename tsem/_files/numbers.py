@@ -1,36 +1,39 @@
 """Read columns of numbers, whatever their decimal and thousands marks."""
 
-import re
-from functools import cache
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from tsem._base.arrays import Floats, Ints
-from tsem._base.errors import DataError, listed
-from tsem._files.tokens import is_missing, is_number
+from tsem._base.arrays import Floats
+from tsem._base.errors import DataError
+from tsem._files.tokens import is_number
 
 _SPACERS = "'’ \xa0\u202f"
+_WEIGHED = 2000  # cells of a column
 _OTHER = {".": ",", ",": "."}
 
 
-@cache
-def _pattern(decimal: str) -> re.Pattern[str]:
-    point, thousands = re.escape(decimal), re.escape(_OTHER[decimal] + _SPACERS)
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+)"
-    return re.compile(
-        rf"[-+−]?(?:(?:{whole}(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity))"
-    )
+def number_pattern(decimal: str) -> str:
+    point, thousands = f"[{decimal}]", _OTHER[decimal] + _SPACERS
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}][0-9]{{3}})+)"
+    digits = f"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)"
+    return f"[-+−]?(?:{digits}(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))"
 
 
-def read_numbers(texts: list[str], decimal: str) -> Floats:
+def read_numbers(texts: Any, decimal: str) -> Floats:
     """Read each text as a number; NaN where it is none."""
-    is_valid = _pattern(decimal).fullmatch
-    plain = str.maketrans({decimal: ".", "−": "-"} | dict.fromkeys(_OTHER[decimal] + _SPACERS))
-    return np.array(
-        [float(text.translate(plain)) if is_valid(text) else np.nan for text in texts], dtype=float
-    )
+    texts = pa.array(texts, pa.string())
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):  # Most columns hold nothing else, and need no pattern.
+            plain = pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64())
+            return np.array(plain.to_numpy(zero_copy_only=False))
+    texts = pc.if_else(pc.match_substring_regex(texts, f"^{number_pattern(decimal)}$"), texts, None)
+    texts = pc.replace_substring_regex(texts, f"[{_OTHER[decimal]}{_SPACERS}]|^[+]", "")
+    texts = pc.replace_substring(pc.replace_substring(texts, decimal, "."), "−", "-")
+    return np.array(texts.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
 class Evidence(NamedTuple):
@@ -45,10 +48,10 @@ class Evidence(NamedTuple):
         return None if self.points == self.commas else "." if self.points > self.commas else ","
 
 
-def weigh(texts: list[str]) -> Evidence:
+def weigh(texts: Any) -> Evidence:
     marked = [
         text
-        for text in texts[:: max(1, len(texts) // 2000)]
+        for text in (each.lstrip("<>≤≥= ") for each in texts[:: max(1, len(texts) // _WEIGHED)])
         if ("," in text or "." in text) and is_number(text)
     ]
     as_point, as_comma = (~np.isnan(read_numbers(marked, mark)) for mark in ".,")
@@ -81,54 +84,3 @@ def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: li
             f"thousands, give decimal={_OTHER[shown]!r} (--decimal)."
         )
     return shown
-
-
-def numbers_or_text(
-    cells: pd.Series,
-    codes: Ints,
-    texts: list[str],
-    decimal: str,
-    markers: list[str],
-    forced: bool,
-    notes: list[str],
-) -> Floats | None:
-    """Read a column, given as its distinct ``texts`` and their ``codes``; None if it is text."""
-    values = read_numbers(texts, decimal)
-    values[[text in markers for text in texts]] = np.nan
-    stray = [
-        i
-        for i in np.flatnonzero(np.isnan(values))
-        if texts[i] not in markers and not is_missing(texts[i])
-    ]
-    if not stray:
-        return values[codes]
-    counts = np.bincount(codes)
-    numbers, others, distinct = (
-        counts[~np.isnan(values)].sum(),
-        counts[stray].sum(),
-        int((~np.isnan(values)).sum()),
-    )
-    examples = listed((texts[i][:30] for i in stray), 4)
-    if forced or numbers > others or (len(stray) <= 3 and distinct >= 5):
-        line = cells.index[np.argmax(codes == stray[0])]
-        notes.append(
-            f"Column {cells.name!r} has text among its numbers ({others:,} cells, the first on "
-            f"line {line}): {examples}. These count as missing; text= (--text) keeps the column as "
-            "it is."
-        )
-        return values[codes]
-    if (
-        numbers >= others / 10
-        or np.mean(
-            [
-                re.fullmatch(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}", texts[i]) is not None
-                for i in stray[:100]
-            ]
-        )
-        > 0.5
-    ):
-        notes.append(
-            f"Column {cells.name!r} mixes numbers with text such as {examples}, so it is kept as "
-            "text; numeric= (--numeric) reads its plain numbers."
-        )
-    return None

@@ -4,12 +4,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from tsem._base.checks import as_list, is_count, require
 from tsem._base.errors import DataError, listed
 from tsem._files import source
 from tsem._files.dates import DATE_ORDERS
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": source.SPACES, "bar": "|"}
+
+
+def _is_zone(zone: Any) -> bool:
+    try:
+        return zone is None or pd.Timestamp(0, tz=zone) is not None
+    except (LookupError, ValueError, TypeError, OSError):
+        return False
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class ReadOptions:
     guess_na: bool = True
     text: Any = None
     numeric: Any = None
+    zone: Any = None
+    unfold: bool = False
 
     def __post_init__(self) -> None:
         require(
@@ -42,6 +53,12 @@ class ReadOptions:
             "header",
             self.header,
             "the line number of the names, or 0 for none",
+        )
+        require(
+            _is_zone(self.zone),
+            "zone",
+            self.zone,
+            "a name such as 'Europe/Berlin' or 'UTC', or an offset such as '+01:00'",
         )
         is_mark = self.separator is None or (
             len(self.separator) == 1 and self.separator not in '"\r\n'

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tsem._base.errors import DataError
+from tsem._frames.columns import nullable_dtype
 
 _MARK = {b"written_by": b"tsem"}
 _UNNAMED_INDEX = "__null_dask_index__"
@@ -33,19 +34,10 @@ def _explained_damage(what: str) -> Iterator[None]:
         ) from None
 
 
-def _nullable(kind: Any) -> Any:
-    """Whole numbers and booleans must not become floats or objects beside a null."""
-    if pa.types.is_boolean(kind):
-        return pd.BooleanDtype()
-    if pa.types.is_integer(kind):
-        return pd.api.types.pandas_dtype(str(kind).replace("uint", "UInt").replace("int", "Int"))
-    return None
-
-
 def _as_frame(table: Any, first_row: int) -> pd.DataFrame:
     """A stored index becomes columns, and the rows are numbered as lines are."""
     table.validate(full=True)
-    frame = table.to_pandas(types_mapper=_nullable, date_as_object=False)
+    frame = table.to_pandas(types_mapper=nullable_dtype, date_as_object=False)
     frame.columns = [
         " ".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
         for name in frame.columns

@@ -1,21 +1,27 @@
 """Read a file as a frame on a time index."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools
 from tsem._base.checks import as_list
 from tsem._base.errors import warn
-from tsem._files import parquet, source, typed
-from tsem._files.layout import find_layout
-from tsem._files.markers import as_numbers, find_markers, without_markers
-from tsem._files.numbers import file_decimal, numbers_or_text, weigh
+from tsem._files import netcdf, parquet, source, typed
+from tsem._files.columns import read_columns
+from tsem._files.decoding import to_utf8
+from tsem._files.folded import find_folding, required_folding, unfolded
+from tsem._files.found_time import FoundTime, indexed
+from tsem._files.layout import Layout, find_layout
+from tsem._files.lines import Lines
+from tsem._files.markers import find_markers, without_markers
 from tsem._files.options import SEPARATORS, ReadOptions, Resolve
-from tsem._files.roles import role_of
-from tsem._files.times import FoundTime, find_time, indexed
+from tsem._files.times import find_time, with_zone
+from tsem._files.workbooks import read_sheet
+from tsem._frames.form import Form
 
 
 @dataclass
@@ -23,119 +29,126 @@ class Loaded:
     """A file's table, and how it was written."""
 
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
-    spelling: pd.DataFrame = field(default_factory=pd.DataFrame)  # the numeric columns' own text
-    separator: str | None = None  # None for Excel and Parquet
+    spelling: dict[str, Any] = field(default_factory=dict)  # the measurements' own text
+    verbatim: dict[str, Bools] = field(default_factory=dict)  # where that is no plain number
+    separator: str | None = None  # None unless it is text
     decimal: str = "."
     encoding: str = "utf-8"
+    form: Form | None = None  # of a NetCDF file's variables
     detected: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def sort(self) -> None:
+        if not self.frame.index.is_monotonic_increasing:
+            order = self.frame.index.argsort(kind="stable")
+            self.frame = self.frame.iloc[order]
+            for own in (self.spelling, self.verbatim):
+                own.update({name: each.take(order) for name, each in own.items()})
 
-def _read_columns(
-    cells: pd.DataFrame, echoes: list[str], options: ReadOptions, loaded: Loaded, notes: list[str]
-) -> dict[str, Floats]:
-    """Read the columns that hold measurements."""
-    distinct = {}
-    for name in cells.columns:
-        if name not in as_list(options.text):
-            codes, texts = pd.factorize(cells[name].to_numpy())
-            distinct[name] = codes, [text.strip() for text in texts]
-    evidence = {name: weigh(texts) for name, (_, texts) in distinct.items()}
-    loaded.decimal = options.decimal or file_decimal(evidence, loaded.separator, notes)
-    numbers, roles = {}, {}
-    for name, (codes, texts) in distinct.items():
-        forced, markers = name in as_list(options.numeric), options.markers(name)
-        decimal = options.decimal or evidence[name].mark or loaded.decimal
-        values = numbers_or_text(
-            cells[name], codes, texts, decimal, markers, forced, said := list[str]()
-        )
-        role = (
-            None
-            if values is None or forced
-            else "time"
-            if name in echoes
-            else role_of(name, texts, values)
-        )
-        if role is not None:
-            roles[name] = role
-            continue
-        notes += said
-        if values is not None:
-            numbers[name] = without_markers(values, as_numbers(markers))
-            if decimal == loaded.decimal:
-                loaded.spelling[name] = np.array(texts, dtype=object)[codes]
-    if roles:
-        loaded.detected.append(
-            "Not measurements, so kept as text (--numeric overrides): "
-            + ", ".join(f"{name} ({role})" for name, role in roles.items())
-        )
-    return numbers
+
+def _as_objects(cells: pd.Series) -> Any:
+    codes, texts = pd.factorize(cells.array)
+    return np.array([text or None for text in texts.tolist()], dtype=object)[codes]
+
+
+def _take_time(
+    cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[str]
+) -> tuple[pd.DataFrame, FoundTime]:
+    """Give the other columns, and the time."""
+    if options.unfold:
+        folding = required_folding(list(cells.columns))
+        time = find_time(cells.drop(columns=list(folding.offsets)), options, notes, from_1904)
+        cells, time = unfolded(cells, time, folding)
+    else:
+        if folded := find_folding(list(cells.columns)):
+            notes.append(folded.advice)
+        time = find_time(cells, options, notes, from_1904)
+    return cells.drop(columns=time.columns), with_zone(time, options.zone, cells.index)
 
 
 def _from_cells(
-    data: bytes, options: ReadOptions, resolve: Resolve, loaded: Loaded, notes: list[str]
-) -> tuple[dict[str, Any], dict[str, Floats], FoundTime]:
-    if source.is_workbook(data):
-        rows, sheet = source.workbook_rows(data, options.sheet, notes)
-        kind = f"Excel sheet {sheet!r}"
-    else:
-        text, loaded.encoding = source.decode(data, options.encoding, notes)
-        loaded.separator = options.separator or source.find_separator(text)
-        rows = list(source.split_rows(text, loaded.separator))
-        named = {mark: name for name, mark in SEPARATORS.items()}
-        kind = f"{loaded.encoding} text, {named.get(loaded.separator, loaded.separator)}-separated"
-    cells, header_line = find_layout(rows, options.header, loaded.separator == source.SPACES, notes)
-    options = resolve(list(cells.columns))
-    time = find_time(cells, as_list(options.time), options.date_order, options.time_format, notes)
-    cells = cells.drop(columns=time.columns)
-    numbers = _read_columns(cells, time.echoes, options, loaded, notes)
-    names = f"names on line {header_line}" if header_line else "no names"
-    loaded.detected.insert(
-        0,
-        (
-            f"Read {kind}, decimal {'point' if loaded.decimal == '.' else 'comma'}, {names}, data "
-            f"from line {cells.index[0]}"
-        ),
+    layout: Layout, kind: str, options: ReadOptions, loaded: Loaded, from_1904: bool = False
+) -> None:
+    notes = loaded.notes
+    cells, time = _take_time(layout.cells, options, from_1904, notes)
+    if options.unfold:  # What stands beside a row, such as its total, is no reading at its times.
+        beside = [name for name in cells.columns[:-1] if name not in as_list(options.numeric)]
+        options = replace(options, text=[*as_list(options.text), *beside])
+    measurements, loaded.decimal, spelled_alike, roles = read_columns(
+        cells, time.echoes, options, loaded.separator, notes
     )
-    texts = {
-        name: np.array([cell.strip() or None for cell in cells[name]], dtype=object)
-        for name in cells.columns
-        if name not in numbers
+    numbers = {name: own.values for name, own in measurements.items()}
+    for name, codes in (find_markers(numbers, notes) if options.guess_na else {}).items():
+        numbers[name][:] = without_markers(numbers[name], codes)
+    loaded.verbatim = {
+        name: own.verbatim for name, own in measurements.items() if own.verbatim is not None
     }
-    return {name: numbers.get(name, texts.get(name)) for name in cells.columns}, numbers, time
+    loaded.spelling = {name: cells[name].array for name in [*spelled_alike, *loaded.verbatim]}
+    loaded.frame = indexed(
+        {
+            name: numbers[name] if name in numbers else _as_objects(own)
+            for name, own in cells.items()
+        },
+        time,
+    )
+    names = f"names on line {layout.header_line}" if layout.header_line else "no names"
+    mark = "point" if loaded.decimal == "." else "comma"
+    loaded.detected += [
+        f"Read {kind}, decimal {mark}, {names}, data from line {cells.index[0]}",
+        time.description(len(time.index), time.index.min(), time.index.max()),
+    ]
+    if roles:
+        named = ", ".join(f"{name} ({role})" for name, role in roles.items())
+        loaded.detected.append(f"Not measurements, so kept as text (--numeric overrides): {named}")
 
 
-def _from_text(data: bytes, options: ReadOptions, resolve: Resolve, loaded: Loaded) -> None:
-    columns, numbers, time = _from_cells(data, options, resolve, loaded, loaded.notes)
-    for name, codes in (find_markers(numbers, loaded.notes) if options.guess_na else {}).items():
-        columns[name] = without_markers(numbers[name], codes)
-    loaded.frame = indexed(columns, time)
-    loaded.detected.insert(1, time.description(len(time.index), time.index.min(), time.index.max()))
+def _text_layout(data: bytes, options: ReadOptions, loaded: Loaded) -> Layout:
+    text, loaded.encoding = to_utf8(data, options.encoding, loaded.notes)
+    lines = Lines(text)
+    loaded.separator = separator = options.separator or source.find_separator(lines.head_text())
+    rest = partial(lines.rest, separator)
+    return find_layout(
+        lines.head(separator), rest, options.header, separator == source.SPACES, loaded.notes
+    )
 
 
-def _from_parquet(data: bytes, resolve: Resolve, loaded: Loaded) -> None:
-    table = parquet.read_bytes(data)
-    recipe = typed.decide(table, resolve(list(table.columns)), loaded.notes)
+def _from_typed(table: pd.DataFrame, kind: str, options: ReadOptions, loaded: Loaded) -> None:
+    recipe = typed.decide(table, options, loaded.notes)
     loaded.frame = recipe.apply(table)
     time = loaded.frame.index
-    loaded.detected += ["Read Parquet", recipe.time.description(len(time), time.min(), time.max())]
+    loaded.detected += [f"Read {kind}", recipe.time.description(len(time), time.min(), time.max())]
 
 
 def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None) -> Loaded:
     """Read a file, keeping what is needed to write it back in its own style."""
 
-    def resolve(names: list[str]) -> ReadOptions:
-        resolved = options if with_names is None else with_names(names)
-        resolved.check_names(names)
+    def resolve(table: pd.DataFrame) -> ReadOptions:
+        resolved = options if with_names is None else with_names(list(table.columns))
+        resolved.check_names([*table.columns, "value"] if options.unfold else list(table.columns))
         return resolved
 
     data, loaded = source.load_bytes(path), Loaded()
     if parquet.is_parquet(data):
-        _from_parquet(data, resolve, loaded)
+        table = parquet.read_bytes(data)
+        _from_typed(table, "Parquet", resolve(table), loaded)
+    elif netcdf.is_netcdf(data):
+        table, loaded.form = netcdf.read_bytes(data)
+        _from_typed(table, "NetCDF", replace(resolve(table), time=table.columns[0]), loaded)
+    elif source.is_workbook(data):
+        sheet = read_sheet(data, options.sheet, options.decimal, loaded.notes)
+        layout = find_layout(sheet.rows, None, options.header, False, loaded.notes)
+        own = replace(resolve(layout.cells), decimal=sheet.decimal)
+        _from_cells(layout, f"sheet {sheet.name!r}", own, loaded, sheet.from_1904)
     else:
-        _from_text(data, options, resolve, loaded)
-    order = loaded.frame.index.argsort(kind="stable")
-    loaded.frame, loaded.spelling = loaded.frame.iloc[order], loaded.spelling.reindex(order)
+        layout = _text_layout(data, options, loaded)
+        del data  # The cells hold it all now.
+        named = {mark: name for name, mark in SEPARATORS.items()}.get(
+            str(loaded.separator), loaded.separator
+        )
+        _from_cells(
+            layout, f"{loaded.encoding} text, {named}-separated", resolve(layout.cells), loaded
+        )
+    loaded.sort()
     warn(*loaded.notes)
     return loaded
 
@@ -155,13 +168,16 @@ def read(
     guess_na: bool = True,
     text: Any = None,
     numeric: Any = None,
+    zone: Any = None,
+    unfold: bool = False,
 ) -> pd.DataFrame:
     """Read a logger, portal or spreadsheet file. Each option overrides one guess.
 
     Parameters
     ----------
     path : str, path or file
-        Delimited text (also gzip or zip), an .xlsx workbook or Parquet. "-" is standard input.
+        Delimited text (also gzip or zip), a workbook (.xlsx, .xls, .ods), Parquet or NetCDF.
+        "-" is standard input.
     time : str or list of str, optional
         The column or columns that hold the time, the largest unit first.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -184,11 +200,17 @@ def read(
         Take numbers such as -9999 as missing where they lie far outside a column's others.
     text, numeric : str or list of str, optional
         Columns to keep as text, and columns to read as measurements.
+    zone : str or tzinfo, optional
+        The time zone of stamps that carry none, such as "Europe/Berlin" or "+01:00".
+    unfold : bool, default False
+        Read a row a day (or year), with a column for each time of day (or month), as one series
+        in the column "value".
 
     Returns
     -------
     DataFrame
-        On a sorted DatetimeIndex. Measurements are floats. Identifiers, counters and quality codes
+        On a sorted DatetimeIndex. Measurements are floats. A reading such as ``<31`` gives its
+        limit, and a trace 0, with a warning. Identifiers, row numbers and quality codes
         are text, so they are neither filled nor used. ``attrs["detected"]`` says what was found.
 
     Raises
@@ -211,6 +233,8 @@ def read(
             guess_na,
             text,
             numeric,
+            zone,
+            unfold,
         ),
     )
     loaded.frame.attrs["detected"] = "\n".join(loaded.detected)

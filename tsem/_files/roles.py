@@ -6,6 +6,7 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 from tsem._files.tokens import words
+from tsem._frames.columns import names_quality
 
 _WHOLE_NAMES = {
     "#",
@@ -26,8 +27,18 @@ _WHOLE_NAMES = {
     "serial",
     "sn",
     "stn",
+    "poc",
+    "wban",
+    "usaf",
+    "wmo",
+    "fips",
+    "zip",
+    "channel",
+    "instrument",
+    "logger",
+    "node",
 }
-_LAST_WORDS = {"id", "no", "nr", "nbr", "code", "cd"}
+_LAST_WORDS = {"id", "no", "nr", "nbr", "code", "cd", "uid", "fips"}
 _NUMBERED = {
     "station",
     "site",
@@ -40,33 +51,22 @@ _NUMBERED = {
     "row",
     "line",
 }
-_QUALITY_WORDS = {
-    "qc",
-    "qa",
-    "qn",
-    "qf",
-    "flag",
-    "flags",
-    "quality",
-    "qual",
-    "qualifier",
-    "status",
-    "ssitc",
-    "diag",
-}
+_MOST_CODES = 16
+_COUNTING = 0.97  # of the rows, in which a row number goes up or down by one
 
 
 def role_of(name: str, texts: list[str], values: Floats) -> str | None:
-    """Say whether a column is an identifier, a counter or a quality code; None for readings."""
+    """Say whether a column is an identifier, a row number or a quality code; None for readings."""
     present = values[~np.isnan(values)]
     if not len(present):
         return None
     spelled = words(name)
     lower = [word.lower() for word in spelled]
     whole = bool((present == np.rint(present)).all())
-    few_codes = whole and len(np.unique(present)) <= 16
-    if (_QUALITY_WORDS & set(lower) or (lower[-1:] == ["q"] and len(lower) > 1 and whole)) and (
-        few_codes or ((present <= -999) | ((present >= 0) & (present <= 1))).all()
+    is_quality = names_quality(name) or (whole and len(lower) > 1 and lower[-1] == "q")
+    if is_quality and (
+        (whole and len(np.unique(present)) <= _MOST_CODES)
+        or ((present <= -999) | ((present >= 0) & (present <= 1))).all()
     ):
         return "quality code"
     if not whole:
@@ -76,6 +76,7 @@ def role_of(name: str, texts: list[str], values: Floats) -> str | None:
     is_named = (
         "".join(lower) in _WHOLE_NAMES
         or (bool(_LAST_WORDS & set(lower[-1:])) and not is_chemical)
+        or lower[:1] == ["id"]
         or (lower[-1:] in (["number"], ["num"]) and bool(_NUMBERED & set(lower)))
     )
     if (
@@ -86,6 +87,7 @@ def role_of(name: str, texts: list[str], values: Floats) -> str | None:
         return "identifier"
     steps = np.diff(values)
     counts_rows = (
-        len(present) == len(values) >= 4 and max((steps == 1).mean(), (steps == -1).mean()) > 0.97
+        len(present) == len(values) >= 4
+        and max((steps == 1).mean(), (steps == -1).mean()) > _COUNTING
     )
-    return "counter" if counts_rows else None
+    return "row number" if counts_rows else None

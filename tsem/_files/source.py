@@ -1,11 +1,11 @@
 """From a path to rows of text cells."""
 
-import codecs
 import csv
 import datetime
 import gzip
 import importlib
 import io
+import lzma
 import re
 import sys
 import zipfile
@@ -24,14 +24,9 @@ MOST_BYTES = 2**30
 MOST_COLUMNS = 10_000
 LONGEST_LINE = 1_000_000
 HEAD_ROWS = 3000  # The structure is worked out from these.
+_MOST_CELL_LINES = 20
+_SPACES_HANDICAP = 1.3  # Spaces also split text and timestamps, so they must win clearly.
 SPACES = " "  # stands for runs of white space
-
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Row(NamedTuple):
@@ -72,7 +67,12 @@ def _read_within_limit(file: Any) -> bytes:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\3\4") and b"xl/workbook" in data
+    is_zipped = (
+        b"xl/workbook" in data or b"opendocument.spreadsheet" in data[:200]
+        if data.startswith(b"PK\3\4")
+        else False
+    )
+    return is_zipped or data.startswith(b"\xd0\xcf\x11\xe0")
 
 
 def load_bytes(source: Any) -> bytes:
@@ -93,67 +93,28 @@ def load_bytes(source: Any) -> bytes:
                     "or save it as .xlsx or CSV."
                 )
             data = _read_within_limit(archive.open(archive.namelist()[0]))
-    except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except DataError:
+        raise
+    except (
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        ValueError,
+        lzma.LZMAError,
+    ) as error:
         raise DataError(
             f"The compressed file is damaged ({error}); fetch or export it again."
         ) from None
     except OSError as error:
-        raise DataError(f"Cannot read {source}: {error.strerror}. Check the path.") from error
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(
-            "This is an old .xls workbook, or one with a password; save it as a plain .xlsx or "
-            "CSV file."
-        )
+            f"Cannot read {source}: {error.strerror or error}. Check the path."
+        ) from error
     return data
 
 
-def _likely_encodings(data: bytes) -> list[str]:
-    if marked := [name for mark, name in _MARKS if data.startswith(mark)]:
-        return marked[:1]
-    even, odd = (data[start:4000:2].count(0) / max(len(data[start:4000:2]), 1) for start in (0, 1))
-    if max(even, odd) > 0.5 > 5 * min(even, odd):
-        return ["utf-16-le" if odd > even else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
-
-
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> tuple[str, str]:
-    """Give the text, with plain line ends, and its encoding."""
-    for name in [encoding] if encoding else _likely_encodings(data):
-        try:
-            text = data.decode(name)
-            break
-        except LookupError:
-            raise DataError(
-                f"encoding={name!r} is unknown; give one such as 'utf-8' or 'cp1252'."
-            ) from None
-        except UnicodeDecodeError as error:
-            place = error.start
-    else:
-        raise DataError(
-            f"The file is not valid {name} at byte {place}; give the right one with encoding= "
-            "(--encoding)."
-        )
-    # Loggers that lose power leave NULs, and DOS ended files with Ctrl-Z.
-    text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
-    if len(re.findall(r"[\x01-\x08\x0e-\x1f]", text[:4000])) > 0.02 * min(len(text), 4000):
-        raise DataError("This is not a text, Excel or Parquet file; export the data as CSV.")
-    text = text.replace("\0", "")
-    # Western text rarely has two such characters in a row, but misread scripts are full of them.
-    if not encoding and not name.startswith("utf") and (odd := re.search(r"[^\0-\x7f]{2,9}", text)):
-        notes.append(
-            f"The file is not UTF-8, and was read as {name}. If {odd[0]!r} looks wrong, give "
-            "encoding= (--encoding)."
-        )
-    for number, line in enumerate(io.StringIO(text), 1):
-        if len(line) > LONGEST_LINE:
-            raise DataError(
-                f"Line {number} is longer than the limit of {LONGEST_LINE:,} characters; check "
-                "that this is a table with a row for each time."
-            )
-    return text, name
-
-
-def split_rows(text: str, separator: str) -> Iterator[Row]:
+def split_rows(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
     """Split text into rows, leaving out those with nothing in them."""
     lines: Iterable[str] = io.StringIO(text)
     if separator == SPACES:
@@ -170,14 +131,17 @@ def split_rows(text: str, separator: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if any(cell.count("\n") > 20 for cell in cells) if reader.line_num > line else False:
+            if reader.line_num > line and any(
+                cell.count("\n") > _MOST_CELL_LINES for cell in cells
+            ):
                 raise csv.Error("a quote is never closed")
             if any(map(str.strip, cells)):
-                yield Row(line, cells)
+                yield Row(first_line - 1 + line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise DataError(
-            f"Line {line} cannot be split into cells ({error}); look for a stray quote there."
+            f"Line {first_line - 1 + line} cannot be split into cells ({error}); look for a stray "
+            "quote there."
         ) from None
 
 
@@ -196,9 +160,8 @@ def find_separator(text: str) -> str:
             if len(row.cells) > 1
             for cell in row.cells
         )
-        # Spaces also split text and timestamps, so they must win clearly.
         return sum(len(cell.replace(" ", "")) for cell in cells if looks_like_data(cell)) / (
-            1.3 if separator == SPACES else 1
+            _SPACES_HANDICAP if separator == SPACES else 1
         )
 
     return max(("\t", ";", "|", ",", SPACES), key=clean)
@@ -210,50 +173,3 @@ def cell_text(value: Any) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None or value is pd.NA else str(value)
-
-
-def workbook_rows(data: bytes, sheet: str | int | None, notes: list[str]) -> tuple[list[Row], str]:
-    """Read the named sheet, or the one with the most numbers near its top; and give its name."""
-    openpyxl = require_package("openpyxl", "Reading Excel files", "excel")
-
-    def rows(name: str, most: int | None = None) -> list[Row]:
-        book[name].reset_dimensions()  # Some writers state a wrong size.
-        spelled = (
-            [cell_text(value) for value in row]
-            for row in islice(book[name].iter_rows(values_only=True), most)
-        )
-        return [
-            Row(line, cells) for line, cells in enumerate(spelled, 1) if any(map(str.strip, cells))
-        ]
-
-    try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 4 * MOST_BYTES
-        ):
-            raise DataError(
-                f"The workbook unpacks to more than the limit of {4 * MOST_BYTES / 2**30:g} GB; "
-                "export the data as CSV or Parquet."
-            )
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        names = [each.title for each in book.worksheets]
-        if sheet is None:
-            sheet = max(
-                names,
-                key=lambda name: sum(
-                    any(map(looks_like_data, row.cells)) for row in rows(name, 200)
-                ),
-            )
-            if len(names) > 1:
-                notes.append(
-                    f"Of the sheets {listed(names)}, {sheet!r} was read; choose another with "
-                    "sheet= (--sheet)."
-                )
-        name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else str(sheet)
-        if name not in names:
-            raise DataError(f"There is no sheet {sheet!r}; the sheets are {listed(names)}.")
-        return rows(name), name
-    except DataError:
-        raise
-    except Exception as error:  # openpyxl lets its parsers' many errors through.
-        raise DataError(f"The workbook is damaged ({error}); save it again.") from error

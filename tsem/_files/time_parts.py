@@ -1,7 +1,7 @@
 """Read a time that is split over several columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from tsem._files.dates import (
     refuse_unread,
     seconds,
 )
+from tsem._files.lines import TEXT
+from tsem._files.numbers import read_numbers
 from tsem._files.tokens import CLOCK, is_stamp, words
 
 _PART_NAMES = {
@@ -28,6 +30,20 @@ _PART_NAMES = {
     "millisecond": "ms millisecond",
     "zone": "tz tzcd timezone utcoffset",
 }
+_RANGES = {
+    "year": (1800, 2200),
+    "month": (1, 12),
+    "day": (1, 31),
+    "doy": (1, 366),
+    "hour": (0, 2400),
+    "minute": (0, 60),
+}
+# Among those that give an equally even record, the first wins.
+_ORDERS = (
+    ("year", "doy", "month", "day", "hour", "minute"),
+    ("year", "month", "day", "hour", "minute"),
+    ("year", "doy", "hour", "minute"),
+)
 
 
 def probe(cells: pd.Series) -> list[str]:
@@ -48,12 +64,7 @@ def holds_dates(cells: pd.Series) -> bool:
 
 
 def as_numbers(cells: pd.Series) -> Floats:
-    codes, distinct = pd.factorize(cells)
-    return np.asarray(
-        pd.to_numeric(
-            pd.Series(distinct, dtype=object).str.strip().str.replace(",", "."), errors="coerce"
-        ).to_numpy(dtype=float)[codes]
-    )
+    return read_numbers(cells.str.replace(",", ".").array, ".")
 
 
 def named_parts(cells: pd.DataFrame) -> dict[str, str]:
@@ -79,7 +90,7 @@ def named_parts(cells: pd.DataFrame) -> dict[str, str]:
                 break
     limits = {
         "month": 12,
-        "day": 366,
+        "day": 31 if "month" in parts else 366,
         "doy": 367,
         "hour": 240000,
         "minute": 59,
@@ -88,7 +99,7 @@ def named_parts(cells: pd.DataFrame) -> dict[str, str]:
     }
 
     def in_range(part: str) -> bool:
-        values = as_numbers(pd.Series(probe(cells[parts[part]]), dtype=object))
+        values = as_numbers(pd.Series(probe(cells[parts[part]]), dtype=TEXT))
         return bool(
             len(values)
             and (
@@ -115,28 +126,32 @@ def parts_in_order(cells: pd.DataFrame) -> dict[str, str]:
     return dict(zip((*order, "hour", "minute", "second"), cells.columns, strict=False))
 
 
-def unnamed_parts(cells: pd.DataFrame) -> dict[str, str]:
-    """Without a header, take the leading columns that run from the year down, as far as needed."""
-    ranges = {
-        "year": (1800, 2200),
-        "month": (1, 12),
-        "day": (1, 31),
-        "hour": (0, 24),
-        "minute": (0, 59),
-    }
-    dated = holds_dates(cells.iloc[:, 0])
-    parts: dict[str, str] = {}
-    for count, (part, name) in enumerate(
-        zip(list(ranges)[3 * dated :], cells.columns[dated:], strict=False), dated
-    ):
-        values, (low, high) = as_numbers(cells[name]), ranges[part]
-        is_needed = count == 0 or cells.iloc[:, :count].duplicated().any()
-        if not (
-            is_needed and name.startswith("column_") and np.isin(values, range(low, high + 1)).all()
-        ):
-            break
-        parts[part] = name
-    return parts
+def unnamed_parts(cells: pd.DataFrame) -> Iterator[dict[str, str]]:
+    """Without a header, offer each way in which the leading columns could tell the time."""
+    names = [name for name in cells.columns[:8] if name.startswith("column_")]
+    dated = bool(names) and holds_dates(cells[names[0]])
+    for start in (1,) if dated else (0, 1):  # A logger's own number may come first.
+        for order in [("hour", "minute")] if dated else _ORDERS:
+            parts: dict[str, str] = {}
+            for part, name in zip(order, names[start:], strict=False):
+                values, (low, high) = as_numbers(cells[name]), _RANGES[part]
+                if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
+                    break
+                parts = parts | {part: name}
+                if "doy" not in parts or _agree(cells, parts):
+                    yield parts
+
+
+def _agree(cells: pd.DataFrame, parts: dict[str, str]) -> bool:
+    """Check a day of the year against the month and the day beside it."""
+    if "month" not in parts:
+        return True
+    if "day" not in parts:
+        return False
+    year, doy, month, day = (
+        as_numbers(cells[parts[part]]) for part in ("year", "doy", "month", "day")
+    )
+    return bool((from_parts(year, month, day).day_of_year == doy).all())
 
 
 def time_of_day(
@@ -156,9 +171,12 @@ def time_of_day(
         refuse_unread(np.isnat(total), cells[used[0]])
     elif "hour" not in parts:
         return None, None, []
-    for part, size in (("hour", 3600), ("minute", 60), ("second", 1), ("millisecond", 0.001))[
-        3 * bool(clocks) :
-    ]:
+    sizes = (
+        {"millisecond": 0.001}
+        if clocks
+        else {"hour": 3600, "minute": 60, "second": 1, "millisecond": 0.001}
+    )
+    for part, size in sizes.items():
         if part in parts:
             values = as_numbers(cells[parts[part]])
             refuse_unread(np.isnan(values), cells[parts[part]])
@@ -187,5 +205,7 @@ def split_date(cells: pd.DataFrame, parts: dict[str, str]) -> tuple[pd.DatetimeI
         stamps = from_parts(year, 1, 1) + seconds(np.rint((rest[0] - 1) * 86400) if rest else 0)
     names = [parts[part] for part in used]
     if stamps.hasnans:
-        refuse_unread(stamps.isna(), cells[names].agg(" ".join, axis=1).rename(" ".join(names)))
+        refuse_unread(
+            stamps.isna(), cells[names].astype(object).agg(" ".join, axis=1).rename(" ".join(names))
+        )
     return stamps, names

@@ -1,21 +1,27 @@
 """Find which columns hold the time, and read it."""
 
 import re
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
+from tsem._base.checks import as_list
 from tsem._base.errors import DataError, listed
 from tsem._files.dates import (
     DATE_ORDERS,
     from_parts,
+    in_zone,
     read_stamps,
     refuse_unread,
     seconds,
     with_zones,
 )
+from tsem._files.evenness import as_one_year, evenest, with_unnamed_clock
+from tsem._files.found_time import FoundTime
+from tsem._files.options import ReadOptions
 from tsem._files.time_parts import (
     as_numbers,
     holds_dates,
@@ -33,39 +39,20 @@ _NAMES_TIME = re.compile(
     r"date|time|stamp|datum|zeit|fecha|epoch|unix|yyyymm|^(ts|t|dt|day|month)$", re.IGNORECASE
 )
 _EXCEL_ZERO = np.datetime64("1899-12-30", "us")
+_TO_1904 = np.timedelta64(1462, "D")
+_EPOCH, _SERIAL = "epoch time, as UTC", "Excel serial days"
 
-
-class FoundTime(NamedTuple):
-    index: pd.DatetimeIndex
-    columns: list[str]  # those that it was read from
-    echoes: list[str]  # others that tell the time again
-    how: str
-
-    def description(self, rows: int, first: Any, last: Any) -> str:
-        how = f" ({self.how})" if self.how else ""
-        return f"Time from {' + '.join(self.columns)}{how}: {rows:,} rows, {first} to {last}"
-
-
-def indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
-    """Put the other columns on the time."""
-    if not columns:
-        raise DataError(
-            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= "
-            "(--sep)."
-        )
-    name = time.columns[0] if len(time.columns) == 1 else "time"
-    index = time.index.rename("timestamp" if name in columns else name)
-    return pd.DataFrame(columns, copy=False).set_axis(index)
+_Numeric = dict[str, tuple[pd.DatetimeIndex, str]]  # by column: its times, and how they are written
 
 
 def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, str] | None:
     """Read numbers as compact dates, epoch times or Excel serials, by their size."""
     known = values[~np.isnan(values)]
-    if len(known) < 0.7 * len(values) or not (known > 0).all():
+    if len(known) < 0.7 * len(values) or not ((known > 0) & np.isfinite(known)).all():
         return None
     digits = len(str(int(np.median(known))))
     if digits in (8, 10, 12, 14) or (digits == 6 and trusted):
-        full = values * 10.0 ** (14 - digits) + 1e6 * (digits == 6)
+        full = values * 10.0 ** (14 - digits) + (1e6 if digits == 6 else 0)
         year, month, day, hour, minute, second = (
             full // 10**power % size
             for power, size in ((10, 1e4), (8, 100), (6, 100), (4, 100), (2, 100), (0, 100))
@@ -85,9 +72,7 @@ def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, st
             return stamps, "compact digits"
     for per_second in (1, 1e3, 1e6, 1e9):
         if known.min() > 1e8 * per_second and known.max() < 4.2e9 * per_second:
-            return pd.DatetimeIndex(
-                np.datetime64(0, "us") + seconds(values / per_second)
-            ), "epoch time, as UTC"
+            return pd.DatetimeIndex(np.datetime64(0, "us") + seconds(values / per_second)), _EPOCH
     if known.min() > 10_000 and known.max() < 80_000:
         # Serials are often cut to five decimals, or 0.9 seconds.
         exact = values * 86400
@@ -99,13 +84,11 @@ def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, st
             if np.nanmax(np.abs(exact - np.rint(exact))) < 0.05
             else 0.001
         )
-        return pd.DatetimeIndex(
-            _EXCEL_ZERO + seconds(np.rint(exact / unit) * unit)
-        ), "Excel serial days"
+        return pd.DatetimeIndex(_EXCEL_ZERO + seconds(np.rint(exact / unit) * unit)), _SERIAL
     return None
 
 
-def _numeric_times(cells: pd.DataFrame, chosen: bool) -> dict[str, tuple[pd.DatetimeIndex, str]]:
+def _numeric_times(cells: pd.DataFrame, chosen: bool) -> _Numeric:
     """Find the columns of numbers that are times, the ones so named first."""
     found = {}
     for name in sorted(cells.columns, key=lambda name: not _NAMES_TIME.search(name)):
@@ -124,7 +107,9 @@ def _by_format(cells: pd.DataFrame, time_format: str) -> FoundTime:
         text = (text + " " + cells[name].str.strip()).rename(text.name)
     try:
         stamps = pd.DatetimeIndex(
-            pd.to_datetime(text, format=time_format, errors="coerce", utc="%z" in time_format)
+            pd.to_datetime(
+                text.astype(object), format=time_format, errors="coerce", utc="%z" in time_format
+            )
         )
     except (ValueError, re.error) as error:
         raise DataError(f"time_format={time_format!r} cannot be used: {error}.") from None
@@ -132,83 +117,118 @@ def _by_format(cells: pd.DataFrame, time_format: str) -> FoundTime:
     return FoundTime(stamps, list(cells.columns), [], time_format)
 
 
-def find_time(
+def _from_stamps(
     cells: pd.DataFrame,
-    columns: list[str],
+    stamped: list[str],
+    parts: dict[str, str],
     order: str | None,
-    time_format: str | None,
+    notes: list[str],
+) -> tuple[FoundTime, pd.Series]:
+    # Among near equals the first wins; a column of dates alone has far fewer values.
+    counts = {name: cells[name].nunique() if stamped[1:] else 0 for name in stamped}
+    name = next(name for name in stamped if counts[name] >= 0.9 * max(counts.values()))
+    has_clock = any(
+        re.search("[1-9]", "".join(filter(None, found.group("hour", "minute"))))
+        for cell in probe(cells[name]) + list(cells[name].iloc[:50])
+        if (found := STAMP.fullmatch(cell))
+    )
+    clock, zones, used = (None, None, []) if has_clock else time_of_day(cells, parts)
+    stamps, own_zones, order = read_stamps(cells[name], clock, order, notes)
+    found_time = FoundTime(stamps, [name, *used], [], DATE_ORDERS[order] if order else "")
+    return found_time, own_zones if zones is None else zones
+
+
+def _from_numbers(
+    cells: pd.DataFrame, numeric: _Numeric, parts: dict[str, str]
+) -> tuple[FoundTime, pd.Series | None]:
+    if "year" in parts and not any(_NAMES_TIME.search(name) for name in numeric):
+        (stamps, used), how = split_date(cells, parts), ""
+    elif numeric:
+        name, (stamps, how) = next(iter(numeric.items()))
+        refuse_unread(stamps.isna(), cells[name])
+        used = [name]
+    else:
+        raise DataError(
+            f"No time was found in the columns {listed(cells.columns, 12)}. Name its columns with "
+            "time= (--time), and if need be their format with time_format= (--time-format)."
+        )
+    clock, zones, more = time_of_day(cells, parts) if stamps.is_normalized else (None, None, [])
+    return FoundTime(stamps if clock is None else stamps + clock, used + more, [], how), zones
+
+
+def _echoes(cells: pd.DataFrame, parts: dict[str, str], time: FoundTime) -> list[str]:
+    """Name the unused parts that agree with the time. A wind direction named DD does not."""
+    found = []
+    for part, name in parts.items():
+        if name not in time.columns:
+            values = as_numbers(cells[name])
+            own = [time.index.day, time.index.day_of_year] if part in ("day", "doy") else []
+            if not own or any((np.abs(values - each) <= 1).mean() > 0.9 for each in own):
+                found.append(name)
+    return found
+
+
+def _read(
+    cells: pd.DataFrame,
+    stamped: list[str],
+    numeric: _Numeric,
+    order: str | None,
+    parts: dict[str, str],
     notes: list[str],
 ) -> FoundTime:
+    parts = {part: name for part, name in parts.items() if name not in numeric}
+    time, zones = (
+        _from_stamps(cells, stamped, parts, order, notes)
+        if stamped
+        else _from_numbers(cells, numeric, parts)
+    )
+    has_none = zones is None or (zones == "").all()
+    if has_none and "zone" in parts and cells[parts["zone"]].nunique() > 1:
+        zones = cells[parts["zone"]]
+    echoes = _echoes(cells, parts, time) + [name for name in numeric if name not in time.columns]
+    return time._replace(
+        index=time.index if zones is None else with_zones(time.index, zones, notes), echoes=echoes
+    )
+
+
+def _readings(cells: pd.DataFrame, columns: list[str], is_dated: bool) -> list[dict[str, str]]:
+    """List the ways in which columns may hold parts of the time."""
+    parts = named_parts(cells)
+    if len(columns) > 1 and len(parts) < len(columns) - (1 if is_dated else 0):
+        clock = dict(zip(("hour", "minute", "second"), columns[1:], strict=False))
+        return [clock if is_dated else parts_in_order(cells)]
+    return [parts] if parts else [parts, *unnamed_parts(cells)]
+
+
+def find_time(
+    cells: pd.DataFrame, options: ReadOptions, notes: list[str], from_1904: bool = False
+) -> FoundTime:
     """Read the time from the given columns, or from those that look like it."""
+    columns = as_list(options.time)
     if unknown := [name for name in columns if name not in cells.columns]:
         raise DataError(
             f"time names {listed(unknown)}, but the columns are {listed(cells.columns, 30)}."
         )
     cells = cells[columns] if columns else cells
     stamped = [name for name in cells.columns if holds_dates(cells[name])]
-    if time_format:
+    if options.time_format:
+        likely = stamped or [name for name in cells.columns if _NAMES_TIME.search(name)]
         return _by_format(
-            cells[
-                columns
-                or (
-                    stamped
-                    or [name for name in cells.columns if _NAMES_TIME.search(name)]
-                    or list(cells.columns)
-                )[:1]
-            ],
-            time_format,
+            cells[columns or (likely or list(cells.columns))[:1]], options.time_format
         )
-    parts = named_parts(cells) or unnamed_parts(cells)
     numeric = _numeric_times(cells, bool(columns))
-    if len(columns) > 1 and len(parts) < len(columns) - bool(stamped or numeric):
-        parts = (
-            dict(zip(("hour", "minute", "second"), columns[1:], strict=False))
-            if stamped or numeric
-            else parts_in_order(cells)
-        )
-    parts = {part: name for part, name in parts.items() if name not in numeric}
+    read = partial(_read, cells, stamped, numeric, options.date_order)
+    time = evenest(read, _readings(cells, columns, bool(stamped or numeric)), notes)
+    if time.how == _SERIAL and from_1904:
+        time = time._replace(index=time.index + _TO_1904)
+    if not columns:
+        time = with_unnamed_clock(time, cells, notes)
+    return time._replace(index=as_one_year(time.index, notes))
 
-    zones: pd.Series | None = None
-    if stamped:
-        # Among near equals the first wins; a column of dates alone has far fewer values.
-        counts = {name: cells[name].nunique() for name in stamped}
-        name = next(name for name in stamped if counts[name] >= 0.9 * max(counts.values()))
-        has_clock = any(
-            re.search("[1-9]", "".join(filter(None, found.group("hour", "minute"))))
-            for cell in probe(cells[name]) + list(cells[name].iloc[:50])
-            if (found := STAMP.fullmatch(cell.strip()))
-        )
-        clock, zones, used = (None, None, []) if has_clock else time_of_day(cells, parts)
-        stamps, own_zones, order = read_stamps(cells[name], clock, order, notes)
-        zones, used, how = (
-            own_zones if zones is None else zones,
-            [name, *used],
-            DATE_ORDERS[order] if order else "",
-        )
-    elif numeric or "year" in parts:
-        if "year" in parts and not any(_NAMES_TIME.search(name) for name in numeric):
-            (stamps, used), how = split_date(cells, parts), ""
-        else:
-            name, (stamps, how) = next(iter(numeric.items()))
-            refuse_unread(stamps.isna(), cells[name])
-            used = [name]
-        clock, zones, more = (
-            time_of_day(cells, parts) if (stamps == stamps.normalize()).all() else (None, None, [])
-        )
-        stamps, used = stamps if clock is None else stamps + clock, used + more
-    else:
-        raise DataError(
-            f"No time was found in the columns {listed(cells.columns, 12)}. Name its columns with "
-            "time= (--time), and if need be their format with time_format= (--time-format)."
-        )
 
-    if (
-        "zone" in parts
-        and (zones is None or zones.isna().all())
-        and cells[parts["zone"]].nunique() > 1
-    ):
-        zones = cells[parts["zone"]].str.strip()
-    echoes = [name for name in (*parts.values(), *numeric) if name not in used]
-    return FoundTime(
-        stamps if zones is None else with_zones(stamps, zones, notes), used, echoes, how
-    )
+def with_zone(time: FoundTime, zone: Any, lines: pd.Index) -> FoundTime:
+    if zone is None:
+        return time
+    if time.how == _EPOCH:
+        return time._replace(index=time.index.tz_localize("UTC").tz_convert(zone))
+    return time._replace(index=in_zone(time.index, zone, lines))

@@ -3,20 +3,23 @@
 The decisions go into a recipe, so that every part of a large data set is read alike.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._base.checks import as_list
+from tsem._base.checks import as_list, require
 from tsem._base.errors import DataError
 from tsem._files.dates import DATE_ORDERS, refuse_unread
+from tsem._files.found_time import FoundTime, indexed
+from tsem._files.lines import TEXT
 from tsem._files.markers import as_numbers, find_markers, without_markers
 from tsem._files.options import ReadOptions
 from tsem._files.roles import role_of
 from tsem._files.source import cell_text, refuse_width
-from tsem._files.times import FoundTime, find_time, indexed
+from tsem._files.times import find_time, with_zone
 
 _EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought
 
@@ -30,6 +33,7 @@ class Recipe(NamedTuple):
     def apply(self, table: pd.DataFrame) -> pd.DataFrame:
         order = next((key for key, how in DATE_ORDERS.items() if how == self.time.how), None)
         time = _time(table, self.time.columns, order, self.options, [])
+        time = with_zone(time, self.options.zone, table.index)
         columns: dict[str, Any] = {}
         for name, column in table.drop(columns=time.columns).items():
             if name in self.markers:
@@ -61,7 +65,11 @@ def _time(
         if names or not has_clock:
             return FoundTime(time, [name], [], "")
     cells = table[[name for name in names if name in table] or table.columns]
-    return find_time(cells.astype(object).map(cell_text), names, order, options.time_format, notes)
+    return find_time(
+        cells.astype(object).map(cell_text).astype(TEXT),
+        replace(options, time=names, date_order=order),
+        notes,
+    )
 
 
 def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recipe:
@@ -69,6 +77,7 @@ def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recip
     if table.empty:
         raise DataError("The file is empty.")
     refuse_width(table.shape[1])
+    require(not options.unfold, "unfold", True, "it only for text and workbooks")
     time = _time(table, as_list(options.time), options.date_order, options, notes)
     texts, markers, readings = [], {}, {}
     for name, column in table.drop(columns=time.columns).items():

@@ -3,20 +3,29 @@
 import csv
 import gzip
 import io
+import sys
 from collections.abc import Hashable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from tsem._base.arrays import Bools, Ints
 from tsem._base.errors import DataError
+from tsem._base.runtime import step_done
+from tsem._files.netcdf import require_netcdf, write_netcdf
 from tsem._files.reading import Loaded
 from tsem._files.source import require_package
 from tsem._files.tokens import is_missing, is_number
+from tsem._files.xlsx import write_workbook
 
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat")
-_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+_DIGITS = 10  # of a fill in a text file
+_ROWS_AT_ONCE = 20_000
+
+Originals = Mapping[Hashable, "Original"]
 
 
 class Style(NamedTuple):
@@ -29,7 +38,7 @@ class Style(NamedTuple):
 
 
 def format_of(path: Path) -> str:
-    """Tell "text", "excel" or "parquet" from the extension, and check that it can be written."""
+    """Tell the format from the extension, and check that it can be written."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in _TEXT_SUFFIXES:
         return "text"
@@ -37,11 +46,13 @@ def format_of(path: Path) -> str:
         require_package("openpyxl", "Writing Excel files", "excel")
         return "excel"
     if path.suffix.lower() in (".parquet", ".pq"):
-        require_package("pyarrow", "Writing Parquet files", "parquet")
         return "parquet"
+    if path.suffix.lower() == ".nc":
+        require_netcdf()
+        return "netcdf"
     raise DataError(
         f"Cannot tell a format from the name {path.name!r}; end it in .csv, .tsv, .txt, .csv.gz, "
-        ".xlsx or .parquet."
+        ".xlsx, .parquet or .nc."
     )
 
 
@@ -69,84 +80,112 @@ def _as_text(value: Any, style: Style) -> str:
     return "'" + text if style.defuse and is_formula else text
 
 
-def _spell(column: pd.Series, kept: Any, style: Style) -> list[str]:
-    """Spell a column. ``kept`` holds the readings' own text, and None elsewhere."""
-    if column.dtype.kind == "M":
-        return list(column.astype(str).where(column.notna(), ""))
-    if column.dtype.kind != "f" and kept is None:
+class Original(NamedTuple):
+    """How the input had a column's readings, row for row with the output."""
+
+    is_reading: Bools
+    spelling: Any = None  # an array of text, if the input's can be kept
+    verbatim: Bools | None = None  # the readings that only their text does justice to
+
+
+def _spell(column: pd.Series, original: Original | None, rows: slice, style: Style) -> list[str]:
+    column = column.iloc[rows]
+    if column.dtype.kind != "f":
         return [_as_text(value, style) for value in column]
-    values = column.to_numpy(dtype=float, na_value=np.nan).tolist()
-    own = [None] * len(values) if kept is None else kept
-    return [
-        "" if value != value else text or repr(value).replace(".", style.decimal)
-        for value, text in zip(values, own, strict=True)
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    exact = np.ones(len(values), dtype=bool) if original is None else original.is_reading[rows]
+    texts = np.full(len(values), "", dtype=object)
+    fills = ~exact & ~np.isnan(values)
+    texts[fills] = [
+        f"{value:.{_DIGITS}g}".replace(".", style.decimal) for value in values[fills].tolist()
     ]
+    if original is not None and original.spelling is not None:
+        texts[exact] = original.spelling[rows][exact].to_numpy(dtype=object)
+    else:
+        exact = exact & ~np.isnan(values)
+        texts[exact] = [repr(value).replace(".", style.decimal) for value in values[exact].tolist()]
+    return list(texts)
 
 
-def write_text(
-    frame: pd.DataFrame, file: IO[bytes], style: Style, spelling: Mapping[Hashable, Any]
-) -> None:
+def _is_ascii(frame: pd.DataFrame) -> bool:
+    texts = (map(str, column) for _, column in frame.items() if column.dtype.kind not in "fiubM")
+    return all("".join(own).isascii() for own in (map(str, frame.columns), *texts))
+
+
+def write_text(frame: pd.DataFrame, file: IO[bytes], style: Style, originals: Originals) -> None:
     """Write the columns as UTF-8 text, with times in ISO form."""
-    names = [_as_text(name, style) for name in frame.columns]
-    columns = [_spell(column, spelling.get(name), style) for name, column in frame.items()]
-    is_ascii = all("".join(cells).isascii() for cells in (names, *columns))
-    stream = io.TextIOWrapper(
-        file, "utf-8-sig" if style.needs_mark and not is_ascii else "utf-8", newline=""
-    )
+    encoding = "utf-8-sig" if style.needs_mark and not _is_ascii(frame) else "utf-8"
+    # Times are spelled all at once, so that all have one form.
+    columns = {
+        name: own.astype(str).where(own.notna(), "") if own.dtype.kind == "M" else own
+        for name, own in frame.items()
+    }
+    stream = io.TextIOWrapper(file, encoding, newline="")
     try:
         writer = csv.writer(stream, delimiter=style.separator, lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows(zip(*columns, strict=True))
+        writer.writerow([_as_text(name, style) for name in columns])
+        for first in range(0, len(frame), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            cells = [_spell(own, originals.get(name), rows, style) for name, own in columns.items()]
+            writer.writerows(zip(*cells, strict=True))
+            step_done()
     finally:
         stream.detach()
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    if len(frame) >= _EXCEL_ROWS or frame.shape[1] >= _EXCEL_COLUMNS:
-        raise DataError(
-            f"{len(frame):,} rows of {frame.shape[1]:,} columns do not fit in an Excel sheet; "
-            "write CSV or Parquet."
-        )
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("filled")
-    sheet.column_dimensions["A"].width, sheet.freeze_panes = 24, "B2"
-
-    def cell(value: Any) -> Any:
-        if pd.isna(value) is True:
-            return None
-        if isinstance(value, bool | int) or (
-            isinstance(value, pd.Timestamp) and value.tz is None and value.year >= 1900
-        ):
-            return value
-        # Setting the type keeps text from becoming a formula, and a float's 17th digit.
-        typed = WriteOnlyCell(
-            sheet, ILLEGAL_CHARACTERS_RE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
-        )
-        typed.data_type = "n" if isinstance(value, float) and np.isfinite(value) else "s"
-        return typed
-
-    sheet.append([cell(str(name)) for name in (frame.index.name, *frame.columns)])
-    for row in frame.itertuples(name=None):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
+def _with_verbatim(frame: pd.DataFrame, originals: Originals, beside: bool) -> pd.DataFrame:
+    """Put readings such as <31 in their cells, or for a typed format, in a column ``beside``."""
+    frame = frame.copy(deep=False)
+    for name, (_, spelling, verbatim) in originals.items():
+        if verbatim is not None and name in frame:
+            texts = np.where(verbatim, spelling.to_numpy(dtype=object), None)
+            if beside:
+                frame[f"{name}_text"] = texts
+            else:
+                frame[name] = np.where(verbatim, texts, frame[name].to_numpy(dtype=object))
+    return frame
 
 
 def write_table(
-    frame: pd.DataFrame, path: Path, style: Style, spelling: Mapping[Hashable, Any]
+    frame: pd.DataFrame, path: Path, draft: Path, loaded: Loaded, originals: Originals
 ) -> None:
-    """Write in the format that the extension names."""
-    kind = format_of(path)
-    if kind == "parquet":
-        frame.to_parquet(path)
+    """Write to ``draft`` in the format that the name ``path`` asks for."""
+    kind, style = format_of(path), style_for(loaded, path)
+    if str(path) == "-":
+        write_text(
+            frame.reset_index(), sys.stdout.buffer, style._replace(needs_mark=False), originals
+        )
+    elif kind == "parquet":
+        _with_verbatim(frame, originals, beside=True).to_parquet(draft)
+    elif kind == "netcdf":
+        write_netcdf(_with_verbatim(frame, originals, beside=True), draft, loaded.form)
     elif kind == "excel":
-        _write_workbook(frame, path)
+        write_workbook(_with_verbatim(frame, originals, beside=False), draft)
     else:
-        with path.open("wb") as file:
+        with draft.open("wb") as file, ExitStack() as stack:
+            stream: Any = file
             if path.suffix.lower() == ".gz":
-                with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-                    write_text(frame.reset_index(), packed, style, spelling)  # type: ignore[arg-type]
-            else:
-                write_text(frame.reset_index(), file, style, spelling)
+                stream = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+            write_text(frame.reset_index(), stream, style, originals)
+
+
+def originals_of(loaded: Loaded, rows: Ints) -> Originals:
+    """``rows`` numbers each output row's place in the input; -1 for an added one."""
+    originals: dict[Hashable, Original] = {}
+    for name, column in loaded.frame.items():
+        if column.dtype.kind == "f":
+            verbatim = (
+                (rows >= 0) & loaded.verbatim[name][rows] if name in loaded.verbatim else None
+            )
+            is_reading = (rows >= 0) & column.notna().to_numpy()[rows]
+            spelling = loaded.spelling[name].take(rows) if name in loaded.spelling else None
+            originals[name] = Original(
+                is_reading if verbatim is None else is_reading | verbatim, spelling, verbatim
+            )
+    # An interval's ends equal the reading where there is one.
+    for name, own in list(originals.items()):
+        for end in (f"{name}_lower", f"{name}_upper"):
+            originals.setdefault(
+                end, own if own.verbatim is None else Original(own.is_reading & ~own.verbatim)
+            )
+    return originals

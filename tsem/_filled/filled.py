@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.runtime import one_blas_thread
 from tsem._frames.columns import with_values
 from tsem._frames.rows import with_rows
 from tsem._frames.table import Table
+from tsem._kinds.kind import Kind
 from tsem._postprocess.marginal import Marginal
 from tsem._series.whole import SeriesFill
+from tsem._series.window_fill import WindowFill
 
 ByColumn = dict[Hashable, Floats]  # for each filled column, an array with its cells last
 
@@ -37,7 +39,7 @@ class Filled:
     ) -> None:
         self.series, self.names, self.changed = series, names, changed
         self._method, self._seed = method, seed
-        rows = self._add_rows(given)
+        rows = self._rows = self._add_rows(given)
         self.cells: dict[Hashable, Ints] = {}  # the rows of each column's fills
         for name in changed:
             j = names.index(name)
@@ -68,33 +70,44 @@ class Filled:
         self.is_added[places[len(given.frame) :]] = True
         return {key: places[own] for key, own in rows.items()}
 
-    def by_column(self, compute: Callable[[Marginal], Any], *shape: int) -> ByColumn:
-        """Compute an array of this ``shape`` for each filled cell."""
-        windows = [own.marginals for each in self.series.values() for own in each.windows]
+    def _by_window(self, compute: Callable[[WindowFill], list[Floats]], *shape: int) -> ByColumn:
         with one_blas_thread():
-            return {
-                name: np.concatenate(
-                    [np.zeros((*shape, 0)), *(compute(own[j]) for own in windows)], axis=-1
-                )
-                for j, name in enumerate(self.names)
-                if name in self.cells
-            }
+            found = [compute(own) for each in self.series.values() for own in each.windows]
+        return {
+            name: np.concatenate([np.zeros((*shape, 0)), *(own[j] for own in found)], axis=-1)
+            for j, name in enumerate(self.names)
+            if name in self.cells
+        }
+
+    def by_column(self, compute: Callable[[Marginal], Floats], *shape: int) -> ByColumn:
+        """Compute an array of this ``shape`` for each filled cell."""
+        return self._by_window(lambda own: list(map(compute, own.marginals)), *shape)
 
     @cached_property
-    def _moments(self) -> ByColumn:
-        return self.by_column(lambda marginal: marginal.moments(), 2)
-
-    @property
     def std(self) -> ByColumn:
-        return {name: moments[1] for name, moments in self._moments.items()}
+        return self.by_column(lambda marginal: marginal.std())
 
     @cached_property
     def fills(self) -> ByColumn:
         if self._method == "draw":
             return self.draws(self._seed, range(1), True)[0]
-        if self._method == "median":
-            return self.by_column(lambda marginal: marginal.median())
-        return {name: moments[0] for name, moments in self._moments.items()}
+        return self._by_window(lambda own: own.fills(median=self._method == "median"))
+
+    @cached_property
+    def suspect(self) -> Bools:
+        """Mark the readings that the model set aside, in all columns of the frame."""
+        columns = list(self.table.frame.columns)
+        suspect = np.zeros(self.table.frame.shape, dtype=bool)
+        for key, each in self.series.items():
+            for name, own in zip(self.names, each.plan.suspect.T, strict=True):
+                if own.any():
+                    suspect[self._rows[key][np.flatnonzero(own)], columns.index(name)] = True
+        return suspect
+
+    def kinds_of(self, name: Hashable) -> list[Kind]:
+        """Give a column's kind in each series; none if the model lacks it."""
+        series = self.series.values() if name in self.names else []
+        return [each.model.encoding.kinds[self.names.index(name)] for each in series]
 
     def edge(self, probability: float) -> ByColumn:
         """The value that each cell lies under with this probability."""

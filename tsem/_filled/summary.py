@@ -1,5 +1,7 @@
 """Describe the fills, a row a column."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,11 @@ from tsem._filled.filled import Filled
 from tsem._series.residuals import residual_checks
 
 _CHECKS = ["residual_autocorrelation", "ljung_box_p"]
+
+
+def _joined(kinds: Iterable[str]) -> str:
+    """Groups may differ in a column's kind."""
+    return "/".join(sorted({each for own in kinds for each in own.split("/") if each}))
 
 
 def summarise(filled: Filled) -> pd.DataFrame:
@@ -28,6 +35,8 @@ def summarise(filled: Filled) -> pd.DataFrame:
             | {"longest_gap": 0 if j is None else longest[j]}
             | {"mean_std": std.mean() if len(std) else np.nan}
             | dict(zip(_CHECKS, (np.nan, np.nan) if j is None else checks[j], strict=True))
+            | {"kind": _joined(kind.name for kind in filled.kinds_of(name))}
+            | {"suspect": int(filled.suspect[:, list(table.frame.columns).index(name)].sum())}
         )
     columns = table.frame.columns
     return pd.DataFrame(rows, columns[[name in table.names for name in columns]])
@@ -40,6 +49,6 @@ def merge_summaries(parts: list[pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat([part.reset_index(drop=True) for part in parts])
     stacked["mean_std"] *= stacked["filled"]
     rules = dict.fromkeys(stacked.columns, "sum") | dict.fromkeys(_CHECKS, "median")
-    summary = stacked.groupby(level=0).agg(rules | {"longest_gap": "max"})
+    summary = stacked.groupby(level=0).agg(rules | {"longest_gap": "max", "kind": _joined})
     summary["mean_std"] /= summary["filled"]
     return summary.set_axis(parts[0].index)

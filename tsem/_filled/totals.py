@@ -11,7 +11,6 @@ from tsem._base.errors import DataError, warn
 from tsem._filled.filled import ByColumn, Filled
 from tsem._frames.groups import key_values
 from tsem._frames.table import Table
-from tsem._kinds.angle import Angle
 
 
 def _periods(table: Table, period: str | None) -> tuple[Ints, pd.Index]:
@@ -38,13 +37,8 @@ def _periods(table: Table, period: str | None) -> tuple[Ints, pd.Index]:
 
 
 def _summable(filled: Filled) -> list[Hashable]:
-    angles = {
-        name
-        for each in filled.series.values()
-        for name, kind in zip(filled.names, each.model.encoding.kinds, strict=True)
-        if isinstance(kind, Angle)
-    }
-    return [name for name in filled.table.names if name not in angles]
+    names = filled.table.names
+    return [name for name in names if "angle" not in {kind.name for kind in filled.kinds_of(name)}]
 
 
 def aggregate(

@@ -1,10 +1,12 @@
 """Which columns hold numbers, and which dtype each gets back."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from tsem._base.arrays import Floats
@@ -13,6 +15,10 @@ from tsem._base.errors import DataError, listed
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "integer-na", "decimal", "empty"}
 
 
+_QUALITY = re.compile(
+    r"\b(qc|qa|qn|qf|flags?|quality|qual|qualifiers?|status|ssitc|diag)\b|品質|均質|現象なし|质控",
+    re.IGNORECASE,
+)
 _PROBED_CELLS = 200  # enough to tell text from numbers
 _LARGEST = 1e152  # Larger values overflow when squared.
 
@@ -127,6 +133,15 @@ def numeric_names(
     return names
 
 
+def nullable_dtype(kind: Any) -> Any:
+    """Whole numbers and booleans must not become floats or objects beside a null."""
+    if pa.types.is_boolean(kind):
+        return pd.BooleanDtype()
+    if pa.types.is_integer(kind):
+        return pd.api.types.pandas_dtype(str(kind).replace("uint", "UInt").replace("int", "Int"))
+    return None
+
+
 def float_dtype(dtype: Any) -> Any:
     """Floats keep their dtype; other numbers become 64-bit floats of the same family."""
     if types.is_float_dtype(dtype):
@@ -166,3 +181,19 @@ def with_values(
             else pd.Series(values).astype(dtype).array,
         )
     return copy
+
+
+def names_quality(name: Hashable) -> bool:
+    """Tell the name of a column that judges the readings beside it."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[(\[].*?[)\]]|[_\d]", " ", str(name))
+    return _QUALITY.search(spaced) is not None
+
+
+def is_constant(column: pd.Series) -> bool:
+    """Tell a label that holds for all of a series' rows, and so for added ones too."""
+    if column.hasnans or names_quality(column.name):
+        return False
+    try:
+        return bool(column.nunique() == 1)
+    except (TypeError, NotImplementedError):  # Lists and the like are not compared.
+        return False

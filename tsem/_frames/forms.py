@@ -1,5 +1,6 @@
 """The forms that data comes in. Each becomes a pandas frame at the door, and is given back."""
 
+import sys
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -9,17 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from tsem._base.errors import DataError
+from tsem._frames.columnar import columnar_as_frame, is_columnar
+from tsem._frames.form import Form
+from tsem._frames.labelled_arrays import xarray_as_frame
 
-
-@dataclass(frozen=True)
-class Form:
-    """A pandas DataFrame, and the base of the other forms."""
-
-    labelled = True  # whether its columns have names of their own
-
-    def restore(self, frame: pd.DataFrame) -> Any:
-        """Give a frame of values the form that the data came in."""
-        return frame
+_MANY_COLUMNS, _FAR_WIDER = 200, 5
 
 
 @dataclass(frozen=True)
@@ -61,6 +56,11 @@ def _array_as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
             "Give a DataFrame, a Series, or an array with a row for each time; this "
             f"{type(data).__name__} is none of these."
         )
+    if array.ndim == 2 and array.shape[1] > max(_MANY_COLUMNS, _FAR_WIDER * len(array)):
+        raise DataError(
+            f"This array has {len(array):,} rows and {array.shape[1]:,} columns. Time must run "
+            "down the rows, so pass its transpose, X.T (or a DataFrame, if it is meant as it is)."
+        )
     return pd.DataFrame(array), ArrayForm(array.ndim == 1)
 
 
@@ -69,4 +69,10 @@ def as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
         return data, Form()
     if isinstance(data, pd.Series):
         return series_as_frame(data)
+    if (xarray := sys.modules.get("xarray")) and isinstance(
+        data, xarray.Dataset | xarray.DataArray
+    ):
+        return xarray_as_frame(data)
+    if not isinstance(data, np.ndarray | list) and is_columnar(data):
+        return columnar_as_frame(data)
     return _array_as_frame(data)

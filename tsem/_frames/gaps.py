@@ -8,7 +8,9 @@ import pandas as pd
 
 from tsem._base.arrays import runs
 from tsem._base.errors import DataError, warn
+from tsem._frames.index import like_index
 from tsem._frames.placement import Placed, place
+from tsem._frames.summer import skipped_notes, skipped_slots
 from tsem._frames.table import Table, long_format_notes, read_table
 
 
@@ -24,9 +26,13 @@ def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[H
             notes.append(f"Group {key!r} is left out. {error}")
 
 
-def _gaps_of(placed: Placed, names: list[Hashable]) -> pd.DataFrame:
+def _gaps_of(placed: Placed, names: list[Hashable], notes: list[str]) -> pd.DataFrame:
     grid = placed.grid
-    found = [runs(np.isnan(column)) for column in placed.values.T]
+    missing = np.isnan(placed.values)
+    skipped = skipped_slots(grid, np.flatnonzero(np.bincount(placed.slots) == 0), grid.length)
+    missing[skipped] = False
+    notes += skipped_notes(len(skipped))
+    found = [runs(column) for column in missing.T]
     starts, steps = map(np.concatenate, zip(*found, strict=True))
     columns = pd.Index(names, tupleize_cols=False).repeat([len(each) for each, _ in found])
     first, last, after = (
@@ -39,7 +45,27 @@ def _gaps_of(placed: Placed, names: list[Hashable]) -> pd.DataFrame:
     )
 
 
-def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> pd.DataFrame:
+def list_gaps(table: Table, freq: Any, notes: list[str]) -> pd.DataFrame:
+    notes += long_format_notes(table)
+    found = []
+    for key, placed in placed_series(table, freq, notes):
+        found.append(_gaps_of(placed, table.names, notes))
+        if table.schema.group_names:
+            found[-1].insert(0, "group", [key] * len(found[-1]))
+    if not found:
+        raise DataError(notes[-1])
+    listing = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
+    if (level := table.schema.time_level) is not None:
+        index = table.frame.index.get_level_values(level)
+        listing = listing.assign(
+            **{end: like_index(listing[end], index) for end in ("start", "end")}
+        )
+        if index.dtype.kind == "f":
+            listing["duration"] /= pd.Timedelta(seconds=1)
+    return listing
+
+
+def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> Any:
     """List each run of missing values. Absent rows count as missing.
 
     Parameters
@@ -54,17 +80,10 @@ def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> pd.DataFrame:
     DataFrame
         A row a gap: its ``column``, its first and last missing times ``start`` and ``end``, its
         length in ``steps``, and its ``duration``, which is steps times the step. With groups, a
-        ``group`` column comes first.
+        ``group`` column comes first. Polars, Arrow and xarray data get their own type back.
     """
     notes: list[str] = []
     table = read_table(frame, groups, notes)
-    notes += long_format_notes(table)
-    found = []
-    for key, placed in placed_series(table, freq, notes):
-        found.append(_gaps_of(placed, table.names))
-        if table.schema.group_names:
-            found[-1].insert(0, "group", [key] * len(found[-1]))
-    if not found:
-        raise DataError(notes[-1])
+    listing = list_gaps(table, freq, notes)
     warn(*notes)
-    return pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
+    return table.form.listing(listing)

@@ -20,8 +20,17 @@ YEAR_DAYS = 365.25
 MONDAY = np.datetime64("1970-01-05")
 
 # "elapsed" is absolute time and "wall" is local time. The "business" clock skips weekends, on the
-# "month" clock every month has 31 days, and the "row" clock counts rows.
-Clock = Literal["elapsed", "wall", "business", "month", "row"]
+# "month" clock every month has 31 days, the "workmonth" clock takes a month's first and last
+# weekdays for its ends, and the "row" clock counts rows.
+Clock = Literal["elapsed", "wall", "business", "month", "workmonth", "row"]
+MONTHLY = ("month", "workmonth")
+
+
+def _month_ends(months: Any, clock: Clock) -> tuple[Any, Any]:
+    first, last = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - 1
+    if clock == "workmonth":
+        return np.busday_offset(first, 0, "forward"), np.busday_offset(last, 0, "backward")
+    return first, last
 
 
 def ticks(index: pd.Index, clock: Clock) -> Ints:
@@ -38,10 +47,9 @@ def ticks(index: pd.Index, clock: Clock) -> Ints:
         whole_days = np.busday_count(MONDAY, days)
     else:
         months = days.astype("datetime64[M]")
-        is_last = (days + 1).astype("datetime64[M]") != months
-        whole_days = 31 * months.view(np.int64) + np.where(
-            is_last, 30, (days - months).view(np.int64)
-        )
+        first, last = _month_ends(months, clock)
+        day = np.select([days == last, days == first], [30, 0], (days - months).view(np.int64))
+        whole_days = 31 * months.view(np.int64) + day
     return np.asarray(whole_days * DAY + (stamps - days).view(np.int64))
 
 
@@ -54,10 +62,8 @@ def _naive_stamps(readings: Ints, clock: Clock) -> Any:
         days = np.busday_offset(MONDAY, whole_days)
     else:
         months = (whole_days // 31).view("datetime64[M]")
-        days = np.minimum(
-            months.astype("datetime64[D]") + whole_days % 31,
-            (months + 1).astype("datetime64[D]") - 1,
-        )
+        first, last = _month_ends(months, clock)
+        days = np.minimum(np.maximum(months.astype("datetime64[D]") + whole_days % 31, first), last)
     return days + time.view("timedelta64[us]")
 
 
@@ -71,10 +77,8 @@ class Step:
     @property
     def days(self) -> float:
         """The mean length in days; NaN for rows."""
-        stretch = {"row": np.nan, "business": 7 / 5, "month": YEAR_DAYS / 12 / 31}.get(
-            self.clock, 1.0
-        )
-        return self.size / DAY * stretch
+        stretch = {"row": np.nan, "business": 7 / 5} | dict.fromkeys(MONTHLY, YEAR_DAYS / 12 / 31)
+        return self.size / DAY * stretch.get(self.clock, 1.0)
 
     def count(self, length: Any, option: str) -> float:
         """Count the steps in a duration, or take a number as steps."""
@@ -89,7 +93,7 @@ class Step:
         steps = (
             days * DAY / self.size if self.clock == "business" and days < 7 else days / self.days
         )
-        near_whole = abs(steps - round(steps)) < (0.1 if self.clock == "month" else 1e-6)
+        near_whole = abs(steps - round(steps)) < (0.1 if self.clock in MONTHLY else 1e-6)
         return float(round(steps) if near_whole else steps)
 
 
@@ -173,8 +177,12 @@ class Grid:
             self.zone, ambiguous=np.ones(len(naive), dtype=bool), nonexistent="shift_forward"
         )
 
+    def steps(self, slots: Ints) -> Floats:
+        """Count the steps since the clock's zero."""
+        return self._ticks(slots) / self.step.size
+
     def times(self, slots: Ints) -> Times:
-        steps = self._ticks(slots) / self.step.size
+        steps = self.steps(slots)
         if self.step.clock == "row":
             return Times(steps, steps)
         return Times((ticks(self.stamps(slots), "wall") - 4 * DAY) / DAY, steps)
@@ -197,18 +205,17 @@ class Grid:
         if clock == "business":
             return offsets.BusinessDay(size // DAY)
         first = self.stamps(np.zeros(1, dtype=np.int64))[0]
-        if clock == "month":
+        if clock in MONTHLY:
             months, at_end = size // MONTH, first.day > 15
+            prefix, suffix = "B" if clock == "workmonth" else "", "End" if at_end else "Begin"
             if months % 12 == 0:
-                return (offsets.YearEnd if at_end else offsets.YearBegin)(
-                    months // 12, month=first.month
-                )
+                return getattr(offsets, f"{prefix}Year{suffix}")(months // 12, month=first.month)
             if months % 3 == 0:
                 month = 12 - -first.month % 3 if at_end else (first.month - 1) % 3 + 1
-                return (offsets.QuarterEnd if at_end else offsets.QuarterBegin)(
+                return getattr(offsets, f"{prefix}Quarter{suffix}")(
                     months // 3, startingMonth=month
                 )
-            return (offsets.MonthEnd if at_end else offsets.MonthBegin)(months)
+            return getattr(offsets, f"{prefix}Month{suffix}")(months)
         if clock == "wall" and size % DAY == 0:
             weeks, rest = divmod(size // DAY, 7)
             return (

@@ -1,11 +1,15 @@
 """Find the time in a frame's index."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tsem._base.arrays import Ints
 from tsem._base.errors import DataError
+
+_FINEST, _FARTHEST = 1e-4, 9e9  # positions that microseconds can stand for
 
 
 def as_time(index: pd.Index) -> pd.DatetimeIndex | None:
@@ -45,10 +49,32 @@ def find_time_level(index: pd.Index, group_names: list[Hashable]) -> int | None:
     return None
 
 
+def holds_positions(index: pd.Index, groups: Iterable[Ints]) -> bool:
+    """Tell an index of floats, such as seconds or depths, that runs one way in each series."""
+    if index.nlevels > 1 or index.dtype.kind != "f" or index.hasnans:
+        return False
+    values = index.to_numpy(dtype=float)
+    spacings = [np.diff(values[rows]) for rows in groups]
+    is_ordered = all((own >= _FINEST).all() or (own <= -_FINEST).all() for own in spacings)
+    return is_ordered and bool(np.abs(values).max() < _FARTHEST)
+
+
+def like_index(stamps: Any, index: pd.Index) -> Any:
+    """Undo ``time_at`` for an index of durations or positions."""
+    if index.dtype.kind not in "mf":
+        return stamps
+    elapsed = stamps - pd.Timestamp(0)
+    return elapsed if index.dtype.kind == "m" else elapsed / pd.Timedelta(seconds=1)
+
+
 def time_at(index: pd.Index, level: int | None) -> pd.Index:
     """Give a DatetimeIndex, or without a time level, row numbers."""
     if level is not None:
-        return as_time(index.get_level_values(level))
+        values = index.get_level_values(level)
+        if values.dtype.kind == "f":  # Positions count as seconds.
+            microseconds = np.rint(values.to_numpy(dtype=float) * 1e6).astype(np.int64)
+            return pd.DatetimeIndex(microseconds.view("datetime64[us]"), name=values.name)
+        return as_time(values)
     counts_rows = isinstance(index, pd.RangeIndex) and index.step == 1
     return index if counts_rows else pd.RangeIndex(len(index))
 

@@ -1,12 +1,14 @@
 """Add the rows that were absent to the caller's frame."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Ints
-from tsem._frames.columns import emptiable
+from tsem._base.arrays import Bools, Ints
+from tsem._frames.columns import emptiable, is_constant
+from tsem._frames.index import like_index
 from tsem._frames.table import Table
 
 
@@ -15,8 +17,8 @@ def _like(stamps: pd.DatetimeIndex, model: pd.Index, time: pd.DatetimeIndex) -> 
     stamps = (stamps if time.tz is None else stamps.tz_convert(time.tz)).as_unit(time.unit)
     if isinstance(model, pd.PeriodIndex):
         return stamps.to_period(model.freq)
-    if isinstance(model, pd.TimedeltaIndex):
-        return stamps - pd.Timestamp(0).as_unit(model.unit)
+    if model.dtype.kind in "mf":
+        return like_index(stamps, model).astype(model.dtype)
     return (
         pd.Index(stamps.date)
         if model.inferred_type == "date" and model.dtype == object
@@ -37,10 +39,20 @@ def _places(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> Ints:
     return np.lexsort((ticks * direction[anchors], anchors))
 
 
+def _constant_rows(table: Table, name: Hashable, column: pd.Series) -> Bools:
+    """Mark the rows of the series in which a column that is not numeric has one value."""
+    constant = np.full(len(column), name in table.schema.constants)
+    if table.schema.group_names and name not in table.names:
+        for rows in table.groups.values():
+            constant[rows] = is_constant(column.iloc[rows])
+    return constant
+
+
 def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple[Table, Ints]:
     """Add empty rows at ``stamps``, and say where the old and then the new rows now stand.
 
-    ``neighbours`` holds the row before each new one in its series, whose group it takes.
+    ``neighbours`` holds the row before each new one in its series, from which it takes what is
+    constant there.
     """
     frame, index, time_level = table.frame, table.frame.index, table.schema.time_level
     order = _places(table, stamps, neighbours)
@@ -55,7 +67,8 @@ def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple
     longer = frame.iloc[sources].copy()
     for j, (name, column) in enumerate(frame.items()):
         if name not in table.schema.group_names:
-            emptied = emptiable(column).take(np.where(is_new, -1, sources), allow_fill=True)
+            is_blank = is_new & ~_constant_rows(table, name, column)[sources]
+            emptied = emptiable(column).take(np.where(is_blank, -1, sources), allow_fill=True)
             longer.isetitem(
                 j,
                 pd.Series(emptied, longer.index, dtype=object if column.dtype == object else None),

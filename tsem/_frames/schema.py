@@ -8,13 +8,14 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from tsem._base.checks import as_labels
 from tsem._base.errors import DataError, listed
-from tsem._frames.columns import Contents, add_contents, contents_of, numeric_names
-from tsem._frames.groups import group_rows
-from tsem._frames.index import find_time_level, time_at, untimed_notes
+from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
+from tsem._frames.groups import full_label, group_rows
+from tsem._frames.index import find_time_level, holds_positions, time_at, untimed_notes
 
 
 class Profile(NamedTuple):
@@ -23,9 +24,11 @@ class Profile(NamedTuple):
     rows: int
     head: pd.DataFrame  # its first row, which carries the labels and the dtypes
     contents: dict[Hashable, Contents]
+    constants: list[Hashable]  # among the columns that hold no floats
     group_names: list[Hashable]
     sizes: dict[Hashable, int]  # each series' rows
     time_level: int | None
+    spacings: tuple[float, float] | None  # the least and the most, if the index holds positions
     ends: pd.Index  # the first and the last row's times
     outline: pd.Index  # the earliest time, the two around the longest void, and the latest
     rises: bool
@@ -40,6 +43,7 @@ class Schema:
     dtypes: dict[Hashable, Any]  # of all columns, in their order
     names: list[Hashable]  # of the numeric columns
     inexact: list[Hashable]  # those with whole numbers that floats cannot hold
+    constants: list[Hashable]  # the other columns with one value in all rows
     time_level: int | None  # where the time stands in the index
     direction: int  # 1 if the time rises from row to row, -1 if it falls, else 0
     group_names: list[Hashable]
@@ -75,19 +79,29 @@ def profile_of(frame: pd.DataFrame, groups: Any, timed: bool = True) -> Profile:
         raise DataError(
             f"More than one column is named {listed(repeated)}; give each its own name."
         )
-    group_names = as_labels(groups, frame.columns)
+    group_names = [full_label(frame.columns, name) for name in as_labels(groups, frame.columns)]
     contents = {
         name: contents_of(name, column) for name, column in frame.items() if name not in group_names
     }
     level = find_time_level(frame.index, group_names) if timed else None
-    time = time_at(frame.index, level)
+    members, spacings = group_rows(frame, group_names), None
+    if timed and level is None and holds_positions(frame.index, members.values()):
+        steps = np.abs(
+            np.concatenate([[], *(np.diff(frame.index[rows]) for rows in members.values())])
+        )
+        spacings = steps.min(initial=np.inf), steps.max(initial=0)
+    time = time_at(frame.index, level if spacings is None else 0)
     return Profile(
         rows=len(frame),
         head=frame.iloc[:1].copy(),
         contents=contents,
+        constants=[
+            name for name, own in frame.items() if own.dtype.kind != "f" and is_constant(own)
+        ],
         group_names=group_names,
-        sizes={key: len(rows) for key, rows in group_rows(frame, group_names).items()},
+        sizes={key: len(rows) for key, rows in members.items()},
         time_level=level,
+        spacings=spacings,
         ends=time[[0, -1]],
         outline=_outline(time),
         rises=time.is_monotonic_increasing,
@@ -105,15 +119,27 @@ def _direction(profiles: list[Profile]) -> int:
     return 0
 
 
-def decide(profiles: list[Profile], notes: list[str]) -> Schema:
-    """Describe the table that these partitions make up."""
+def _goes_by_position(profiles: list[Profile], timed: bool | None) -> bool:
+    """An even index of floats says no more than the rows' order does."""
+    spacings = [each.spacings for each in profiles if each.spacings is not None]
+    if len(spacings) < len(profiles):
+        return False
+    least, most = min(own[0] for own in spacings), max(own[1] for own in spacings)
+    return bool(most > 1.01 * least) if timed is None else timed
+
+
+def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None) -> Schema:
+    """Describe the table that these partitions make up. A fitted model says if it is ``timed``."""
     first = profiles[0]
-    dtypes = pd.concat([each.head for each in profiles]).dtypes.to_dict()
+    heads = pd.concat([each.head for each in profiles])
+    dtypes = heads.dtypes.to_dict()
     contents = {
         name: add_contents(each.contents[name] for each in profiles) for name in first.contents
     }
     names = numeric_names(contents, dtypes, notes)
-    notes += dict.fromkeys(note for each in profiles for note in each.notes)
+    time_level = 0 if _goes_by_position(profiles, timed) else first.time_level
+    if time_level is None:
+        notes += dict.fromkeys(note for each in profiles for note in each.notes)
     sizes: Counter[Hashable] = Counter()
     for each in profiles:
         sizes.update(each.sizes)
@@ -130,7 +156,14 @@ def decide(profiles: list[Profile], notes: list[str]) -> Schema:
         dtypes=dtypes,
         names=names,
         inexact=[name for name in names if contents[name].inexact and dtypes[name].kind != "f"],
-        time_level=first.time_level,
+        constants=[
+            name
+            for name, own in heads.items()
+            if name not in names
+            and all(name in each.constants for each in profiles)
+            and is_constant(own)
+        ],
+        time_level=time_level,
         direction=_direction(profiles),
         group_names=first.group_names,
         sizes=dict(sizes),

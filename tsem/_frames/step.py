@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.errors import DataError
-from tsem._frames.grid import DAY, MONTH, Clock, Grid, Step, ticks
+from tsem._frames.grid import DAY, MONTH, MONTHLY, Clock, Grid, Step, ticks
 
 ROWS = Step("row", 1.0)
 
@@ -24,6 +24,13 @@ _ROUND_SIZES = (
 )
 # How far from a whole number of steps two stamps may lie, and the share that must keep to it.
 _JITTER, _ON_GRID = 0.25, 0.7
+_COMMON, _FEWEST_SPACINGS = 0.15, 10  # A rarer step needs to be nearly the commonest spacing.
+_STEADY, _ALIGNED = 0.04, 0.4  # the median jitter in steps; how closely stamps keep to their slots
+ROUND_STEPS = (
+    *("10ms", "100ms", "1s", "2s", "5s", "10s", "15s", "30s"),
+    *("1min", "2min", "5min", "10min", "15min", "20min", "30min"),
+    *("1h", "2h", "3h", "6h", "12h", "1D", "2D", "3D", "7D", "14D", "MS", "QS", "YS"),
+)
 MOST_STAMPS = 200_000  # Enough to tell the step.
 
 
@@ -51,7 +58,10 @@ def step_of(freq: Any) -> Step:
     if offset.n < 1:
         raise DataError(f"freq={freq!r} must be a positive step.")
     if kind in months:
-        return Step("month", offset.n * months[kind] * MONTH)
+        return Step(
+            "workmonth" if type(offset).__name__.startswith("B") else "month",
+            offset.n * months[kind] * MONTH,
+        )
     if type(offset) is offsets.BusinessDay:
         return Step("business", offset.n * DAY)
     if isinstance(offset, offsets.Week | offsets.Day):
@@ -117,7 +127,7 @@ def _on_clock(index: pd.Index, clock: Clock) -> _Candidate | None:
         sizes[counts.argmax()],
         *np.quantile(spacings, [0.02, 0.1, 0.25, 0.5], method="lower"),
     }
-    if clock == "month":
+    if clock in MONTHLY:
         guesses = {max(1, round(guess / MONTH)) * MONTH for guess in guesses}
     judged = [_judge(spacings, Step(clock, float(guess))) for guess in sorted(guesses)]
     # A spacing seen once or twice, such as an odd first stamp's, is no step if another one serves.
@@ -127,7 +137,7 @@ def _on_clock(index: pd.Index, clock: Clock) -> _Candidate | None:
         if each.single >= 0.1 and each.single * len(spacings) > 1.5 and each.fit >= _ON_GRID
     ] or judged
     best = [each for each in common if each.fit >= max(other.fit for other in common) - 0.03][-1]
-    if best.exact < 0.9 and clock != "month" and best.single:
+    if best.exact < 0.9 and clock not in MONTHLY and best.single:
         smooth = _judge(spacings, Step(clock, _without_jitter(readings, best.step.size)))
         is_round = best.step.size % min(60 * _SECOND, 10 ** int(np.log10(best.step.size))) == 0
         if best.exact < 0.5 or not is_round:
@@ -149,7 +159,11 @@ def _best_step(index: pd.Index) -> _Candidate | None:
             and month.fit >= _ON_GRID
             and (month.exact >= best.exact or best.exact < 0.9)
         ):
-            return month
+            working = _on_clock(index, "workmonth")
+            is_working = (
+                working is not None and working.exact > month.exact and index.day_of_week.max() < 5
+            )
+            return working if is_working else month
     weekdays = index.day_of_week
     spans_weekend = (index.max() - index.min()).days + index.min().day_of_week >= 7
     if (
@@ -163,14 +177,30 @@ def _best_step(index: pd.Index) -> _Candidate | None:
     return best
 
 
+def _is_supported(index: pd.Index, best: _Candidate) -> bool:
+    """Any spacings lie near whole numbers of a small enough step, or of one made to fit them."""
+    if best.step.clock != "elapsed":
+        return True
+    readings, size = np.unique(ticks(index, "elapsed")), best.step.size
+    spacings = np.diff(readings)
+    counts = np.unique(np.rint(spacings / size), return_counts=True)[1]
+    if (
+        best.single < _COMMON
+        and best.single * len(spacings) < counts.max() / 2
+        and counts.max() >= _FEWEST_SPACINGS
+    ):
+        return False
+    # A clock that runs fast or slow keeps to no grid either, but its spacings are steady.
+    jitter = np.median(np.abs(spacings / size - np.rint(spacings / size)))
+    return bool(jitter < _STEADY or abs(_alignment(readings, size)) > _ALIGNED)
+
+
 def infer_step(index: pd.Index, seen: Bools) -> Step | None:
     """Find the step of a time index; None for a single stamp. ``seen`` marks the readings."""
     index, seen = index[:MOST_STAMPS], seen[:MOST_STAMPS]
     if (
-        isinstance(
-            index.freq,
-            pd.offsets.BusinessDay | pd.offsets.Day | pd.offsets.Hour | pd.offsets.Minute,
-        )
+        type(index.freq)
+        in (pd.offsets.BusinessDay, pd.offsets.Day, pd.offsets.Hour, pd.offsets.Minute)
         and index.freq.n > 0
         and index.tz is None
     ):
@@ -178,6 +208,7 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
     best = _best_step(index)
     if best is None:
         return None
+    is_supported = _is_supported(index, best)
     if min(best.single, best.exact) < 0.75:
         # Loggers on offset clocks interleave, and only each column alone shows the step.
         patterns = {
@@ -195,14 +226,26 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
             and (finest.step.days > best.step.days or best.fit < _ON_GRID)
             and finest.exact >= best.exact - 0.2
         ):
-            best = finest
-    if best.fit < _ON_GRID:
-        typical = pd.Timedelta(microseconds=np.median(np.diff(np.unique(ticks(index, "elapsed")))))
+            best, is_supported = finest, True
+    if best.fit < _ON_GRID or not is_supported:
+        typical = float(np.median(np.diff(np.unique(ticks(index, "elapsed"))).astype(float)))
+        freq = min(ROUND_STEPS, key=lambda name: abs(np.log(step_of(name).days * DAY / typical)))
         raise IrregularError(
-            f"The timestamps keep to no regular step (the median spacing is {typical}). Give one "
-            "with freq= (--freq), such as freq='1h'; each row then counts for its nearest slot."
+            "The timestamps keep to no regular step (the median spacing is "
+            f"{pd.Timedelta(microseconds=typical)}). Give one, such as freq={freq!r} (--freq "
+            f"{freq}); each row then counts for its nearest slot."
         )
     return best.step
+
+
+def step_among_positions(index: pd.Index, seen: Bools) -> pd.Timedelta | None:
+    """Give a fine step for depths and the like, where they keep to none of their own."""
+    try:
+        infer_step(index, seen)
+    except IrregularError:
+        spacings = np.diff(np.unique(ticks(index, "elapsed")))
+        return pd.Timedelta(microseconds=int(np.quantile(spacings, 0.25)))
+    return None
 
 
 def _anchor(readings: Ints, size: float) -> tuple[int, float]:

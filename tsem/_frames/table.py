@@ -10,10 +10,12 @@ import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._frames.columns import numbers_in
-from tsem._frames.forms import Form, as_frame
+from tsem._frames.form import Form
+from tsem._frames.forms import as_frame
 from tsem._frames.groups import group_rows, suggest_groups
 from tsem._frames.index import time_at
 from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
+from tsem._frames.step import step_among_positions
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,15 @@ class Table:
 
     @property
     def freq(self) -> Any:
-        """The step that a PeriodIndex carries."""
-        if self.schema.time_level is None:
+        """The step that the index itself sets: a period's, or one for uneven positions."""
+        level = self.schema.time_level
+        periods = None if level is None else self.frame.index.get_level_values(level)
+        if periods is not None and periods.dtype.kind == "f":
+            return step_among_positions(self.time, ~np.isnan(self.values))
+        if not isinstance(periods, pd.PeriodIndex):
             return None
-        return getattr(
-            self.frame.index.get_level_values(self.schema.time_level).dtype, "freq", None
-        )
+        spacings = np.diff(np.unique(periods.asi8))
+        return periods.freq if len(spacings) < 2 or spacings.min() <= periods.freq.n else None
 
     def column(self, name: Hashable) -> Floats:
         return self.values[:, self.names.index(name)]
@@ -75,27 +80,37 @@ class Table:
         return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
 
     def forgotten_groups(self) -> list[Hashable]:
-        """Name the columns that seem to tell several series apart, if none were given."""
-        if self.schema.group_names:
+        """Name further columns that seem to tell several series apart."""
+        schema = self.schema
+        if schema.time_level is None:
             return []
-        return suggest_groups(self.frame, self.time, self.schema.time_level, self.names)
+        return suggest_groups(
+            self.frame, self.time, schema.time_level, self.names, schema.group_names
+        )
 
 
 def describe_frame(
-    frame: pd.DataFrame, form: Form, groups: Any, notes: list[str], timed: bool = True
+    frame: pd.DataFrame, form: Form, groups: Any, notes: list[str], timed: bool | None = None
 ) -> Table:
     refuse_empty(frame.shape)
-    return Table(frame, decide([profile_of(frame, groups, timed)], notes), form)
+    return Table(frame, decide([profile_of(frame, groups)], notes, timed), form)
 
 
-def read_table(data: Any, groups: Any, notes: list[str], *, timed: bool = True) -> Table:
-    """Check data in memory, and describe it. A plain table is not ``timed``."""
-    return describe_frame(*as_frame(data), groups, notes, timed)
+def read_table(data: Any, groups: Any, notes: list[str]) -> Table:
+    """Check data in memory, and describe it."""
+    return describe_frame(*as_frame(data), groups, notes)
+
+
+def read_plain_table(data: Any, notes: list[str]) -> Table:
+    """The same for rows that have no order."""
+    frame, form = as_frame(data)
+    refuse_empty(frame.shape)
+    return Table(frame, decide([profile_of(frame, None, timed=False)], notes), form)
 
 
 def long_format_notes(table: Table) -> list[str]:
     """Point to ``groups`` where it seems forgotten."""
-    if names := table.forgotten_groups():
+    if not table.schema.group_names and (names := table.forgotten_groups()):
         return [
             f"This looks like several series in one table; keep them apart with groups={names!r}."
         ]

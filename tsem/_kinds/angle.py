@@ -12,6 +12,24 @@ from tsem._postprocess.spread import Spread
 from tsem._preprocess.scale import Scale
 
 _WIDEST = 1.72  # radians; the 90% interval then covers 90% of the circle, which is no knowledge
+_NAMES = "dir .*direction.* .*dir wd dd ddd drct .*richtung.* azimuth.* heading bearing yaw mwd"
+_FEWEST_READINGS, _FEWEST_WRAPS, _FEWEST_SECTORS = 20, 3, 4
+_ROUNDING, _NEAR_ENDS = 1.001, 0.92  # of a turn; sixteen compass points span 0.94
+_NAMED_INSIDE = 0.9  # The rest may be codes for "variable".
+_OVER_HALF_TURNS = 0.7  # Noise within a range jumps across half of it five times as often.
+
+
+def _turn(column: Column) -> float:
+    if column.turn is not None:
+        return column.turn
+    in_radians = (
+        column.high - column.low <= 2 * np.pi * _ROUNDING and column.high <= 2 * np.pi * _ROUNDING
+    )
+    return 2 * np.pi if in_radians else 360.0
+
+
+def _start(column: Column) -> float:
+    return -_turn(column) / 2 if column.low < 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -26,9 +44,8 @@ class _Arc(Marginal):
         spread, half = self.spread.take(part), self.kind.turn / 2
         return np.clip(spread.at(scores), spread.centre - half, spread.centre + half)
 
-    def moments(self) -> tuple[Floats, Floats]:
-        mean, sd = super().moments()
-        return self.kind.wrap(mean), sd
+    def mean(self) -> Floats:
+        return self.median()
 
     def draw(self, scores: Floats) -> Floats:
         cosine, sine = (scores[self.rows, k].T for k in self.kind.channels)
@@ -39,8 +56,38 @@ class _Arc(Marginal):
 @dataclass(frozen=True)
 class Angle(Kind):
     name = "angle"
+    found = "a direction, so that fills go the short way round"
     turn: float  # the full circle
     start: float  # where its range starts
+    has_codes: bool = False  # whether a value far beyond the circle is a code, such as 990
+
+    @staticmethod
+    def suits(column: Column) -> bool:
+        """A direction jumps between the ends of its range, both ways, more than across half."""
+        readings = column.readings
+        is_named = column.is_named(_NAMES)
+        turn, start = _turn(column), _start(column)
+        inside = readings[(readings >= start) & (readings <= start + turn * _ROUNDING)]
+        if len(inside) < _FEWEST_READINGS or len(inside) < (_NAMED_INSIDE if is_named else 1) * len(
+            readings
+        ):
+            return False
+        changes = np.diff(inside) / turn
+        up, down = (changes > 0.8).sum(), (changes < -0.8).sum()
+        across = (np.abs(np.abs(changes) - 0.5) < 0.1).sum()
+        if is_named:
+            return bool(up + down > across / 4 or (np.ptp(inside) > turn / 4 and not across))
+        reaches_ends = np.ptp(inside) > _NEAR_ENDS * turn
+        # A switch between two levels jumps so too, but leaves most of the circle unvisited.
+        sectors = len(np.unique((inside - start) // (turn / 12)))
+        is_round = reaches_ends and sectors >= _FEWEST_SECTORS
+        return bool(
+            is_round and min(up, down) >= _FEWEST_WRAPS and up + down > _OVER_HALF_TURNS * across
+        )
+
+    @classmethod
+    def fit(cls, column: Column, first: int) -> Kind:
+        return cls((first, first + 1), _turn(column), _start(column), column.turn is None)
 
     def wrap(self, values: Floats) -> Floats:
         return self.start + (values - self.start) % self.turn
@@ -48,8 +95,10 @@ class Angle(Kind):
     def labels(self, name: Hashable) -> list[Hashable]:
         return [f"cos({name})", f"sin({name})"]
 
-    def encode(self, readings: Floats) -> Floats:
-        radians = readings / (self.turn / (2 * np.pi))
+    def encode(self, values: Floats) -> Floats:
+        if self.has_codes:
+            values = np.where(values > self.start + 2 * self.turn, np.nan, values)
+        radians = values / (self.turn / (2 * np.pi))
         return np.column_stack([np.cos(radians), np.sin(radians)])
 
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Floats
-from tsem._kinds.kind import Channel, Column, Gaps, Kind, limits
+from tsem._base.arrays import Bools, Floats
+from tsem._kinds.kind import Column, Gaps, Kind, Surroundings, limits
 from tsem._postprocess.marginal import Known, Marginal
 
 
@@ -14,15 +14,19 @@ class Constant(Kind):
     name = "level"
     value: float  # NaN for a column without readings
 
-    def encode(self, readings: Floats) -> Floats:
-        return np.zeros((len(readings), 0))
+    @staticmethod
+    def suits(column: Column) -> bool:
+        return not column.low < column.high
 
-    def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
-        return []
+    @classmethod
+    def fit(cls, column: Column, first: int) -> Kind:
+        return cls((), column.low if column.low == column.high else np.nan)
+
+    def encode(self, values: Floats) -> Floats:
+        return np.zeros((len(values), 0))
+
+    def can_fill(self, around: Surroundings, causal: bool) -> Bools:
+        return np.full(len(around.before), not np.isnan(self.value))
 
     def fold(self, gaps: Gaps) -> Marginal:
         return Known(gaps.rows, np.clip(self.value, *limits(gaps, never_negative=False)))
-
-
-def is_empty(kind: Kind) -> bool:
-    return isinstance(kind, Constant) and bool(np.isnan(kind.value))

@@ -5,15 +5,28 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsem._base.arrays import Bools, Floats
 from tsem._em.stretch import phase_bins
+from tsem._frames.grid import Times
+from tsem._kinds.amount import Amount
 from tsem._kinds.angle import Angle
 from tsem._kinds.constant import Constant
 from tsem._kinds.copies import conversion, order_and_likeness
+from tsem._kinds.counter import Counter
+from tsem._kinds.held import Held
 from tsem._kinds.kind import Channel, Column, Kind
 from tsem._kinds.level import Level
+from tsem._kinds.relations import Relations, find_relations
+from tsem._kinds.state import State
+from tsem._preprocess.faults import SOUND
 from tsem._preprocess.scale import Scale
+
+# In the order in which they are tried.
+KINDS: dict[str, type[Kind]] = {
+    kind.name: kind for kind in (Counter, Angle, State, Amount, Held, Level)
+}
 
 _BY_CHANCE = 0.02  # A part of the cycle rests if chance would keep it on the floor this rarely.
 
@@ -22,6 +35,7 @@ _BY_CHANCE = 0.02  # A part of the cycle rests if chance would keep it on the fl
 class Encoding:
     kinds: tuple[Kind, ...]  # for each column
     channels: tuple[Channel, ...]
+    relations: Relations | None = None
 
     @property
     def scales(self) -> list[Scale]:
@@ -37,12 +51,36 @@ class Encoding:
             ]
         )
 
-    def encode(self, values: Floats, *, causal: bool = False, keep_spikes: bool = False) -> Floats:
-        x = _channel_values(self.kinds, values)
+    @cached_property
+    def calibrated(self) -> Bools:
+        """Mark the channels whose means are calibrated."""
+        skipped = [k for kind in self.kinds if not kind.calibrated for k in kind.channels]
+        return ~np.isin(np.arange(len(self.channels)), skipped)
+
+    def _unscaled(self, values: Floats) -> Floats:
+        return _channel_values(
+            self.kinds, self.relations.completed(values) if self.relations else values
+        )
+
+    def encode(
+        self, values: Floats, times: Times, *, causal: bool = False, keep: int = SOUND
+    ) -> Floats:
+        """Give the standardised channels. Faults worse than ``keep`` are emptied."""
+        x = self._unscaled(values)
         for k, channel in enumerate(self.channels):
-            column = x[:, k] if keep_spikes else channel.spikes.apply(x[:, k], causal)
-            x[:, k] = channel.scale.forward(column)
+            faults = channel.faults.find(x[:, k], causal)
+            x[faults > keep, k] = np.nan
+            x[:, k] = channel.scale.forward(x[:, k] - channel.offsets.at(times.steps))
         return x
+
+    def faults(self, values: Floats, causal: bool) -> NDArray[np.int8]:
+        """Give the fault of each column's readings."""
+        x, found = self._unscaled(values), np.zeros(values.shape, dtype=np.int8)
+        for j, kind in enumerate(self.kinds):
+            for k in kind.channels[:1]:
+                found[:, j] = self.channels[k].faults.find(x[:, k], causal)
+        found[np.isnan(values)] = SOUND
+        return found
 
 
 def _channel_values(kinds: Sequence[Kind], values: Floats) -> Floats:
@@ -76,30 +114,33 @@ def with_resting(encoding: Encoding, values: Floats, phase: Floats, bins: int) -
     return replace(encoding, channels=tuple(channels))
 
 
-def _own_kind(column: Column, first: int) -> Kind:
-    """Fit the column's kind, with channels from ``first`` on."""
-    if not column.low < column.high:
-        return Constant((), column.low if column.low == column.high else np.nan)
+def _kind_of(column: Column) -> type[Kind]:
+    if Constant.suits(column) and not (column.kind == "held" and len(column.readings)):
+        return Constant
     if column.turn is not None:
-        return Angle((first, first + 1), column.turn, -column.turn / 2 if column.low < 0 else 0.0)
-    return Level((first,), column.low)
+        return Angle
+    if column.kind != "auto":
+        return KINDS[column.kind]
+    if column.scale != "auto":  # Whoever names a scale takes the column for a level.
+        return Level
+    return next((kind for kind in KINDS.values() if kind.suits(column)), Level)
 
 
 def _as_copy(column: Column, sources: list[tuple[Column, Kind]]) -> Level | None:
     for source, kind in sources:
         is_alike = isinstance(kind, Level) and source.scale == column.scale
-        if is_alike and (line := conversion(source.readings, column.readings)):
+        if is_alike and (line := conversion(source.values, column.values)):
             return Level(kind.channels, column.low, *line)
     return None
 
 
 def fit_encoding(columns: list[Column]) -> Encoding:
-    values = np.column_stack([column.readings for column in columns])
+    values = np.column_stack([column.values for column in columns])
     order, alike = order_and_likeness(values)
     kinds: dict[int, Kind] = {}
     sources: list[int] = []  # the columns with channels of their own
     for j in order:
-        kind = _own_kind(columns[j], sum(len(kinds[i].channels) for i in sources))
+        kind = _kind_of(columns[j]).fit(columns[j], sum(len(kinds[i].channels) for i in sources))
         twins = [(columns[i], kinds[i]) for i in sources if alike[i, j]]
         if isinstance(kind, Level) and (copy := _as_copy(columns[j], twins)):
             kinds[j] = copy
@@ -113,4 +154,5 @@ def fit_encoding(columns: list[Column]) -> Encoding:
         for j in sources
         for channel in kinds[j].fit_channels(x[:, list(kinds[j].channels)], columns[j])
     ]
-    return Encoding(ordered, tuple(channels))
+    summable = [j for j in sources if isinstance(kinds[j], Level | Amount)]
+    return Encoding(ordered, tuple(channels), find_relations(values, summable))

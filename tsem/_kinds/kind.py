@@ -1,17 +1,21 @@
 """What every kind of column is given, and must give."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
+from tsem._frames.grid import Step, Times
 from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.spread import Spread
+from tsem._preprocess.faults import FaultRule
+from tsem._preprocess.offsets import Offsets
 from tsem._preprocess.scale import Scale
-from tsem._preprocess.spikes import SpikeRule
 
 
 @dataclass(frozen=True)
@@ -19,21 +23,43 @@ class Channel:
     """One column of the model."""
 
     scale: Scale
-    spikes: SpikeRule = field(default_factory=SpikeRule)
+    faults: FaultRule = field(default_factory=FaultRule)
+    offsets: Offsets = field(default_factory=Offsets)
     floor: float | None = None
+    ceiling: float | None = None
+    keeps_flat: bool = False  # whether a gap inside a flat spell takes its value
     # The parts of the main cycle in which it never left its floor.
     resting: Bools = field(default_factory=lambda: np.zeros(1, dtype=bool))
 
 
-class Column(NamedTuple):
+def linear_channel(values: Floats) -> Channel:
+    mean, sd = (float(each(values)) for each in (np.nanmean, np.nanstd))
+    return Channel(Scale(1, 0, float(np.nanmin(values)), float(np.nanmax(values)), mean, sd or 1.0))
+
+
+@dataclass(frozen=True)
+class Column:
     """What the fit knows of one column."""
 
-    readings: Floats  # in the sample, with NaN in the gaps
+    name: Hashable
+    values: Floats  # in the sample, with NaN in the gaps
+    times: Times
+    step: Step
     low: float  # the extremes of the whole series
     high: float
-    scale: str  # the user's options
+    kind: str  # the user's options
+    scale: str
     turn: float | None
     robust: bool
+
+    @cached_property
+    def readings(self) -> Floats:
+        return self.values[~np.isnan(self.values)]
+
+    def is_named(self, words: str) -> bool:
+        """Tell whether the name holds one of these words, each a regular expression."""
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[\W\d_]+", " ", str(self.name)).lower()
+        return re.search(rf"\b({'|'.join(words.split())})\b", spaced) is not None
 
 
 class Surroundings(NamedTuple):
@@ -54,10 +80,15 @@ class Gaps(NamedTuple):
     """A column's cells to fill in one window, and the model's answer there."""
 
     rows: Ints
+    slots: Ints
+    times: Floats  # in steps since the clock's zero
     surroundings: Surroundings
     bounds: tuple[float, float] | None  # the user's; None leaves the limits to the data
+    causal: bool
     channels: list[Channel]  # the column's own
     spreads: list[Spread]  # for each of them, at all of the window's rows
+    missing: Bools  # where the first of them has no value, at all of the window's rows
+    paths: Callable[[list[int]], Iterator[Floats]]  # for seeds, batches of the window's scores
 
 
 @dataclass(frozen=True)
@@ -65,15 +96,30 @@ class Kind(ABC):
     """How one column stands in the model."""
 
     name: ClassVar[str]
+    found: ClassVar[str] = ""  # what the user is told when a column is found to be of this kind
+    calibrated: ClassVar[bool] = True  # False takes the plain Gaussian's means, which are unbiased
     channels: tuple[int, ...]
 
+    @staticmethod
+    def suits(column: Column) -> bool:
+        """Tell, cautiously, whether a column is of this kind."""
+        return False
+
+    @classmethod
     @abstractmethod
-    def encode(self, readings: Floats) -> Floats:
-        """Give the channels' values (rows, channels), before they are standardised."""
+    def fit(cls, column: Column, first: int) -> "Kind":
+        """Describe a column, with channels numbered from ``first`` on."""
 
     @abstractmethod
+    def encode(self, values: Floats) -> Floats:
+        """Give the channels' values (rows, channels), before they are standardised."""
+
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         """Say how to standardise what ``encode`` gave."""
+        return [linear_channel(each) for each in encoded.T]
+
+    def can_fill(self, around: Surroundings, causal: bool) -> Bools:
+        return np.ones(len(around.before), dtype=bool)
 
     @abstractmethod
     def fold(self, gaps: Gaps) -> Marginal:

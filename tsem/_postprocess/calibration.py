@@ -39,6 +39,7 @@ class Calibration:
     width: Floats  # (situations, p)
     tail: Floats  # (situations, p)
     skew: Floats  # (situations, p)
+    gain: Floats  # (p,): on a plain mean's height over the floor, which undoes cutting it off there
     span: Floats  # (p,): the range of the readings
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
 
@@ -184,12 +185,23 @@ def _quantiles(cells: Cells, sizes: Floats, p: int) -> Floats:
     return quantiles
 
 
-def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: bool) -> Calibration:
+def _gain(cells: Cells, floors: Floats) -> Floats:
+    """A channel's mean is 0. Lifting the plain means that fall under its floor adds to that."""
+    plain = cells.mean + cells.others[:, 0]
+    lifted = _channel_means(cells.channel, (floors[cells.channel] - plain).clip(min=0), len(floors))
+    return np.asarray(1 / (1 + lifted / np.maximum(-floors, 1e-9)))
+
+
+def calibrate(
+    cells: Cells, truth: Floats, x: Floats, floors: Floats, calibrated: Bools, blended: bool
+) -> Calibration:
     """Fit to cells hidden from the sample ``x``.
 
-    ``floors`` holds each channel's floor, or -inf. The means are corrected only if ``blended``.
+    ``floors`` holds each channel's floor, or -inf. Only the ``calibrated`` channels' errors
+    count, and the means are corrected only if ``blended``.
     """
-    p = len(floors)
+    p, gain, used = len(floors), _gain(cells, floors), np.flatnonzero(calibrated[cells.channel])
+    cells, truth = cells.take(used), truth[used]
     trust = _trust(cells, truth - cells.mean, p)
     cells = _trusting(cells, trust)
     blend = _blends(cells, truth - cells.mean, p) if blended else np.zeros((SITUATIONS, p, 2))
@@ -198,6 +210,7 @@ def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: b
     sizes /= np.exp(cells.features @ slopes - offsets[cells.channel])
     middle, outer, skew = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
     readings = [column[~np.isnan(column)] for column in x.T]
+    readings = [each if len(each) else np.array([-2.0, 2.0]) for each in readings]
     return Calibration(
         trust=trust,
         blend=blend,
@@ -205,6 +218,7 @@ def calibrate(cells: Cells, truth: Floats, x: Floats, floors: Floats, blended: b
         width=np.exp(outer - offsets),
         tail=np.clip((outer - middle) / (Z90 - Z50), 0, _HEAVIEST_TAIL),
         skew=skew,
+        gain=gain,
         span=np.array([np.ptp(each) for each in readings]) + 1,
         step_width=np.array(
             [np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings]

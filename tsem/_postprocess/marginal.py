@@ -13,6 +13,13 @@ from tsem._postprocess.spread import Spread
 _NODES = np.linspace(-3.9, 3.9, 27)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _CELLS_AT_ONCE = 4096
+_BEYOND_ALL = 1e3  # a score
+
+
+def _mean(values: Floats) -> Floats:
+    """Working from the median keeps a cell with no doubt exactly on its value."""
+    median = values[len(_NODES) // 2]
+    return np.asarray(median + _WEIGHTS @ (values - median))
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,21 @@ class Marginal(ABC):
     def median(self) -> Floats:
         return self.at(np.zeros(1))
 
-    def moments(self) -> tuple[Floats, Floats]:
-        """The fill and its standard deviation. The fill is the mean, found by quadrature."""
-        mean, sd = np.empty((2, len(self.rows)))
-        for start in range(0, len(mean), _CELLS_AT_ONCE):
-            part = slice(start, start + _CELLS_AT_ONCE)
-            values = self.at(_NODES[:, None], part)
-            # Working from the median keeps a cell with no doubt exactly on its value.
-            median = values[len(_NODES) // 2]
-            shift = _WEIGHTS @ (values - median)
-            mean[part] = median + shift
-            sd[part] = np.sqrt(_WEIGHTS @ (values - mean[part]) ** 2)
-        return mean, sd
+    def mean(self) -> Floats:
+        """The usual fill."""
+        return self._integrate(_mean)
+
+    def std(self) -> Floats:
+        return self._integrate(lambda values: np.sqrt(_WEIGHTS @ (values - _mean(values)) ** 2))
+
+    def limits(self) -> Floats:
+        """The least and the most that each cell can be, (2, cells)."""
+        return self.at(np.array([[-_BEYOND_ALL], [_BEYOND_ALL]]))
+
+    def _integrate(self, measure: Callable[[Floats], Floats]) -> Floats:
+        firsts = range(0, len(self.rows), _CELLS_AT_ONCE)
+        parts = (self.at(_NODES[:, None], slice(first, first + _CELLS_AT_ONCE)) for first in firsts)
+        return np.concatenate([np.zeros(0), *map(measure, parts)])
 
 
 @dataclass(frozen=True)
@@ -69,14 +79,18 @@ class Continuous(Marginal):
     sign: float  # -1 if ``to_units`` falls
     low: Floats
     high: Floats
+    shift: Floats  # added in the data's units
+    fixed: Floats  # the fill where it is neither the mean nor the median; else NaN
 
     def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        values = self.to_units(self.spread.take(part).at(scores * self.sign))
+        values = self.to_units(self.spread.take(part).at(scores * self.sign)) + self.shift[part]
         return np.clip(values, self.low[part], self.high[part])
 
     def draw(self, scores: Floats) -> Floats:
         return self.at(scores[self.rows, self.channel].T * self.sign)
 
-    def moments(self) -> tuple[Floats, Floats]:
-        mean, sd = super().moments()
-        return np.where(self.spread.settled, self.median(), mean), sd
+    def median(self) -> Floats:
+        return np.where(np.isnan(self.fixed), super().median(), self.fixed)
+
+    def mean(self) -> Floats:
+        return np.where(self.spread.settled, self.median(), super().mean())

@@ -18,7 +18,7 @@ from tsem._em.volatility import nearby
 
 _LONG = 100  # steps, or in a short record, one part in _PARTS of it
 _PARTS = 40
-_WORTH_IT = 0.3  # the share of a channel's missing cells that must lie in long gaps
+_WORTH_IT = 0.4  # the share of a channel's missing cells that must lie in long gaps
 _FEWEST_READINGS = 150
 _SHORTEST_LONG = 6  # steps; scattered holes must not pass for long gaps
 _FADE_IN, _EDGE = 0.25, 0.05  # of a long gap: where it starts to count; the ends, left to the first

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._frames.grid import YEAR_DAYS, Step, Times
+from tsem._frames.grid import MONTHLY, YEAR_DAYS, Step, Times
 from tsem._preprocess.cycles import harmonics
 
 _WEEKEND_TERMS, _SEASONAL_TERMS = 12, 6  # daily terms that change on weekends, and with the season
@@ -30,7 +30,7 @@ class Calendar:
         day = harmonics(times.days, self.daily)
         year = harmonics(
             times.steps * self.step.days / YEAR_DAYS
-            if self.step.clock == "month"
+            if self.step.clock in MONTHLY
             else times.days / YEAR_DAYS,
             self.annual,
         )

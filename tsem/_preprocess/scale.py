@@ -10,6 +10,9 @@ POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
 
 # A floor holds this many readings, this share of them, and so many times any other value's.
 _FEWEST_ON_FLOOR, _SHARE_ON_FLOOR, _OVER_OTHERS = 10, 0.05, 1.5
+_SHARE_ON_CEILING = 0.01
+# A logarithm must leave next to no skew. Otherwise the tails that it stretches inflate the means.
+_SKEWED_AFTER_ROOT, _SKEWED_AFTER_LOG = 0.6, 0.2
 _SKEWED, _FEWEST_FOR_SKEW = 0.5, 30
 
 
@@ -72,13 +75,36 @@ def floor_of(readings: Floats) -> float | None:
     return float(values[0]) if rests else None
 
 
+def ceiling_of(readings: Floats) -> float | None:
+    """Find the highest value, if the readings pile up there."""
+    values, counts = np.unique(readings, return_counts=True)
+    is_common = counts[-1] >= max(_FEWEST_ON_FLOOR, _SHARE_ON_CEILING * len(readings))
+    stands_out = counts[-1] > _OVER_OTHERS * counts[1:-1][-5:].max(initial=0)
+    return float(values[-1]) if is_common and stands_out else None
+
+
+def _is_lognormal(readings: Floats) -> bool:
+    """A root leaves such a column skewed, and the means of its fills then fall short."""
+    if readings.min() <= 0:
+        return False
+    after_root = skewness(np.sqrt(readings))
+    return after_root > _SKEWED_AFTER_ROOT and abs(skewness(np.log(readings))) < _SKEWED_AFTER_LOG
+
+
 def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float) -> Scale:
-    """Fit the named scale, or for "auto" a root if the column is skewed.
+    """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
 
     ``spread`` stands in for the sd of readings that are all equal.
     """
     low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spread
     high = high if high > low else low + spread
+    if (
+        choice == "auto"
+        and floor is None
+        and len(readings) >= _FEWEST_FOR_SKEW
+        and _is_lognormal(readings)
+    ):
+        choice = "log"
     if choice == "auto":
         # A column with only two values has no shape for a root to mend.
         is_skewed = (

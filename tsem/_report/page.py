@@ -1,7 +1,8 @@
-"""One self-contained page: the gaps, the fills, the evaluation and the settings."""
+"""One self-contained page: the verdict, the fills, the gaps, the check and the settings."""
 
 import base64
 import io
+import warnings
 from html import escape
 from typing import Any
 
@@ -10,8 +11,11 @@ from matplotlib.figure import Figure
 
 from tsem import __version__, plot
 from tsem._assess.evaluation import evaluate
-from tsem._base.errors import DataError
+from tsem._assess.scores import Evaluation
+from tsem._base.errors import DataError, DataWarning
 from tsem._imputer import Imputer
+from tsem._report.chart import chart
+from tsem._report.verdict import verdicts
 from tsem._result import Result
 
 _STYLE = """
@@ -25,18 +29,20 @@ table { font-size: 14px; font-variant-numeric: tabular-nums }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 tbody th, .words td { text-align: left; font-weight: normal }
 summary { cursor: pointer }
+.verdict td:first-of-type, .verdict td:last-child { text-align: left }
+.verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }
+.verdict td:not(:last-child), .verdict thead th { overflow-wrap: normal }
+.verdict tbody th { min-width: 8em }
+#explorer select, #explorer button { font: inherit; font-size: 14px; max-width: 100% }
+#explorer button { margin: .15em .3em .15em 0; cursor: pointer }
+#chart { height: 420px }
 """
 _HEADINGS = {
-    "left_open": "left open",
-    "longest_gap": "longest gap (steps)",
-    "mean_std": "typical std of a fill",
     "mae": "mean abs. error",
-    "linear_mae": "straight line's error",
-    "beats_linear": "beats the line",
     "coverage": "share in the interval",
-    "ljung_box_p": "Ljung-Box p",
     "gap_up_to": "gaps up to (steps)",
 }
+_MOST_BYTES = 9_500_000  # small enough to mail
 _MOST_GROUPS = 6
 
 
@@ -63,33 +69,40 @@ def _items(lines: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _trust(frame: pd.DataFrame, imputer: Imputer, level: float) -> list[str]:
-    try:
-        evaluation = evaluate(frame, level=level, **imputer.get_params() | {"random_state": 0})
-    except DataError as error:
-        return [f"<p>The fills could not be checked. {escape(str(error))}</p>"]
-    summary = evaluation.summary()
+def _evaluation(evaluation: Evaluation | str) -> list[str]:
+    if isinstance(evaluation, str):
+        return [f"<p>The fills could not be checked. {escape(evaluation)}</p>"]
     return [
-        (
-            "<p>A tenth of the readings were hidden, the model was fitted again without them, and "
-            "its fills were compared with the true values. Errors are in each column's units. A "
-            "small Ljung-Box p means that the model leaves some pattern in time unused, which is "
-            "usual in long records.</p>"
-        ),
+        "<p>A tenth of the readings were hidden, the model was fitted again without them, and its "
+        "fills were compared with the true values. Errors are in each column's units. The check "
+        "cannot see a sensor that fails because its value is extreme; such gaps are filled too "
+        "mildly.</p>",
         _items(evaluation._verdicts()),
-        _table(
-            summary.assign(
-                beats_linear=summary["beats_linear"].map({True: "yes", False: "no"}),
-                ljung_box_p=summary["ljung_box_p"].round(3),
-            )
-        ),
         _picture(evaluation.plot(), "True against filled values, and the error by gap length"),
-        "<details><summary>All scores, by gap length in steps</summary>"
-        + _table(evaluation.by_gap)
-        + "</details>",
-        (
-            "<p>The check cannot see a sensor that fails because its value is extreme; such gaps "
-            "are filled too mildly.</p>"
+        "<details><summary>All scores, by gap length in steps</summary>",
+        _table(evaluation.by_gap),
+        "</details>",
+    ]
+
+
+def _verdict(
+    frame: pd.DataFrame, summary: pd.DataFrame, evaluation: Evaluation | str, level: float
+) -> list[str]:
+    is_empty = frame[summary.index].isna().all()
+    is_idle = (summary[["missing", "suspect"]].sum(axis=1) == 0) & ~is_empty
+    asides = {
+        "Nothing was missing in": summary.index[is_idle],
+        "No readings, so left empty": summary.index[is_empty],
+    }
+    table = verdicts(frame, summary[~is_empty & ~is_idle], evaluation, level)
+    return [
+        f"<p><strong>{summary['filled'].sum():,} values were filled in</strong>, and "
+        f"{summary['left_open'][~is_empty].sum():,} were left open.</p>",
+        _table(table, classes="verdict") if len(table) else "",
+        *(
+            f"<p>{text}: {escape(', '.join(map(str, names)))}.</p>"
+            for text, names in asides.items()
+            if len(names)
         ),
     ]
 
@@ -116,58 +129,75 @@ def _settings(imputer: Imputer, key: Any) -> str:
     return _table(pd.Series(chosen).to_frame(), header=False, classes="words")
 
 
+def _evaluate(
+    frame: pd.DataFrame, imputer: Imputer, names: list[Any], level: float
+) -> Evaluation | str:
+    """Give the evaluation, or why there is none. Its own fits have nothing new to say."""
+    options = imputer.get_params() | {"random_state": 0, "columns": names or None}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return evaluate(frame, level=level, **options)
+    except DataError as error:
+        return str(error)
+
+
+def _figures(
+    frame: pd.DataFrame, imputer: Imputer, result: Result, keys: list[Any], level: float
+) -> list[str]:
+    shown, where = keys[:_MOST_GROUPS], {"groups": imputer.groups, "freq": imputer.freq}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return [
+            f"<p>The pictures show the first {len(shown)} of {len(keys)} groups.</p>"
+            if shown != keys
+            else "",
+            *(
+                _picture(
+                    plot.fills(result, group=key, level=level), "The fills against the readings"
+                )
+                for key in shown
+            ),
+            "<h3>The longest gaps</h3>",
+            _picture(plot.longest_gaps(result, level=level), "The longest gaps, close up"),
+            "<h3>Readings and fills compared</h3>",
+            _picture(plot.distributions(result), "Histograms of the readings and of the fills"),
+            "<h2>The gaps</h2>",
+            *(
+                _picture(plot.gap_map(frame, group=key, **where), "Where values are missing")
+                for key in shown
+            ),
+            _picture(plot.gap_sizes(frame, **where), "The gaps by length"),
+        ]
+
+
 def report(
-    name: str,
-    frame: pd.DataFrame,
-    detected: list[str],
-    imputer: Imputer,
-    result: Result,
-    level: float,
+    name: str, frame: pd.DataFrame, notes: list[str], imputer: Imputer, result: Result, level: float
 ) -> str:
     """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
-    counts, keys = result.summary(), list(imputer.lags_) if imputer.groups else [None]
-    shown = keys[:_MOST_GROUPS]
-    if len(shown) < len(keys):
-        detected = [*detected, f"The time plots show the first {len(shown)} of {len(keys)} groups."]
-    where = {"groups": imputer.groups, "freq": imputer.freq}
-    body = [
-        f"<h1>Gap filling of {escape(name)}</h1>",
-        (
-            f"<p><strong>{counts['filled'].sum():,} values were filled in</strong>, and "
-            f"{counts['left_open'].sum():,} were left open. No reading was changed.</p>"
-        ),
-        _items(detected),
-        _table(counts[["missing", "filled", "left_open", "longest_gap", "mean_std"]]),
-        "<h2>The gaps</h2>",
-        *(
-            _picture(plot.gap_map(frame, group=key, **where), "Where values are missing")
-            for key in shown
-        ),
-        _picture(plot.gap_sizes(frame, **where), "The gaps by length"),
+    summary, keys = result.summary(), list(imputer.lags_) if imputer.groups else [None]
+    evaluation = _evaluate(frame, imputer, list(summary.index[summary["filled"] > 0]), level)
+    title = f"Gap filling of {escape(name)}"
+    top = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>",
+        *_verdict(frame, summary, evaluation, level),
         "<h2>The fills</h2>",
-        *(
-            _picture(plot.fills(result, group=key, level=level), "The fills against the readings")
-            for key in shown
-        ),
-        "<h3>The longest gaps</h3>",
-        _picture(plot.longest_gaps(result, level=level), "The longest gaps, close up"),
-        "<h3>Readings and fills compared</h3>",
-        _picture(plot.distributions(result), "Histograms of the readings and of the fills"),
-        "<h2>How far to trust them</h2>",
-        *_trust(frame, imputer, level),
+    ]
+    rest = [
+        *_figures(frame, imputer, result, keys, level),
+        "<h2>How the fills were checked</h2>",
+        *_evaluation(evaluation),
+        "<h2>What was read and noticed</h2>",
+        _items(notes),
         "<h2>Model and settings</h2>",
         f"<p>As chosen for the group {escape(str(keys[0]))}.</p>" if imputer.groups else "",
         _settings(imputer, keys[0]),
         _picture(
             plot.correlations(imputer, group=keys[0]), "The fitted correlations between the columns"
         ),
+        "</body></html>\n",
     ]
-    head = (
-        '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>Gap filling of {escape(name)}</title><style>{_STYLE}</style>"
-    )
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>\n<body>\n'
-        + "\n".join(body)
-        + "\n</body></html>\n"
-    )
+    room = _MOST_BYTES - sum(len(part.encode()) for part in top + rest)
+    return "\n".join([*top, chart(result._output.in_memory(), level, room), *rest])

@@ -13,6 +13,7 @@ from tsem._postprocess.calibration import Calibration, calibrate
 from tsem._postprocess.cells import NO_CELLS, Cells, describe
 from tsem._postprocess.opinion import Opinion, fit_opinions, plan_opinions, second_opinion
 from tsem._preprocess.coverage import find_coverage
+from tsem._preprocess.faults import SPIKE
 from tsem._preprocess.windows import Window
 from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
@@ -41,7 +42,8 @@ def _calibration(
 ) -> Calibration:
     """Hide readings, refit without them, and learn from the errors."""
     assert model.gaussian is not None
-    truth, floors = model.encoding.encode(window.values, keep_spikes=True), model.encoding.floors
+    encoding, floors = model.encoding, model.encoding.floors
+    truth = encoding.encode(window.values, window.grid.times(window.slots), keep=SPIKE)
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
     rounds = _rounds(*truth.shape)
     # Small data needs a second iteration to forget the hidden readings.
@@ -64,7 +66,7 @@ def _calibration(
             truths.append(truth[place][rows, channels])
     cells = Cells(*map(np.concatenate, zip(*found, strict=True)))
     blended = options.robust and options.model == "joint"
-    return calibrate(cells, np.concatenate(truths), truth, floors, blended)
+    return calibrate(cells, np.concatenate(truths), truth, floors, encoding.calibrated, blended)
 
 
 def _second_opinions(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Opinion]:
@@ -79,8 +81,9 @@ def _second_opinions(sample: Sample, model: SeriesModel, options: Options) -> di
 
 def _bridges(window: Window, model: SeriesModel) -> dict[int, Bridge]:
     """Give a bridge to each channel that is never read at some times."""
-    x = model.encoding.encode(window.values, keep_spikes=True)[window.counted]
-    days, bridges = window.grid.times(window.slots[window.counted]).days, {}
+    times, bridges = window.grid.times(window.slots), {}
+    x = model.encoding.encode(window.values, times, keep=SPIKE)[window.counted]
+    days = times.days[window.counted]
     for k, column in enumerate(x.T):
         coverage = find_coverage(~np.isnan(column), days, window.grid.step)
         if coverage.usual_gap:

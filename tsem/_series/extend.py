@@ -41,7 +41,7 @@ def choose_extension(
         return SeriesModel(grid, encoding, Calendar(grid.step), options.causal), ()
     times = grid.times(window.slots)
     if is_auto(options.periods):
-        calendar, periods = choose_calendar(encoding.encode(window.values), times, grid.step)
+        calendar, periods = choose_calendar(encoding.encode(window.values, times), times, grid.step)
     else:
         calendar = given_calendar(as_list(options.periods), grid.step, grid.length)
         periods = calendar.periods_in_steps()

@@ -1,53 +1,27 @@
 """Step three: correct the Gaussian's answer, and fold its channels back into the columns."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats
-from tsem._em.joint import JointModel
+from tsem._base.arrays import Bools, Floats, equal_runs, nearest_readings
 from tsem._em.stretch import Estimate, Stretch, phase_bins
 from tsem._kinds.kind import Gaps
 from tsem._postprocess.bridge import apply_bridges
 from tsem._postprocess.cells import describe
-from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.opinion import second_opinion
 from tsem._postprocess.spread import Spread
-from tsem._postprocess.texture import own_shares, with_offsets
+from tsem._postprocess.texture import own_shares
+from tsem._preprocess.faults import STUCK
 from tsem._preprocess.windows import Window
 from tsem._series.model import SeriesModel
 from tsem._series.plan import Wanted
+from tsem._series.window_fill import Paths, WindowFill
 
 # A resting channel is put on its floor unless the model is this many widths, and sds, above it.
 _RESTING_WIDTHS, _RESTING_SLACK = 3, 0.1
 _UNDER_ANY_FLOOR = -1e6
-_SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
-
-
-@dataclass(frozen=True)
-class WindowFill:
-    """The distribution of a window's wanted cells."""
-
-    window: Window
-    marginals: list[Marginal]  # for each column
-    own_shares: Floats  # see ``texture``
-
-    def draws(self, model: SeriesModel, seeds: list[int], vary_parameters: bool) -> list[Floats]:
-        """For each column, (draws, cells)."""
-        gaussian = model.gaussian
-        if gaussian is None or not self.own_shares.size:
-            return [each.draw(np.zeros((0, 0, len(seeds)))) for each in self.marginals]
-        stretch, batches = model.extend(self.window), []
-        size = max(1, _SCORES_AT_ONCE // stretch.x.size)
-        for first in range(0, len(seeds), size):
-            own = seeds[first : first + size]
-            scores = gaussian.scores(stretch, own, vary_parameters)
-            if isinstance(gaussian, JointModel):
-                scores = with_offsets(
-                    scores, self.own_shares, stretch, own, gaussian.plain.innovations[0]
-                )
-            batches.append([each.draw(scores) for each in self.marginals])
-        return [np.vstack(each) for each in zip(*batches, strict=True)]
+_LONGEST_HOLE, _LONGEST_FROZEN_GAP = 3, 48  # steps
+_FEWEST_FLAT = 3  # equal readings on each side of a gap in a flat spell
+_FLAT_WIDTHS, _FLAT_SLACK = 3, 0.3  # The model must expect no more than this departure from it.
 
 
 def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked: Bools) -> Spread:
@@ -64,9 +38,46 @@ def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked:
     spread = Spread._make(np.zeros(missing.shape, each.dtype) for each in found)
     for whole, values in zip(spread, found, strict=True):
         whole[rows, channels] = values
+    for k in np.flatnonzero(~model.encoding.calibrated):
+        floor = model.encoding.floors[k]
+        spread.centre[:, k] = floor + model.calibration.gain[k] * (
+            estimate.plain_mean[:, k] - floor
+        )
     np.copyto(spread.centre, stretch.x, where=~missing)
     spread.width[~missing] = spread.skew[~missing] = 0
     return spread
+
+
+def _keep_flat(column: Floats, spread: Spread) -> None:
+    """Settle a gap on the value around it, if that is held for longer and the model agrees."""
+    rows = np.flatnonzero(~np.isnan(column))
+    starts, lengths = equal_runs(column[rows])
+    long = lengths >= 2 * _FEWEST_FLAT
+    for start, length in zip(starts[long], lengths[long], strict=True):
+        inner = rows[start + _FEWEST_FLAT - 1 : start + length - _FEWEST_FLAT + 1]
+        for i in np.flatnonzero((np.diff(inner) > 1) & (np.diff(inner) <= length)):
+            gap, value = slice(inner[i] + 1, inner[i + 1]), column[inner[0]]
+            allowed = _FLAT_WIDTHS * spread.width[gap] + _FLAT_SLACK
+            if (np.abs(spread.centre[gap] - value) <= np.minimum(allowed, 1)).all():
+                spread.centre[gap], spread.settled[gap] = value, True
+
+
+def _keep_frozen(model: SeriesModel, window: Window, spread: Spread) -> None:
+    """A stuck spell keeps its value in mere holes, and in gaps where all columns stand still."""
+    values, encoding = window.values, model.encoding
+    stuck = encoding.faults(values, False) == STUCK
+    if not stuck.any():
+        return
+    frozen = stuck.sum(axis=1) >= np.maximum(2, (~np.isnan(values)).sum(axis=1) / 2)
+    x = encoding.encode(values, window.grid.times(window.slots), keep=STUCK)
+    before, after = (each.clip(0, len(x) - 1) for each in nearest_readings(~np.isnan(x)))
+    previous, following = (np.take_along_axis(x, each, axis=0) for each in (before, after))
+    longest = np.where(frozen[after], _LONGEST_FROZEN_GAP, _LONGEST_HOLE)
+    inside = np.isnan(x) & (previous == following) & (after - before - 1 <= longest)
+    for j, kind in enumerate(encoding.kinds):
+        for k in kind.channels[:1]:
+            rows = inside[:, k] & stuck[after[:, k], j]
+            spread.centre[rows, k], spread.settled[rows, k] = previous[rows, k], True
 
 
 def _put_to_rest(model: SeriesModel, stretch: Stretch, spread: Spread) -> None:
@@ -95,15 +106,29 @@ def _spread(
         for k, bridge in model.bridges.items():
             bridged[:, k] = bridge.coverage.unseen(np.isnan(stretch.x[:, k]), days, model.causal)
         apply_bridges(model.bridges, model.encoding.scales, spread, bridged, model.causal)
+    for k, channel in enumerate(model.encoding.channels):
+        if channel.keeps_flat and not model.causal:
+            _keep_flat(stretch.x[:, k], Spread._make(each[:, k] for each in spread))
+    if not model.causal and np.isnan(stretch.x).sum() != np.isnan(window.values).sum():
+        _keep_frozen(model, window, spread)
     _put_to_rest(model, stretch, spread)
     return spread
 
 
-def _of_channel(model: SeriesModel, spread: Spread, k: int, x: Floats, readings: Floats) -> Spread:
-    """A reading borrowed from a copy of the column is exact; one from another row is not."""
+def _of_channel(
+    model: SeriesModel, spread: Spread, j: int, k: int, x: Floats, readings: Floats
+) -> Spread:
+    """Give channel k as column j sees it.
+
+    A reading borrowed from a copy of the column is exact; one from another row is not.
+    """
     assert model.calibration is not None
-    own, borrowed = Spread._make(each[:, k] for each in spread), ~np.isnan(readings + x[:, k])
-    return own._replace(width=np.where(borrowed, model.calibration.step_width[k], own.width))
+    own, relations = Spread._make(each[:, k] for each in spread), model.encoding.relations
+    derived = (
+        relations.doubt * len(relations.members) if relations and j in relations.members else 0.0
+    )
+    borrowed = np.where(np.isnan(readings), derived, model.calibration.step_width[k])
+    return own._replace(width=np.where(np.isnan(x[:, k]), own.width, borrowed))
 
 
 def fold(
@@ -111,14 +136,22 @@ def fold(
 ) -> WindowFill:
     """Give each column's wanted cells their distribution, in the column's own units."""
     spread, marginals = _spread(model, window, stretch, estimate, wanted), []
-    for kind, readings, own in zip(model.encoding.kinds, window.values.T, wanted, strict=True):
+    paths = Paths(model, window, np.where(spread.settled, 1.0, own_shares(estimate, spread.width)))
+    for j, (kind, own) in enumerate(zip(model.encoding.kinds, wanted, strict=True)):
         gaps = Gaps(
             rows=own.slots - stretch.first,
+            slots=own.slots,
+            times=window.grid.steps(own.slots),
             surroundings=own.surroundings,
             bounds=own.bounds,
+            causal=model.causal,
             channels=[model.encoding.channels[k] for k in kind.channels],
-            spreads=[_of_channel(model, spread, k, stretch.x, readings) for k in kind.channels],
+            spreads=[
+                _of_channel(model, spread, j, k, stretch.x, window.values[:, j])
+                for k in kind.channels
+            ],
+            missing=np.asarray(np.isnan(stretch.x[:, list(kind.channels[:1])]).any(axis=1)),
+            paths=paths,
         )
         marginals.append(kind.fold(gaps))
-    shares = np.where(spread.settled, 1.0, own_shares(estimate, spread.width))
-    return WindowFill(window, marginals, shares)
+    return WindowFill(paths, marginals)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._kinds.angle import Angle
-from tsem._kinds.constant import Constant, is_empty
+from tsem._kinds.constant import Constant
 from tsem._kinds.kind import Kind
 from tsem._kinds.level import Level
 from tsem._preprocess.lags import shift_labels
 from tsem._series.model import SeriesModel
+from tsem._series.options import Options
 
 
 def _from_channels(
@@ -53,7 +54,7 @@ def labelled_gaussian(
 
 def _scale_name(model: SeriesModel, kind: Kind) -> str:
     if isinstance(kind, Constant):
-        return "empty" if is_empty(kind) else "constant"
+        return "empty" if np.isnan(kind.value) else "constant"
     if isinstance(kind, Angle):
         return "circular"
     return model.encoding.channels[kind.channels[0]].scale.name
@@ -62,3 +63,15 @@ def _scale_name(model: SeriesModel, kind: Kind) -> str:
 def scale_names(model: SeriesModel, names: Sequence[Hashable]) -> dict[Hashable, str]:
     kinds = zip(names, model.encoding.kinds, strict=True)
     return {name: _scale_name(model, kind) for name, kind in kinds}
+
+
+def kind_names(
+    model: SeriesModel, names: Sequence[Hashable], options: Options
+) -> dict[Hashable, str]:
+    """A column with one value needs no kind, so it keeps the one that it was given."""
+    return {
+        name: options.kind_of(name).replace("auto", "level")
+        if isinstance(kind, Constant)
+        else kind.name
+        for name, kind in zip(names, model.encoding.kinds, strict=True)
+    }

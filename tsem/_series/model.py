@@ -43,7 +43,7 @@ class SeriesModel:
         """Standardise the columns and add the calendar terms. The lags are taken as needed."""
         times = window.grid.times(window.slots)
         return Stretch(
-            self.encoding.encode(window.values, causal=self.causal),
+            self.encoding.encode(window.values, times, causal=self.causal),
             self.calendar.terms(times),
             self.calendar.phase(times),
             window.counted,

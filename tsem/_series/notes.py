@@ -1,13 +1,18 @@
 """What a fit tells the user about a series."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from tsem._base.errors import listed
+from tsem._kinds.held import seems_held
+from tsem._kinds.kind import Column
+from tsem._kinds.level import Level
 from tsem._preprocess.coverage import never_read
 from tsem._preprocess.windows import Census, Window
+from tsem._series.model import SeriesModel
 
 _FEW_READINGS = 3
 
@@ -24,14 +29,66 @@ def scarcity_notes(census: Census, length: int, names: Sequence[Hashable]) -> li
     return notes
 
 
-def unread_notes(sample: Window, names: Sequence[Hashable]) -> list[str]:
+def _unread_notes(sample: Window, columns: list[Column]) -> list[str]:
     """Name the columns that are never read at some times of the day, the week or the year."""
     days, found = sample.grid.times(sample.slots[sample.counted]).days, defaultdict(list)
-    for name, readings in zip(names, sample.values[sample.counted].T, strict=True):
-        if when := never_read(~np.isnan(readings), days, sample.grid.step):
-            found[when].append(name)
+    for column in columns:
+        seen = ~np.isnan(column.values[sample.counted])
+        if column.kind != "held" and (when := never_read(seen, days, column.step)):
+            found[when].append(column.name)
     return [
         f"Column {listed(own)} is {when}. No reading shows what it does in between, so fills there "
         "are guesses that cannot be checked; max_gap= (--max-gap) can leave them open."
         for when, own in found.items()
     ]
+
+
+def _how_to_say(name: Hashable, kind: str) -> str:
+    return f"kinds={ {name: kind}!r} (--kind {shlex.quote(f'{name}={kind}')})"
+
+
+def _kind_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
+    found, held = defaultdict(list), []
+    for column, kind in zip(columns, model.encoding.kinds, strict=True):
+        if column.kind == "auto" and column.turn is None:
+            if kind.found:
+                found[kind.name, kind.found].append(column.name)
+            if seems_held(column):
+                held.append(column.name)
+    notes = [
+        f"Column {listed(names)} is taken as {what} (kind {kind!r}). If that is wrong, give "
+        f"{_how_to_say(names[0], 'level')}."
+        for (kind, what), names in found.items()
+    ]
+    if held:
+        notes.append(
+            f"Column {listed(held)} seems to be logged only when it changes. If so, its fills are "
+            f"wrong; give {_how_to_say(held[0], 'held')} to carry each reading forward."
+        )
+    return notes
+
+
+def _step_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
+    notes, grid = [], model.grid
+    for column, kind in zip(columns, model.encoding.kinds, strict=True):
+        if isinstance(kind, Level):
+            offsets = model.encoding.channels[kind.channels[0]].offsets
+            stamps = grid.stamps(
+                np.rint(offsets.after - grid.origin / grid.step.size).astype(np.int64)
+            )
+            notes += [
+                f"Column {column.name!r} steps by {kind.slope * size:+.3g} at {stamp}, as when "
+                "a sensor is replaced. Fills follow the level on each side; no reading is changed."
+                for size, stamp in zip(offsets.sizes, stamps, strict=True)
+            ]
+    return notes
+
+
+def fit_notes(model: SeriesModel, sample: Window, columns: list[Column]) -> list[str]:
+    notes = (
+        _kind_notes(model, columns) + _step_notes(model, columns) + _unread_notes(sample, columns)
+    )
+    if (relations := model.encoding.relations) is not None:
+        names = [columns[j].name for j in sorted(relations.members)]
+        notes.append(f"The columns {listed(names)} add up exactly, and their fills are made to.")
+    return notes

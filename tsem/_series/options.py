@@ -9,7 +9,8 @@ import numpy as np
 
 from tsem._base.checks import as_labels, as_list, check_stopping, is_auto, is_count, require
 from tsem._base.errors import DataError, listed
-from tsem._frames.grid import check_length
+from tsem._frames.grid import Step, check_length
+from tsem._kinds.encoding import KINDS
 from tsem._preprocess.lags import check_lags
 from tsem._preprocess.scale import POWERS
 
@@ -45,6 +46,7 @@ class Options:
     scale: Any
     bounds: Any
     circular: Any
+    kinds: Any
     max_gap: Any
     extrapolate: bool
     columns: Any
@@ -81,6 +83,14 @@ class Options:
                 scale,
                 "'auto', 'linear', 'sqrt', 'log' or a dict of these by column",
             )
+        for kind in _values(self.kinds):
+            is_known = isinstance(kind, str) and kind in ("auto", *KINDS)
+            require(
+                is_known,
+                "kinds",
+                kind,
+                f"'auto', one of {listed(KINDS)}, or a dict of these by column",
+            )
         for bounds in _values(self.bounds):
             if not is_auto(bounds):
                 _limits(bounds)
@@ -93,6 +103,14 @@ class Options:
             self.circular,
             "a dict of each column's full circle, such as {'wind_dir': 360}",
         )
+        for name in self.circular or ():
+            given = self.kinds.get(name) if isinstance(self.kinds, Mapping) else None
+            require(
+                given in (None, "auto", "angle"),
+                "kinds",
+                self.kinds,
+                f"no other kind to {name!r}, which circular names",
+            )
         for length in _values(self.max_gap):
             if length is not None:
                 check_length("max_gap", length)
@@ -124,7 +142,7 @@ class Options:
         """Refuse options that name a column which cannot be filled."""
         named = {
             name: list(option)
-            for name in ("scale", "bounds", "circular", "max_gap")
+            for name in ("scale", "bounds", "circular", "kinds", "max_gap")
             if isinstance(option := getattr(self, name), Mapping)
         }
         for option, names in (named | {"columns": as_labels(self.columns, present)}).items():
@@ -143,6 +161,9 @@ class Options:
     def _for_column(self, option: Any, name: Hashable, default: Any) -> Any:
         return option.get(name, default) if isinstance(option, Mapping) else option
 
+    def kind_of(self, name: Hashable) -> str:
+        return str(self._for_column(self.kinds, name, "auto"))
+
     def scale_of(self, name: Hashable) -> str:
         return str(self._for_column(self.scale, name, "auto"))
 
@@ -155,5 +176,6 @@ class Options:
         bounds = self._for_column(self.bounds, name, "auto")
         return None if is_auto(bounds) else _limits(bounds)
 
-    def max_gap_of(self, name: Hashable) -> Any:
-        return self._for_column(self.max_gap, name, None)
+    def longest_gap_of(self, name: Hashable, step: Step) -> float:
+        limit = self._for_column(self.max_gap, name, None)
+        return np.inf if limit is None else step.count(limit, "max_gap")

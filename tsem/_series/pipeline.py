@@ -8,10 +8,11 @@ from tsem._preprocess.windows import Window
 from tsem._series.corrections import with_corrections
 from tsem._series.extend import choose_extension
 from tsem._series.fit import Sample, fit_gaussian
-from tsem._series.fold import WindowFill, fold
+from tsem._series.fold import fold
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Wanted
+from tsem._series.window_fill import WindowFill
 
 
 @explained_breakdown()

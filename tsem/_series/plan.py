@@ -1,19 +1,23 @@
 """Decide which cells are filled and which rows are added. This is cheap, and needs no Gaussian."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._frames.grid import Grid
-from tsem._kinds.constant import is_empty
-from tsem._kinds.kind import Surroundings
+from tsem._frames.summer import skipped_slots
+from tsem._kinds.counter import Counter, has_reset
+from tsem._kinds.kind import Kind, Surroundings
+from tsem._preprocess.faults import FAULT_NAMES
 from tsem._preprocess.windows import Span, Window
 from tsem._series.extent import Extent, surroundings_of
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.tally import Tally
+
+_FAR_STEPS, _FAR_SHARE = 48, 0.05  # beyond a column's readings, and of the record, that earn a note
 
 
 class Wanted(NamedTuple):
@@ -33,6 +37,7 @@ class Plan(NamedTuple):
 
     wanted: list[Wanted]  # for each column
     rows: list[Ints]  # of its wanted cells
+    suspect: Bools  # for the given rows
     longest_gaps: list[int]
     added: Ints  # the slots of the added rows
     neighbours: Ints  # the row before each of them
@@ -43,8 +48,7 @@ def _allowed(
     slots: Ints, around: Surroundings, grid: Grid, name: Hashable, options: Options
 ) -> Bools:
     """Mark the slots that may be filled. A causal fill knows only how long its gap is so far."""
-    limit = options.max_gap_of(name)
-    longest = np.inf if limit is None else grid.step.count(limit, "max_gap")
+    longest = options.longest_gap_of(name, grid.step)
     length, is_inside = slots - around.before, around.before >= 0
     if not options.causal:
         length, is_inside = (
@@ -52,6 +56,23 @@ def _allowed(
             is_inside & (around.after < grid.length),
         )
     return np.asarray((length <= longest) & (options.extrapolate | is_inside))
+
+
+def _met(name: Hashable, kind: Kind, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
+    """Count what the user must hear of in one column."""
+    slots, around = wanted.slots, wanted.surroundings
+    tally = Tally(
+        {(what, name): int((faults == fault).sum()) for fault, what in FAULT_NAMES.items()}
+    )
+    tally["filled", name] = len(slots)
+    if isinstance(kind, Counter):
+        tally["over reset", name] = int(has_reset(around).sum())
+    far = max(_FAR_STEPS, _FAR_SHARE * grid.length)
+    has_readings = (around.before >= 0) | (around.after < grid.length)
+    tally["early", name] = int((has_readings & (around.before < 0) & (around.after > far)).sum())
+    is_late = (around.after == grid.length) & (grid.length - around.before > far)
+    tally["late", name] = int((has_readings & is_late).sum())
+    return tally
 
 
 def plan_fill(
@@ -67,22 +88,27 @@ def plan_fill(
     """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``."""
     own = window.slots[window.counted]
     absent = own[np.bincount(slots - own[0], minlength=len(own)) == 0]
+    skipped = skipped_slots(window.grid, absent, len(own))
+    absent = np.setdiff1d(absent, skipped, assume_unique=True)
     added = absent if options.add_rows else absent[:0]
     every_slot = np.concatenate([slots, added])
     in_time = np.argsort(every_slot, kind="stable")
     missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
+    tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
+    faults = model.encoding.faults(window.values, model.causal)[slots - window.slots[0]]
+    faults[missing[: len(slots)]] = 0
     wanted, rows, longest = [], [], []
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
         empty = in_time[missing[in_time, j]]
         around = surroundings_of(window, j, every_slot[empty], outside, model.causal)
         longest.append(int((around.after - around.before - 1).max(initial=0)))
         fillable = _allowed(every_slot[empty], around, window.grid, name, options)
-        fillable &= name in chosen and not is_empty(kind)
+        fillable &= kind.can_fill(around, model.causal) & (name in chosen)
         rows.append(empty[fillable])
         wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
-        tally["filled", name] = len(rows[j])
+        tally.update(_met(name, kind, wanted[j], faults[:, j], window.grid))
     given = in_time[in_time < len(slots)]
     neighbours = given[np.searchsorted(slots[given], added) - 1]
-    return Plan(wanted, rows, longest, added, neighbours, tally)
+    return Plan(wanted, rows, faults > 0, longest, added, neighbours, tally)

@@ -1,7 +1,11 @@
 """Counts of what a fill meets, which add up over windows, and the notes that they lead to."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+
+from tsem._base.errors import listed
+from tsem._frames.summer import skipped_notes
+from tsem._preprocess.faults import FAULT_NAMES
 
 Tally = Counter[tuple[str, Hashable]]  # by what was counted, and the column's name or None
 
@@ -21,3 +25,31 @@ def absent_only_notes(tally: Tally) -> list[str]:
         f"The only gaps are {tally['absent', None]:,} absent rows, and these are not returned; "
         "pass add_rows=True to get them filled."
     ]
+
+
+_SET_ASIDE = (
+    "These inform no fill, come back unchanged, and are marked in result.suspect (--flags); "
+    "robust=False (--no-robust) trusts them."
+)
+_OPEN = "extrapolate=False (--no-extrapolate) leaves them open."
+_NOTES = {
+    what: f"seems to have {what} ({{count:,}} readings). {_SET_ASIDE}"
+    for what in FAULT_NAMES.values()
+} | {
+    "over reset": (
+        "was reset, or rolled over, within a gap ({count:,} values). Its time is inferred from the "
+        "modelled use, so fills there may lie on the wrong side of it."
+    ),
+    "early": "is filled far before its first reading ({count:,} values); " + _OPEN,
+    "late": "is filled far after its last reading ({count:,} values); " + _OPEN,
+}
+
+
+def fill_notes(tally: Tally, names: Sequence[Hashable]) -> list[str]:
+    """Say what the fill of one series met."""
+    notes = skipped_notes(tally["skipped", None])
+    for what, text in _NOTES.items():
+        if own := columns_with(tally, what, names):
+            count = sum(tally[what, name] for name in own)
+            notes.append(f"Column {listed(own, 20)} {text.format(count=count)}")
+    return notes

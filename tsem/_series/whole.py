@@ -16,12 +16,12 @@ from tsem._frames.grid import Grid
 from tsem._kinds.kind import Column
 from tsem._postprocess.marginal import Known
 from tsem._preprocess.windows import Census, Span, Window, cover, join, sample_spans
-from tsem._series.fold import WindowFill
 from tsem._series.model import SeriesModel
-from tsem._series.notes import scarcity_notes, unread_notes
+from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
 from tsem._series.pipeline import fill_window, fit_window
 from tsem._series.plan import Plan, Wanted
+from tsem._series.window_fill import Paths, WindowFill
 
 T = TypeVar("T")
 
@@ -46,11 +46,24 @@ def _fit_sample(
     windows: list[Window], ranges: Floats, names: Sequence[Hashable], options: Options, seed: int
 ) -> tuple[SeriesModel, list[str]]:
     sample = join(windows)
+    times, step = sample.grid.times(sample.slots), sample.grid.step
     columns = [
-        Column(readings, low, high, options.scale_of(name), options.turn_of(name), options.robust)
-        for name, readings, (low, high) in zip(names, sample.values.T, ranges.tolist(), strict=True)
+        Column(
+            name,
+            values,
+            times,
+            step,
+            low,
+            high,
+            options.kind_of(name),
+            options.scale_of(name),
+            options.turn_of(name),
+            options.robust,
+        )
+        for name, values, (low, high) in zip(names, sample.values.T, ranges.tolist(), strict=True)
     ]
-    return fit_window(sample, columns, options, seed), unread_notes(sample, names)
+    model = fit_window(sample, columns, options, seed)
+    return model, fit_notes(model, sample, columns)
 
 
 def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) -> T:
@@ -63,6 +76,8 @@ def fit_series(
 ) -> SeriesModel:
     """Fit to a sample of the series, then, if that was not all, go on from there on the whole."""
     census, length = series.census, series.grid.length
+    for name in names:  # A wrong length is refused before the work.
+        options.longest_gap_of(name, series.grid.step)
     notes += scarcity_notes(census, length, names)
     spans, ranges = sample_spans(census.counts, length), np.column_stack([census.low, census.high])
     fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
@@ -81,7 +96,9 @@ def fit_series(
 def _fill(model: SeriesModel, window: Window, wanted: list[Wanted]) -> WindowFill:
     if any(len(each.slots) for each in wanted):
         return fill_window(model, window, wanted)
-    return WindowFill(window, [Known(each.slots, np.zeros(0)) for each in wanted], np.zeros(0))
+    return WindowFill(
+        Paths(model, window, np.zeros(0)), [Known(each.slots, np.zeros(0)) for each in wanted]
+    )
 
 
 @dataclass(frozen=True)
@@ -94,11 +111,11 @@ class SeriesFill:
 
     @property
     def grid(self) -> Grid:
-        return self.windows[0].window.grid
+        return self.windows[0].paths.window.grid
 
     def draws(self, seeds: list[int], vary_parameters: bool) -> list[Floats]:
         """For each column, (draws, cells)."""
-        by_window = [each.draws(self.model, seeds, vary_parameters) for each in self.windows]
+        by_window = [each.draws(seeds, vary_parameters) for each in self.windows]
         return [np.hstack(own) for own in zip(*by_window, strict=True)]
 
 

@@ -12,7 +12,12 @@ import numpy as np
 from tsem._base.atomic import replacing
 from tsem._base.errors import DataError
 from tsem._engines.engine import Fitted
+from tsem._preprocess.windows import Window
+from tsem._series.extent import no_readings, surroundings_of
+from tsem._series.model import SeriesModel
 from tsem._series.options import Options
+from tsem._series.pipeline import fill_window
+from tsem._series.plan import Wanted
 from tsem._store.migrations import migrate
 from tsem._store.schema import FORMAT_VERSION
 from tsem._store.values import decode, encode
@@ -47,6 +52,17 @@ def write_model(path: str | PathLike[str], options: dict[str, Any], fitted: Fitt
             archive.writestr(name, content)
 
 
+def _rehearse(model: SeriesModel | None, columns: int) -> None:
+    """Fill a few empty slots, so that parts that do not fit together fail now."""
+    if model is not None:
+        slots, nothing = np.arange(3), no_readings(columns, 3)
+        window = Window(model.grid, np.full((3, columns), np.nan), slots, slots >= 0)
+        wanted = Wanted(slots, surroundings_of(window, 0, slots, (nothing, nothing), False), None)
+        fill = fill_window(model, window, [wanted] * columns)
+        fill.fills(median=False)
+        fill.draws([0], True)
+
+
 def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:
     with zipfile.ZipFile(file) as archive:
         document = json.loads(archive.read("model.json"))
@@ -64,6 +80,9 @@ def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:
     Options(**options)
     if not isinstance(fitted, Fitted):
         raise TypeError("it holds no model")
+    if version == 1:  # It has no checksum of the whole.
+        for model in fitted.models.values():
+            _rehearse(model, len(fitted.names))
     return options, fitted
 
 

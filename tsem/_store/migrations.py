@@ -13,9 +13,8 @@ _RENAMED_IN_2 = {
     "SeriesModel": "series",
     "Grid": "grid",
     "Step": "step",
-    "Channel": "channel",
     "Scale": "scale",
-    "SpikeRule": "spikes",
+    "SpikeRule": "faults",
     "Calendar": "calendar",
     "JointModel": "joint",
     "JointPlan": "joint_plan",
@@ -28,22 +27,33 @@ _RENAMED_IN_2 = {
 }
 
 
+_INF = {"float": "inf"}
 # The keys that format 2 adds, with the values that change nothing.
 _ADDED_IN_2: dict[str, Json] = {
     "SeriesModel": {"bridges": {"dict": []}, "opinions": {"dict": []}},
     "JointModel": {"drift": None},
+    "SpikeRule": {"stuck_after": _INF, "rests": {"tuple": []}, "zero_jump": _INF},
     "JointPlan": {"eras": 0},
     "Dynamics": {"barred": None, "eras": 0},
 }
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
 
+def _stored(array: Any, arrays: list[Any]) -> Json:
+    arrays.append(array)
+    return {"array": len(arrays) - 1}
+
+
 def _calibration_to_2(old: Json, arrays: list[Any]) -> Json:
     for key in ("blend", "width", "tail", "skew"):
         number = old[key]["array"]
         arrays[number] = arrays[number][_SITUATIONS_IN_2]
-    arrays.append(np.zeros_like(arrays[old["span"]["array"]]))
-    return {"calibration": old | {"trust": {"array": len(arrays) - 1}}}
+    channels = len(arrays[old["span"]["array"]])
+    added = {
+        "trust": _stored(np.zeros(channels), arrays),
+        "gain": _stored(np.ones(channels), arrays),
+    }
+    return {"calibration": old | added}
 
 
 def _column_to_2(old: Json) -> Json:
@@ -51,7 +61,10 @@ def _column_to_2(old: Json) -> Json:
     if old["kind"] == "linear":
         return {"level": channels | {key: old[key] for key in ("lowest", "slope", "offset")}}
     if old["kind"] == "circular":
-        return {"angle": channels | {"turn": 2 * math.pi * old["slope"], "start": old["offset"]}}
+        return {
+            "angle": channels
+            | {"turn": 2 * math.pi * old["slope"], "start": old["offset"], "has_codes": False}
+        }
     value = {"constant": old["offset"], "empty": {"float": "nan"}}[old["kind"]]
     return {"constant": channels | {"value": value}}
 
@@ -59,10 +72,16 @@ def _column_to_2(old: Json) -> Json:
 def _record_to_2(tag: str, old: Any, arrays: list[Any]) -> Json:
     if tag == "Calibration":
         return _calibration_to_2(old, arrays)
+    if tag == "Channel":
+        offsets = dict.fromkeys(("before", "after", "sizes"), _stored(np.zeros(0), arrays))
+        added = {"offsets": {"offsets": offsets}, "ceiling": None, "keeps_flat": False}
+        return {"channel": old | added | {"faults": old["spikes"]}}
     if tag == "Column":
         return _column_to_2(old)
     if tag == "Encoding":
-        return {"encoding": {"kinds": old["columns"], "channels": old["channels"]}}
+        return {
+            "encoding": {"kinds": old["columns"], "channels": old["channels"], "relations": None}
+        }
     if tag == "Fitted":
         keys = {
             "columns": "columns",
@@ -91,7 +110,9 @@ def _rewrite(value: Any, step: Callable[[str, Any], Json]) -> Any:
 def migrate(document: Json, arrays: list[Any]) -> Json:
     """Give the document at the current version, and change its ``arrays`` in place."""
     if document["format_version"] == 1:
+        options = {"dict": [*document["options"]["dict"], ["kinds", "auto"]]}
         document = document | {
-            "fitted": _rewrite(document["fitted"], partial(_record_to_2, arrays=arrays))
+            "options": options,
+            "fitted": _rewrite(document["fitted"], partial(_record_to_2, arrays=arrays)),
         }
     return document

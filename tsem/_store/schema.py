@@ -16,18 +16,24 @@ from tsem._em.rowwise import RowwiseModel, RowwisePlan
 from tsem._em.volatility import Volatility
 from tsem._engines.engine import Fitted
 from tsem._frames.grid import Grid, Step
+from tsem._kinds.amount import Amount
 from tsem._kinds.angle import Angle
 from tsem._kinds.constant import Constant
+from tsem._kinds.counter import Counter
 from tsem._kinds.encoding import Encoding
+from tsem._kinds.held import Held
 from tsem._kinds.kind import Channel
 from tsem._kinds.level import Level
+from tsem._kinds.relations import Relations
+from tsem._kinds.state import State
 from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
 from tsem._postprocess.opinion import Opinion
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import Coverage
+from tsem._preprocess.faults import FaultRule
+from tsem._preprocess.offsets import Offsets
 from tsem._preprocess.scale import Scale
-from tsem._preprocess.spikes import SpikeRule
 from tsem._series.model import SeriesModel
 
 FORMAT_VERSION = 2
@@ -50,13 +56,19 @@ RECORDS = {
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
-    "encoding": _record(Encoding, "kinds channels"),
+    "encoding": _record(Encoding, "kinds channels relations"),
     "constant": _record(Constant, "channels value"),
     "level": _record(Level, "channels lowest slope offset"),
-    "angle": _record(Angle, "channels turn start"),
-    "channel": _record(Channel, "scale spikes floor resting"),
+    "angle": _record(Angle, "channels turn start has_codes"),
+    "amount": _record(Amount, "channels dry wet"),
+    "counter": _record(Counter, "channels rate"),
+    "state": _record(State, "channels values shares modelled"),
+    "held": _record(Held, "channels"),
+    "relations": _record(Relations, "members means sds weights doubt"),
+    "channel": _record(Channel, "scale faults offsets floor ceiling keeps_flat resting"),
     "scale": _record(Scale, "power origin low high mean sd"),
-    "spikes": _record(SpikeRule, "height low high"),
+    "faults": _record(FaultRule, "height low high stuck_after rests zero_jump"),
+    "offsets": _record(Offsets, "before after sizes"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
@@ -65,7 +77,7 @@ RECORDS = {
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
-    "calibration": _record(Calibration, "trust blend slopes width tail skew span step_width"),
+    "calibration": _record(Calibration, "trust blend slopes width tail skew gain span step_width"),
     "drift": _record(Drift, "shifts mixers"),
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),

@@ -1,7 +1,10 @@
 """Turn values into JSON and back. Whatever JSON lacks becomes {tag: content}."""
 
 import datetime
+import os
+import zoneinfo
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +20,15 @@ def _zone_name(zone: datetime.tzinfo) -> str:
     if (fixed := zone.utcoffset(None)) is not None:
         return str(datetime.timezone(fixed))
     # dateutil's zones know only their file.
-    return str(getattr(zone, "_filename", zone)).rpartition("zoneinfo/")[2]
+    path = getattr(zone, "_filename", None)
+    name = str(zone) if path is None else os.path.realpath(path).rpartition("zoneinfo/")[2]
+    for each in (name, str(path).rpartition("zoneinfo/")[2]):
+        with suppress(LookupError, ValueError, OSError):
+            return zoneinfo.ZoneInfo(each).key
+    raise DataError(
+        f"A model file cannot hold the time zone {zone!r}; convert the data to a named one, such "
+        "as with tz_convert('Europe/Berlin')."
+    )
 
 
 def encode(value: Any, arrays: list[Any]) -> Any:

@@ -23,7 +23,7 @@ from tsem.plot._style import (
     panels,
     title,
 )
-from tsem.plot._trace import Trace, draw_trace
+from tsem.plot._trace import Course, draw_trace
 
 
 def _filled_of(result: Any) -> Filled:
@@ -34,9 +34,14 @@ def _filled_of(result: Any) -> Filled:
     return filled
 
 
+def _eventful(filled: Filled) -> list[Hashable]:
+    suspected = filled.table.frame.columns[filled.suspect.any(axis=0)]
+    return [name for name in filled.table.names if name in filled.cells or name in list(suspected)]
+
+
 def _columns(filled: Filled, columns: Any) -> list[Hashable]:
-    """The columns asked for, or else those with fills."""
-    return chosen_columns(columns, (columns is None and list(filled.cells)) or filled.table.names)
+    """The columns asked for, or else those with fills or suspect readings."""
+    return chosen_columns(columns, (columns is None and _eventful(filled)) or filled.table.names)
 
 
 def _true_values(filled: Filled, truth: Any, names: list[Hashable]) -> pd.DataFrame:
@@ -64,7 +69,7 @@ def _traces(
     draws: int,
     truth: Any,
     random_state: Any,
-) -> Iterator[Trace]:
+) -> Iterator[Course]:
     """Put one series on its grid, so that absent rows show as gaps."""
     require(is_count(draws, 0), "draws", draws, "a number of draws")
     tail = (1 - check_level(level)) / 2
@@ -76,15 +81,15 @@ def _traces(
     slots = grid.slots(filled.table.series(key)[0])
     time = grid.stamps(np.arange(grid.length))
     for name, true in zip(names, truths.T, strict=True):
-        stacked = np.column_stack(
-            [
-                filled.table.column(name),
-                true,
-                *(filled.column_with(name, layer) for layer in layers),
-            ]
+        readings = filled.table.column(name)
+        set_aside = np.where(
+            filled.suspect[:, list(filled.table.frame.columns).index(name)], readings, np.nan
         )
-        observed, known, *lines = on_grid(slots, stacked[rows], grid.length).T
-        yield Trace(time, observed, np.array(lines), known)
+        stacked = np.column_stack(
+            [readings, true, set_aside, *(filled.column_with(name, layer) for layer in layers)]
+        )
+        observed, known, suspect, *lines = on_grid(slots, stacked[rows], grid.length).T
+        yield Course(time, observed, np.array(lines), known, suspect)
 
 
 def _heading(name: Hashable, key: Hashable, most: int) -> str:
@@ -178,6 +183,8 @@ def longest_gaps(
 ) -> Figure:
     """Zoom in on the longest filled gaps: each column's longest, then each one's next, and so on.
 
+    Of a column's gaps that are equally long, only the first is shown.
+
     Parameters
     ----------
     result : Result
@@ -205,26 +212,21 @@ def longest_gaps(
         names, _traces(filled, names, key, level, draws, truth, random_state), strict=True
     ):
         starts, lengths = runs(np.isnan(trace.observed) & ~np.isnan(trace.lines[0]))
-        for rank, i in enumerate(np.argsort(-lengths, kind="stable")[:n]):
-            margin = max(24, lengths[i])
-            found.append(
-                (
-                    rank,
-                    -lengths[i],
-                    name,
-                    trace.part(slice(max(0, starts[i] - margin), starts[i] + lengths[i] + margin)),
-                )
-            )
+        sizes, firsts, counts = np.unique(lengths, return_index=True, return_counts=True)
+        for rank, (size, start, count) in enumerate(
+            zip(sizes[::-1][:n], starts[firsts][::-1], counts[::-1], strict=False)
+        ):
+            margin, steps = max(24, size), f"{size:,} {'steps' if size > 1 else 'step'}"
+            text = f"a gap of {steps}" if count == 1 else f"the first of {count:,} gaps of {steps}"
+            part = trace.part(slice(max(0, start - margin), start + size + margin))
+            found.append((rank, -size, f"{_heading(name, key, 40)}: {text}", part))
     chosen = sorted(sorted(found, key=lambda gap: gap[:2])[:n], key=lambda gap: gap[1])
     figure, axes = panels(max(1, len(chosen)), ax, 2, (5.5, 2.2))
     if not chosen:
         title(axes[0], "No gap was filled")
-    for panel, (_, length, name, trace) in zip(axes, chosen, strict=False):
+    for panel, (_, _, heading, trace) in zip(axes, chosen, strict=False):
         draw_trace(panel, trace, level, 6)
-        title(
-            panel,
-            f"{_heading(name, key, 50)}: a gap of {-length:,} {'steps' if length < -1 else 'step'}",
-        )
+        title(panel, heading)
     legend(figure, axes, ax is None)
     return figure
 

@@ -8,8 +8,9 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from tsem._base.arrays import Floats
 from tsem._base.errors import warn
-from tsem._frames.gaps import gaps
+from tsem._frames.gaps import list_gaps
 from tsem._frames.placement import place
 from tsem._frames.table import read_table
 from tsem.plot._style import (
@@ -26,6 +27,13 @@ from tsem.plot._style import (
 
 _BINS = 700
 _MOST_LABELS = 60
+
+
+def _with_readings(names: list[Hashable], values: Floats) -> list[Hashable]:
+    """Leave out the columns that have none, unless that is all of them."""
+    return [
+        name for name, own in zip(names, values.T, strict=True) if not np.isnan(own).all()
+    ] or names
 
 
 def gap_map(
@@ -55,7 +63,9 @@ def gap_map(
     time, values = table.series(key)
     readings = place(time, values, freq or table.freq, notes)
     warn(*notes)
-    missing, (n, p) = np.isnan(readings.values), readings.values.shape
+    names, missing = _with_readings(table.names, values), np.isnan(readings.values)
+    missing = missing[:, [name in names for name in table.names]]
+    n, p = missing.shape
     edges = np.unique(np.linspace(0, n, _BINS + 1).astype(np.int64))
     shares = np.add.reduceat(missing, edges[:-1], axis=0) / np.diff(edges)[:, None]
 
@@ -71,12 +81,15 @@ def gap_map(
         panel.hlines(np.arange(1, p), x[0], x[-1], color="white", linewidth=1.5)
     panel.set_yticks(
         shown + 0.5,
-        [f"{label(table.names[j], 36)}  {missing[:, j].mean():.1%}" for j in shown],
+        [f"{label(names[j], 36)}  {missing[:, j].mean():.1%}" for j in shown],
         **AS_TEXT,
     )
     panel.set_ylim(p, 0)
     time_axis(panel, time, 12)
-    title(panel, "Missing values" + ("" if key is None else f" in {label(key)}"))
+    heading = "Missing values" if key is None else f"Missing values in {label(key)}"
+    if empty := len(table.names) - p:
+        heading += f" (left out: {empty:,} of the columns, which have no readings)"
+    title(panel, heading)
     bar = figure.colorbar(
         mesh,
         ax=panel,
@@ -107,7 +120,13 @@ def gap_sizes(frame: Any, *, groups: Any = None, freq: Any = None, ax: Any = Non
     matplotlib.figure.Figure
         The figure.
     """
-    steps = gaps(frame, groups=groups, freq=freq)["steps"].to_numpy(dtype=int)
+    notes: list[str] = []
+    table = read_table(frame, groups, notes)
+    found = list_gaps(table, freq, notes)
+    warn(*notes)
+    steps = found["steps"][
+        found["column"].isin(_with_readings(table.names, table.values))
+    ].to_numpy(dtype=int)
     classes = np.ceil(np.log2(steps)).astype(int)
     count = classes.max(initial=0) + 1
     names = [f"{2 ** (k - 1) + 1:,}-{2**k:,}" if k > 1 else str(k + 1) for k in range(count)]

@@ -15,6 +15,7 @@ from tsem._base.errors import DataError, listed, warn
 
 # From Okabe and Ito's palette for colour-blind readers.
 OBSERVED, FILLED, DRAWN, TRUTH, SHADE = "#0072B2", "#D55E00", "#CC79A7", "#000000", "#8C8C8C"
+SUSPECT = "#009E73"
 RIVALS = ("#666666", "#009E73", "#56B4E9", "#CC79A7", "#E69F00")
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 

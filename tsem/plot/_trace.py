@@ -8,27 +8,29 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from tsem._base.arrays import Bools, Floats, runs
-from tsem.plot._style import DRAWN, FILLED, OBSERVED, SHADE, TRUTH, positions, time_axis
+from tsem.plot._style import DRAWN, FILLED, OBSERVED, SHADE, SUSPECT, TRUTH, positions, time_axis
 
 _BINS = 1200  # about a panel's width in pixels
 
 
 @dataclass(frozen=True)
-class Trace:
+class Course:
     """One column in time order."""
 
     time: pd.Index
     observed: Floats
     lines: Floats  # (3 + draws, n): the filled series, its band's two edges, then the draws
     truth: Floats
+    suspect: Floats  # the readings that the model set aside; NaN elsewhere
 
-    def part(self, rows: slice) -> "Trace":
+    def part(self, rows: slice) -> "Course":
         return replace(
             self,
             time=self.time[rows],
             observed=self.observed[rows],
             lines=self.lines[:, rows],
             truth=self.truth[rows],
+            suspect=self.suspect[rows],
         )
 
 
@@ -37,7 +39,7 @@ def _alone(flags: Bools) -> Bools:
     return np.asarray(flags & ~padded[:-2] & ~padded[2:])
 
 
-def _in_full(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
+def _in_full(ax: Axes, x: Floats, trace: Course, band: str) -> None:
     """Draw every point. Fills join the readings beside them, and lone points get a marker."""
     gap = np.isnan(trace.observed)
     filled = gap & ~np.isnan(trace.lines[0])
@@ -60,8 +62,9 @@ def _in_full(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
         color=OBSERVED,
         linewidth=0.8,
         marker=".",
-        markersize=2.5,
+        markersize=4,
         markevery=list(_alone(~gap)),
+        zorder=3,
         label="observed",
     )
     ax.plot(
@@ -87,7 +90,7 @@ def _in_full(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
         )
 
 
-def _in_bins(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
+def _in_bins(ax: Axes, x: Floats, trace: Course, band: str) -> None:
     """Draw each pixel's range, which looks the same and stays quick at any length."""
     edges = np.linspace(x[0], x[-1], _BINS + 1)
     starts = np.unique(np.searchsorted(x, edges[:-1]))
@@ -133,6 +136,17 @@ def _in_bins(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
     ax.plot(
         twice, extent(trace.observed).T.ravel(), color=OBSERVED, linewidth=0.5, label="observed"
     )
+    # Where most values are fills, the few readings must still show.
+    sparse = (shares > 0.5) & ~whole
+    ax.plot(
+        middles[sparse],
+        extent(trace.observed)[0, sparse],
+        ".",
+        color=OBSERVED,
+        markersize=3.5,
+        markeredgewidth=0,
+        zorder=3,
+    )
     # Scattered fills in every pixel would bury the readings, so there they are only dots.
     ax.plot(
         twice,
@@ -161,9 +175,21 @@ def _in_bins(ax: Axes, x: Floats, trace: Trace, band: str) -> None:
         )
 
 
-def draw_trace(ax: Axes, trace: Trace, level: float, most_ticks: int) -> None:
+def draw_trace(ax: Axes, trace: Course, level: float, most_ticks: int) -> None:
     x = np.maximum.accumulate(positions(trace.time))  # Local time steps back once a year.
     (_in_full if len(x) <= 2 * _BINS else _in_bins)(ax, x, trace, f"{level:.0%} interval")
+    if len(marked := np.flatnonzero(~np.isnan(trace.suspect))):
+        marked = marked[:: -(-len(marked) // (2 * _BINS))]
+        ax.plot(
+            x[marked],
+            trace.suspect[marked],
+            "x",
+            color=SUSPECT,
+            markersize=3.5,
+            markeredgewidth=0.8,
+            zorder=4,
+            label="suspect",
+        )
     if x[-1] > x[0]:
         ax.set_xlim(x[0], x[-1])
     ax.ticklabel_format(axis="y", useOffset=False)

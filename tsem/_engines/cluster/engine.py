@@ -7,13 +7,15 @@ from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.partitions import describe_partitions
 from tsem._engines.cluster.series import LongSeriesEngine, disorder
 from tsem._engines.engine import Engine
-from tsem._frames.forms import Form
+from tsem._frames.form import Form
 
 _MOST_CELLS_ON_ONE_WORKER = 20_000_000
 
 
-def cluster_engine(frame: Any, form: Form, groups: Any, notes: list[str]) -> Engine:
-    partitions = describe_partitions(frame, form, groups, notes)
+def cluster_engine(
+    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None
+) -> Engine:
+    partitions = describe_partitions(frame, form, groups, notes, timed)
     schema = partitions.schema
     if schema.group_names:
         return FleetEngine(partitions)

@@ -11,7 +11,8 @@ from tsem._base.errors import DataError
 from tsem._engines.cluster.tasks import compute, lazy_frame, task
 from tsem._filled.filled import Filled
 from tsem._frames.columns import emptiable, float_dtype
-from tsem._frames.forms import Form, SeriesForm
+from tsem._frames.form import Form
+from tsem._frames.forms import SeriesForm
 from tsem._frames.schema import Schema
 
 T = TypeVar("T")

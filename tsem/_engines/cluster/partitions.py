@@ -7,7 +7,7 @@ import pandas as pd
 
 from tsem._engines.cluster.output import with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
-from tsem._frames.forms import Form
+from tsem._frames.form import Form
 from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
 from tsem._frames.table import Table
 
@@ -32,13 +32,15 @@ def _table(frame: pd.DataFrame, schema: Schema) -> Table:
     return Table(with_dtypes(frame, list(schema.dtypes.values())), schema)
 
 
-def describe_partitions(frame: Any, form: Form, groups: Any, notes: list[str]) -> Partitions:
+def describe_partitions(
+    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None
+) -> Partitions:
     """Go by the partitions themselves, since Dask's own dtypes are often only a guess."""
     parts = frame.to_delayed()
     found = compute([task(_profile, part, groups=groups) for part in parts])
     profiles = [each for each in found if each is not None]
     refuse_empty((len(profiles), len(frame.columns)))
-    schema = decide(profiles, notes)
+    schema = decide(profiles, notes, timed)
     once = shared(schema)
     is_whole = frame.known_divisions and len(profiles) == len(parts)
     return Partitions(

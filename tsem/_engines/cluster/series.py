@@ -21,7 +21,7 @@ from tsem._series.extent import Extent, no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
-from tsem._series.tally import Tally, add_tallies
+from tsem._series.tally import Tally, add_tallies, fill_notes
 from tsem._series.whole import fill_series, fit_series
 
 
@@ -117,6 +117,7 @@ class LongSeriesEngine:
             window = series.window(whole)
             jobs.append((table, window, task(_plan, table, window, once, outside=outside), spans))
         tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
+        notes += fill_notes(tally, order.fitted.names)
         changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
         return ClusterOutput(
             [task(_fill, *lazy, once, spans=spans, changed=changed) for *lazy, spans in jobs],

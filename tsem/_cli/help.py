@@ -1,0 +1,28 @@
+"""Help that groups a command's flags by purpose."""
+
+import click
+
+_SECTIONS = {
+    "Most used": "output plot report interval flags max_gap groups freq tolerance help",
+    "What the columns are": "kinds bounds circular scale columns refill_suspect",
+    "What to hide": "pattern share repeats by_gap",
+    "What to fill and write": "add_rows extrapolate method draws random_state overwrite_input",
+    "Reading the time": "time zone date_order time_format unfold",
+    "Reading the cells": "na_values guess_na text numeric header sep decimal encoding sheet",
+    "Reuse and live data": "save_model load_model causal",
+    "Large data": "n_jobs scheduler progress",
+    "The model (rarely needed)": "",  # and all the rest
+}
+
+
+class GroupedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        left = {
+            each.name: record
+            for each in self.get_params(ctx)
+            if (record := each.get_help_record(ctx))
+        }
+        for heading, names in _SECTIONS.items():
+            if records := [left.pop(name) for name in names.split() or list(left) if name in left]:
+                with formatter.section(heading):
+                    formatter.write_dl(records)

@@ -1,0 +1,150 @@
+"""Read each column of cells as measurements, or keep it as text."""
+
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Bools, Floats
+from tsem._base.checks import as_list
+from tsem._base.errors import listed
+from tsem._base.runtime import step_done
+from tsem._files.markers import as_numbers, without_markers
+from tsem._files.numbers import file_decimal, number_pattern, read_numbers, weigh
+from tsem._files.options import ReadOptions
+from tsem._files.roles import role_of
+from tsem._files.tokens import is_missing
+
+_TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
+_WITHOUT_NUMBER = re.compile(r"[<>≤≥].*|bdl|bql|lod|loq|vrb|var|variable", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
+_FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
+_PROBED, _SAMPLED = 200, 20_000  # cells: as examples; to tell the decimal mark
+
+
+class Measurement(NamedTuple):
+    values: Floats
+    verbatim: Bools | None  # the readings that are not plain numbers, such as <31
+
+
+def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagged: bool) -> Floats:
+    """Give the number or the limit in readings such as <31, 0.07s and T; NaN for other text."""
+    number = number_pattern(decimal)
+    forms = [rf"[<>≤≥]=?\s*({number})", rf"({number})"]
+    if may_be_flagged:
+        forms += [rf"({number})\s?(?:[A-Za-z]{{1,2}}|[*#)\]])", rf"[eE~≈]\s?({number})"]
+    pattern, found = re.compile("|".join(forms)), []
+    for text in texts:
+        match = pattern.fullmatch(unicodedata.normalize("NFKC", text))
+        is_trace = may_be_trace and text.lower() in _TRACES
+        found.append("0" if is_trace else match[match.lastindex or 0] if match else "")
+    return read_numbers(found, decimal)
+
+
+def _where(cells: pd.Series, marked: Bools) -> str:
+    examples = listed((text[:30] for text in cells[marked].unique()[:100]), 4)
+    return f"({marked.sum():,}, the first on line {cells.index[marked.argmax()]}): {examples}"
+
+
+def _is_text(cells: pd.Series, codes: Any, values: Floats, words: Bools, notes: list[str]) -> bool:
+    """Judge a column that holds words. ``values`` and ``words`` describe its distinct cells."""
+    counts, is_number = np.bincount(codes), ~np.isnan(values)
+    numbers, others = counts[is_number].sum(), counts[words].sum()
+    if numbers > others or (words.sum() <= _FEW_WORDS and is_number.sum() >= _SOME_NUMBERS):
+        return False
+    examples = cells[words[codes]].unique()[:_PROBED]
+    if (
+        numbers >= others / 10
+        or np.mean([bool(_WITH_UNIT.fullmatch(each)) for each in examples]) > 0.5
+    ):
+        notes.append(
+            f"Column {cells.name!r} mixes numbers with text such as "
+            f"{listed((text[:30] for text in examples), 4)}, so it is kept as text; numeric= "
+            "(--numeric) reads its plain numbers."
+        )
+    return True
+
+
+def _measurement(
+    cells: pd.Series, decimal: str, markers: list[str], forced: bool, notes: list[str]
+) -> Measurement | None:
+    codes, texts = pd.factorize(cells.array)
+    values, is_marker = read_numbers(texts, decimal), np.asarray(texts.isin(markers), dtype=bool)
+    values[is_marker] = np.nan
+    odd = np.flatnonzero(np.isnan(values) & ~is_marker)
+    odd = odd[[not is_missing(text) for text in texts[odd].tolist()]]
+    if not len(odd):
+        return Measurement(values[codes], None)
+    counts, plain, own = np.bincount(codes), values[~np.isnan(values)], texts[odd].tolist()
+    is_mostly_plain = counts[~np.isnan(values)].sum() > counts[odd].sum()
+    values[odd] = _qualified(
+        own, decimal, len(plain) > 0 and plain.min() >= 0, is_mostly_plain or forced
+    )
+    verbatim, words = np.zeros((2, len(values)), dtype=bool)
+    verbatim[odd] = ~np.isnan(values[odd]) | [bool(_WITHOUT_NUMBER.fullmatch(text)) for text in own]
+    words[odd] = ~verbatim[odd]
+    if (
+        not forced
+        and (np.isnan(values).all() or words.any())
+        and _is_text(cells, codes, values, np.isnan(values) & (words | verbatim), notes)
+    ):
+        return None
+    if verbatim.any():
+        notes.append(
+            f"Column {cells.name!r} has readings that are not plain numbers "
+            f"{_where(cells, verbatim[codes])}. "
+            "Each counts as its number or its limit, if it has one, and a trace as 0. A filled "
+            "file keeps them as they are."
+        )
+    if words.any():
+        notes.append(
+            f"Column {cells.name!r} has text among its numbers {_where(cells, words[codes])}. "
+            "These count as missing; text= (--text) keeps the column as it is."
+        )
+    return Measurement(values[codes], verbatim[codes] if verbatim.any() else None)
+
+
+class Columns(NamedTuple):
+    measurements: dict[str, Measurement]
+    decimal: str  # the file's
+    spelled_alike: list[str]  # the measurements that have that mark
+    roles: dict[str, str]  # of the columns of numbers that are no measurements
+
+
+def read_columns(
+    cells: pd.DataFrame,
+    echoes: list[str],
+    options: ReadOptions,
+    separator: str | None,
+    notes: list[str],
+) -> Columns:
+    """``echoes`` are the columns that only tell the time again."""
+    names = [name for name in cells.columns if name not in as_list(options.text)]
+    samples = {
+        name: cells[name].iloc[:: max(1, len(cells) // _SAMPLED)].unique().tolist()
+        for name in names
+    }
+    evidence = {name: weigh(texts) for name, texts in samples.items()}
+    found = Columns({}, options.decimal or file_decimal(evidence, separator, notes), [], {})
+    for name in names:
+        forced, markers, said = name in as_list(options.numeric), options.markers(name), list[str]()
+        decimal = options.decimal or evidence[name].mark or found.decimal
+        own = _measurement(cells[name], decimal, markers, forced, said)
+        step_done()
+        if (
+            own
+            and not forced
+            and (role := "time" if name in echoes else role_of(name, samples[name], own.values))
+        ):
+            found.roles[name] = role
+            continue
+        notes += said
+        if own:
+            found.measurements[name] = own._replace(
+                values=without_markers(own.values, as_numbers(markers))
+            )
+            if decimal == found.decimal:
+                found.spelled_alike.append(name)
+    return found

@@ -1,0 +1,85 @@
+"""Tables with a row a day and a column for each time of day, or a row a year and one a month."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.errors import DataError
+from tsem._files.dates import from_parts, month_number
+from tsem._files.found_time import FoundTime
+
+_FEWEST_COLUMNS = 6
+_CLOCK = re.compile(r"(\d{1,2})[:h](\d\d)(?::00)?(?:\s*[-–].*)?")
+_NUMBERED = re.compile(r"(?:h|he|hr|hour|stunde|m|month|d|day)?[ _]?(\d{1,2})h?", re.IGNORECASE)
+
+
+class Folding(NamedTuple):
+    unit: str  # "minutes", "months" or "days"
+    offsets: dict[str, int]  # by column
+
+    @property
+    def advice(self) -> str:
+        what = {"minutes": "times of day", "months": "months", "days": "days of the month"}
+        return (
+            f"The columns are named for {what[self.unit]}. Each is taken as a sensor of its own; "
+            "unfold=True (--unfold) reads them as one series."
+        )
+
+
+def find_folding(names: list[str]) -> Folding | None:
+    clocks = {
+        name: 60 * int(own[1]) + int(own[2]) for name in names if (own := _CLOCK.fullmatch(name))
+    }
+    months = {
+        name: int(month_number(name)) - 1
+        for name in names
+        if name.isalpha() and month_number(name) > 0
+    }
+    numbers = {name: int(own[1]) for name in names if (own := _NUMBERED.fullmatch(name))}
+    counted = sorted(numbers.values())
+    if len(set(clocks.values())) == len(clocks) >= _FEWEST_COLUMNS:
+        return Folding("minutes", clocks)
+    if len(set(months.values())) == len(months) >= _FEWEST_COLUMNS:
+        return Folding("months", months)
+    if counted in (list(range(24)), list(range(1, 25))):
+        return Folding("minutes", {name: 60 * hour for name, hour in numbers.items()})
+    for unit, count in (("months", 12), ("days", 31)):
+        if counted == list(range(1, count + 1)):
+            return Folding(unit, {name: number - 1 for name, number in numbers.items()})
+    return None
+
+
+def required_folding(names: list[str]) -> Folding:
+    if (folding := find_folding(names)) is None:
+        raise DataError(
+            "unfold needs columns named for times of day (00:30, H1), months (Jan) or the days 1 "
+            "to 31; leave it out, or give the names' line with header= (--header)."
+        )
+    return folding
+
+
+def unfolded(
+    cells: pd.DataFrame, time: FoundTime, folding: Folding
+) -> tuple[pd.DataFrame, FoundTime]:
+    """Give a row for each cell, in the column "value". The other columns repeat."""
+    rows, offsets = (
+        np.tile(np.arange(len(cells)), len(folding.offsets)),
+        np.repeat(list(folding.offsets.values()), len(cells)),
+    )
+    starts = time.index[rows]
+    stamps: Any = starts + pd.to_timedelta(offsets, "min")
+    if folding.unit == "months":
+        stamps = from_parts(starts.year, offsets + 1, 1)
+    elif folding.unit == "days":
+        stamps = from_parts(starts.year, starts.month, offsets + 1)
+    long = (
+        cells.drop(columns=list(folding.offsets))
+        .iloc[rows]
+        .rename(columns={"value": "value (row)"})
+    )
+    long["value"] = pd.concat([cells[name] for name in folding.offsets]).array
+    order = np.lexsort((offsets, rows))
+    order = order[stamps.notna()[order]]  # There is no 30 February.
+    return long.iloc[order], time._replace(index=stamps[order])
