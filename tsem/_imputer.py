@@ -80,7 +80,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     random_state : int, Generator or None
         Seeds ``method="draw"`` and a mixture's restarts. Nothing else is random.
     n_jobs : int, optional
-        Processes to share the groups; -1 for all. It does not change the results.
+        Processes to share the groups, or the windows of a long series; -1 for all. It does not
+        change the results.
     progress : bool, default True
         Show a bar during long work in a terminal or notebook.
 

@@ -9,7 +9,7 @@ import pandas as pd
 from tsem._base.arrays import Floats
 from tsem._base.checks import check_stopping, is_count, require, seed_from
 from tsem._base.convergence import warn_unconverged
-from tsem._base.errors import DataError, listed, warn
+from tsem._base.errors import DataError, the_columns, warn
 from tsem._base.memory import require_memory
 from tsem._base.runtime import one_blas_thread
 from tsem._em.loop import Stopping
@@ -86,7 +86,7 @@ def _fit(
     missing = np.isnan(table.values)
     if empty := [name for name, gone in zip(table.names, missing.T, strict=True) if gone.all()]:
         raise DataError(
-            f"Column {listed(empty)} has no values, so nothing can be fitted to it; drop it."
+            f"{the_columns(empty)} has no values, so nothing can be fitted to it; drop it."
         )
     used = ~missing.all(axis=1)
     x = table.values[used]

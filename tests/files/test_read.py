@@ -291,7 +291,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
         ("t,v\n2024-01-01,1\n2024-02-30,2\n2024-03-01,3\n", "Line 3"),
         ("t,v\n2024-01-01,1\n2024-01-02,2,5\n2024-01-03,3\n", "Line 3 has 3 cells"),
         (bytes(range(256)) * 4, "not a text"),
-        (gzip.compress(b"t,v\n" * 999)[:30], "damaged"),
+        (gzip.compress(b"t,v\n" * 999, mtime=0)[:30], "damaged"),
         (b"PAR1\0 and no more", "damaged"),
         ("x" * (source.LONGEST_LINE + 1), "longer than the limit"),
         ("2024-01-01" + ",1" * source.MOST_COLUMNS, "over the limit"),
@@ -306,4 +306,4 @@ def test_bad_files_are_named(text, cause):
 def test_unpacking_stops_at_the_limit(monkeypatch):
     monkeypatch.setattr(source, "MOST_BYTES", 1000)
     with pytest.raises(tsem.DataError, match="larger than the limit"):
-        read(gzip.compress(b"0" * 5000))
+        read(gzip.compress(b"0" * 5000, mtime=0))

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 _BETWEEN = ("tsem", "sklearn", "joblib", "contextlib")  # packages between the caller and a note
@@ -50,3 +50,8 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     quoted = [repr(name) for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
+
+
+def the_columns(names: Sequence[object], most: int = 8) -> str:
+    """Open a sentence about some columns, so that it can go on in the singular."""
+    return f"{'Column' if len(names) == 1 else 'Each of the columns'} {listed(names, most)}"

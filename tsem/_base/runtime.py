@@ -3,10 +3,11 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -70,7 +71,7 @@ def progress(wanted: bool, label: str, total: int | None = None) -> Iterator[Cal
                 desc=label,
                 total=total,
                 initial=done,
-                unit=" series" if total else " passes",
+                unit=" parts" if total else " passes",
                 leave=False,
             )
 
@@ -88,6 +89,32 @@ def on_one_blas_thread(work: Callable[..., T], *arguments: Any) -> T:
         return work(*arguments)
 
 
+def _in_processes(work: Callable[..., T], tasks: Iterable[Any], n_jobs: int | None) -> Iterator[T]:
+    from joblib import Parallel, delayed
+
+    # The backend is named, as the caller's global choice may not yield results one by one.
+    parallel = Parallel(n_jobs, backend="loky", return_as="generator")
+    return iter(parallel(delayed(on_one_blas_thread)(work, *task) for task in tasks))
+
+
+def _load(module: str) -> None:
+    import_module(module)
+
+
+@contextmanager
+def starting_processes(n_jobs: int | None, module: str) -> Iterator[None]:
+    """Let the processes start and import ``module`` while this one does other work."""
+    started: Iterable[None] = ()
+    if n_jobs not in (None, 1):
+        from joblib import effective_n_jobs
+
+        started = _in_processes(_load, [(module,)] * effective_n_jobs(n_jobs), n_jobs)
+    try:
+        yield
+    finally:
+        list(started)
+
+
 def for_each(
     work: Callable[..., T],
     tasks: Sequence[tuple[Any, ...]],
@@ -98,12 +125,7 @@ def for_each(
     """Run ``work`` on each task's arguments, in order, in ``n_jobs`` processes."""
     with progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance:
         if len(tasks) > 1 and n_jobs not in (None, 1):
-            from joblib import Parallel, delayed
-
-            # The backend is named, as the caller's global choice may not yield results one by one.
-            results = Parallel(n_jobs, backend="loky", return_as="generator")(
-                delayed(on_one_blas_thread)(work, *task) for task in tasks
-            )
+            results = _in_processes(work, tasks, n_jobs)
         else:
             results = (on_one_blas_thread(work, *task) for task in tasks)
         done = []

@@ -20,7 +20,7 @@ class GroupedCommand(click.Command):
         left = {
             each.name: record
             for each in self.get_params(ctx)
-            if (record := each.get_help_record(ctx))
+            if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
         }
         for heading, names in _SECTIONS.items():
             if records := [left.pop(name) for name in names.split() or list(left) if name in left]:

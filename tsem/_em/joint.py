@@ -147,6 +147,9 @@ class JointModel:
     def estimate(self, stretch: Stretch) -> Estimate:
         return self._condition(stretch, None, [])[0]
 
+    def plain_mean(self, stretch: Stretch) -> Floats:
+        return _smoothed(stretch, self.plain).mean
+
     def residuals(self, stretch: Stretch) -> Floats:
         """The plain model's one-step residuals, over their expected sizes."""
         smoother = Smoother(stretch, self.plain)

@@ -37,10 +37,12 @@ def fit_log_scale(
 
 
 def nearby(values: Floats, memory: float, causal: bool) -> Floats:
-    """Sum the other rows with weights that fade with distance."""
+    """Sum the other times, along the last axis, with weights that fade with distance."""
     fade = np.exp(-1 / memory)
-    total: Floats = lfilter([0, fade], [1, -fade], values, axis=0)
-    return total if causal else total + lfilter([0, fade], [1, -fade], values[::-1], axis=0)[::-1]
+    total: Floats = lfilter([0, fade], [1, -fade], values)
+    if not causal:
+        total += lfilter([0, fade], [1, -fade], values[..., ::-1])[..., ::-1]
+    return total
 
 
 def informative(stretch: Stretch) -> Bools:
@@ -61,25 +63,23 @@ class Volatility:
     causal: bool
 
     def _features(self, stretch: Stretch, filled: Floats, residuals: Floats) -> list[Floats]:
-        counts = informative(stretch).astype(float)
-        sizes = np.abs(residuals) * counts / self.usual
-        cycle = self.by_phase[phase_bins(stretch.phase, len(self.by_phase))]
-        own, kin = (
-            np.stack([sizes, cycle * counts], axis=1),
-            np.stack([sizes / cycle @ self.kinship, counts @ self.kinship], axis=1),
-        )
-        sums = [nearby(own, memory, self.causal) for memory in _MEMORIES] + [
-            kin,
-            nearby(kin, _KIN_MEMORY, self.causal),
-        ]
-        ratios = [np.log((each[:, 0] + 1) / (each[:, 1] + 1) + _CALMEST) for each in sums]
-        return [np.log(cycle), *ratios, np.clip(filled, -3, 3), np.ones_like(cycle)]
+        """Each is (p, n): the filters run fastest along rows."""
+        counts = informative(stretch).T.astype(float, order="C")
+        sizes = np.abs(residuals.T, order="C") * counts / self.usual[:, None]
+        cycle = self.by_phase.T.take(phase_bins(stretch.phase, len(self.by_phase)), axis=1)
+        own, kin = np.stack([sizes, cycle * counts]), self.kinship.T @ [sizes / cycle, counts]
+        sums = [nearby(own, memory, self.causal) for memory in _MEMORIES]
+        sums += [kin, nearby(kin, _KIN_MEMORY, self.causal)]
+        ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
+        return [np.log(cycle), *ratios, np.clip(filled.T, -3, 3, order="C"), np.ones_like(cycle)]
 
     def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
         """The log of each cell's expected residual size, relative to its column's usual one."""
-        features = self._features(stretch, filled, residuals)
-        total = sum(feature * slope for feature, slope in zip(features, self.slopes.T, strict=True))
-        return np.asarray(np.clip(total, np.log(_CALMEST), np.log(_ROUGHEST)))
+        total, *rest = self._features(stretch, filled, residuals)
+        total *= self.slopes[:, :1]
+        for feature, slope in zip(rest, self.slopes.T[1:], strict=True):
+            total += feature * slope[:, None]
+        return np.asarray(np.clip(total.T, np.log(_CALMEST), np.log(_ROUGHEST), order="C"))
 
     def innovation_scale(
         self, stretch: Stretch, filled: Floats, residuals: Floats, phases: int
@@ -133,7 +133,7 @@ def fit_volatility(
     kinship /= np.maximum(kinship.max(axis=0), 1e-6)
 
     model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal)
-    features = np.stack([each.T for each in model._features(stretch, filled, residuals)], axis=2)
+    features = np.stack(model._features(stretch, filled, residuals), axis=2)
     prior = np.zeros(features.shape[2])
     slopes = [
         fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE)

@@ -3,26 +3,35 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._base.runtime import for_each
+from tsem._base.runtime import for_each, starting_processes
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
 from tsem._filled.filled import Filled
 from tsem._frames.grid import Grid
 from tsem._frames.placement import in_zone_of, place
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table, long_format_notes
-from tsem._preprocess.windows import Census, Span, Window, cover, take_census, window_at
+from tsem._preprocess.windows import (
+    Census,
+    Span,
+    Window,
+    cover,
+    take_census,
+    window_at,
+    window_rows,
+)
 from tsem._series.extent import no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import add_tallies, fill_notes
-from tsem._series.whole import fill_series, fit_series
+from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
 
 T = TypeVar("T")
 
@@ -76,14 +85,12 @@ def fit_groups(table: Table, options: Options, seed: int) -> tuple[Models, Notes
     freq = options.freq or table.freq
     work = partial(_fit_one, names=table.names, freq=freq, options=options, seed=seed)
     tasks = [table.series(key) for key in table.groups]
-    done = dict(
-        zip(
-            table.groups,
-            for_each(work, tasks, options.n_jobs, options.progress, "Fitting"),
-            strict=True,
-        )
-    )
-    return {key: done[key][0] for key in done}, {key: done[key][1] for key in done}
+    # One long series is fitted here, but its windows will be filled in other processes.
+    is_long = len(tasks) == 1 and len(table.time) > window_rows(len(table.names))
+    with starting_processes(options.n_jobs if is_long else None, fill_wanted.__module__):
+        results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
+    models, notes = zip(*results, strict=True) if results else ((), ())
+    return dict(zip(table.groups, models, strict=True)), dict(zip(table.groups, notes, strict=True))
 
 
 def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
@@ -112,14 +119,18 @@ def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
 
 
 def fill_groups(table: Table, plans: Plans, order: Order, changed: list[Hashable]) -> Filled:
-    options, tasks = order.options, []
+    options, models, tasks = order.options, {}, {}
     for key, (whole, plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
         spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
-        tasks.append((model, whole, spans, plan))
-    done = for_each(fill_series, tasks, options.n_jobs, options.progress, "Filling")
-    series = dict(zip(plans, done, strict=True))
+        models[key], tasks[key] = model, window_tasks(model, whole, spans, plan)
+    every_task = list(chain.from_iterable(tasks.values()))
+    done = iter(for_each(fill_wanted, every_task, options.n_jobs, options.progress, "Filling"))
+    series = {
+        key: SeriesFill(models[key], plan, list(islice(done, len(tasks[key]))))
+        for key, (_, plan) in plans.items()
+    }
     return Filled(table, series, order.fitted.names, changed, options.method, order.seed)
 
 

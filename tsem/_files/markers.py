@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import listed
 from tsem._files.numbers import read_numbers
 
@@ -25,12 +25,11 @@ def _is_round(value: float) -> bool:
     return value < 0 and re.fullmatch(r"-[1-9]0+", f"{value:g}") is not None
 
 
-def _extremes(values: Floats, known: set[float]) -> tuple[list[float], list[float]]:
+def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[float], list[float]]:
     """Sort the values at a column's two ends into sure markers and suspects.
 
     ``known`` holds the markers that other columns of the file surely have.
     """
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     sure: list[float] = [
         float(value)
         for value in distinct[:3]
@@ -95,10 +94,14 @@ def without_markers(values: Floats, markers: list[float]) -> Floats:
 def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list[float]]:
     """Find each column's values that are surely markers, and warn of those that may be."""
     found = {}
-    known = {value for values in columns.values() for value in _extremes(values, set())[0]}
+    counted = {
+        name: np.unique(values[np.isfinite(values)], return_counts=True)
+        for name, values in columns.items()
+    }
+    known = {value for own in counted.values() for value in _extremes(*own, set())[0]}
     taken, suspected = defaultdict(list), defaultdict(list)
-    for name, values in columns.items():
-        sure, suspects = _extremes(values, known)
+    for name, own in counted.items():
+        sure, suspects = _extremes(*own, known)
         found[name] = sure
         for value in sure:
             taken[value].append(name)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.checks import as_labels
-from tsem._base.errors import DataError, listed
+from tsem._base.errors import DataError, listed, the_columns
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
 from tsem._frames.groups import full_label, group_rows
 from tsem._frames.index import find_time_level, holds_positions, time_at, untimed_notes
@@ -53,7 +53,7 @@ class Schema:
         """Refuse to turn into floats whole numbers that floats cannot hold."""
         if rounded := [name for name in changed if name in self.inexact]:
             raise DataError(
-                f"Column {listed(rounded)} holds whole numbers too large for floats, so filling it "
+                f"{the_columns(rounded)} holds whole numbers too large for floats, so filling it "
                 "would change its readings; leave it out with columns=, or subtract an offset."
             )
 

@@ -243,7 +243,7 @@ def step_among_positions(index: pd.Index, seen: Bools) -> pd.Timedelta | None:
     try:
         infer_step(index, seen)
     except IrregularError:
-        spacings = np.diff(np.unique(ticks(index, "elapsed")))
+        spacings = np.diff(np.unique(ticks(index, "elapsed"))).astype(float)
         return pd.Timedelta(microseconds=int(np.quantile(spacings, 0.25)))
     return None
 

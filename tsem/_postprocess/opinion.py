@@ -61,7 +61,7 @@ class _Inputs(NamedTuple):
 def _inputs(stretch: Stretch, completed: Floats) -> _Inputs:
     ones = np.ones((len(completed), 1))
     means = [
-        (completed + nearby(completed, memory, False)) / (1 + nearby(ones, memory, False))
+        (completed + nearby(completed.T, memory, False).T) / (1 + nearby(ones.T, memory, False).T)
         for memory in _MEMORIES
     ]
     age = np.full(len(completed), np.inf) if stretch.age is None else stretch.age

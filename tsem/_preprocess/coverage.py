@@ -11,7 +11,7 @@ from tsem._frames.grid import MONDAY, YEAR_DAYS, Step
 
 _FEWEST_READINGS = 8
 _RARE = 0.05  # the share of its due under which a kind of reading counts as never made
-_BY_CHANCE = 0.1  # how often random gaps may pass for a part of the cycle that is never read
+_BY_CHANCE = 0.002  # how often random gaps may pass for a part of the cycle that is never read
 _MOST_PARTS = 96  # of a day
 _WELL_READ = 0.5  # of the best-read part of the day; beside unread hours, the rest is not trusted
 _ORDINARY = 1.5  # times the usual gap, up to which a gap is bridged whole
@@ -60,7 +60,9 @@ def _unread(parts: Ints, seen: Bools, count: int, repeats: float) -> tuple[Bools
     slots = np.bincount(parts, minlength=count)
     rates = np.bincount(parts, seen, count) / np.maximum(slots, 1)
     unread = (rates <= _RARE * rates.max()) & (slots > 0)
-    by_chance = (1 - rates[~unread & (slots > 0)].mean()) ** repeats * count / max(unread.sum(), 1)
+    # Gaps come in runs, so parts side by side count as fewer separate trials.
+    trials = repeats * np.sqrt(unread.sum())
+    by_chance = count * (1 - rates[~unread & (slots > 0)].mean()) ** trials
     return unread & (repeats >= 2) & (by_chance < _BY_CHANCE), rates
 
 

@@ -13,6 +13,7 @@ FAULT_NAMES = {SPIKE: "spikes", STUCK: "stuck spells", FALSE_ZERO: "outages logg
 _FEWEST_CHANGES = 30
 _LONGEST_SPIKE = 3  # readings; a longer run out there is a new level
 _LARGE_CHANGES, _USUAL_RANGES = 10, 50  # far beyond what storms and switches do
+_BESIDE, _OVER_LOCAL = np.array([-3, -2, -1, 2, 3, 4]), 6  # nearby changes; times their size
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
 _AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
 _FEWEST_RESTS = 3  # A value that is held this often is a setting, not a fault.
@@ -39,7 +40,10 @@ class FaultRule:
             changes = np.diff(readings)
             rise, fall = changes[:-1], -changes[1:]
             smaller = np.minimum(np.abs(rise), np.abs(fall))
-            spikes[1:-1] |= (smaller > self.height) & (np.abs(rise - fall) < smaller / 4)
+            peaks = np.flatnonzero((smaller > self.height) & (np.abs(rise - fall) < smaller / 4))
+            if len(peaks):  # A skewed column is rough wherever it is high.
+                around = np.abs(changes).take(peaks[:, None] + _BESIDE, mode="clip")
+                spikes[1 + peaks[smaller[peaks] > _OVER_LOCAL * np.median(around, axis=1)]] = True
         return spikes
 
     def _stuck(self, readings: Floats, causal: bool) -> Ints:
@@ -62,18 +66,19 @@ class FaultRule:
         starts, lengths = runs(readings == 0)
         sizes = np.pad(np.abs(readings), 1, constant_values=np.nan)
         into, out = sizes[starts], sizes[starts + lengths + 1]
-        abrupt = (into > self.zero_jump) & (
-            causal | ~(out <= self.zero_jump)
-        )  # They may last to the end.
+        ends_abruptly = causal | ~(out <= self.zero_jump)  # They may last to the end.
+        abrupt = (into > self.zero_jump) & ends_abruptly
         return _ranges(starts[abrupt], (starts + lengths)[abrupt])
 
     def find(self, column: Floats, causal: bool = False) -> NDArray[np.int8]:
         """Give each cell's fault, or SOUND."""
         faults, rows = np.zeros(len(column), dtype=np.int8), np.flatnonzero(~np.isnan(column))
-        if self != FaultRule():
-            readings = column[rows]
+        readings = column[rows]
+        if np.isfinite(self.height):
             faults[rows[self._spikes(readings, causal)]] = SPIKE
+        if (np.diff(readings) == 0).sum() >= self.stuck_after - 1:
             faults[rows[self._stuck(readings, causal)]] = STUCK
+        if np.isfinite(self.zero_jump) and not readings.all():
             faults[rows[self._false_zeros(readings, causal)]] = FALSE_ZERO
         return faults
 

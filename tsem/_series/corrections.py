@@ -76,7 +76,7 @@ def _second_opinions(sample: Sample, model: SeriesModel, options: Options) -> di
     assert gaussian.plain.barred is not None
     if not (plans := plan_opinions(stretch, gaussian.plain.barred, model.calendar.chief_terms())):
         return {}
-    return fit_opinions(plans, stretch, gaussian.estimate(stretch).mean)
+    return fit_opinions(plans, stretch, gaussian.plain_mean(stretch))
 
 
 def _bridges(window: Window, model: SeriesModel) -> dict[int, Bridge]:

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Bools
+from tsem._base.arrays import Bools, Floats, Ints, runs
 from tsem._base.errors import DataError
 from tsem._em.joint import JointModel, JointPlan, fit_joint
 from tsem._em.loop import Stopping, Trace
@@ -28,6 +28,17 @@ _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
 _MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
 _FEWEST_ROUGHNESS_REPEATS = 4
 _ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
+_BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of a blackout
+
+
+def _outside_blackouts(values: Floats, counted: Bools, reach: int) -> tuple[Ints, Bools]:
+    """Leave out the middle of each long blackout, which costs most and teaches nothing."""
+    kept, counted, edge = np.ones(len(values), dtype=bool), counted.copy(), reach + _BLACKOUT_EDGE
+    starts, lengths = runs(np.isnan(values).all(axis=1))
+    for start, stop in np.column_stack([starts, starts + lengths])[lengths > 4 * edge]:
+        kept[start + edge : stop - edge] = False
+        counted[start : stop + reach] = False  # The two ends that now meet are no real change.
+    return np.flatnonzero(kept), counted
 
 
 @dataclass(frozen=True)
@@ -35,16 +46,18 @@ class Sample:
     """The stretches of a window in memory. A lone stretch keeps its work between passes."""
 
     stretches: list[Stretch]
-    places: list[slice]  # of each in the window
+    places: list[Ints]  # the rows of each in the window
     rows: int  # that hold a reading
 
     @classmethod
     def of(cls, window: Window, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
         grid, values, slots, counted = window
         stretches, places = [], []
-        for span in cover(take_census(values).counts, len(values), max(lags, default=0)):
-            rows, own = slice(span.low, span.high), np.zeros_like(counted)
-            own[span.start : span.stop] = counted[span.start : span.stop]
+        reach = max(lags, default=0)
+        kept, counted = _outside_blackouts(values, counted, reach)
+        for span in cover(take_census(values[kept]).counts, len(kept), reach):
+            rows, own = kept[span.low : span.high], np.zeros_like(counted)
+            own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
             stretches.append(model.extend(Window(grid, values[rows], slots[rows], own[rows])))
             places.append(rows)
         return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()))

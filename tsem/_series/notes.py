@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from tsem._base.errors import listed
+from tsem._base.errors import listed, the_columns
 from tsem._kinds.held import seems_held
 from tsem._kinds.kind import Column
 from tsem._kinds.level import Level
@@ -20,10 +20,10 @@ _FEW_READINGS = 3
 def scarcity_notes(census: Census, length: int, names: Sequence[Hashable]) -> list[str]:
     counts, notes = dict(zip(names, census.counts.sum(axis=0), strict=True)), []
     if empty := [name for name in names if counts[name] == 0]:
-        notes.append(f"Column {listed(empty)} has no readings, so it stays empty.")
+        notes.append(f"{the_columns(empty)} has no readings, so it stays empty.")
     if few := [name for name in names if 0 < counts[name] < min(_FEW_READINGS, length)]:
         notes.append(
-            f"Column {listed(few)} has under {_FEW_READINGS} readings, so its fills and their "
+            f"{the_columns(few)} has under {_FEW_READINGS} readings, so its fills and their "
             "intervals are little more than a guess."
         )
     return notes
@@ -37,7 +37,7 @@ def _unread_notes(sample: Window, columns: list[Column]) -> list[str]:
         if column.kind != "held" and (when := never_read(seen, days, column.step)):
             found[when].append(column.name)
     return [
-        f"Column {listed(own)} is {when}. No reading shows what it does in between, so fills there "
+        f"{the_columns(own)} is {when}. No reading shows what it does in between, so fills there "
         "are guesses that cannot be checked; max_gap= (--max-gap) can leave them open."
         for when, own in found.items()
     ]
@@ -56,13 +56,13 @@ def _kind_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
             if seems_held(column):
                 held.append(column.name)
     notes = [
-        f"Column {listed(names)} is taken as {what} (kind {kind!r}). If that is wrong, give "
+        f"{the_columns(names)} is taken as {what} (kind {kind!r}). If that is wrong, give "
         f"{_how_to_say(names[0], 'level')}."
         for (kind, what), names in found.items()
     ]
     if held:
         notes.append(
-            f"Column {listed(held)} seems to be logged only when it changes. If so, its fills are "
+            f"{the_columns(held)} seems to be logged only when it changes. If so, its fills are "
             f"wrong; give {_how_to_say(held[0], 'held')} to carry each reading forward."
         )
     return notes

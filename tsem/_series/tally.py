@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 
-from tsem._base.errors import listed
+from tsem._base.errors import the_columns
 from tsem._frames.summer import skipped_notes
 from tsem._preprocess.faults import FAULT_NAMES
 
@@ -33,15 +33,15 @@ _SET_ASIDE = (
 )
 _OPEN = "extrapolate=False (--no-extrapolate) leaves them open."
 _NOTES = {
-    what: f"seems to have {what} ({{count:,}} readings). {_SET_ASIDE}"
+    what: f"seems to have {what} (readings: {{count:,}}). {_SET_ASIDE}"
     for what in FAULT_NAMES.values()
 } | {
     "over reset": (
-        "was reset, or rolled over, within a gap ({count:,} values). Its time is inferred from the "
+        "was reset, or rolled over, within a gap (fills: {count:,}). Its time is inferred from the "
         "modelled use, so fills there may lie on the wrong side of it."
     ),
-    "early": "is filled far before its first reading ({count:,} values); " + _OPEN,
-    "late": "is filled far after its last reading ({count:,} values); " + _OPEN,
+    "early": "is filled far before its first reading (fills: {count:,}); " + _OPEN,
+    "late": "is filled far after its last reading (fills: {count:,}); " + _OPEN,
 }
 
 
@@ -51,5 +51,5 @@ def fill_notes(tally: Tally, names: Sequence[Hashable]) -> list[str]:
     for what, text in _NOTES.items():
         if own := columns_with(tally, what, names):
             count = sum(tally[what, name] for name in own)
-            notes.append(f"Column {listed(own, 20)} {text.format(count=count)}")
+            notes.append(f"{the_columns(own, 20)} {text.format(count=count)}")
     return notes

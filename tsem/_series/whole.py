@@ -15,7 +15,7 @@ from tsem._em.stretch import Stretch
 from tsem._frames.grid import Grid
 from tsem._kinds.kind import Column
 from tsem._postprocess.marginal import Known
-from tsem._preprocess.windows import Census, Span, Window, cover, join, sample_spans
+from tsem._preprocess.windows import BLOCK, Census, Span, Window, cover, join, sample_spans
 from tsem._series.model import SeriesModel
 from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
@@ -24,6 +24,8 @@ from tsem._series.plan import Plan, Wanted
 from tsem._series.window_fill import Paths, WindowFill
 
 T = TypeVar("T")
+
+_READINGS_PER_PARAMETER = 100  # With so many, the parameters add half a percent to the error.
 
 
 class Series(Protocol):
@@ -70,11 +72,18 @@ def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) 
     return work(model.extend(window))
 
 
+def _is_enough(gaussian: JointModel, spans: list[Span], census: Census) -> bool:
+    """Tell whether the sample holds, of each column, all readings or plenty for its parameters."""
+    held = sum(census.counts[s.start // BLOCK : -(-s.stop // BLOCK)].sum(axis=0) for s in spans)
+    plenty = _READINGS_PER_PARAMETER * gaussian.plain.coefficients.shape[1]
+    return bool((held >= np.minimum(census.counts.sum(axis=0), plenty)).all())
+
+
 @explained_breakdown()
 def fit_series(
     series: Series, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
 ) -> SeriesModel:
-    """Fit to a sample of the series, then, if that was not all, go on from there on the whole."""
+    """Fit to a sample of the series, then, if that is too little, go on from there on the whole."""
     census, length = series.census, series.grid.length
     for name in names:  # A wrong length is refused before the work.
         options.longest_gap_of(name, series.grid.step)
@@ -83,7 +92,7 @@ def fit_series(
     fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
     model, said = series.together(fit, spans)
     notes += said
-    if spans == [(0, 0, length, length)] or not isinstance(model.gaussian, JointModel):
+    if not isinstance(model.gaussian, JointModel) or _is_enough(model.gaussian, spans, census):
         return model
     everywhere = cover(census.counts, length, model.reach)
     gaussian, trace = model.gaussian.refit(
@@ -93,7 +102,7 @@ def fit_series(
     return replace(model, gaussian=gaussian, trace=trace)
 
 
-def _fill(model: SeriesModel, window: Window, wanted: list[Wanted]) -> WindowFill:
+def fill_wanted(model: SeriesModel, window: Window, wanted: list[Wanted]) -> WindowFill:
     if any(len(each.slots) for each in wanted):
         return fill_window(model, window, wanted)
     return WindowFill(
@@ -119,9 +128,8 @@ class SeriesFill:
         return [np.hstack(own) for own in zip(*by_window, strict=True)]
 
 
-def fill_series(model: SeriesModel, whole: Window, spans: list[Span], plan: Plan) -> SeriesFill:
-    """Fill in the windows ``spans``, which cover the counted slots of ``whole``."""
-    windows = [
-        _fill(model, whole.cut(span), [each.within(span) for each in plan.wanted]) for span in spans
-    ]
-    return SeriesFill(model, plan, windows)
+def window_tasks(
+    model: SeriesModel, whole: Window, spans: list[Span], plan: Plan
+) -> list[tuple[SeriesModel, Window, list[Wanted]]]:
+    """The arguments of ``fill_wanted`` for ``spans``, which cover the slots that count."""
+    return [(model, whole.cut(span), [each.within(span) for each in plan.wanted]) for span in spans]

@@ -22,7 +22,7 @@ from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import Tally, add_tallies, fill_notes
-from tsem._series.whole import fill_series, fit_series
+from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
 
 
 def disorder(partitions: Partitions) -> str | None:
@@ -64,7 +64,8 @@ def _fill(
     spans: list[Span],
     changed: list[Hashable],
 ) -> Filled:
-    series: Any = {None: fill_series(_model(order), window, spans, plan)}
+    windows = [fill_wanted(*task) for task in window_tasks(_model(order), window, spans, plan)]
+    series: Any = {None: SeriesFill(_model(order), plan, windows)}
     return Filled(table, series, order.fitted.names, changed, order.options.method, order.seed)
 
 
