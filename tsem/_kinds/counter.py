@@ -119,6 +119,9 @@ class Counter(Kind):
         rises, falls = changes[changes > 0], -changes[changes < 0]
         if len(changes) < _FEWEST_READINGS or len(rises) < _FEWEST_RISES or column.low < 0:
             return False
+        rates = changes / np.diff(column.times.steps[~np.isnan(column.values)]).clip(min=1e-9)
+        if np.ptp(rates) <= 1e-9 * column.high:  # An exact line needs no help.
+            return False
         days = np.ptp(column.times.days) if np.isfinite(column.step.days) else 0
         is_rare = len(falls) <= min(_MOST_FALLS + days / _DAYS_PER_FALL, len(rises) / _FEWEST_RISES)
         is_reset = falls > _OVER_RISES * np.median(rises)

@@ -9,6 +9,7 @@ from tsem._em.volatility import fit_log_scale
 from tsem._postprocess.cells import AT_FLOOR, LEANS_ON, LONG_OUTAGE, OUTAGE, SITUATIONS, Cells
 from tsem._postprocess.spread import Z50, Z90, Spread
 
+_POWER = 1.5  # of the errors that a blend makes least: between their mean size and their square
 _GAP_DISCOUNT = 0.7  # The cells of one gap err alike, so each counts as its length to this power.
 # How much evidence, in single hidden cells, each default is worth.
 _BLEND_PRIOR, _SLOPE_PRIOR = 8, 100
@@ -87,11 +88,14 @@ def _blend(
     worth: float,
     choices: Floats = _BLENDS,
 ) -> Floats:
-    """Find the weights with the least absolute error, as far from the default as evidence goes."""
+    """Find the weights with the least error, as far from the default as evidence goes."""
     if len(errors) < _FEWEST_FOR_BLEND:
         return default
     candidates = np.vstack([default, choices])
-    loss = np.log(np.abs(errors[:, None] - others @ candidates.T).mean(axis=0) + 1e-12)
+    loss = (
+        np.log((np.abs(errors[:, None] - others @ candidates.T) ** _POWER).mean(axis=0) + 1e-18)
+        / _POWER
+    )
     loss += worth * ((candidates - default) ** 2).sum(axis=1) / _evidence(gaps)
     return np.asarray(candidates[loss.argmin()])
 

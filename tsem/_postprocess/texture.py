@@ -9,6 +9,7 @@ import numpy as np
 from tsem._base.arrays import Floats, nearest_readings
 from tsem._em.stretch import Estimate, Stretch
 
+_LONG_GAP = 150  # steps; in shorter gaps, a full offset would make totals too doubtful
 _OTHER_STREAM = 2**40  # added to a draw's seed
 
 
@@ -24,10 +25,11 @@ def with_offsets(
     """Mix paths' scores (n, p, draws) with an offset for each gap. They stay standard normal."""
     root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
     rows, channels = np.nonzero(np.isnan(stretch.x))
-    starts = nearest_readings(~np.isnan(stretch.x))[0][rows, channels] + 1
+    before, after = (each[rows, channels] for each in nearest_readings(~np.isnan(stretch.x)))
+    starts = before + 1
     offsets = np.column_stack(
         [(stretch.noise(seed + _OTHER_STREAM) @ root.T)[starts, channels] for seed in seeds]
     )
-    own = shares[rows, channels, None]
+    own = (shares[rows, channels] ** np.minimum((after - starts) / _LONG_GAP, 1))[:, None]
     scores[rows, channels] = own * scores[rows, channels] + np.sqrt(1 - own**2) * offsets
     return scores

@@ -10,7 +10,7 @@ from tsem._postprocess.cells import describe
 from tsem._postprocess.opinion import second_opinion
 from tsem._postprocess.spread import Spread
 from tsem._postprocess.texture import own_shares
-from tsem._preprocess.faults import STUCK
+from tsem._preprocess.faults import FALSE_ZERO, STUCK
 from tsem._preprocess.windows import Window
 from tsem._series.model import SeriesModel
 from tsem._series.plan import Wanted
@@ -63,13 +63,13 @@ def _keep_flat(column: Floats, spread: Spread) -> None:
 
 
 def _keep_frozen(model: SeriesModel, window: Window, spread: Spread) -> None:
-    """A stuck spell keeps its value in mere holes, and in gaps where all columns stand still."""
+    """A faulty spell keeps its value in mere holes, and in gaps where all columns stand still."""
     values, encoding = window.values, model.encoding
-    stuck = encoding.faults(values, False) == STUCK
+    stuck = encoding.faults(values, False) >= STUCK
     if not stuck.any():
         return
     frozen = stuck.sum(axis=1) >= np.maximum(2, (~np.isnan(values)).sum(axis=1) / 2)
-    x = encoding.encode(values, window.grid.times(window.slots), keep=STUCK)
+    x = encoding.encode(values, window.grid.times(window.slots), keep=FALSE_ZERO)
     before, after = (each.clip(0, len(x) - 1) for each in nearest_readings(~np.isnan(x)))
     previous, following = (np.take_along_axis(x, each, axis=0) for each in (before, after))
     longest = np.where(frozen[after], _LONGEST_FROZEN_GAP, _LONGEST_HOLE)
