@@ -1,5 +1,6 @@
 """Simulated series for the tests."""
 
+import re
 import warnings
 from contextlib import contextmanager
 
@@ -16,6 +17,10 @@ def autoregression(rng, shape, memory=0.9):
 
 def hours(n, start="2024-01-01", **options):
     return pd.date_range(start, periods=n, freq="h", **options)
+
+
+def minutes(n):
+    return pd.date_range("2024-01-01", periods=n, freq="min")
 
 
 def sensors(n=400, p=3, seed=0):
@@ -55,6 +60,34 @@ def coverage(result, truth, level):
 
 def fill(frame, **options):
     return tsem.Imputer(**options).fit(frame).fill(frame)
+
+
+def noticed(work, *arguments, **options):
+    """Give what ``work`` returns, and its notes."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", tsem.DataWarning)
+        result = work(*arguments, **options)
+    return result, [str(each.message) for each in said if each.category is tsem.DataWarning]
+
+
+def told(pattern, work, *arguments, **options):
+    """Give what ``work`` returns, which must come with one note that matches."""
+    result, notes = noticed(work, *arguments, **options)
+    assert sum(bool(re.search(pattern, note)) for note in notes) == 1, notes
+    return result
+
+
+def station(n=1500, seed=0):
+    """Columns of every kind, under names that give nothing away."""
+    rng, frame = np.random.default_rng(seed), sensors(n, 2, seed)
+    storm, drift, duty = (autoregression(rng, n, memory) for memory in (0.85, 0.97, 0.95))
+    use = 2 + 1.8 * np.sin(2 * np.pi * np.arange(n) / 24) + 0.2 * rng.random(n)
+    return frame.assign(
+        wet=(3 * (storm - 1.1).clip(min=0) ** 1.3).round(1),
+        register=(5000 + use.cumsum()).round(2),
+        heading=(70 * drift + rng.normal(0, 5, n)).round() % 360,
+        duty=np.select([duty > 0.7, duty < -0.5], [7.0, 2.0], 0.0),
+    )
 
 
 @contextmanager

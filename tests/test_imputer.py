@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tsem
-from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors
+from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors, told
 from tsem._base import memory as _memory
 from tsem._preprocess import windows
 
@@ -150,7 +150,9 @@ def test_a_sensor_seen_only_briefly_in_a_long_series_is_fitted(monkeypatch):
     monkeypatch.setattr(windows, "_WINDOW_CELLS", 3000)
     truth = sensors(12_000)
     frame = truth.assign(c=truth["c"].iloc[2400:2600])
-    assert error(tsem.impute(frame), truth, frame) < 0.5 * line_error(truth, frame)
+    assert error(
+        told("'c' is filled far before", tsem.impute, frame), truth, frame
+    ) < 0.5 * line_error(truth, frame)
 
 
 def test_work_that_cannot_fit_is_refused(monkeypatch):

@@ -11,6 +11,9 @@ import pytest
 import tsem
 from tsem._cli.commands import tsem as commands
 
+# Real data brings notes, which the manual's reader sees and which stop nothing.
+pytestmark = pytest.mark.filterwarnings("ignore::tsem.DataWarning")
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 import tsem
-from tests.data import error, gappy, quietly, sensors
+from tests.data import error, gappy, noticed, quietly, sensors, told
 
 TRUTH = sensors(1200)
 NEW = tsem.hide(TRUTH.iloc[1000:], "point", 0.1, 0)
@@ -45,7 +45,8 @@ def test_a_wholly_absent_sensor(imputer):
 
 
 def test_columns_match_by_name(imputer):
-    assert_frame_equal(imputer.transform(NEW[[*"cab"]]), imputer.transform(NEW)[[*"cab"]])
+    assert_frame_equal(imputer.transform(NEW[[*"cab"]]), imputer.transform(NEW))
+    assert_frame_equal(imputer.fill(NEW[[*"cab"]]).filled, imputer.transform(NEW)[[*"cab"]])
     with pytest.warns(tsem.DataWarning, match="not fitted on 'd'"):
         assert imputer.transform(NEW.assign(d=NEW["a"]))["d"].equals(NEW["a"].rename("d"))
     with pytest.raises(tsem.DataError, match="rename"):
@@ -67,9 +68,9 @@ def test_later_rows_never_change_a_causal_fill(options):
     imputer = tsem.Imputer(causal=True, **options).fit(TRUTH.iloc[:1000])
     frame = NEW.copy()
     frame.iloc[95:105, 0], frame.iloc[93, 0], frame.iloc[150, 1] = np.nan, 500, -5
-    whole = imputer.fill(frame)
+    whole = told("spikes", imputer.fill, frame)
     for end in (3, 94, 100):
-        early = imputer.fill(frame.iloc[:end])
+        early = noticed(imputer.fill, frame.iloc[:end])[0]
         for short, long in zip(
             (early.filled, *early.interval()), (whole.filled, *whole.interval()), strict=True
         ):

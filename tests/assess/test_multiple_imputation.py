@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import tsem
 from benchmarks.nominal import simulate
-from tests.data import fill, fleet, gappy, sensors
+from tests.data import fill, fleet, gappy, sensors, told
 
 
 def test_rubin_s_rules_by_hand():
@@ -62,7 +62,7 @@ def test_pooled_slopes_and_totals_hold_their_coverage():
 def test_parameter_doubt_widens_a_total():
     frame = sensors(400, 2)
     frame.iloc[100:, 1] = np.nan
-    result = fill(frame)
+    result = told("'b' is filled far after", fill, frame, calibrate=False)
     fixed, varied = (
         np.std([each["b"].sum() for each in result.draws(100, 0, vary_parameters=vary)])
         for vary in (False, True)

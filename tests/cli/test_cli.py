@@ -49,11 +49,11 @@ def test_readings_and_text_keep_their_spelling(run):
     Path("in.csv").write_text("\n".join(["time;id;a;note", *lines[::-1]]))
     assert run("fill in.csv -o o.csv").status == 0
     written = Path("o.csv").read_text().splitlines()
-    assert [line for line in written if ";007;" in line] == lines
+    assert [line for line in written if line in lines] == lines
     assert (
-        sum(bool(re.fullmatch(r"[-\d :]+;;\d+,\d+;", line)) for line in written)
-        == len(written) - len(lines) - 1
-        > 0
+        sum(bool(re.fullmatch(r"[-\d :]+;007;\d+,\d+;a, b", line)) for line in written)
+        == len(written) - 1
+        > len(lines)
     )
     run("fill in.csv -o o.csv --no-add-rows")
     assert Path("o.csv").read_text().splitlines()[1:] == lines
@@ -189,14 +189,16 @@ def test_gaps_and_evaluate(run):
     assert Path("check.png").stat().st_size > 10_000
 
 
-def test_the_report_stands_alone_and_keeps_names_as_text(run):
-    FRAME.rename(columns={"a": "<b>x</b>", "b": r"$\nonsense{$"}).to_csv("in.csv")
-    assert run("fill in.csv -o o.csv --report r.html --plot p.svg").status == 0
-    page = Path("r.html").read_text(encoding="utf-8")
-    assert "&lt;b&gt;x&lt;/b&gt;" in page
-    assert "<b>" not in page
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
-    assert "straight line" in page
+def test_the_help_is_grouped_with_the_most_used_first(run):
+    text = run("fill --help").out
+    assert text.index("Most used:") < text.index("-o, --output") < text.index("--lags")
+    assert "Options:" not in text
+
+
+def test_the_table_leaves_out_columns_that_needed_nothing(run):
+    FRAME.assign(whole=np.cos(np.arange(len(FRAME)))).to_csv("in.csv")
+    said = run("fill in.csv -o o.csv").err.splitlines()
+    assert [line.split()[0] for line in said if " level " in line] == list(FRAME.columns)
 
 
 def test_standard_streams_and_python_m():

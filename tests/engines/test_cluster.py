@@ -1,17 +1,15 @@
-import logging
 import os
 from pathlib import Path
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import fleet, gappy
+from tests.engines.frames import assert_engines_agree, random_case, split
 from tsem._engines.cluster import engine
 from tsem._preprocess import windows
 
@@ -19,30 +17,10 @@ TOLERANCE = 0.01  # in units whose sd is over 1
 
 
 @pytest.fixture(scope="module")
-def client():
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        silence_logs=logging.CRITICAL,
-    )
-    with cluster, Client(cluster) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
 def long():
     frame = gappy(6000, 2).rename_axis("time")
     frame.iloc[1500:3900, 1] = np.nan  # longer than two partitions
     return frame.drop(frame.index[4990:5010])
-
-
-def split(frame, parts):
-    edges = np.linspace(0, len(frame), parts + 1).astype(int)
-    return dd.from_map(
-        lambda i: frame.iloc[edges[i] : edges[i + 1]], range(parts), meta=frame.iloc[:0]
-    )
 
 
 def agree(lazy, frame):
@@ -126,3 +104,39 @@ def test_parquet_to_parquet_from_the_command_line(client, long, run):
     assert written["a_filled"].sum() == long["a"].isna().sum() + 20
     assert sorted(path.name for path in Path().iterdir()) == ["in.parquet", "out.parquet"]
     assert run(f"fill in.parquet -o in.parquet --scheduler {client.scheduler.address}").status == 2
+
+
+@pytest.mark.parametrize("seed", range(100, 106))
+def test_the_engines_agree_on_two_processes(client, seed):
+    assert_engines_agree(*random_case(seed))
+
+
+def test_the_command_gives_the_same_with_a_scheduler(client, run):
+    frame = fleet("xy", 200).rename_axis("time").assign(quality_code=[1, None, 3, 2] * 100)
+    frame.iloc[[7, 30, 250], 0] = -9999
+    split(frame.reset_index(), 12).to_parquet("in", write_index=False)
+    flags = "--groups site --flags"
+    Path("out").mkdir()
+    pd.DataFrame({"kept": [1]}).to_parquet("out/theirs.parquet")
+    address = f"--scheduler {client.scheduler.address}"
+    refused = run(f"fill in -o out {flags} {address}")
+    assert refused.status == 2
+    assert [path.name for path in Path("out").iterdir()] == ["theirs.parquet"]
+    assert "--groups site" in run(f"fill in -o lazy {address}").err
+
+    frame.to_parquet("whole.parquet")
+    assert run(f"fill in -o lazy {flags} {address}").status == 0
+    assert run(f"fill whole.parquet -o eager.parquet {flags}").status == 0
+    lazy, eager = (pd.read_parquet(name) for name in ("lazy", "eager.parquet"))
+    lazy, eager = (each.reset_index().set_index(["site", "time"]) for each in (lazy, eager))
+    names = ["a", "b", "a_filled", "quality_code"]
+    assert_frame_equal(lazy[names], eager[names])
+    assert lazy["a"].min() > 0
+    assert lazy["quality_code"].isna().sum() == 100
+
+
+def test_a_damaged_part_gives_one_message(client, long, run):
+    split(long, 3).to_parquet("in")
+    Path("in/part.1.parquet").write_bytes(b"PAR1 and no more")
+    done = run(f"fill in -o out --scheduler {client.scheduler.address}")
+    assert (done.status, "Traceback" in done.err, Path("out").exists()) == (2, False, False)

@@ -225,8 +225,8 @@ def test_a_real_99_is_a_reading():
 
 
 def test_a_stray_word_is_pointed_out():
-    with pytest.warns(tsem.DataWarning, match=r"line 8\): 'Ice', '<0.5'"):
-        assert table([*READINGS, "Ice", "<0.5"]).dropna().tolist() == READINGS
+    with pytest.warns(tsem.DataWarning, match=r"line 8\): 'Ice'"):
+        assert table([*READINGS, "Ice"]).dropna().tolist() == READINGS
     assert table([*READINGS, "Ice"], na_values="Ice").count() == 6
     assert table([*READINGS, "Ice"], text="v").iloc[-1] == "Ice"
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import tsem
-from tests.data import autoregression, error, fill, gappy, hours, line_error, sensors
+from tests.data import autoregression, error, fill, gappy, hours, line_error, sensors, told
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,8 @@ def test_a_few_rows_only():
 def test_a_column_reported_every_sixth_step():
     truth = sensors(1200)
     frame = truth.assign(c=truth["c"].iloc[::6])
-    assert error(tsem.impute(frame), truth, frame) < 0.5 * line_error(truth, frame)
+    filled = told("'c' is read only about every 6", tsem.impute, frame)
+    assert error(filled, truth, frame) < 0.5 * line_error(truth, frame)
 
 
 @pytest.mark.parametrize("name", [None, "level", ("a", 1)])

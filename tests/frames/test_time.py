@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal
 
 import tsem
-from tests.data import error, gappy, hours, line_error, quietly, sensors
+from tests.data import error, gappy, hours, line_error, quietly, sensors, told
 
 ABSENT = [3, 10, 11, 12, 40, 57]
 
@@ -85,9 +85,12 @@ def test_absent_rows_as_the_only_gaps_are_pointed_out():
         assert_frame_equal(tsem.impute(frame), frame)
 
 
-def test_added_rows_leave_other_columns_empty():
+def test_added_rows_leave_varying_columns_empty():
     frame = sensors(60, 1).assign(
-        note="x", ok=True, kind=pd.Categorical(["k"] * 60), count=np.arange(60) * 2
+        note=["x", "y"] * 30,
+        ok=[True, False] * 30,
+        kind=pd.Categorical([*"kl"] * 30),
+        count=np.arange(60) * 2,
     )
     filled = tsem.impute(frame.drop(frame.index[7]), add_rows=True)
     assert filled.iloc[7].isna().tolist() == [False, True, True, True, False]
@@ -207,6 +210,5 @@ def test_unusable_indexes_are_named():
 
 def test_two_campaigns_a_year_apart_are_one_series():
     frame = pd.concat([gappy(100), gappy(100).shift(365, freq="D")])
-    assert (
-        error(tsem.impute(frame), pd.concat([sensors(100)] * 2).set_axis(frame.index), frame) < 0.35
-    )
+    filled = told("never read in Feb, Mar", tsem.impute, frame)
+    assert error(filled, pd.concat([sensors(100)] * 2).set_axis(frame.index), frame) < 0.35

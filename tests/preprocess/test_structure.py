@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import tsem
-from tests.data import autoregression, error, fill, gappy, hours, line_error, sensors
+from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors, told
 
 
 def with_outage(truth, start, length):
@@ -73,8 +73,8 @@ def test_choices_can_be_overridden():
     assert tsem.Imputer(periods=None).fit(gappy()).periods_ == []
 
 
-@pytest.mark.parametrize(("scale", "slack"), [("auto", 0.08), ("log", 0.05)])
-def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale, slack):
+@pytest.mark.parametrize("scale", ["auto", "log"])
+def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale):
     truth = pd.Series(
         np.exp(0.8 * autoregression(np.random.default_rng(2), 12_000, 0.5)), hours(12_000), name="a"
     )
@@ -86,7 +86,7 @@ def test_the_mean_keeps_a_skewed_total_and_the_median_does_not(scale, slack):
         / truth[frame.isna()].sum()
         for method in ("mean", "median")
     )
-    assert mean == pytest.approx(1, abs=slack)
+    assert mean == pytest.approx(1, abs=0.03)
     assert median < 0.85
 
 
@@ -106,7 +106,7 @@ def test_spikes_stay_in_the_data_but_out_of_the_fills():
     truth, frame = sensors(), gappy()
     frame.iloc[[99, 250, 300], 1] = 1e6
     frame.iloc[100:103, 1] = np.nan
-    filled = tsem.impute(frame)
+    filled = told("'b' seems to have spikes", tsem.impute, frame)
     assert filled.iloc[99, 1] == 1e6
     assert error(filled, truth, frame) < 1.2 * error(tsem.impute(gappy()), truth, gappy())
 
@@ -128,16 +128,15 @@ def test_an_exact_line_and_an_exact_wave_are_continued():
 def test_wild_readings_at_the_start_and_in_short_runs_are_set_aside(causal):
     frame = gappy()
     frame.iloc[[0, 100, 101, 102], 1] = 1e5
-    spoiled, clean = (
-        error(tsem.impute(each, causal=causal), sensors(), frame) for each in (frame, gappy())
-    )
-    assert spoiled < 1.2 * clean
+    spoiled = told("'b' seems to have spikes", tsem.impute, frame, causal=causal)
+    clean = tsem.impute(gappy(), causal=causal)
+    assert error(spoiled, sensors(), frame) < 1.2 * error(clean, sensors(), frame)
 
 
 def test_a_runaway_forecast_is_an_error_with_a_remedy():
     series = pd.Series(np.exp(np.arange(30) / 3), hours(30))
-    with pytest.raises(tsem.DataError, match=r"breaks down.*scale='log'"):
-        tsem.Imputer(causal=True).fit(series).transform(series.reindex(hours(6000)))
+    with quietly(), pytest.raises(tsem.DataError, match=r"breaks down.*scale='log'"):
+        tsem.Imputer(causal=True, periods=None).fit(series).transform(series.reindex(hours(6000)))
 
 
 def test_years_and_months_are_durations():

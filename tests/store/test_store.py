@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import fleet, gappy
-from tests.fixtures.make import answers
+from tests.fixtures.make import answers, answers_by_kind
 from tsem._store.schema import FORMAT_VERSION, RECORDS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -47,6 +48,16 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
     for read in (lambda r: r.filled, lambda r: r.interval()[0], lambda r: r.draws(1, 0)[0]):
         assert_frame_equal(read(after), read(before), check_exact=True)
     assert [path.name for path in tmp_path.iterdir()] == ["site.tsem"]
+
+
+def test_every_record_is_held_by_a_file_of_this_version():
+    expected = pd.read_csv(FIXTURES / f"v{FORMAT_VERSION}_kinds.csv", index_col=0, parse_dates=True)
+    assert_allclose(
+        answers_by_kind(FIXTURES / f"v{FORMAT_VERSION}_kinds.tsem"), expected, rtol=1e-6
+    )
+    paths = FIXTURES.glob(f"v{FORMAT_VERSION}_*.tsem")
+    text = "".join(zipfile.Path(path, "model.json").read_text() for path in paths)
+    assert [name for name in RECORDS if f'{{"{name}": ' not in text] == []
 
 
 @pytest.mark.parametrize("model", ["joint", "rowwise"])
@@ -100,3 +111,23 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         tsem.Imputer().fit(gappy(50)).save(path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_edited_document_gives_a_model_or_a_data_error(tmp_path):
+    """Version 1 has no checksum of the whole, so its parts must be shown to fit together."""
+    with zipfile.ZipFile(FIXTURES / "v1_joint.tsem") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    text, rng, refused = members["model.json"].decode(), np.random.default_rng(0), 0
+    values = list(re.finditer(r'(?<=: )(-?\d[\d.e-]*|"\w+"|null|true|false)', text))
+    for i in rng.choice(len(values), 60, replace=False):
+        other = rng.choice(["null", "0", "-1", "7", '"x"', "[]", "{}"])
+        edited = text[: values[i].start()] + other + text[values[i].end() :]
+        with zipfile.ZipFile(tmp_path / "edited.tsem", "w") as archive:
+            for name, content in (members | {"model.json": edited}).items():
+                archive.writestr(name, content)
+        try:
+            with np.errstate(all="ignore"):
+                answers(tmp_path / "edited.tsem")
+        except tsem.DataError:
+            refused += 1
+    assert refused > 20

@@ -79,6 +79,8 @@ def filter_forward(
         if count:
             found[new:stop], variances[new:stop] = state[-count:], covariance.diagonal()[-count:]
 
+    if not np.isfinite(variances).all():  # ``dot`` overflows in silence.
+        raise FloatingPointError("the forecast runs away")
     out, variance = np.zeros(news.shape), np.zeros((n, p))
     out[missing], variance[missing] = found[reach * p :], variances[reach * p :].clip(min=0)
     mean = out[:, :, 0]

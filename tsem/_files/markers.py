@@ -56,7 +56,8 @@ def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[f
             for each in others[[0, 1 % len(others), -2 % len(others), -1]]
             if not _is_code(each) and each not in known
         ] or others
-        distance = np.abs(others[[0, -1]] - value).min() / max(np.ptp(core), 1e-300)
+        nearest = min(abs(float(each) - value) for each in others[[0, -1]])
+        distance = nearest / max(float(max(core)) - float(min(core)), 1e-300)
         code, lone_negative = _is_code(value), value < 0 <= others[0]
         if (
             (

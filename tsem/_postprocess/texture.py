@@ -7,6 +7,7 @@ the calibrated width would scale its steps too. So the extra doubt is one offset
 import numpy as np
 
 from tsem._base.arrays import Floats, nearest_readings
+from tsem._em.joint import JointModel
 from tsem._em.stretch import Estimate, Stretch
 
 _LONG_GAP = 150  # steps; in shorter gaps, a full offset would make totals too doubtful
@@ -20,16 +21,17 @@ def own_shares(estimate: Estimate, widths: Floats) -> Floats:
 
 
 def with_offsets(
-    scores: Floats, shares: Floats, stretch: Stretch, seeds: list[int], innovations: Floats
+    scores: Floats, shares: Floats, stretch: Stretch, seeds: list[int], model: JointModel
 ) -> Floats:
     """Mix paths' scores (n, p, draws) with an offset for each gap. They stay standard normal."""
+    innovations = model.plain.innovations[0]
     root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
     rows, channels = np.nonzero(np.isnan(stretch.x))
     before, after = (each[rows, channels] for each in nearest_readings(~np.isnan(stretch.x)))
-    starts = before + 1
+    starts, stops = before + 1, rows + 1 if model.plan.causal else after
     offsets = np.column_stack(
         [(stretch.noise(seed + _OTHER_STREAM) @ root.T)[starts, channels] for seed in seeds]
     )
-    own = (shares[rows, channels] ** np.minimum((after - starts) / _LONG_GAP, 1))[:, None]
+    own = (shares[rows, channels] ** np.minimum((stops - starts) / _LONG_GAP, 1))[:, None]
     scores[rows, channels] = own * scores[rows, channels] + np.sqrt(1 - own**2) * offsets
     return scores

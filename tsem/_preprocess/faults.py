@@ -13,7 +13,7 @@ FAULT_NAMES = {SPIKE: "spikes", STUCK: "stuck spells", FALSE_ZERO: "outages logg
 _FEWEST_CHANGES = 30
 _LONGEST_SPIKE = 3  # readings; a longer run out there is a new level
 _LARGE_CHANGES, _USUAL_RANGES = 10, 50  # far beyond what storms and switches do
-_BESIDE, _OVER_LOCAL = np.array([-3, -2, -1, 2, 3, 4]), 6  # nearby changes; times their size
+_BESIDE, _OVER_LOCAL = np.r_[-4:0, 2:6], 6  # nearby changes; times their size
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
 _AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
 _FEWEST_RESTS = 3  # A value that is held this often is a setting, not a fault.
@@ -43,7 +43,8 @@ class FaultRule:
             peaks = np.flatnonzero((smaller > self.height) & (np.abs(rise - fall) < smaller / 4))
             if len(peaks):  # A skewed column is rough wherever it is high.
                 around = np.abs(changes).take(peaks[:, None] + _BESIDE, mode="clip")
-                spikes[1 + peaks[smaller[peaks] > _OVER_LOCAL * np.median(around, axis=1)]] = True
+                local = np.sort(around, axis=1)[:, -3]  # The largest two may be another spike.
+                spikes[1 + peaks[smaller[peaks] > _OVER_LOCAL * local]] = True
         return spikes
 
     def _stuck(self, readings: Floats, causal: bool) -> Ints:

@@ -73,6 +73,8 @@ def _keep_frozen(model: SeriesModel, window: Window, spread: Spread) -> None:
     before, after = (each.clip(0, len(x) - 1) for each in nearest_readings(~np.isnan(x)))
     previous, following = (np.take_along_axis(x, each, axis=0) for each in (before, after))
     longest = np.where(frozen[after], _LONGEST_FROZEN_GAP, _LONGEST_HOLE)
+    for k, bridge in model.bridges.items():  # Its usual gap is a mere hole to a slow channel.
+        longest[:, k] = np.maximum(longest[:, k], bridge.coverage.usual_gap)
     inside = np.isnan(x) & (previous == following) & (after - before - 1 <= longest)
     for j, kind in enumerate(encoding.kinds):
         for k in kind.channels[:1]:

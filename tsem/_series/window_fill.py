@@ -35,9 +35,7 @@ class Paths:
             own = seeds[first : first + size]
             scores = gaussian.scores(stretch, own, vary_parameters)
             if isinstance(gaussian, JointModel):
-                scores = with_offsets(
-                    scores, self.own_shares, stretch, own, gaussian.plain.innovations[0]
-                )
+                scores = with_offsets(scores, self.own_shares, stretch, own, gaussian)
             yield scores
 
 

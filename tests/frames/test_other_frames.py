@@ -1,0 +1,130 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import tsem
+from tests.data import error, fill, gappy
+
+FRAME = gappy(200).rename_axis("time").drop(gappy(200).index[50:55])
+POLARS = pl.from_pandas(FRAME.reset_index())
+FILLED = tsem.impute(FRAME)
+DATASET = xr.Dataset(
+    {
+        "level": (("station", "time"), FRAME[["a", "b"]].T.to_numpy(), {"units": "m"}),
+        "c": ("time", FRAME["c"].to_numpy()),
+        "height": ("station", [3.0, np.nan]),
+    },
+    {"time": FRAME.index, "station": ["p", "q"]},
+    {"title": "wells"},
+)
+
+
+def test_polars_keeps_its_other_columns_dtypes_and_zone():
+    n = len(POLARS)
+    frame = POLARS.with_columns(
+        pl.col("time").dt.cast_time_unit("ms").dt.replace_time_zone("Asia/Tokyo"),
+        pl.col("b").fill_null(np.nan),
+        pl.col("c").cast(pl.Float32),
+        group=pl.Series(["u", None, "v"] * (n // 3), dtype=pl.Categorical),
+        grade=pl.Series(["x"] * n, dtype=pl.Enum(["y", "x"])),
+        ok=pl.Series([True, None, False] * (n // 3)),
+        tags=pl.Series([[1, 2]] * n),
+    )
+    filled = tsem.impute(frame)
+    assert filled.schema == frame.schema
+    assert filled.drop("a", "b", "c").equals(frame.drop("a", "b", "c"))
+    assert_allclose(filled.select("a", "b", "c").to_numpy(), FILLED, rtol=1e-5)
+
+
+@pytest.mark.parametrize("convert", [lambda f: f, pl.DataFrame.lazy, pl.DataFrame.to_arrow])
+def test_every_frame_of_a_result_comes_in_the_type_given(convert):
+    data = convert(POLARS)
+    result = fill(data)
+    frames = (
+        result.filled,
+        result.mask,
+        result.suspect,
+        result.std,
+        *result.interval(),
+        *result.draws(1, 0),
+    )
+    assert {type(each) for each in (*frames, tsem.hide(data, "point", 0.1, 0))} == {type(data)}
+
+
+def test_polars_with_groups_added_rows_and_dates():
+    days = POLARS.with_columns(
+        ((pl.col("time") - pl.col("time").min()) * 24 + pl.datetime(2020, 1, 1))
+        .cast(pl.Date)
+        .alias("time")
+    )
+    long = pl.concat(days.with_columns(site=pl.lit(site)) for site in "xy")
+    filled = tsem.impute(long, groups="site", add_rows=True)
+    assert (filled.schema, len(filled), filled.null_count().sum_horizontal()[0]) == (
+        long.schema,
+        400,
+        0,
+    )
+
+
+def test_gaps_and_evaluate_take_polars_and_xarray():
+    expected = tsem.gaps(FRAME)["steps"].tolist()
+    assert tsem.gaps(POLARS)["steps"].to_list() == expected
+    assert isinstance(tsem.gaps(POLARS.to_arrow()), pa.Table)
+    assert sorted(tsem.gaps(DATASET)["steps"].to_numpy()) == sorted(expected)
+    own, polars, dataset = (
+        tsem.evaluate(each, repeats=1).summary()["mae"] for each in (FRAME, POLARS, DATASET)
+    )
+    assert_allclose(polars, own)
+    assert_allclose(dataset, own)
+
+
+def test_two_time_columns_say_what_to_do():
+    with pytest.raises(tsem.DataError, match=r"'time', 'received'.*Drop"):
+        tsem.impute(POLARS.with_columns(received=pl.col("time")))
+
+
+def test_a_dataset_keeps_its_shape_attributes_and_encoding():
+    dataset = DATASET.copy(deep=True)
+    dataset["level"].encoding["zlib"] = True
+    filled = tsem.impute(dataset)
+    assert_allclose(filled["level"].T, FILLED[["a", "b"]])
+    assert filled["level"].encoding == {"zlib": True}
+    xr.testing.assert_identical(filled.where(dataset.notnull()), dataset)
+    assert dataset["level"].isnull().any()
+    assert tsem.impute(dataset, add_rows=True).sizes == {"station": 2, "time": 200}
+
+
+def test_a_data_array_comes_back_as_one():
+    array = DATASET["level"]
+    result = fill(array)
+    for each in (
+        result.filled,
+        result.mask,
+        result.interval()[0],
+        tsem.hide(array, "point", 0.1, 0),
+    ):
+        assert (type(each), each.dims, each.name) == (xr.DataArray, array.dims, "level")
+
+
+def test_a_large_grid_is_refused_at_once():
+    grid = xr.DataArray(np.zeros((9, 40, 40)), dims=["time", "y", "x"])
+    with pytest.raises(tsem.DataError, match=r"1,600 series.*in parts"):
+        tsem.impute(grid)
+
+
+def test_a_wide_array_gets_a_hint():
+    with pytest.raises(tsem.DataError, match="down the rows"):
+        tsem.impute(np.zeros((5, 3000)))
+
+
+def test_an_uneven_float_index_is_the_time():
+    rng = np.random.default_rng(0)
+    depths = np.cumsum(rng.choice([0.1, 0.1, 0.1, 0.7], 400)).round(1)
+    truth = pd.Series(np.sin(depths / 2) + rng.normal(0, 0.003, 400), depths)
+    series = truth.mask(np.arange(400) % 9 == 4)
+    by_row = tsem.impute(series.reset_index(drop=True))
+    assert error(tsem.impute(series), truth, series) < 0.3 * error(by_row, truth, series)
