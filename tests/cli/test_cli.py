@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -198,7 +199,7 @@ def test_the_help_is_grouped_with_the_most_used_first(run):
 def test_the_table_leaves_out_columns_that_needed_nothing(run):
     FRAME.assign(whole=np.cos(np.arange(len(FRAME)))).to_csv("in.csv")
     said = run("fill in.csv -o o.csv").err.splitlines()
-    assert [line.split()[0] for line in said if " level " in line] == list(FRAME.columns)
+    assert [line.split()[0] for line in said if line.endswith(" level")] == list(FRAME.columns)
 
 
 def test_standard_streams_and_python_m():

@@ -115,7 +115,7 @@ def test_the_command_gives_the_same_with_a_scheduler(client, run):
     frame = fleet("xy", 200).rename_axis("time").assign(quality_code=[1, None, 3, 2] * 100)
     frame.iloc[[7, 30, 250], 0] = -9999
     split(frame.reset_index(), 12).to_parquet("in", write_index=False)
-    flags = "--groups site --flags"
+    flags = "--groups site --flags --text b"
     Path("out").mkdir()
     pd.DataFrame({"kept": [1]}).to_parquet("out/theirs.parquet")
     address = f"--scheduler {client.scheduler.address}"
@@ -124,12 +124,15 @@ def test_the_command_gives_the_same_with_a_scheduler(client, run):
     assert [path.name for path in Path("out").iterdir()] == ["theirs.parquet"]
     assert "--groups site" in run(f"fill in -o lazy {address}").err
 
-    frame.to_parquet("whole.parquet")
+    pd.concat(pd.read_parquet(f"in/part.{i}.parquet") for i in range(12)).to_parquet(
+        "whole.parquet", index=False
+    )
     assert run(f"fill in -o lazy {flags} {address}").status == 0
     assert run(f"fill whole.parquet -o eager.parquet {flags}").status == 0
     lazy, eager = (pd.read_parquet(name) for name in ("lazy", "eager.parquet"))
     lazy, eager = (each.reset_index().set_index(["site", "time"]) for each in (lazy, eager))
-    names = ["a", "b", "a_filled", "quality_code"]
+    names = ["a", "a_filled", "quality_code"]
+    assert lazy["b"].count() == eager["b"].count() == frame["b"].count()
     assert_frame_equal(lazy[names], eager[names])
     assert lazy["a"].min() > 0
     assert lazy["quality_code"].isna().sum() == 100

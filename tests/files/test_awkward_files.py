@@ -108,10 +108,10 @@ def test_a_zone_tells_the_repeated_autumn_hour_apart(tmp_path):
 
 def test_readings_that_are_not_plain_numbers_keep_their_spelling(filled):
     frame = FRAME.astype(object)
-    frame.iloc[[3, 4, 5], 0] = ["<18", "T", "20.07s"]
+    frame.iloc[3:8, 0] = odd = ["<18", "T", "20.07s", "(0.4)", "0.4-"]
     out, _ = filled(["time,a,b", *rows_of(frame)], "--flags")
-    assert out["a"][3:6].tolist() == ["<18", "T", "20.07s"]
-    assert set(out["a_filled"][3:6]) == {"0"}
+    assert out["a"][3:8].tolist() == odd
+    assert set(out["a_filled"][3:8]) == {"0"}
     assert told("not plain numbers", tsem.read, "in.csv")["a"].iloc[3:6].tolist() == [18, 0, 20.07]
 
 
@@ -254,3 +254,13 @@ def test_any_damage_gives_a_frame_or_a_data_error(tmp_path, suffix):
         except tsem.DataError:
             outcomes.add(tsem.DataError)
     assert outcomes == {pd.DataFrame, tsem.DataError}
+
+
+@pytest.mark.parametrize("source", ["in.csv", "in.parquet"])
+@pytest.mark.parametrize("output", ["out.csv", "out.parquet", "out.xlsx"])
+def test_a_column_kept_as_text_is_not_filled_though_it_has_decimals(run, source, output):
+    frame = FRAME.drop(FRAME.index[9])
+    (frame.to_csv if source == "in.csv" else frame.to_parquet)(source)
+    assert run(f"fill {source} -o {output} --text b").status == 0
+    written = tsem.read(output, text="b")
+    assert written.count().tolist() == [120, frame["b"].count()]

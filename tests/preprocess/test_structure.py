@@ -136,7 +136,7 @@ def test_wild_readings_at_the_start_and_in_short_runs_are_set_aside(causal):
 def test_a_runaway_forecast_is_an_error_with_a_remedy():
     series = pd.Series(np.exp(np.arange(30) / 3), hours(30))
     with quietly(), pytest.raises(tsem.DataError, match=r"breaks down.*scale='log'"):
-        tsem.Imputer(causal=True, periods=None).fit(series).transform(series.reindex(hours(6000)))
+        tsem.Imputer(causal=True, scale="linear").fit(series).transform(series.reindex(hours(6000)))
 
 
 def test_years_and_months_are_durations():

@@ -23,13 +23,14 @@ def say(text: str) -> None:
     click.echo(text, err=True)
 
 
-def say_counts(counts: pd.DataFrame) -> None:
+def say_counts(counts: pd.DataFrame, empty: Iterable[Any] = ()) -> None:
+    """Leave out the columns that needed nothing, and the ``empty`` ones, which a note names."""
     names = {"left_open": "left open", "longest_gap": "longest gap (steps)"}
     if "filled" in counts:
         idle = counts[["missing", *counts.columns.intersection(["suspect"])]].sum(axis=1) == 0
         if idle.any():
             say(f"\nNothing was missing in {idle.sum():,} of {len(idle):,} columns.")
-        counts = counts[~idle]
+        counts = counts[~idle & ~counts.index.isin(empty)]
     if counts.empty:
         return
     if "suspect" in counts and not counts["suspect"].any():

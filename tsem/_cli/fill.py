@@ -157,7 +157,7 @@ def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | Non
         f"{len(result.filled) - len(loaded.frame):,} absent rows added"
     )
     _write_outputs(request, loaded, imputer, result, suspect)
-    say_counts(result.summary())
+    say_counts(result.summary(), loaded.frame.columns[loaded.frame.count() == 0])
     paths = (request.output, request.plot, request.report, request.save_model)
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
         draws = f" and {request.draws} draws" if request.draws else ""

@@ -18,7 +18,10 @@ from tsem._files.roles import role_of
 from tsem._files.tokens import is_missing
 
 _TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
-_WITHOUT_NUMBER = re.compile(r"[<>≤≥].*|bdl|bql|lod|loq|vrb|var|variable", re.IGNORECASE)
+# (0.4) and 0.4- are negative to an accountant, but doubtful to an observer.
+_WITHOUT_NUMBER = re.compile(
+    r"[<>≤≥].*|bdl|bql|lod|loq|vrb|var|variable|\(\d[\d.,]*\)|\d[\d.,]*-", re.IGNORECASE
+)
 _WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
 _FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
 _PROBED, _SAMPLED = 200, 20_000  # cells: as examples; to tell the decimal mark

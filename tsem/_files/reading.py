@@ -21,6 +21,7 @@ from tsem._files.markers import find_markers, without_markers
 from tsem._files.options import SEPARATORS, ReadOptions, Resolve
 from tsem._files.times import find_time, with_zone
 from tsem._files.workbooks import read_sheet
+from tsem._frames.columns import passes_for_numbers
 from tsem._frames.form import Form
 
 
@@ -48,7 +49,8 @@ class Loaded:
 
 def _as_objects(cells: pd.Series) -> Any:
     codes, texts = pd.factorize(cells.array)
-    return np.array([text or None for text in texts.tolist()], dtype=object)[codes]
+    objects = np.array([text or None for text in texts.tolist()], dtype=object)
+    return pd.Categorical(objects[codes]) if passes_for_numbers(objects) else objects[codes]
 
 
 def _take_time(

@@ -20,6 +20,7 @@ from tsem._files.options import ReadOptions
 from tsem._files.roles import role_of
 from tsem._files.source import cell_text, refuse_width
 from tsem._files.times import find_time, with_zone
+from tsem._frames.columns import passes_for_numbers
 
 _EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought
 
@@ -27,7 +28,7 @@ _EXTREMES = 6  # of a column's distinct values at each end, among which markers 
 class Recipe(NamedTuple):
     time: FoundTime  # as found in the rows that decided
     options: ReadOptions
-    texts: list[str]  # columns of numbers that are no measurements
+    texts: dict[str, str]  # the dtype of each column of numbers that are no measurements
     markers: dict[str, list[float]]  # by measurement
 
     def apply(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -38,8 +39,10 @@ class Recipe(NamedTuple):
         for name, column in table.drop(columns=time.columns).items():
             if name in self.markers:
                 columns[name] = without_markers(_floats(column), self.markers[name])
+            elif name in self.texts:
+                columns[name] = _as_text(column).astype(self.texts[name]).array
             else:
-                columns[name] = (_as_text(column) if name in self.texts else column).array
+                columns[name] = column.array
         return indexed(columns, time)
 
 
@@ -79,7 +82,7 @@ def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recip
     refuse_width(table.shape[1])
     require(not options.unfold, "unfold", True, "it only for text and workbooks")
     time = _time(table, as_list(options.time), options.date_order, options, notes)
-    texts, markers, readings = [], {}, {}
+    texts, markers, readings = {}, {}, {}
     for name, column in table.drop(columns=time.columns).items():
         if column.dtype.kind in "iuf":
             values = _floats(column)
@@ -87,7 +90,7 @@ def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recip
             if name in as_list(options.text) or (
                 seems_other and name not in as_list(options.numeric)
             ):
-                texts.append(name)
+                texts[name] = "category" if passes_for_numbers(_as_text(column)) else "string"
             else:
                 markers[name] = as_numbers(options.markers(name))
                 readings[name] = without_markers(values, markers[name])

@@ -113,6 +113,12 @@ def _is_numeric(name: Hashable, dtype: Any, contents: Contents, notes: list[str]
     return True
 
 
+def passes_for_numbers(texts: Any) -> bool:
+    """Tell text that would be taken as numeric. As categories, it would not."""
+    contents = contents_of(None, pd.Series(texts, dtype=object))
+    return contents.numbers == contents.cells and contents.decimals > 0
+
+
 def numeric_names(
     contents: Mapping[Hashable, Contents], dtypes: Mapping[Hashable, Any], notes: list[str]
 ) -> list[Hashable]:

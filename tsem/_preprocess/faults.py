@@ -75,8 +75,7 @@ class FaultRule:
         """Give each cell's fault, or SOUND."""
         faults, rows = np.zeros(len(column), dtype=np.int8), np.flatnonzero(~np.isnan(column))
         readings = column[rows]
-        if np.isfinite(self.height):
-            faults[rows[self._spikes(readings, causal)]] = SPIKE
+        faults[rows[self._spikes(readings, causal)]] = SPIKE
         if (np.diff(readings) == 0).sum() >= self.stuck_after - 1:
             faults[rows[self._stuck(readings, causal)]] = STUCK
         if np.isfinite(self.zero_jump) and not readings.all():

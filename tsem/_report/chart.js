@@ -85,6 +85,8 @@
     const fills = rowsWith(FILL), readings = rowsWith(READING, SUSPECT);
     const isLone = (k) => readings[k - 1] == null && readings[k + 1] == null;
     const isCrowded = !isClose && fills.length > BINS;
+    // A slow column's few readings must stand out among its many fills.
+    const dot = readings.filter((i) => i !== null).length < fills.length / 2 && isCrowded ? 3.5 : 0;
     const shown = [
       { ...band, name: data.band, fill: "toself", mode: "lines", hoverinfo: "skip",
         fillcolor: "rgba(213,94,0,0.2)", line: { color: "rgba(213,94,0,0.2)", width: 1 } },
@@ -94,7 +96,7 @@
         customdata: fills.map((i) => [lower[i], upper[i]]),
         hovertemplate: "%{x}<br>%{y:.5~g} (%{customdata[0]:.5~g} to %{customdata[1]:.5~g})" }),
       trace(readings, { name: "observed", mode: "lines+markers", line: { color: "#0072B2", width: 1 },
-        marker: { size: readings.map((_, k) => (isLone(k) ? 6 : 0)), opacity: 1, line: { width: 0 } } }),
+        marker: { size: readings.map((_, k) => (isLone(k) ? 6 : dot)), opacity: 1, line: { width: 0 } } }),
       trace(rowsWith(SUSPECT), { name: "suspect", mode: "markers", marker: { color: "#009E73", symbol: "x", size: 7 } }),
     ];
     return shown.filter((each) => each.y.some((value) => value !== null));

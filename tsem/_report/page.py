@@ -28,6 +28,7 @@ table { border-collapse: collapse; margin: 1em 0 }
 table { font-size: 14px; font-variant-numeric: tabular-nums }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 tbody th, .words td { text-align: left; font-weight: normal }
+.words th { white-space: nowrap }
 summary { cursor: pointer }
 .verdict td:first-of-type, .verdict td:last-child { text-align: left }
 .verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }

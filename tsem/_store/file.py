@@ -53,10 +53,11 @@ def write_model(path: str | PathLike[str], options: dict[str, Any], fitted: Fitt
 
 
 def _rehearse(model: SeriesModel | None, columns: int) -> None:
-    """Fill a few empty slots, so that parts that do not fit together fail now."""
+    """Fill a few slots, so that parts that do not fit together fail now."""
     if model is not None:
         slots, nothing = np.arange(3), no_readings(columns, 3)
         window = Window(model.grid, np.full((3, columns), np.nan), slots, slots >= 0)
+        model.encoding.faults(np.zeros((8, columns)), model.causal)
         wanted = Wanted(slots, surroundings_of(window, 0, slots, (nothing, nothing), False), None)
         fill = fill_window(model, window, [wanted] * columns)
         fill.fills(median=False)

@@ -72,6 +72,9 @@ def correlations(
         covariance, fitted_lags = covariance[key], fitted_lags[key]
     else:
         chosen_group(group, [None])
+    varies = np.diag(covariance) > 0
+    if varies.any():
+        covariance = covariance.iloc[varies, varies]
     shifts = covariance.index.get_level_values("shift").to_numpy()
     newest = shifts.min() if shifts.max() < max(fitted_lags, default=0) else 0
     wanted = sorted({0, *fitted_lags[:1], *fitted_lags[-1:]}) if lags is None else as_list(lags)
