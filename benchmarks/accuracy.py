@@ -1,10 +1,11 @@
 """Hide readings, fill them with the defaults, and compare with the best peer of each case.
 
-python benchmarks/accuracy.py [FOLDER] [--peers linear statsmodels_dfm ...]
+python benchmarks/accuracy.py [FOLDER] [--peers linear statsmodels_dfm ...] [--patterns ...]
 """
 
 import argparse
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -40,22 +41,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="CSV files on a regular time grid")
     parser.add_argument("--peers", nargs="+", choices=PEERS, default=["linear", "statsmodels_dfm"])
+    parser.add_argument("--patterns", nargs="+", choices=PATTERNS, default=PATTERNS)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", tsem.DataWarning)
     rows = {}
     for name, frame in data_sets(arguments.folder).items():
         truth = frame.loc[:, frame.std() > 0]
-        for pattern in PATTERNS:
-            rows[name, pattern] = measure(truth, with_gaps(truth, name, pattern), arguments.peers)
+        for pattern in arguments.patterns:
+            gappy = with_gaps(truth, name, pattern).loc[:, lambda own: own.std() > 0]
+            own = truth.loc[gappy.index, gappy.columns]
+            if gappy.count().sum() < own.count().sum():  # Daily data has no nights.
+                rows[name, pattern] = measure(own, gappy, arguments.peers)
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(table.round(3).to_string())
-    ratios = np.exp(np.log(table[["mae_ratio", "rmse_ratio"]]).mean())
-    print(
-        f"Geometric means: MAE {ratios.iloc[0]:.3f}, RMSE {ratios.iloc[1]:.3f} of the best peer's"
-    )
-    print(
-        f"Median coverage: {table['cover50'].median():.3f} at 50%, {table['cover90'].median():.3f} "
-        "at 90%"
-    )
+    ratios = np.exp(np.log(table[["mae_ratio", "rmse_ratio"]]).groupby(level=1, sort=False).mean())
+    print("By pattern, the ratios' geometric means and the median coverage:")
+    print(ratios.join(table[["cover50", "cover90"]].groupby(level=1).median()).round(3).to_string())
 
 
 if __name__ == "__main__":

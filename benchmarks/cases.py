@@ -9,7 +9,9 @@ from scipy.signal import lfilter
 
 import tsem
 
-PATTERNS = {"point": 0.10, "outage": 0.15, "blackout": 0.10}
+RANDOM = {"point": 0.10, "outage": 0.15, "blackout": 0.10}
+PATTERNS = [*RANDOM, "long", "short", "thinned", "slow", "nightly"]
+SHORT_ROWS = 500
 
 
 def data_sets(folder: Path | None) -> dict[str, pd.DataFrame]:
@@ -34,7 +36,20 @@ def data_sets(folder: Path | None) -> dict[str, pd.DataFrame]:
 
 def with_gaps(truth: pd.DataFrame, name: str, pattern: str) -> pd.DataFrame:
     """Hide readings on top of the data's own gaps, the same ones in every run."""
-    return tsem.hide(truth, pattern, PATTERNS[pattern], zlib.crc32(f"{name}/{pattern}".encode()))
+    rng = np.random.default_rng(zlib.crc32(f"{name}/{pattern}".encode()))
+    if pattern in RANDOM:
+        return tsem.hide(truth, pattern, RANDOM[pattern], rng)
+    if pattern == "short":
+        return tsem.hide(truth.iloc[-SHORT_ROWS:], "mixed", 0.15, rng)
+    rows, columns = np.indices(truth.shape)
+    starts = rng.integers(len(truth) // 10, 8 * len(truth) // 10, truth.shape[1])
+    hidden = {
+        "long": (columns % 3 == 0) & (rows >= starts) & (rows < starts + len(truth) // 10),
+        "thinned": rows % 3 > 0,
+        "slow": (columns % 3 == 0) & (rows % 6 > 0) & (truth.shape[1] > 1),
+        "nightly": (truth.index.hour.to_numpy()[rows] < 6) & (truth.index.hour.max() >= 6),
+    }
+    return truth.mask(hidden[pattern])
 
 
 def network(

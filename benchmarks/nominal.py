@@ -4,6 +4,7 @@ python benchmarks/nominal.py [REPEATS]
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,7 @@ def simulate(design: str, seed: int, draws: int = 50) -> dict[str, float]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", tsem.DataWarning)
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 300)
     held = {
         design: pd.DataFrame([simulate(design, seed) for seed in seeds]).mean()

@@ -1,15 +1,19 @@
 """Time tsem's defaults beside its peers, and against itself at other sizes, in one run.
 
 python benchmarks/speed.py [--data FOLDER --sets NAME ... --wide-set NAME] [--only PART ...]
+    [--earlier PYTHON]
 """
 
 import argparse
 import logging
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -20,6 +24,8 @@ from peers import PEERS, linear
 from threadpoolctl import threadpool_info
 
 import tsem
+
+warnings.simplefilter("ignore", tsem.DataWarning)
 
 
 def seconds(work, *arguments, repeats=1, **options) -> float:
@@ -139,6 +145,72 @@ def live(arguments) -> None:
     print(f"  fit {fit:.2f} s, transform {1000 * fill:.1f} ms: {fit / fill:.0f}x")
 
 
+def everyday_times(folder: str | None, names: list[str] | None) -> list[float]:
+    sets = data_sets(folder and Path(folder))
+    real = [with_gaps(sets[name], name, "outage") for name in names or sets]
+    fleet = pd.concat(
+        tsem.hide(network(500, 3, seed), "point", 0.1, seed).assign(site=seed) for seed in range(60)
+    )
+    long = tsem.hide(network(500_000, 10, freq="min"), "point", 0.1, 0)
+    return [
+        sum(seconds(tsem.impute, frame, repeats=2) for frame in real),
+        seconds(tsem.impute, fleet, groups="site", repeats=2),
+        seconds(tsem.impute, long),
+    ]
+
+
+def everyday(arguments) -> None:
+    """Real sets with outages; 60 groups of 500 rows; 500,000 rows of 10 columns."""
+    given = (arguments.data and str(arguments.data.resolve()), arguments.sets)
+    times = np.array(everyday_times(*given))
+    print(f"  {times.round(1)} s")
+    if arguments.earlier:
+        code = f"import speed; print(*speed.everyday_times{given!r})"
+        command = [os.path.abspath(arguments.earlier), "-c", code]
+        printed = subprocess.check_output(command, cwd=Path(__file__).parent)
+        print(
+            f"  {(np.array(printed.split(), float) / times).round(2)}x the earlier release's speed"
+        )
+
+
+def jobs(arguments) -> None:
+    """500,000 rows of 10 columns, with one process and with two."""
+    frame = tsem.hide(network(500_000, 10, freq="min"), "point", 0.1, 0)
+    one, two = (seconds(tsem.impute, frame, n_jobs=count) for count in (1, 2))
+    print(f"  {one:.1f} s and {two:.1f} s: {one / two:.2f}x")
+
+
+def gaps(arguments) -> None:
+    """10,000 rows of 10 columns: other gaps, and causal fills, against 10% missing."""
+    truth = network(10_000, 10)
+    light, blackout = tsem.hide(truth, "point", 0.1, 0), truth.copy()
+    blackout.iloc[3000:7000] = np.nan
+    usual = seconds(tsem.impute, light, repeats=3)
+    for name, frame, causal in (
+        ("85% missing", tsem.hide(truth, "point", 0.85, 0), False),
+        ("a blackout of 40%", blackout, False),
+        ("causal", light, True),
+    ):
+        print(f"  {name}: {seconds(tsem.impute, frame, causal=causal, repeats=2) / usual:.1f}x")
+
+
+def _memory_to_read(path: Path) -> float:
+    read, before = tsem.read, peak_bytes()
+    read(path)
+    return (peak_bytes() - before) / path.stat().st_size
+
+
+def reading(arguments) -> None:
+    """A CSV file of 500,000 rows and 10 columns, against pandas.read_csv."""
+    frame = tsem.hide(20 + network(500_000, 10, freq="min"), "point", 0.1, 0)
+    with tempfile.TemporaryDirectory() as scratch:
+        frame.round(3).rename_axis("time").to_csv(path := Path(scratch, "long.csv"))
+        own = seconds(tsem.read, path, repeats=2)
+        plain = seconds(pd.read_csv, path, index_col=0, parse_dates=True, repeats=2)
+        memory = in_new_process(_memory_to_read, path)
+    print(f"  {own:.1f} s: {own / plain:.1f}x; memory {memory:.1f}x the file's size")
+
+
 def cluster(arguments) -> None:
     """Parquet to Parquet on two workers whose memory together is less than the data."""
     import dask.dataframe as dd
@@ -152,6 +224,8 @@ def cluster(arguments) -> None:
         for i in range(parts):
             part = network(rows, 10, i, "min", i * rows).rename_axis("time")
             tsem.hide(part, "point", 0.02, i).to_parquet(source / f"part.{i:04}.parquet")
+        some = pd.concat(pd.read_parquet(path) for path in sorted(source.iterdir())[:10])
+        in_memory = len(some) / seconds(tsem.impute, some)
         workers = LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -165,13 +239,27 @@ def cluster(arguments) -> None:
             left = int(dd.read_parquet(output).isna().sum().sum().compute())
     print(
         f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: "
-        f"{taken:.0f} s, {left} gaps left"
+        f"{taken:.0f} s, {left} gaps left; {parts * rows / taken:,.0f} rows a second, against "
+        f"{in_memory:,.0f} for the first {len(some):,} in memory"
     )
 
 
 PARTS = {
     part.__name__: part
-    for part in (peers, factor_model, length, width, period, groups, live, cluster)
+    for part in (
+        peers,
+        factor_model,
+        everyday,
+        jobs,
+        gaps,
+        reading,
+        length,
+        width,
+        period,
+        groups,
+        live,
+        cluster,
+    )
 }
 
 
@@ -182,6 +270,7 @@ def main() -> None:
     )
     parser.add_argument("--sets", nargs="+", help="the sets to time beside Qolmat and datafiller")
     parser.add_argument("--wide-set", help="the set to time beside DynamicFactorMQ")
+    parser.add_argument("--earlier", help="the Python of an environment with an earlier release")
     parser.add_argument("--worker-megabytes", type=int, default=600)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()

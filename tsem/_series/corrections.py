@@ -23,6 +23,7 @@ _HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one th
 _MOST_HIDDEN_SHARE = 0.4  # of any one channel
 _CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
 _ROWS_PER_ROUND = 500
+_MOSTLY_LONG = 0.4  # the share of the missing cells from which long gaps earn a second round
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
@@ -48,8 +49,9 @@ def _calibration(
     rounds = _rounds(*truth.shape)
     # Small data needs a second iteration to forget the hidden readings.
     stopping = Stopping(min(rounds, 2), 0.0)
-    if model.opinions:  # One round holds too few long gaps to judge them by.
-        rounds = max(rounds, 2)
+    gaps = np.isnan(truth).sum(axis=0)
+    if gaps[list(model.opinions)].sum() > _MOSTLY_LONG * gaps.sum():
+        rounds = max(rounds, 2)  # One holds too few long gaps to judge them by.
     found, truths = [NO_CELLS], [np.zeros(0)]
     for _ in range(rounds if options.calibrate else 0):
         hidden = _to_hide(np.isnan(truth), rng)
