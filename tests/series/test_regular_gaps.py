@@ -113,3 +113,9 @@ def test_a_long_blackout_does_not_disturb_the_fit():
     assert fill(frame, robust=False, calibrate=False).std.iloc[500] == pytest.approx(
         0.5**0.5, rel=0.15
     )
+
+
+def test_a_straight_line_among_the_columns_does_not_throw_a_bridge_off():
+    truth = sensors(300, 1).assign(elapsed=np.arange(300) / 7)
+    frame = truth.assign(a=truth["a"].iloc[::6])
+    assert error(told("every 6", tsem.impute, frame), truth, frame) < 1.1 * line_error(truth, frame)

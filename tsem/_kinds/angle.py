@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Floats
+from tsem._base.errors import DataError
 from tsem._kinds.kind import Channel, Column, Gaps, Kind
 from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.spread import Spread
@@ -102,6 +103,11 @@ class Angle(Kind):
         return np.column_stack([np.cos(radians), np.sin(radians)])
 
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
+        if np.isnan(encoded).all():
+            raise DataError(
+                f"Column {column.name!r} lies far outside a turn of {self.turn:g}; give its own "
+                "turn with circular= (--circular)."
+            )
         # The cosine and the sine share one sd, since either may hardly move.
         sd = float(np.sqrt(np.nanvar(encoded, axis=0).mean())) + 1e-9
         return [Channel(Scale(1, 0, -1, 1, float(np.nanmean(own)), sd)) for own in encoded.T]

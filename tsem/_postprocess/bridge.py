@@ -18,6 +18,7 @@ from tsem._preprocess.scale import Scale
 _HELPER_SHARE = 0.5  # of the bridged cells at which another channel must be read, to help
 _HELPER_PRIOR = 20  # gaps' worth of belief that a helper tells nothing
 _HELPER_RIDGE = 0.05  # Weights found across two gaps are a little too large within one.
+_LEAST_BEND = 1e-3  # of a helper's sd; the bends of a straight line are mere rounding
 # A random walk is given some curve, and a channel whose changes keep their sign, all of it.
 _WALK_SMOOTHNESS, _SMOOTHNESS_PER_MEMORY = 0.6, 2
 # From the roughest channel to the smoothest: the width over a Brownian bridge's with the same mean
@@ -77,6 +78,7 @@ def _helper_weights(own: Floats, others: Floats, coverage: Coverage) -> tuple[Fl
     target, regressors = bends[:, 0], bends[:, 1:]
     gram, gaps = regressors.T @ regressors, max(len(target) * coverage.spacing / span, 1)
     ridge = np.diag(gram) * (_HELPER_PRIOR / gaps + _HELPER_RIDGE) + (np.diag(gram) == 0)
+    ridge += len(target) * _LEAST_BEND**2 * others.var(axis=0)
     weights = np.linalg.solve(gram + np.diag(ridge), regressors.T @ target)
     # Helpers that explain little bring mostly their own noise.
     left = ((target - regressors @ weights) ** 2).sum() / (target @ target) if target.any() else 1.0
@@ -146,7 +148,8 @@ def apply_bridges(
     for k in channels:
         bridge, unseen, news = bridges[k], bridged[:, k], curves @ bridges[k].helpers
         rest = _curve(curves[:, k] - news, anchors[k], bridge.cubic_share, causal)
-        centre = scales[k].forward(rest + news)
+        most = scales[k].high - scales[k].low  # A helper may do what it never did at a reading.
+        centre = scales[k].forward(np.clip(rest + news, curves[:, k] - most, curves[:, k] + most))
         own = _widths(bridge, centre, unseen, causal)
         inherited = _curve(spread.width[:, k], anchors[k], 0, causal)[unseen]
         spread.centre[unseen, k], spread.width[unseen, k] = centre[unseen], np.hypot(own, inherited)

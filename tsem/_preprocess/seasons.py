@@ -79,10 +79,8 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
     found = find_cycles(_unexplained(x, terms), rows, calendar.frequencies())
     if not timed:  # New rows have no known place in a cycle, so cycles only choose the lags.
         return calendar, found
-    if (
-        len(x) >= 24
-        and (np.nanmean(_unexplained(x, terms[:, [0, -1]]) ** 2, axis=0) < _LEFT_BY_TREND).any()
-    ):
+    left = _unexplained(x, terms[:, [0, -1]])[:, ~np.isnan(x).all(axis=0)]
+    if len(x) >= 24 and (np.nanmean(left**2, axis=0) < _LEFT_BY_TREND).any():
         calendar = trending
     calendar = replace(calendar, cycles=tuple((period, 1) for period in found))
     return calendar, calendar.periods_in_steps()

@@ -90,6 +90,8 @@ def fit_gaussian(
     p, rows = len(model.encoding.channels), sample.rows
     stopping = Stopping(options.max_iter, options.tol)
     if options.model == "rowwise":
+        if all(np.isnan(each.x).all() for each in sample.stretches):
+            raise DataError("No two readings of the meter follow each other; use model='joint'.")
         if rows < 2 * options.n_components - 1:
             raise DataError(
                 f"{rows} rows cannot support n_components={options.n_components}; use fewer."
