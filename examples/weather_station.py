@@ -3,9 +3,7 @@
 import tsem
 
 weather = tsem.datasets.weather()
-imputer = tsem.Imputer(
-    circular={"wind_direction": 360}, bounds={"humidity": (0, 100)}, max_gap="12h", add_rows=True
-)
+imputer = tsem.Imputer(max_gap="12h", add_rows=True)
 result = imputer.fit(weather).fill(weather)
 
 print(result.summary().round(2).to_string())
