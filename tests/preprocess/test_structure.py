@@ -5,7 +5,19 @@ import pandas as pd
 import pytest
 
 import tsem
-from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors, told
+from tests.data import (
+    autoregression,
+    error,
+    fill,
+    gappy,
+    hours,
+    line_error,
+    minutes,
+    quietly,
+    sensors,
+    told,
+)
+from tsem._preprocess import windows
 
 
 def with_outage(truth, start, length):
@@ -143,3 +155,13 @@ def test_years_and_months_are_durations():
     assert tsem.Imputer(periods="1Y").fit(tsem.datasets.co2()).periods_ == [
         pd.Timedelta(days=365.25)
     ]
+
+
+def test_a_cycle_is_found_once_in_the_sample_of_a_long_series(monkeypatch):
+    monkeypatch.setattr(windows, "_WINDOW_CELLS", 8000)
+    for period in (17.3, 24.0):
+        wave = 3 * np.sin(2 * np.pi * np.arange(40_000) / period) + noise(40_000)
+        frame = pd.DataFrame({"a": wave, "b": wave[::-1]}, minutes(40_000))
+        imputer = tsem.Imputer(calibrate=False).fit(frame)
+        found = [each / pd.Timedelta("1min") for each in imputer.periods_]
+        assert [each for each in found if each < 100] == [pytest.approx(period, rel=1e-4)]

@@ -47,7 +47,8 @@ class Lines:
             first + 1 + np.flatnonzero(codes[first : first + 2**22] == 10)
             for first in range(0, len(codes), 2**22)
         ]
-        self._starts = np.unique(np.concatenate([[0], *starts, [len(text)]]))
+        last = [len(text)] if text and not text.endswith(b"\n") else []
+        self._starts = np.concatenate([[0], *starts, last]).astype(np.int64)
         if (long := np.diff(self._starts) > LONGEST_LINE).any():
             raise DataError(
                 f"Line {long.argmax() + 1} is longer than the limit of {LONGEST_LINE:,} "

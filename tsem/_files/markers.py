@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import listed
@@ -23,6 +24,12 @@ def _is_code(value: float) -> bool:
 
 def _is_round(value: float) -> bool:
     return value < 0 and re.fullmatch(r"-[1-9]0+", f"{value:g}") is not None
+
+
+def _counted(values: Floats) -> tuple[Floats, Ints]:
+    """Like ``np.unique``, but faster for readings of few digits."""
+    counts = pd.Series(values[np.isfinite(values)]).value_counts(sort=False).sort_index()
+    return counts.index.to_numpy(), counts.to_numpy()
 
 
 def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[float], list[float]]:
@@ -95,10 +102,7 @@ def without_markers(values: Floats, markers: list[float]) -> Floats:
 def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list[float]]:
     """Find each column's values that are surely markers, and warn of those that may be."""
     found = {}
-    counted = {
-        name: np.unique(values[np.isfinite(values)], return_counts=True)
-        for name, values in columns.items()
-    }
+    counted = {name: _counted(values) for name, values in columns.items()}
     known = {value for own in counted.values() for value in _extremes(*own, set())[0]}
     taken, suspected = defaultdict(list), defaultdict(list)
     for name, own in counted.items():

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from tsem._base.arrays import Floats, Ints, interpolate
 
-_MOST_CYCLES = 8
+_MOST_CYCLES, _TEETH = 8, 6
 _FEWEST_REPEATS = 5
 _LONGEST_SPAN = 2_000_000
 _OVER_BACKGROUND = 25  # Noise passes this in about one bin of thirty million.
@@ -37,8 +37,11 @@ def _background(power: Floats) -> Floats:
     )
 
 
-def _strongest_line(column: Floats, rows: Ints, known: list[float]) -> float | None:
-    """Find the frequency, in cycles a step, of the tallest peak that noise cannot explain."""
+def _strongest_lines(column: Floats, rows: Ints, known: list[float]) -> list[float]:
+    """Find the frequency, in cycles a step, of the tallest peak that noise cannot explain.
+
+    A sample in parts turns one peak into a comb, so then its tallest teeth are all given.
+    """
     span = int(rows[-1]) + 1
     length = fft.next_fast_len(2 * span, real=True)
     padded = np.zeros(length)
@@ -54,7 +57,9 @@ def _strongest_line(column: Floats, rows: Ints, known: list[float]) -> float | N
         tall &= np.abs(frequencies - line) > 1.5 / span
     if tall.any():
         tall &= power > _OVER_BACKGROUND * _background(power) * span / len(rows)
-    return float(frequencies[np.where(tall, power, 0).argmax()]) if tall.any() else None
+    peaks = np.flatnonzero(tall)
+    peaks = peaks[np.argsort(-power[peaks], kind="stable")[: _TEETH if len(rows) < span else 1]]
+    return list(frequencies[peaks].tolist())
 
 
 def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
@@ -64,15 +69,15 @@ def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
     return np.asarray(basis @ np.linalg.lstsq(basis[seen], column[seen], rcond=1e-6)[0])
 
 
-def _sharpen(column: Floats, rows: Ints, frequency: float) -> float:
-    """Move a periodogram's frequency to where a sinusoid fits best."""
+def _sharpen(column: Floats, rows: Ints, frequency: float) -> tuple[float, float]:
+    """Give the least misfit of a sinusoid near a periodogram's frequency, and its frequency."""
     width = 1 / (rows[-1] + 1)
     best = minimize_scalar(
         lambda bins: np.nansum((column - _wave(column, rows, frequency + bins * width)) ** 2),
         bounds=(-0.5, 0.5),
         options={"xatol": 1e-3},
     )
-    return float(min(frequency + round(best.x, 3) * width, 0.5))
+    return float(best.fun), float(min(frequency + round(best.x, 3) * width, 0.5))
 
 
 def find_cycles(x: Floats, rows: Ints, known: list[float]) -> list[float]:
@@ -85,10 +90,12 @@ def find_cycles(x: Floats, rows: Ints, known: list[float]) -> list[float]:
         return []
     found: list[float] = []
     for column in x.T[(~np.isnan(x)).sum(axis=0) >= max(8 * _FEWEST_REPEATS, len(x) / 10)]:
+        for frequency in found:
+            column = column - _wave(column, rows, frequency)
         while len(found) < _MOST_CYCLES:
-            rough = _strongest_line(interpolate(column[:, None])[:, 0], rows, known + found)
-            if rough is None:
+            rough = _strongest_lines(interpolate(column[:, None])[:, 0], rows, known + found)
+            if not rough:
                 break
-            found.append(_sharpen(column, rows, rough))
+            found.append(min(_sharpen(column, rows, each) for each in rough)[1])
             column = column - _wave(column, rows, found[-1])
     return [1 / frequency for frequency in found]
