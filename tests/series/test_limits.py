@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import tsem
-from tests.data import gappy, sensors
+from tests.data import gappy, minutes, sensors
+from tsem._preprocess import windows
 
 
 @pytest.fixture
@@ -45,3 +46,12 @@ def test_other_columns_still_inform_the_chosen_ones():
     filled = tsem.impute(gappy(), columns="a")
     assert filled["a"].equals(tsem.impute(gappy())["a"])
     assert filled[["b", "c"]].equals(gappy()[["b", "c"]])
+
+
+@pytest.mark.parametrize("gap", [1, 200])
+def test_a_long_series_is_fitted_whole_only_if_it_has_long_gaps(monkeypatch, gap):
+    monkeypatch.setattr(windows, "_WINDOW_CELLS", 12_000)
+    frame = sensors(20_000, 2).set_axis(minutes(20_000))
+    frame.iloc[9000 : 9000 + gap, 0] = np.nan
+    gaussian = tsem.Imputer(lags=1, periods=None).fit(frame)._fitted.models[None].gaussian
+    assert (gaussian.readings.sum() == frame.count().sum()) == (gap > 1)

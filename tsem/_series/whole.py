@@ -26,6 +26,7 @@ from tsem._series.window_fill import Paths, WindowFill
 T = TypeVar("T")
 
 _READINGS_PER_PARAMETER = 100  # With so many, the parameters add half a percent to the error.
+_FEW_IN_LONG_GAPS = 0.02  # of the missing cells
 
 
 class Series(Protocol):
@@ -73,10 +74,17 @@ def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) 
 
 
 def _is_enough(gaussian: JointModel, spans: list[Span], census: Census) -> bool:
-    """Tell whether the sample holds, of each column, all readings or plenty for its parameters."""
+    """Tell whether the sample holds all readings, or plenty for a series with only short gaps.
+
+    Long gaps lean on the seasons and the drift, which a few parts of a record show badly.
+    """
+    totals = census.counts.sum(axis=0)
     held = sum(census.counts[s.start // BLOCK : -(-s.stop // BLOCK)].sum(axis=0) for s in spans)
     plenty = _READINGS_PER_PARAMETER * gaussian.plain.coefficients.shape[1]
-    return bool((held >= np.minimum(census.counts.sum(axis=0), plenty)).all())
+    counts = census.counts[:, totals > 0]
+    if BLOCK * (counts == 0).sum() > _FEW_IN_LONG_GAPS * (BLOCK - counts).sum():
+        return bool((held >= totals).all())
+    return bool((held >= np.minimum(totals, plenty)).all())
 
 
 @explained_breakdown()
