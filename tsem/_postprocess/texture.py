@@ -32,6 +32,6 @@ def with_offsets(
     offsets = np.column_stack(
         [(stretch.noise(seed + _OTHER_STREAM) @ root.T)[starts, channels] for seed in seeds]
     )
-    own = (shares[rows, channels] ** np.minimum((stops - starts) / _LONG_GAP, 1))[:, None]
+    own = (shares ** np.minimum((stops - starts) / _LONG_GAP, 1))[:, None]
     scores[rows, channels] = own * scores[rows, channels] + np.sqrt(1 - own**2) * offsets
     return scores

@@ -138,7 +138,8 @@ def fold(
 ) -> WindowFill:
     """Give each column's wanted cells their distribution, in the column's own units."""
     spread, marginals = _spread(model, window, stretch, estimate, wanted), []
-    paths = Paths(model, window, np.where(spread.settled, 1.0, own_shares(estimate, spread.width)))
+    shares = np.where(spread.settled, 1.0, own_shares(estimate, spread.width))
+    paths = Paths(model, window, shares[np.isnan(stretch.x)])
     for j, (kind, own) in enumerate(zip(model.encoding.kinds, wanted, strict=True)):
         gaps = Gaps(
             rows=own.slots - stretch.first,

@@ -114,7 +114,7 @@ def fill_wanted(model: SeriesModel, window: Window, wanted: list[Wanted]) -> Win
     if any(len(each.slots) for each in wanted):
         return fill_window(model, window, wanted)
     return WindowFill(
-        Paths(model, window, np.zeros(0)), [Known(each.slots, np.zeros(0)) for each in wanted]
+        Paths(model, window, None), [Known(each.slots, np.zeros(0)) for each in wanted]
     )
 
 

@@ -21,12 +21,12 @@ class Paths:
 
     model: SeriesModel
     window: Window
-    own_shares: Floats  # see ``texture``; empty if there is nothing to draw
+    own_shares: Floats | None  # of the missing cells (see ``texture``); None with nothing to draw
 
     def __call__(self, seeds: list[int], vary_parameters: bool = False) -> Iterator[Floats]:
         """Yield batches (rows, channels, draws)."""
         gaussian = self.model.gaussian
-        if gaussian is None or not self.own_shares.size:
+        if gaussian is None or self.own_shares is None:
             yield np.zeros((0, 0, len(seeds)))
             return
         stretch = self.model.extend(self.window)
