@@ -119,3 +119,9 @@ def test_a_straight_line_among_the_columns_does_not_throw_a_bridge_off():
     truth = sensors(300, 1).assign(elapsed=np.arange(300) / 7)
     frame = truth.assign(a=truth["a"].iloc[::6])
     assert error(told("every 6", tsem.impute, frame), truth, frame) < 1.1 * line_error(truth, frame)
+
+
+def test_an_hour_missed_twice_by_chance_is_no_pattern():
+    frame = sensors(60, 1)
+    frame.iloc[[18, 42]] = np.nan
+    assert noticed(tsem.impute, frame)[1] == []

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tsem
-from tests.data import fleet, gappy
+from tests.data import fleet, gappy, noticed
 from tests.fixtures.make import answers, answers_by_kind
 from tsem._store.schema import FORMAT_VERSION, RECORDS
 
@@ -131,3 +131,13 @@ def test_an_edited_document_gives_a_model_or_a_data_error(tmp_path):
         except tsem.DataError:
             refused += 1
     assert refused > 20
+
+
+def test_a_version_1_model_keeps_its_own_rule_for_spikes():
+    """It takes a peak for a spike however rough the readings around it are."""
+    frame = tsem.datasets.weather()["2013-02-01":"2013-02-02"].copy()
+    frame["temperature"] += np.resize([0, 5, 0, -5], len(frame)) + 32 * (
+        np.arange(len(frame)) == 21
+    )
+    result, _ = noticed(tsem.load(FIXTURES / "v1_joint.tsem").fill, frame)
+    assert np.flatnonzero(result.suspect["temperature"]).tolist() == [21]

@@ -94,7 +94,8 @@ def _in_processes(work: Callable[..., T], tasks: Iterable[Any], n_jobs: int | No
 
     # The backend is named, as the caller's global choice may not yield results one by one.
     parallel = Parallel(n_jobs, backend="loky", return_as="generator")
-    return iter(parallel(delayed(on_one_blas_thread)(work, *task) for task in tasks))
+    results: Iterator[T] = parallel(delayed(on_one_blas_thread)(work, *task) for task in tasks)
+    return results
 
 
 def _load(module: str) -> None:

@@ -61,8 +61,9 @@ def _unread(parts: Ints, seen: Bools, count: int, repeats: float) -> tuple[Bools
     rates = np.bincount(parts, seen, count) / np.maximum(slots, 1)
     unread = (rates <= _RARE * rates.max()) & (slots > 0)
     # Gaps come in runs, so parts side by side count as fewer separate trials.
-    trials = repeats * np.sqrt(unread.sum())
-    by_chance = count * (1 - rates[~unread & (slots > 0)].mean()) ** trials
+    trials = int(repeats) * np.sqrt(unread.sum())
+    missed = 1 - rates[~unread & (slots > 0)].mean() + 1 / len(seen)
+    by_chance = count * min(missed, 1) ** trials
     return unread & (repeats >= 2) & (by_chance < _BY_CHANCE), rates
 
 

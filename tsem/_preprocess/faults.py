@@ -31,6 +31,7 @@ class FaultRule:
     stuck_after: float = np.inf  # equal readings in a row
     rests: tuple[float, ...] = ()  # values that may be held for any time
     zero_jump: float = np.inf  # the least jump into and out of false zeros
+    over_local: float = _OVER_LOCAL  # how many times the changes nearby a spike must be
 
     def _spikes(self, readings: Floats, causal: bool) -> Bools:
         spikes = (readings < self.low) | (readings > self.high)
@@ -44,7 +45,7 @@ class FaultRule:
             if len(peaks):  # A skewed column is rough wherever it is high.
                 around = np.abs(changes).take(peaks[:, None] + _BESIDE, mode="clip")
                 local = np.sort(around, axis=1)[:, -3]  # The largest two may be another spike.
-                spikes[1 + peaks[smaller[peaks] > _OVER_LOCAL * local]] = True
+                spikes[1 + peaks[smaller[peaks] > self.over_local * local]] = True
         return spikes
 
     def _stuck(self, readings: Floats, causal: bool) -> Ints:

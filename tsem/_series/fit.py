@@ -34,7 +34,7 @@ _BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of 
 def _outside_blackouts(values: Floats, counted: Bools, reach: int) -> tuple[Ints, Bools]:
     """Leave out the middle of each long blackout, which costs most and teaches nothing."""
     kept, counted, edge = np.ones(len(values), dtype=bool), counted.copy(), reach + _BLACKOUT_EDGE
-    starts, lengths = runs(np.isnan(values).all(axis=1))
+    starts, lengths = runs(np.asarray(np.isnan(values).all(axis=1)))
     for start, stop in np.column_stack([starts, starts + lengths])[lengths > 4 * edge]:
         kept[start + edge : stop - edge] = False
         counted[start : stop + reach] = False  # The two ends that now meet are no real change.

@@ -32,7 +32,7 @@ _INF = {"float": "inf"}
 _ADDED_IN_2: dict[str, Json] = {
     "SeriesModel": {"bridges": {"dict": []}, "opinions": {"dict": []}},
     "JointModel": {"drift": None},
-    "SpikeRule": {"stuck_after": _INF, "rests": {"tuple": []}, "zero_jump": _INF},
+    "SpikeRule": {"stuck_after": _INF, "rests": {"tuple": []}, "zero_jump": _INF, "over_local": 0},
     "JointPlan": {"eras": 0},
     "Dynamics": {"barred": None, "eras": 0},
 }

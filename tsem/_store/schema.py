@@ -67,7 +67,7 @@ RECORDS = {
     "relations": _record(Relations, "members means sds weights doubt"),
     "channel": _record(Channel, "scale faults offsets floor ceiling keeps_flat resting"),
     "scale": _record(Scale, "power origin low high mean sd"),
-    "faults": _record(FaultRule, "height low high stuck_after rests zero_jump"),
+    "faults": _record(FaultRule, "height low high stuck_after rests zero_jump over_local"),
     "offsets": _record(Offsets, "before after sizes"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
