@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import tsem
-from tests.data import fill, fleet, gappy
+from tests.data import fill, fleet, gappy, told
 
 
 def test_nothing_crosses_between_groups():
@@ -71,3 +71,9 @@ def test_forgotten_groups_are_suggested():
 def test_an_unknown_group_is_an_error():
     with pytest.raises(tsem.DataError, match="group 'w'"):
         tsem.Imputer(groups="site").fit(fleet()).transform(fleet("w"))
+
+
+def test_a_note_is_said_once_for_groups_that_differ_only_in_its_count():
+    frame = fleet("xy", 200)
+    frame.iloc[[50, 250, 330], 1] = 1e6
+    told(r"spikes", tsem.impute, frame, groups="site")

@@ -72,7 +72,7 @@ def notes_by_group(notes_by_key: Mapping[Hashable, list[str]]) -> list[str]:
     kinds: dict[str, tuple[str, list[Hashable]]] = {}
     for key, notes in notes_by_key.items():
         for note in notes:
-            without_counts = re.sub(r"\(\d.*?\)", "", note)
+            without_counts = re.sub(r"\((\w+: )?\d.*?\)", "", note)
             kinds.setdefault(without_counts, (note, []))[1].append(key)
     return [
         note
