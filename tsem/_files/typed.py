@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats
 from tsem._base.checks import as_list, require
 from tsem._base.errors import DataError
 from tsem._files.dates import DATE_ORDERS, refuse_unread
@@ -20,7 +19,7 @@ from tsem._files.options import ReadOptions
 from tsem._files.roles import role_of
 from tsem._files.source import cell_text, refuse_width
 from tsem._files.times import find_time, with_zone
-from tsem._frames.columns import passes_for_numbers
+from tsem._frames.columns import numbers_in, passes_for_numbers
 
 _EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought
 
@@ -38,16 +37,12 @@ class Recipe(NamedTuple):
         columns: dict[str, Any] = {}
         for name, column in table.drop(columns=time.columns).items():
             if name in self.markers:
-                columns[name] = without_markers(_floats(column), self.markers[name])
+                columns[name] = without_markers(numbers_in(column), self.markers[name])
             elif name in self.texts:
                 columns[name] = _as_text(column).astype(self.texts[name]).array
             else:
                 columns[name] = column.array
         return indexed(columns, time)
-
-
-def _floats(column: pd.Series) -> Floats:
-    return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
 
 
 def _as_text(column: pd.Series) -> pd.Series:
@@ -85,7 +80,7 @@ def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recip
     texts, markers, readings = {}, {}, {}
     for name, column in table.drop(columns=time.columns).items():
         if column.dtype.kind in "iuf":
-            values = _floats(column)
+            values = numbers_in(column)
             seems_other = name in time.echoes or role_of(name, [], values)
             if name in as_list(options.text) or (
                 seems_other and name not in as_list(options.numeric)
@@ -104,7 +99,7 @@ def digest(table: pd.DataFrame, rows: int) -> pd.DataFrame:
     kept = np.arange(len(table)) < rows
     for _, column in table.items():
         if column.dtype.kind in "iuf":
-            values = _floats(column)
+            values = numbers_in(column)
             distinct = np.unique(values[np.isfinite(values)])
             for value in (*distinct[:_EXTREMES], *distinct[-_EXTREMES:]):
                 kept[np.flatnonzero(values == value)[:2]] = True

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tsem._base import masks
-from tsem._base.arrays import Bools
+from tsem._base.arrays import Bools, Floats
 from tsem._em.joint import JointModel
 from tsem._em.loop import Stopping
 from tsem._postprocess.bridge import Bridge, fit_bridge
@@ -39,12 +39,11 @@ def _rounds(rows: int, channels: int) -> int:
 
 
 def _calibration(
-    window: Window, sample: Sample, model: SeriesModel, options: Options
+    truth: Floats, sample: Sample, model: SeriesModel, options: Options
 ) -> Calibration:
     """Hide readings, refit without them, and learn from the errors."""
     assert model.gaussian is not None
     encoding, floors = model.encoding, model.encoding.floors
-    truth = encoding.encode(window.values, window.grid.times(window.slots), keep=SPIKE)
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
     rounds = _rounds(*truth.shape)
     # Small data needs a second iteration to forget the hidden readings.
@@ -81,13 +80,11 @@ def _second_opinions(sample: Sample, model: SeriesModel, options: Options) -> di
     return fit_opinions(plans, stretch, gaussian.plain_mean(stretch))
 
 
-def _bridges(window: Window, model: SeriesModel) -> dict[int, Bridge]:
+def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
     """Give a bridge to each channel that is never read at some times."""
-    times, bridges = window.grid.times(window.slots), {}
-    x = model.encoding.encode(window.values, times, keep=SPIKE)[window.counted]
-    days = times.days[window.counted]
+    bridges = {}
     for k, column in enumerate(x.T):
-        coverage = find_coverage(~np.isnan(column), days, window.grid.step)
+        coverage = find_coverage(~np.isnan(column), days, model.grid.step)
         if coverage.usual_gap:
             bridges[k] = fit_bridge(x, k, coverage, model.encoding.scales, days)
     return bridges
@@ -96,7 +93,8 @@ def _bridges(window: Window, model: SeriesModel) -> dict[int, Bridge]:
 def with_corrections(
     model: SeriesModel, window: Window, sample: Sample, options: Options
 ) -> SeriesModel:
-    model = replace(
-        model, opinions=_second_opinions(sample, model, options), bridges=_bridges(window, model)
-    )
-    return replace(model, calibration=_calibration(window, sample, model, options))
+    times = window.grid.times(window.slots)
+    x = model.encoding.encode(window.values, times, keep=SPIKE)
+    bridges = _bridges(x[window.counted], times.days[window.counted], model)
+    model = replace(model, opinions=_second_opinions(sample, model, options), bridges=bridges)
+    return replace(model, calibration=_calibration(x, sample, model, options))
