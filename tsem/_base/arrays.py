@@ -21,14 +21,32 @@ def nearest_readings(seen: Bools) -> tuple[Ints, Ints]:
 
 def runs(flags: Bools) -> tuple[Ints, Ints]:
     """Find the start and the length of each run of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.zeros(len(flags) + 2, dtype=bool)
+    padded[1:-1] = flags
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2] - edges[::2]
 
 
 def equal_runs(values: Floats) -> tuple[Ints, Ints]:
     """Find the start and the length of each run of one value."""
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    return starts, np.diff(starts, append=len(values))
+    is_edge = np.ones(len(values) + 1, dtype=bool)
+    is_edge[1:-1] = values[1:] != values[:-1]
+    edges = is_edge.nonzero()[0]
+    return edges[:-1], edges[1:] - edges[:-1]
+
+
+def quantiles(values: Floats | Ints, *shares: float, lower: bool = False) -> list[float]:
+    """Give NumPy's linear or lower quantiles. Its own call costs many times this sort."""
+    ordered, last, found = np.sort(values), len(values) - 1, []
+    for share in shares:
+        place, beyond = divmod(share * last, 1)
+        low, high = ordered[int(place)], ordered[min(int(place) + 1, last)]
+        found.append(float(low if lower else low + beyond * (high - low)))
+    return found
+
+
+def median(values: Floats | Ints) -> float:
+    return quantiles(values, 0.5)[0]
 
 
 def interpolate(x: Floats, *, hold: bool = False) -> Floats:
@@ -42,3 +60,9 @@ def interpolate(x: Floats, *, hold: bool = False) -> Floats:
         elif len(seen):
             filled[:, j] = np.interp(rows, seen, column[seen])
     return filled
+
+
+def add_at(totals: Floats, places: Ints, values: Floats) -> None:
+    """Add values to flat places, which may repeat."""
+    # Without the view, NumPy is 30 times slower on whatever was computed from an unpickled array.
+    np.add.at(totals.reshape(-1), places.ravel(), values.ravel().view(np.float64))

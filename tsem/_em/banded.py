@@ -1,6 +1,5 @@
-"""A banded positive definite matrix, cut into dense blocks so that LAPACK does the work."""
+"""A positive definite matrix with a band of changing width, in dense panels for LAPACK."""
 
-from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -8,89 +7,123 @@ from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats, Ints
 
-# Smaller blocks cost more in Python's overhead than they save in arithmetic.
-_SMALLEST_BLOCK = 32
+# A narrow panel costs more in Python's overhead, and a broad one in arithmetic outside the band.
+_NARROWEST, _BROADEST, _PANELS_IN_BAND = 32, 128, 5
+_ENTRIES_AT_ONCE = 50_000  # few enough to stay in the processor's cache
 
 
-def block_edges(times: Ints, reach: int) -> list[int]:
-    """Cut cells in time order into blocks of which only neighbours come within ``reach`` steps."""
-    beyond_reach = np.searchsorted(times, times + reach, side="right")
-    edges = [0]
-    linked = int(beyond_reach[0]) if len(times) else 0
-    while edges[-1] < len(times):
-        edges.append(min(max(linked, edges[-1] + _SMALLEST_BLOCK), len(times)))
-        if not reach:  # A row's cells must still share a block.
-            edges[-1] = int(beyond_reach[edges[-1] - 1])
-        linked = int(beyond_reach[edges[-1] - 1])
-    return edges
+class Band:
+    """Where the lower half of a symmetric matrix is kept.
 
+    Its columns are cut into panels of one width, each from its diagonal down to its last linked
+    row. The panels lie on top of each other in one table. Spare cells fill up the last one.
+    """
 
-def _zeros(rows: slice, columns: slice) -> Floats:
-    return np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+    def __init__(self, stops: Ints) -> None:
+        """Cell i is linked to no cell from ``stops[i]`` on."""
+        self.size = len(stops)
+        usual = np.sqrt(((stops - np.arange(self.size)) ** 2).sum() / max(self.size, 1))
+        self.width = width = int(np.clip(usual / _PANELS_IN_BAND // 8 * 8, _NARROWEST, _BROADEST))
+        firsts = np.arange(0, self.size, width)
+        self.heights = np.maximum(stops.take(firsts + width - 1, mode="clip") - firsts, width)
+        self.tops = np.append(0, np.cumsum(self.heights))
+        self.shape = int(self.tops[-1]), width
+        # For each row of the table, its panel and its row in the matrix.
+        self.panels = np.repeat(np.arange(len(firsts)), self.heights)
+        self.rows = np.arange(self.shape[0]) - (self.tops[:-1] - firsts)[self.panels]
+        # Entry (i, j), with i >= j, lies at ``i * width + column_starts[j]`` in the flat table.
+        self.column_starts = (
+            ((self.tops[:-1] - firsts) * width)[:, None] + np.arange(width)
+        ).ravel()
+
+    def parts(self) -> list[slice]:
+        """Cut the table's rows into runs."""
+        count = _ENTRIES_AT_ONCE // self.width
+        return [slice(first, first + count) for first in range(0, self.shape[0], count)]
+
+    def by_panel(self, by_cell: Ints, spare: int) -> Ints:
+        """Arrange a number for each cell as (panels, width)."""
+        arranged = np.full(len(self.column_starts), spare)
+        arranged[: self.size] = by_cell
+        return arranged.reshape(-1, self.width)
 
 
 class BandedMatrix:
-    """A symmetric block tridiagonal matrix Q that is built, factored and inverted in place."""
+    """A matrix Q that is built, factored and inverted in place."""
 
-    def __init__(
-        self, edges: list[int], entries: Callable[[slice, slice], Floats] = _zeros
-    ) -> None:
-        """``entries`` gives the block for some rows and columns."""
-        self._cells = [slice(start, stop) for start, stop in pairwise(edges)]
-        self._own = [entries(cells, cells) for cells in self._cells]
-        self._next = [entries(*pair) for pair in pairwise([*self._cells, slice(0, 0)])]
+    def __init__(self, band: Band) -> None:
+        self.band, self.table = band, np.zeros(band.shape)
+        self._panels = [self.table[top:bottom] for top, bottom in pairwise(band.tops.tolist())]
+        self._diagonal = band.column_starts + band.width * np.arange(len(band.column_starts))
 
-    def add(self, k: int, first: int, square: Floats) -> None:
-        """Add a symmetric matrix over cells from ``first`` on, the last of which is in block k."""
-        earlier = self._cells[k].start - first
-        later = len(square) - earlier
-        self._own[k][:later, :later] += square[earlier:, earlier:]
-        if earlier:
-            self._own[k - 1][-earlier:, -earlier:] += square[:earlier, :earlier]
-            self._next[k - 1][-earlier:, :later] += square[:earlier, earlier:]
+    def add(self, first: int, square: Floats) -> None:
+        """Add a symmetric matrix over the cells from ``first`` on."""
+        width, stop = self.band.width, first + len(square)
+        for k in range(first // width, -(-stop // width)):
+            corner = max(first, k * width)
+            own = square[corner - first :, corner - first : (k + 1) * width - first]
+            self._panels[k][corner % width :, corner % width :][: len(own), : own.shape[1]] += own
 
-    def rows(self) -> Iterator[tuple[slice, Floats]]:
-        """Yield each block's cells and their rows of the band, from the block's first column on."""
-        for cells, own, with_next in zip(self._cells, self._own, self._next, strict=True):
-            yield cells, np.concatenate([own, with_next], axis=1)
+    def add_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        """Add to distinct entries on or below the diagonal."""
+        self.table.reshape(-1)[rows * self.band.width + self.band.column_starts[columns]] += values
 
     def diagonal(self) -> Floats:
-        return np.concatenate([np.zeros(0), *(own.diagonal() for own in self._own)])
+        return np.asarray(self.table.take(self._diagonal[: self.band.size]))
 
     def factor(self) -> float:
-        """Become U with UᵀU = Q, its diagonal blocks inverted, and return log det Q."""
-        for k, own in enumerate(self._own):
-            if k:
-                own -= self._next[k - 1].T @ self._next[k - 1]
-            lower, failed = lapack.dpotrf(own.T, lower=1, overwrite_a=1)
-            if failed:
+        """Become L with LLᵀ = Q, its diagonal blocks inverted, and return log det Q."""
+        width, owed = self.band.width, np.zeros((0, 0))
+        self.table.put(self._diagonal[self.band.size :], 1.0)
+        for panel in self._panels:
+            # ``owed`` is what the earlier panels take from the cells that follow them.
+            own, below, count = panel[:width].T, panel[width:], len(owed)
+            panel[:count, :count] -= owed[:, :width]
+            if lapack.dpotrf(own, 0, 1, 1)[1]:  # upper, cleaned, in place
                 raise np.linalg.LinAlgError("the precision of the missing cells is singular")
-            inverse, _ = lapack.dtrtri(lower, lower=1, overwrite_c=1)
-            self._own[k], self._next[k] = inverse.T, inverse @ self._next[k]
+            lapack.dtrtri(own, 0, 0, 1)
+            below[:] = solved = below.dot(own)
+            earlier, owed = owed, solved.dot(below.T)
+            if count > width:
+                owed[: count - width, : count - width] += earlier[width:, width:]
         return float(-2 * np.log(self.diagonal()).sum())
 
+    def _with_spares(self, b: Floats) -> Floats:
+        return np.concatenate([b, np.zeros((len(self._diagonal) - len(b), *b.shape[1:]))])
+
     def solve_lower(self, b: Floats) -> Floats:
-        """Solve Uᵀy = b."""
-        y = b.copy()
-        for k, cells in enumerate(self._cells):
-            if k:
-                y[cells] -= self._next[k - 1].T @ y[self._cells[k - 1]]
-            y[cells] = self._own[k].T @ y[cells]
-        return y
+        """Solve Ly = b."""
+        y, width = self._with_spares(b), self.band.width
+        for first, panel in zip(range(0, len(y), width), self._panels, strict=True):
+            stop = first + width
+            y[first:stop] = solved = panel[:width].dot(y[first:stop])
+            y[stop : first + len(panel)] -= panel[width:].dot(solved)
+        return y[: len(b)]
 
     def solve_upper(self, y: Floats) -> Floats:
-        """Solve Ux = y. White noise gives a draw with covariance Q⁻¹."""
-        x, later = y.copy(), y[:0]
-        for cells, own, with_next in zip(
-            self._cells[::-1], self._own[::-1], self._next[::-1], strict=True
-        ):
-            x[cells] = later = own @ (x[cells] - with_next @ later)
-        return x
+        """Solve Lᵀx = y. White noise gives a draw with covariance Q⁻¹."""
+        x, width = self._with_spares(y), self.band.width
+        for first, panel in zip(range(0, len(x), width)[::-1], self._panels[::-1], strict=True):
+            stop = first + width
+            left = x[first:stop] - panel[width:].T.dot(x[stop : first + len(panel)])
+            x[first:stop] = panel[:width].T.dot(left)
+        return x[: len(y)]
 
     def invert(self) -> None:
         """Become the entries of Q⁻¹ inside the band, by the Takahashi recursion."""
-        later = np.zeros((0, 0))
-        for k in reversed(range(len(self._cells))):
-            gain = -self._own[k] @ self._next[k]
-            self._next[k] = gain @ later
-            self._own[k] = later = self._own[k] @ self._own[k].T + self._next[k] @ gain.T
+        width, later = self.band.width, np.zeros((0, 0))
+        linked = [0, *(self.band.heights - width).tolist()][:-1]
+        for panel, count in zip(self._panels[::-1], linked[::-1], strict=True):
+            # ``later`` is the covariance of the cells below this panel's own.
+            own, below = panel[:width], panel[width:]
+            gains = panel.dot(own)
+            gains[:width] = own
+            np.negative(gains[width:], out=gains[width:])
+            later.dot(gains[width:], out=below)
+            own[:] = gains.T.dot(panel)
+            window = np.empty((count, count))
+            window[:, :width] = panel[:count, :count]
+            if count > width:
+                window[:width, width:] = below[: count - width].T
+                window[width:, width:] = later[: count - width, : count - width]
+            later = window

@@ -14,7 +14,7 @@ def batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Yield row numbers (g,) and their missing columns (g, m), for each count m above zero."""
     counts = missing.sum(axis=1)
     order = np.argsort(counts, kind="stable")
-    columns = np.nonzero(missing[order])[1]
+    columns = np.flatnonzero(missing[order]) % missing.shape[1]
     done = 0
     for same in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
         count = int(counts[same[0]])

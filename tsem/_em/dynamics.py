@@ -1,13 +1,12 @@
 """The joint model's parameters: a row of the lag matrix, newest block given the earlier ones."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._em.stretch import Stretch, era_bins, lagged, phase_bins, rows_by_layer
+from tsem._em.stretch import Stretch, lagged
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,15 @@ class Dynamics:
         """Leave the cached tables behind when sent to another process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    @property
+    @cached_property
     def shifts(self) -> tuple[int, ...]:
         return (0, *self.lags)
 
-    @property
+    @cached_property
     def reach(self) -> int:
         return max(self.shifts)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The lag matrix's column count."""
         return len(self.shifts) * len(self.persistence)
@@ -63,27 +62,26 @@ class Dynamics:
         steps = np.arange(self.reach)
         return np.asarray(self.persistence[:, None, None] ** np.abs(steps[:, None] - steps))
 
-    @cached_property
-    def start_precisions(self) -> Floats:
-        return np.asarray(np.linalg.inv(self.start_covariances))
+    @property
+    def start_log_determinant(self) -> float:
+        return float(max(self.reach - 1, 0) * np.log(1 - self.persistence**2).sum())
 
     def pad(self, x: Floats, value: float) -> Floats:
         """Put the rows before the first on top."""
         return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
 
     def phases(self, stretch: Stretch) -> Ints:
-        count = len(self.innovations) // (self.eras + 1)
-        return era_bins(stretch, self.eras) * count + phase_bins(stretch.phase, count)
+        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras).of_row
 
-    def phase_rows(self, stretch: Stretch) -> Iterator[tuple[int, Ints]]:
-        return rows_by_layer(self.phases(stretch))
+    def phase_rows(self, stretch: Stretch) -> list[tuple[int, Ints]]:
+        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras).chunks
 
     def residuals(self, padded: Floats, stretch: Stretch) -> Floats:
         """Compute r_t for a completed stretch."""
         residuals = np.empty_like(stretch.x)
         for k, rows in self.phase_rows(stretch):
-            residuals[rows] = (
-                lagged(padded, rows + self.reach, self.shifts) @ self.filters[k, : self.width]
-            )
-            residuals[rows] += stretch.terms[rows] @ self.filters[k, self.width :]
+            filters, table = self.filters[k], lagged(padded, rows + self.reach, self.shifts)
+            own = table.dot(filters[: self.width])
+            own += stretch.terms.take(rows, axis=0).dot(filters[self.width :])
+            residuals[rows] = own
         return residuals

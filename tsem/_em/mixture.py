@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, add_at
 from tsem._base.runtime import step_done
 from tsem._em.batches import batches, pairs
 from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
@@ -73,7 +73,7 @@ def complete(x: Floats, mixture: Mixture) -> Completion:
         ) / 2
         shares = np.exp(log_joint[:, rows] - logsumexp(log_joint[:, rows], axis=0))
         for total, weighted in zip(spread, conditional * shares[:, :, None, None], strict=True):
-            np.add.at(total, places.ravel(), weighted.ravel())
+            add_at(total, places, weighted)
     step_done()
     log_rows = logsumexp(log_joint, axis=0)
     means = np.where(missing, centred + mixture.means[:, None, :], x)

@@ -4,11 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, add_at
 from tsem._base.runtime import step_done
 from tsem._em.banded import BandedMatrix
 from tsem._em.dynamics import Dynamics
-from tsem._em.precision import holes_of, precision
+from tsem._em.holes import holes_of
+from tsem._em.precision import precision
 from tsem._em.stretch import Stretch
 
 
@@ -21,11 +22,14 @@ class Smoother:
 
     def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
-        self._holes = holes_of(stretch, dynamics)
+        self._holes = holes_of(stretch, dynamics.shifts)
         self._band = precision(self._holes, dynamics, dynamics.phases(stretch), scale)
         self._log_determinant = self._band.factor()
-        self.padded = dynamics.pad(np.nan_to_num(stretch.x), 0.0)
-        self.padded.flat[self._holes.places] = self._solve(self._pull(dynamics))
+        self.padded = np.where(self._holes.missing, 0.0, dynamics.pad(stretch.x, 0.0))
+        pull, misfit_at_zero = self._pull(dynamics)
+        halfway = self._band.solve_lower(pull)
+        self.padded.put(self._holes.places, self._band.solve_upper(halfway))
+        self._misfit = misfit_at_zero - halfway @ halfway
         step_done()
 
     @property
@@ -36,25 +40,18 @@ class Smoother:
     def residuals(self) -> Floats:
         return self.dynamics.residuals(self.padded, self.stretch)
 
-    def _pull(self, dynamics: Dynamics) -> Floats:
-        """The slope of the log-density at ``self.padded``, for each missing cell."""
-        p, reach = self.stretch.x.shape[1], dynamics.reach
+    def _pull(self, dynamics: Dynamics) -> tuple[Floats, float]:
+        """At ``self.padded``, the log-density's slope for each missing cell, and the misfit."""
         residuals, pull = dynamics.residuals(self.padded, self.stretch), np.zeros(self.padded.size)
-        offsets = (np.arange(p) + p * (reach - np.array(dynamics.shifts))[:, None]).ravel()
+        misfit = 0.0
         for k, rows in dynamics.phase_rows(self.stretch):
-            scale = 1.0 if self._scale is None else self._scale[rows]
-            weighted = (
-                residuals[rows] / scale @ dynamics.whiteners[k] @ dynamics.whiteners[k].T / scale
-            )
-            np.subtract.at(
-                pull,
-                (p * rows[:, None] + offsets).ravel(),
-                (weighted @ dynamics.filters[k, : dynamics.width].T).ravel(),
-            )
-        return pull[self._holes.places]
-
-    def _solve(self, pull: Floats) -> Floats:
-        return self._band.solve_upper(self._band.solve_lower(pull))
+            scale = 1.0 if self._scale is None else self._scale.take(rows, axis=0)
+            whitened = (residuals.take(rows, axis=0) / scale).dot(dynamics.whiteners[k])
+            misfit += np.vdot(whitened, whitened)
+            weighted = whitened.dot(dynamics.whiteners[k].T) / scale
+            places = self._holes.p * rows[:, None] + self._holes.offsets
+            add_at(pull, places, weighted.dot(dynamics.filters[k, : dynamics.width].T))
+        return -pull[self._holes.places], misfit
 
     def _spread_out(self, by_cell: Floats) -> Floats:
         """Put values of the missing cells (m, ...) in their places (n, p, ...)."""
@@ -70,10 +67,9 @@ class Smoother:
 
     def shifts_under(self, others: list[Dynamics]) -> Floats:
         """How the mean moves, to first order, under each of some nearby models (n, p, models)."""
-        here = self._pull(self.dynamics)
-        return self._spread_out(
-            self._solve(np.column_stack([self._pull(other) - here for other in others]))
-        )
+        here, *there = (self._pull(each)[0] for each in (self.dynamics, *others))
+        changes = np.column_stack(there) - here[:, None]
+        return self._spread_out(self._band.solve_upper(self._band.solve_lower(changes)))
 
     @cached_property
     def _covariance(self) -> BandedMatrix:
@@ -87,50 +83,15 @@ class Smoother:
 
     @cached_property
     def spread(self) -> Floats:
-        """The conditional covariances of the lag matrix's counted rows, summed (width, width).
-
-        A pair of cells shows up in every row that has both among its lags. So the covariances are
-        summed once by the pair's distance, keeping apart the times near the counted rows' ends.
-        """
-        holes, shifts, reach = self._holes, np.array(self.dynamics.shifts), self.dynamics.reach
-        p = self.stretch.x.shape[1]
-        shown = np.pad(self.stretch.counted, reach)[np.arange(len(self.padded))[:, None] + shifts]
-        inner = shown.all(axis=1) | ~shown.any(axis=1)
-        kinds = np.where(inner, shown[:, 0], 1 + np.cumsum(~inner))
-        shown_by_kind = np.vstack([np.zeros(len(shifts)), np.ones(len(shifts)), shown[~inner]])
-        span = (reach + 1) * p
-        sums = np.zeros((len(shown_by_kind), p, span + 1))
-        starts = (kinds[holes.times] * p + holes.columns) * (span + 1)
-        for cells, covariances in self._covariance.rows():
-            later = (
-                holes.places[cells.start :][: covariances.shape[1]] - p * holes.times[cells, None]
-            )
-            later[(later < 0) | (later > span)] = span  # a place that is never read
-            np.add.at(sums.ravel(), (starts[cells, None] + later).ravel(), covariances.ravel())
-        by_shift = np.tensordot(shown_by_kind.T, sums[:, :, :-1], 1).reshape(
-            len(shifts), p, reach + 1, p
-        )
-        total = np.zeros((len(shifts), p, len(shifts), p))
-        for a, shift in enumerate(shifts):
-            total[a, :, : a + 1] = by_shift[a][:, shift - shifts[: a + 1]]
-            total[a, :, a] = by_shift[a][:, 0].T  # Within one time, only later columns were seen.
-        lower = np.tril(total.reshape(len(shifts) * p, -1))
-        return lower + np.tril(lower, -1).T
+        """The conditional covariances of the lag matrix's counted rows, summed (width, width)."""
+        return self._holes.summed_over_rows(self._covariance)
 
     def loglik(self) -> float:
         """The log-density of the stretch's readings."""
-        dynamics = self.dynamics
-        scale = np.ones_like(self.residuals) if self._scale is None else self._scale
-        scaled = self.residuals / scale
-        twice = (
-            self._log_determinant
-            + 2 * np.log(scale).sum()
-            + np.log(2 * np.pi) * (~np.isnan(self.stretch.x)).sum()
-        )
-        for k, rows in dynamics.phase_rows(self.stretch):
-            twice += ((scaled[rows] @ dynamics.whiteners[k]) ** 2).sum()
-            twice -= 2 * len(rows) * np.log(np.diag(dynamics.whiteners[k])).sum()
-        padding = self.padded[: dynamics.reach].T
-        twice += np.einsum("ja,jab,jb->", padding, dynamics.start_precisions, padding)
-        twice -= np.linalg.slogdet(dynamics.start_precisions)[1].sum()
+        dynamics, readings = self.dynamics, self.padded.size - len(self._holes.places)
+        by_layer = np.log(dynamics.whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        twice = self._misfit + self._log_determinant + dynamics.start_log_determinant
+        twice += np.log(2 * np.pi) * readings - 2 * by_layer[dynamics.phases(self.stretch)].sum()
+        if self._scale is not None:
+            twice += 2 * np.log(self._scale).sum()
         return float(-twice / 2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
+from tsem._base.arrays import Bools, Floats, interpolate, median, nearest_readings
 from tsem._em.regression import BARRING_RIDGE
 from tsem._em.stretch import Stretch
 
@@ -15,9 +15,7 @@ def _fading_lines(rest: Floats) -> Floats:
     seen = ~np.isnan(rest)
     readings, rows = rest[seen], np.arange(len(rest))
     kept = 1 - (np.diff(readings) ** 2).sum() / (2 * readings @ readings + 1e-12)
-    fade = (
-        np.clip(kept, 0.01, 1) ** (1 / np.median(np.diff(rows[seen]))) if len(readings) > 1 else 1
-    )
+    fade = np.clip(kept, 0.01, 1) ** (1 / median(np.diff(rows[seen]))) if len(readings) > 1 else 1
     before, after = nearest_readings(seen)
     depth = np.minimum(
         np.where(before < 0, np.inf, rows - before),

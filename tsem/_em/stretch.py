@@ -5,13 +5,22 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tsem._base.arrays import Bools, Floats, Ints
 
 T = TypeVar("T")
+S = TypeVar("S", bound=np.generic)
 
 _NOISE_BLOCK = 256
 _CHUNK_ROWS = 512
+
+
+class Layers(NamedTuple):
+    """Which set of parameters each row takes."""
+
+    of_row: Ints
+    chunks: list[tuple[int, Ints]]  # a layer, and some of its rows
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,15 @@ class Stretch:
     first: int = 0  # the first row's place in the whole series
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def layers(self, phases: int, eras: int) -> Layers:
+        """Number the phases of each era, then those of all other times."""
+        key = f"layers {phases} {eras}"
+        if key not in self.memo:
+            of_row = era_bins(self, eras) * phases + phase_bins(self.phase, phases)
+            self.memo[key] = Layers(of_row, list(rows_by_layer(of_row)))
+        layers: Layers = self.memo[key]
+        return layers
 
     def noise(self, seed: int) -> Floats:
         """White noise tied to places in the whole series, so overlapping stretches share it."""
@@ -68,16 +86,16 @@ def era_bins(stretch: Stretch, count: int) -> Ints:
     return np.where(inside, (stretch.age * count).astype(np.int64), count)
 
 
-def rows_by_layer(layers: Ints, size: int = _CHUNK_ROWS) -> Iterator[tuple[int, Ints]]:
+def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:
     """Yield the rows of each layer in chunks, so that the whole lag matrix is never held."""
     order = np.argsort(layers.astype(np.int16), kind="stable")  # Small integers sort in one pass.
     ends = np.cumsum(np.bincount(layers)).tolist()
     for k, (start, stop) in enumerate(zip([0, *ends], ends, strict=False)):
-        for first in range(start, stop, size):
-            yield k, order[first : min(first + size, stop)]
+        for first in range(start, stop, _CHUNK_ROWS):
+            yield k, order[first : min(first + _CHUNK_ROWS, stop)]
 
 
-def lagged(padded: Floats, rows: Ints, shifts: Sequence[int]) -> Floats:
+def lagged(padded: NDArray[S], rows: Ints, shifts: Sequence[int]) -> NDArray[S]:
     """Build rows of the lag matrix: side by side, ``padded[rows - shift]`` for each shift."""
-    taken: Floats = padded.take(rows[:, None] - np.asarray(shifts), axis=0)
+    taken: NDArray[S] = padded.take(rows[:, None] - np.asarray(shifts), axis=0)
     return taken.reshape(len(rows), len(shifts) * padded.shape[1])

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
-from tsem._base.arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats, add_at
 from tsem._em.stretch import Stretch, phase_bins
 
 _MEMORIES, _KIN_MEMORY = (1.5, 8, 60), 4  # steps: a burst, a spell, a season; the others' unrest
@@ -27,10 +27,10 @@ def fit_log_scale(
 ) -> Floats:
     """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
     inverse = np.linalg.inv(features.T @ features + strength * np.eye(len(prior)))
-    slopes = prior + inverse @ features.T @ (np.log(sizes) + _LOG_SHORTFALL - features @ prior)
+    slopes = prior + inverse @ ((np.log(sizes) + _LOG_SHORTFALL - features @ prior) @ features)
     for _ in range(_NEWTON_STEPS):
         # Bounding the surprise keeps a few huge errors from setting the slopes.
-        ratios = sizes * np.exp(-features @ slopes)
+        ratios = sizes * np.exp(features @ -slopes)
         surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
         slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
     return np.asarray(slopes)
@@ -38,11 +38,17 @@ def fit_log_scale(
 
 def nearby(values: Floats, memory: float, causal: bool) -> Floats:
     """Sum the other times, along the last axis, with weights that fade with distance."""
-    fade = np.exp(-1 / memory)
-    total: Floats = lfilter([0, fade], [1, -fade], values)
-    if not causal:
-        total += lfilter([0, fade], [1, -fade], values[..., ::-1])[..., ::-1]
-    return total
+    fade, n = np.exp(-1 / memory), values.shape[-1]
+    columns = values.reshape(-1, n).T
+    # The matrix of the weights has a banded inverse, so the sums solve a banded system.
+    if causal or n == 1:
+        total = lapack.dtbtrs(np.tile([1, -fade], (n, 1)).T, columns, "L", diag="U")[0]
+    else:
+        pivots = np.full(n, 1 / (1 - fade**2))
+        pivots[-1] = 1
+        total = lapack.dpttrs(pivots, np.full(n - 1, -fade), columns)[0]
+    total -= columns
+    return np.asarray(total.T.reshape(values.shape))
 
 
 def informative(stretch: Stretch) -> Bools:
@@ -73,13 +79,15 @@ class Volatility:
         ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
         return [np.log(cycle), *ratios, np.clip(filled.T, -3, 3, order="C"), np.ones_like(cycle)]
 
-    def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
-        """The log of each cell's expected residual size, relative to its column's usual one."""
-        total, *rest = self._features(stretch, filled, residuals)
-        total *= self.slopes[:, :1]
-        for feature, slope in zip(rest, self.slopes.T[1:], strict=True):
+    def _combined(self, features: list[Floats]) -> Floats:
+        total = features[0] * self.slopes[:, :1]
+        for feature, slope in zip(features[1:], self.slopes.T[1:], strict=True):
             total += feature * slope[:, None]
         return np.asarray(np.clip(total.T, np.log(_CALMEST), np.log(_ROUGHEST), order="C"))
+
+    def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
+        """The log of each cell's expected residual size, relative to its column's usual one."""
+        return self._combined(self._features(stretch, filled, residuals))
 
     def innovation_scale(
         self, stretch: Stretch, filled: Floats, residuals: Floats, phases: int
@@ -95,8 +103,9 @@ class Volatility:
             pattern = np.log(self.by_phase)
             bins = len(pattern)
             part = phase_bins(np.arange(bins) / bins, phases)
-            levels = np.array([pattern[part == k].mean(axis=0) for k in range(phases)])
-            unrest = expected - levels[phase_bins(stretch.phase, phases)]
+            members = part == np.arange(phases)[:, None]
+            levels = members @ pattern / members.sum(axis=1, keepdims=True)
+            unrest = expected - levels.take(phase_bins(stretch.phase, phases), axis=0)
         shared = unrest.mean(axis=1, keepdims=True)
         log_scale = _SHARED_UNREST * shared + _OWN_UNREST * (unrest - shared)
         # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
@@ -119,7 +128,7 @@ def fit_volatility(
 
     phases, width = phase_bins(stretch.phase, bins), bins / _CYCLE_SMOOTHING
     totals = np.zeros((bins, 2, p))
-    np.add.at(totals, phases, np.stack([sizes, counts], axis=1))
+    add_at(totals, 2 * p * phases[:, None] + np.arange(2 * p), np.hstack([sizes, counts]))
     totals = gaussian_filter1d(totals, width, axis=0, mode="wrap") + _PRIOR_READINGS / max(
         1, 2 * width
     )
@@ -133,16 +142,15 @@ def fit_volatility(
     kinship /= np.maximum(kinship.max(axis=0), 1e-6)
 
     model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal)
-    features = np.stack(model._features(stretch, filled, residuals), axis=2)
-    prior = np.zeros(features.shape[2])
-    slopes = [
-        fit_log_scale(features[j, rows], sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE)
-        for j, rows in enumerate(counts.T)
-    ]
+    features = model._features(stretch, filled, residuals)
+    prior, slopes = np.zeros(len(features)), []
+    for j, rows in enumerate(counts.T):
+        own = np.array([each[j] for each in features]).compress(rows, axis=1).T
+        slopes.append(fit_log_scale(own, sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE))
     model = replace(model, slopes=np.array(slopes))
 
     # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
-    left = sizes / np.exp(model.log_scale(stretch, filled, residuals))
+    left = sizes / np.exp(model._combined(features))
     shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
     return replace(
         model, jumpiness=np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
