@@ -185,7 +185,11 @@ class Grid:
         steps = self.steps(slots)
         if self.step.clock == "row":
             return Times(steps, steps)
-        return Times((ticks(self.stamps(slots), "wall") - 4 * DAY) / DAY, steps)
+        if self.zone is None:
+            wall = _naive_stamps(self._ticks(slots), self.step.clock).view(np.int64)
+        else:
+            wall = ticks(self.stamps(slots), "wall")
+        return Times((wall - 4 * DAY) / DAY, steps)
 
     def age(self, times: Times) -> Floats | None:
         """Say how far through this grid some times are. Rows without a time have no such place."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
 from tsem._base.errors import DataError
 from tsem._frames.grid import DAY, MONTH, MONTHLY, Clock, Grid, Step, ticks
 
@@ -124,8 +124,8 @@ def _on_clock(index: pd.Index, clock: Clock) -> _Candidate | None:
         return None
     sizes, counts = np.unique(spacings, return_counts=True)
     guesses = {
-        sizes[counts.argmax()],
-        *np.quantile(spacings, [0.02, 0.1, 0.25, 0.5], method="lower"),
+        float(sizes[counts.argmax()]),
+        *quantiles(spacings, 0.02, 0.1, 0.25, 0.5, lower=True),
     }
     if clock in MONTHLY:
         guesses = {max(1, round(guess / MONTH)) * MONTH for guess in guesses}
@@ -191,7 +191,7 @@ def _is_supported(index: pd.Index, best: _Candidate) -> bool:
     ):
         return False
     # A clock that runs fast or slow keeps to no grid either, but its spacings are steady.
-    jitter = np.median(np.abs(spacings / size - np.rint(spacings / size)))
+    jitter = median(np.abs(spacings / size - np.rint(spacings / size)))
     return bool(jitter < _STEADY or abs(_alignment(readings, size)) > _ALIGNED)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, nearest_readings
+from tsem._base.arrays import Bools, Floats, median, nearest_readings
 from tsem._kinds.kind import Column, Gaps, Kind, Surroundings
 from tsem._postprocess.marginal import Known, Marginal
 
@@ -16,7 +16,7 @@ _FEWEST_REPEATS_DUE = 5
 def seems_held(column: Column) -> bool:
     """Tell readings at uneven times that never repeat. Only the user can know for sure."""
     readings, spacings = column.readings, np.diff(np.flatnonzero(~np.isnan(column.values)))
-    if len(readings) < _FEWEST_READINGS or np.median(spacings) < 2:
+    if len(readings) < _FEWEST_READINGS or median(spacings) < 2:
         return False
     changes = np.abs(np.diff(readings))
     shares = np.unique(readings, return_counts=True)[1] / len(readings)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, quantiles
 from tsem._frames.step import ROWS
 from tsem._kinds.kind import Channel, Column, Gaps, Kind, limits
 from tsem._postprocess.marginal import Continuous, Marginal
@@ -25,7 +25,7 @@ def _ceiling(column: Column, readings: Floats) -> float | None:
     if readings.min() < 0 or not 1 < readings.max() <= 100:
         return None
     is_named = column.is_named(_PERCENTAGES) or "%" in str(column.name)
-    is_crowded = np.quantile(readings, 0.95) >= _CROWDED and not column.is_named("t temp.*")
+    is_crowded = quantiles(readings, 0.95)[0] >= _CROWDED and not column.is_named("t temp.*")
     return 100.0 if is_named or is_crowded else None
 
 

@@ -59,10 +59,10 @@ class State(Kind):
 
     @staticmethod
     def suits(column: Column) -> bool:
-        values, ranks, counts = np.unique(column.readings, return_inverse=True, return_counts=True)
-        is_whole = bool((values % 1 == 0).all())
-        if len(ranks) < _FEWEST_READINGS or len(values) > _MOST_FOUND:
+        values, counts = np.unique(column.readings, return_counts=True)
+        if counts.sum() < _FEWEST_READINGS or len(values) > _MOST_FOUND:
             return False
+        ranks, is_whole = np.searchsorted(values, column.readings), bool((values % 1 == 0).all())
         if is_whole and column.is_named(_NAMES):
             return True
         moves = np.abs(np.diff(ranks))

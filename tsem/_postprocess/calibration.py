@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints, quantiles
 from tsem._em.volatility import fit_log_scale
 from tsem._postprocess.cells import AT_FLOOR, LEANS_ON, LONG_OUTAGE, OUTAGE, SITUATIONS, Cells
 from tsem._postprocess.spread import Z50, Z90, Spread
@@ -158,10 +158,10 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
     if len(sizes) < _FEWEST_FOR_QUANTILES:
         return prior
     evidence = _evidence(gaps)
-    widths = np.log(np.maximum(np.quantile(np.abs(sizes), [0.5, 0.9]), 1e-3) / [Z50, Z90])
-    below, middle, above = np.quantile(sizes, [0.05, 0.5, 0.95])
+    widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
+    below, middle, above = quantiles(sizes, 0.05, 0.5, 0.95)
     lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
-    own = np.append(widths, np.clip(lopsided, -_MOST_SKEW, _MOST_SKEW))
+    own = np.array([*widths, min(max(lopsided, -_MOST_SKEW), _MOST_SKEW)])
     return np.asarray(prior + (own - prior) * evidence / (evidence + _QUANTILE_PRIORS))
 
 
@@ -171,22 +171,22 @@ def _quantiles(cells: Cells, sizes: Floats, p: int) -> Floats:
     def measured(chosen: Bools | slice, prior: Floats) -> Floats:
         return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
 
-    quantiles = np.zeros((SITUATIONS, p, 3))
+    table = np.zeros((SITUATIONS, p, 3))
     overall = measured(slice(None), np.zeros(3))
     by_channel = np.array([measured(cells.channel == j, overall) for j in range(p)])
     for situation in range(SITUATIONS):
         alike, priors = cells.situation == situation, by_channel
         if situation in LEANS_ON:
             parent = measured(cells.situation == LEANS_ON[situation], overall)
-            priors = quantiles[LEANS_ON[situation]] + measured(alike, parent) - parent
+            priors = table[LEANS_ON[situation]] + measured(alike, parent) - parent
         elif situation != AT_FLOOR and p > 1:
             priors = by_channel + measured(alike, overall) - overall
-        quantiles[situation] = [measured(alike & (cells.channel == j), priors[j]) for j in range(p)]
+        table[situation] = [measured(alike & (cells.channel == j), priors[j]) for j in range(p)]
     if len(sizes):
         # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
         evidence = np.bincount(cells.situation, cells.gap**-_GAP_DISCOUNT, SITUATIONS) / p
-        quantiles[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + evidence))[:, None, None]
-    return quantiles
+        table[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + evidence))[:, None, None]
+    return table
 
 
 def _gain(cells: Cells, floors: Floats) -> Floats:

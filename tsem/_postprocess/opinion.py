@@ -57,6 +57,12 @@ class _Inputs(NamedTuple):
     terms: Floats
     age: Floats
 
+    def take(self, rows: Ints) -> "_Inputs":
+        completed, terms, age, *means = (
+            each.take(rows, axis=0) for each in (self.completed, self.terms, self.age, *self.means)
+        )
+        return _Inputs(completed, means, terms, age)
+
 
 def _inputs(stretch: Stretch, completed: Floats) -> _Inputs:
     ones = np.ones((len(completed), 1))
@@ -118,8 +124,8 @@ def _fit(blank: Opinion, inputs: _Inputs, column: Floats) -> Opinion:
     hinges = np.random.default_rng(0).standard_normal((count + 1, _BENDS))
     hinges *= np.append(np.full(count, max(count, 1) ** -0.5), _BEND_SPREAD)[:, None]
     opinion, seen = replace(blank, hinges=hinges), ~np.isnan(column)
-    features, drifting = _features(opinion, inputs)
-    features, target = features[seen], column[seen]
+    features, drifting = _features(opinion, inputs.take(np.flatnonzero(seen)))
+    target = column[seen]
     ridge = np.full(features.shape[1], _RIDGE)
     ridge[-drifting:] = _DRIFT_RIDGE
     ridge = np.diag(ridge * (len(target) + _EXTRA_READINGS))
@@ -179,16 +185,26 @@ def fit_opinions(
     return {k: _fit(plan, inputs, stretch.x[:, k]) for k, plan in plans.items()}
 
 
-def _kriged(residuals: Floats, readings: Ints, gap: Ints, memory: Floats) -> Floats:
+def _near(readings: Ints, gap: Ints) -> Ints:
+    """Choose the readings on both sides from which the residual is carried into a gap."""
     place = np.searchsorted(readings, gap[0])
     chosen = np.concatenate([place - 1 - _REACHES, place + _REACHES])
-    near = readings[chosen[(chosen >= 0) & (chosen < len(readings))]]
+    return np.asarray(readings[chosen[(chosen >= 0) & (chosen < len(readings))]])
 
-    def covariance(rows: Ints) -> Floats:
-        return np.asarray(np.exp(-np.abs(rows[:, None] - near)[:, :, None] / _FADES) @ memory)
 
-    noise = max(1 - memory.sum(), _LEAST_NOISE) * np.eye(len(near))
-    return np.asarray(covariance(gap) @ np.linalg.solve(covariance(near) + noise, residuals[near]))
+def _guesses(opinion: Opinion, inputs: _Inputs, column: Floats, gaps: list[Ints]) -> list[Floats]:
+    """Give the regression's values in each gap, with its residual kriged into them."""
+    readings, guess = np.flatnonzero(~np.isnan(column)), np.zeros(len(column))
+    nears = [_near(readings, gap) for gap in gaps]
+    rows = np.unique(np.concatenate(gaps + nears))
+    guess[rows] = _features(opinion, inputs.take(rows))[0] @ opinion.weights
+    by_distance = opinion.memory @ np.exp(-np.arange(len(column)) / _FADES[:, None])
+    noise, found = max(1 - opinion.memory.sum(), _LEAST_NOISE), []
+    for gap, near in zip(gaps, nears, strict=True):
+        among, across = (by_distance[np.abs(each[:, None] - near)] for each in (near, gap))
+        shares = np.linalg.solve(among + noise * np.eye(len(near)), column[near] - guess[near])
+        found.append(guess[gap] + across @ shares)
+    return found
 
 
 def second_opinion(opinions: dict[int, Opinion], stretch: Stretch, completed: Floats) -> Floats:
@@ -203,17 +219,13 @@ def second_opinion(opinions: dict[int, Opinion], stretch: Stretch, completed: Fl
         weights = np.interp(lengths / opinion.long, [_FADE_IN, 1], [0, 1])
         if not weights.any():
             continue
-        guess = _features(opinion, inputs)[0] @ opinion.weights
-        residuals, readings = column - guess, np.flatnonzero(~np.isnan(column))
-        for i in np.flatnonzero(weights):
-            gap = np.arange(starts[i], starts[i] + lengths[i])
-            first, second = (
-                completed[gap, k],
-                guess[gap] + _kriged(residuals, readings, gap, opinion.memory),
-            )
-            second = np.clip(
-                second, np.minimum(opinion.low, first), np.maximum(opinion.high, first)
-            )
+        chosen = np.flatnonzero(weights)
+        gaps = [np.arange(starts[i], starts[i] + lengths[i]) for i in chosen]
+        for i, gap, guess in zip(
+            chosen, gaps, _guesses(opinion, inputs, column, gaps), strict=True
+        ):
+            first = completed[gap, k]
+            second = guess.clip(np.minimum(opinion.low, first), np.maximum(opinion.high, first))
             depth = np.minimum(gap - gap[0], gap[-1] - gap) + 1
             departures[gap, k] = (
                 weights[i] * (second - first) * -np.expm1(-depth / (_EDGE * opinion.long))

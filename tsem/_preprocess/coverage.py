@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints, nearest_readings, runs
+from tsem._base.arrays import Bools, Floats, Ints, median, nearest_readings, runs
 from tsem._em.stretch import phase_bins
 from tsem._frames.grid import MONDAY, YEAR_DAYS, Step
 
@@ -48,11 +48,11 @@ class Coverage:
 
 def _spacing(slots: Ints) -> int:
     spacings = np.diff(slots)
+    if (adjacent := (spacings == 1).sum()) > _RARE * len(spacings):
+        return 1
     # Readings scattered at random would follow each other this often.
-    due = len(spacings) / np.mean(np.minimum(spacings, 10 * np.median(spacings)))
-    adjacent = (spacings == 1).sum()
-    is_slow = adjacent <= _RARE * len(spacings) and adjacent <= due / 4
-    return int(np.median(spacings)) if is_slow else 1
+    due = len(spacings) / np.mean(np.minimum(spacings, 10 * median(spacings)))
+    return int(median(spacings)) if adjacent <= due / 4 else 1
 
 
 def _unread(parts: Ints, seen: Bools, count: int, repeats: float) -> tuple[Bools, Floats]:
@@ -89,7 +89,7 @@ def find_coverage(seen: Bools, days: Floats, step: Step) -> Coverage:
     starts, lengths = runs(~seen)
     so_far = np.append(0, np.cumsum(unread[parts]))
     nightly = lengths[so_far[starts + lengths] > so_far[starts]]
-    usual = min(int(np.median(nightly)), round(1 / step.days / _ORDINARY))
+    usual = min(int(median(nightly)), round(1 / step.days / _ORDINARY))
     return Coverage(spacing, rates >= _WELL_READ * rates.max(), usual)
 
 

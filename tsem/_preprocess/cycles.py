@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import minimize_scalar
 
-from tsem._base.arrays import Floats, Ints, interpolate
+from tsem._base.arrays import Floats, Ints, interpolate, median
 
 _MOST_CYCLES, _TEETH = 8, 6
 _FEWEST_REPEATS = 5
@@ -30,7 +30,7 @@ def _background(power: Floats) -> Floats:
         edges.append(edges[-1] + max(min(3 * edges[-1], 40), edges[-1] // 4))
     edges[-1] = len(power)
     bands = list(pairwise(edges))
-    medians = [np.median(power[low:high]) + 1e-300 for low, high in bands]
+    medians = [median(power[low:high]) + 1e-300 for low, high in bands]
     centres = np.log([(low + high - 1) / 2 for low, high in bands])
     return np.asarray(
         np.exp(np.interp(np.log(np.arange(len(power)) + 1e-9), centres, np.log(medians)))

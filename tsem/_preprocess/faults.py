@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, runs
+from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles, runs
 
 SOUND, SPIKE, STUCK, FALSE_ZERO = range(4)
 FAULT_NAMES = {SPIKE: "spikes", STUCK: "stuck spells", FALSE_ZERO: "outages logged as zero"}
@@ -50,7 +50,9 @@ class FaultRule:
 
     def _stuck(self, readings: Floats, causal: bool) -> Ints:
         starts, lengths = equal_runs(readings)
-        stuck = (lengths >= self.stuck_after) & ~np.isin(readings[starts], self.rests)
+        long = lengths >= self.stuck_after
+        starts, lengths = starts[long], lengths[long]
+        stuck = (readings[starts, None] != self.rests).all(axis=1)
         for i in np.flatnonzero(stuck):
             start, stop = starts[i], starts[i] + lengths[i]
             sides = [
@@ -66,7 +68,7 @@ class FaultRule:
 
     def _false_zeros(self, readings: Floats, causal: bool) -> Ints:
         starts, lengths = runs(readings == 0)
-        sizes = np.pad(np.abs(readings), 1, constant_values=np.nan)
+        sizes = np.concatenate([[np.nan], np.abs(readings), [np.nan]])
         into, out = sizes[starts], sizes[starts + lengths + 1]
         ends_abruptly = causal | ~(out <= self.zero_jump)  # They may last to the end.
         abrupt = (into > self.zero_jump) & ends_abruptly
@@ -77,7 +79,7 @@ class FaultRule:
         faults, rows = np.zeros(len(column), dtype=np.int8), np.flatnonzero(~np.isnan(column))
         readings = column[rows]
         faults[rows[self._spikes(readings, causal)]] = SPIKE
-        if (np.diff(readings) == 0).sum() >= self.stuck_after - 1:
+        if np.count_nonzero(readings[1:] == readings[:-1]) >= self.stuck_after - 1:
             faults[rows[self._stuck(readings, causal)]] = STUCK
         if np.isfinite(self.zero_jump) and not readings.all():
             faults[rows[self._false_zeros(readings, causal)]] = FALSE_ZERO
@@ -89,7 +91,7 @@ class FaultRule:
 
 
 def _repeat_chance(readings: Floats) -> float:
-    return float(((np.diff(readings) == 0).sum() + 1) / (len(readings) + 1))
+    return float((np.count_nonzero(readings[1:] == readings[:-1]) + 1) / (len(readings) + 1))
 
 
 def _ranges(starts: Ints, stops: Ints) -> Ints:
@@ -109,8 +111,8 @@ def _zero_jump(readings: Floats, days: Floats, step_days: float) -> float:
     changes = np.abs(np.diff(others))
     if not changes.any():
         return np.inf
-    large, rare = np.quantile(changes[changes > 0], [0.8, 0.99])
-    nearest = np.quantile(np.abs(others), 0.005)
+    large, rare = quantiles(changes[changes > 0], 0.8, 0.99)
+    (nearest,) = quantiles(np.abs(others), 0.005)
     return float(nearest / 2 if nearest > _CLEAR * large else max(_ABRUPT * large, rare))
 
 
@@ -120,12 +122,12 @@ def _stuck_rule(
     """A sensor sticks at an ordinary reading. Zero, the top, and a drop to the bottom are rests."""
     starts, lengths = equal_runs(readings)
     values, low, high = readings[starts], float(readings.min()), float(readings.max())
-    free = lengths[~np.isin(values, [0.0, low, high])]
+    free = lengths[(values != 0) & (values != low) & (values != high)]
     if len(free) < _FEWEST_CHANGES:
         return np.inf, ()
-    after = max(_SHORTEST_STUCK, _OVER_LONG_RUNS * float(np.quantile(free, 0.98, method="lower")))
+    after = max(_SHORTEST_STUCK, _OVER_LONG_RUNS * quantiles(free, 0.98, lower=True)[0])
     held, counts = np.unique(values[lengths >= after], return_counts=True)
-    top = np.quantile(values, _TOP, method="lower")
+    (top,) = quantiles(values, _TOP, lower=True)
     tops = [each for each in (*held.tolist(), high) if 0 <= each - top <= _SATURATED * large_change]
     rests = {0.0, *tops, *held[counts >= _FEWEST_RESTS].tolist()}
     drops = -np.diff(values, prepend=np.inf)[(values == low) & (lengths >= after)]
@@ -143,8 +145,8 @@ def fit_fault_rule(column: Floats, days: Floats, step_days: float, may_rest: boo
     if len(changes) < _FEWEST_CHANGES:
         return FaultRule()
     trimmed = max(5, len(readings) // 50)
-    low, high = np.partition(readings, [trimmed, -1 - trimmed])[[trimmed, -1 - trimmed]].tolist()
-    height = _LARGE_CHANGES * float(np.quantile(changes, 0.8))
+    low, high = np.sort(readings)[[trimmed, -1 - trimmed]].tolist()
+    height = _LARGE_CHANGES * quantiles(changes, 0.8)[0]
     reach = max(_USUAL_RANGES * (high - low), 5 * height)
     zero_jump = np.inf if may_rest else _zero_jump(readings, days[seen], step_days)
     return FaultRule(

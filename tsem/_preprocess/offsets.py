@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, median, quantiles
 
 _MOST_STEPS = 4  # A column that jumps so far more often than this does it by nature.
 _SIDE = 200  # readings on each side whose medians must differ as the jump does
@@ -24,6 +24,8 @@ class Offsets:
     sizes: Floats = field(default_factory=lambda: np.zeros(0))
 
     def at(self, times: Floats) -> Floats:
+        if not len(self.sizes):
+            return np.zeros(len(times))
         passed = np.searchsorted((self.before + self.after) / 2, times)
         return np.append(0.0, np.cumsum(self.sizes))[passed]
 
@@ -37,8 +39,8 @@ def _size(left: Floats, right: Floats, rare: float, usual: float) -> float:
     """Measure the step between two runs of readings; 0 if it is none."""
     if min(len(left), len(right)) < _FEWEST_ON_A_SIDE:
         return 0.0
-    jump, shift = right[0] - left[-1], np.median(right[:_SIDE]) - np.median(left[-_SIDE:])
-    spreads = [np.ptp(np.quantile(side, [0.1, 0.9])) for side in (left, right)]
+    jump, shift = right[0] - left[-1], median(right[:_SIDE]) - median(left[-_SIDE:])
+    spreads = [np.ptp(quantiles(side, 0.1, 0.9)) for side in (left, right)]
     lasts = 0.5 < shift / jump < 2 and min(spreads) > 0
     if not lasts or not (
         abs(jump) > _FAR_BEYOND * rare or abs(shift) > _SPREADS * np.mean(spreads)
@@ -54,7 +56,7 @@ def find_offsets(column: Floats, times: Floats) -> Offsets:
     changes = np.abs(np.diff(readings))
     if (changes > 0).sum() < 2 * _FEWEST_ON_A_SIDE:
         return Offsets()
-    usual, rare = np.quantile(changes[changes > 0], [0.8, 0.99], method="lower")
+    usual, rare = quantiles(changes[changes > 0], 0.8, 0.99, lower=True)
     is_near = np.diff(times) <= _LONGEST_GAP * len(column)
     places = np.flatnonzero((changes > max(_BEYOND * rare, changes.max() / 2)) & is_near) + 1
     if not 0 < len(places) <= _MOST_STEPS:
