@@ -66,3 +66,9 @@ def add_at(totals: Floats, places: Ints, values: Floats) -> None:
     """Add values to flat places, which may repeat."""
     # Without the view, NumPy is 30 times slower on whatever was computed from an unpickled array.
     np.add.at(totals.reshape(-1), places.ravel(), values.ravel().view(np.float64))
+
+
+def require_finite(values: Floats) -> None:
+    """Check what came of ``dot``, which is quicker than ``@`` but may overflow in silence."""
+    if not np.isfinite(values).all():
+        raise FloatingPointError("the numbers run away")

@@ -116,6 +116,18 @@ def starting_processes(n_jobs: int | None, module: str) -> Iterator[None]:
         list(started)
 
 
+def each_done(
+    work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[T]:
+    """Run ``work`` on each task's arguments in ``n_jobs`` processes, and yield in order."""
+    if len(tasks) > 1 and n_jobs not in (None, 1):
+        for result in _in_processes(work, tasks, n_jobs):
+            step_done()  # The other processes' passes do not reach this one's bar.
+            yield result
+    else:
+        yield from (on_one_blas_thread(work, *task) for task in tasks)
+
+
 def for_each(
     work: Callable[..., T],
     tasks: Sequence[tuple[Any, ...]],
@@ -123,14 +135,10 @@ def for_each(
     show: bool,
     label: str,
 ) -> list[T]:
-    """Run ``work`` on each task's arguments, in order, in ``n_jobs`` processes."""
+    """List the results of ``each_done``, with a progress bar."""
     with progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance:
-        if len(tasks) > 1 and n_jobs not in (None, 1):
-            results = _in_processes(work, tasks, n_jobs)
-        else:
-            results = (on_one_blas_thread(work, *task) for task in tasks)
         done = []
-        for result in results:
+        for result in each_done(work, tasks, n_jobs):
             done.append(result)
             advance()
     return done

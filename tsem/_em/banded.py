@@ -3,12 +3,12 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from tsem._base.arrays import Floats, Ints
 
 # A narrow panel costs more in Python's overhead, and a broad one in arithmetic outside the band.
-_NARROWEST, _BROADEST, _PANELS_IN_BAND = 32, 128, 5
+_NARROWEST, _BROADEST, _PANELS_IN_BAND = 24, 128, 5
 _ENTRIES_AT_ONCE = 50_000  # few enough to stay in the processor's cache
 
 
@@ -72,20 +72,27 @@ class BandedMatrix:
         return np.asarray(self.table.take(self._diagonal[: self.band.size]))
 
     def factor(self) -> float:
-        """Become L with LLᵀ = Q, its diagonal blocks inverted, and return log det Q."""
-        width, owed = self.band.width, np.zeros((0, 0))
+        """Become L with LLᵀ = Q, and return log det Q.
+
+        A panel of L with the diagonal block D over B is kept as D⁻¹ over -BD⁻¹, so that all later
+        work is plain products. BLAS takes each array transposed, and writes in place.
+        """
+        width, panels = self.band.width, self._panels
         self.table.put(self._diagonal[self.band.size :], 1.0)
-        for panel in self._panels:
-            # ``owed`` is what the earlier panels take from the cells that follow them.
-            own, below, count = panel[:width].T, panel[width:], len(owed)
-            panel[:count, :count] -= owed[:, :width]
+        solved = np.zeros((self.band.heights.max(initial=0), width))  # B, and rows of no account
+        for k, panel in enumerate(panels):
+            own, below, count = panel[:width].T, panel[width:], len(panel) - width
             if lapack.dpotrf(own, 0, 1, 1)[1]:  # upper, cleaned, in place
                 raise np.linalg.LinAlgError("the precision of the missing cells is singular")
             lapack.dtrtri(own, 0, 0, 1)
-            below[:] = solved = below.dot(own)
-            earlier, owed = owed, solved.dot(below.T)
-            if count > width:
-                owed[: count - width, : count - width] += earlier[width:, width:]
+            if not count:
+                continue
+            below.dot(own, out=solved[:count])
+            blas.dgemm(-1, own, solved[:count].T, 0, below.T, 0, 0, 1)
+            for later, first in enumerate(range(0, count, width), k + 1):
+                # The rows of no account reach only entries above the diagonal.
+                across, down = solved[first : first + width].T, solved[first:count].T
+                blas.dgemm(-1, across, down, 1, panels[later][: count - first].T, 1, 0, 1)
         return float(-2 * np.log(self.diagonal()).sum())
 
     def _with_spares(self, b: Floats) -> Floats:
@@ -95,18 +102,17 @@ class BandedMatrix:
         """Solve Ly = b."""
         y, width = self._with_spares(b), self.band.width
         for first, panel in zip(range(0, len(y), width), self._panels, strict=True):
-            stop = first + width
-            y[first:stop] = solved = panel[:width].dot(y[first:stop])
-            y[stop : first + len(panel)] -= panel[width:].dot(solved)
+            own = y[first : first + width]
+            change = panel.dot(own)
+            own.fill(0)
+            y[first : first + len(panel)] += change
         return y[: len(b)]
 
     def solve_upper(self, y: Floats) -> Floats:
         """Solve Lᵀx = y. White noise gives a draw with covariance Q⁻¹."""
         x, width = self._with_spares(y), self.band.width
         for first, panel in zip(range(0, len(x), width)[::-1], self._panels[::-1], strict=True):
-            stop = first + width
-            left = x[first:stop] - panel[width:].T.dot(x[stop : first + len(panel)])
-            x[first:stop] = panel[:width].T.dot(left)
+            x[first : first + width] = panel.T.dot(x[first : first + len(panel)])
         return x[: len(y)]
 
     def invert(self) -> None:
@@ -115,12 +121,9 @@ class BandedMatrix:
         linked = [0, *(self.band.heights - width).tolist()][:-1]
         for panel, count in zip(self._panels[::-1], linked[::-1], strict=True):
             # ``later`` is the covariance of the cells below this panel's own.
-            own, below = panel[:width], panel[width:]
-            gains = panel.dot(own)
-            gains[:width] = own
-            np.negative(gains[width:], out=gains[width:])
+            gains, below = panel.copy(), panel[width:]
             later.dot(gains[width:], out=below)
-            own[:] = gains.T.dot(panel)
+            panel[:width] = gains.T.dot(panel)
             window = np.empty((count, count))
             window[:, :width] = panel[:count, :count]
             if count > width:

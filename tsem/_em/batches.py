@@ -1,6 +1,7 @@
 """Rows with equally many missing cells, which solve as one batch."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,15 +16,13 @@ def batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
     counts = missing.sum(axis=1)
     order = np.argsort(counts, kind="stable")
     columns = np.flatnonzero(missing[order]) % missing.shape[1]
-    done = 0
-    for same in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
-        count = int(counts[same[0]])
-        if count:
-            size = max(1, _BATCH_PAIRS // count**2)
-            for start in range(0, len(same), size):
-                rows = same[start : start + size]
-                yield rows, columns[done : done + len(rows) * count].reshape(-1, count)
-                done += len(rows) * count
+    ends, done = np.cumsum(np.bincount(counts)).tolist(), 0
+    for count, (first, stop) in enumerate(pairwise(ends), 1):
+        size = max(1, _BATCH_PAIRS // count**2)
+        for start in range(first, stop, size):
+            rows = order[start : min(start + size, stop)]
+            yield rows, columns[done : done + len(rows) * count].reshape(-1, count)
+            done += len(rows) * count
 
 
 def pairs(columns: Ints, width: int, layer: Ints | int = 0) -> Ints:

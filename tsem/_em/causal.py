@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from tsem._base.arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats, require_finite
 from tsem._em.dynamics import Dynamics
 from tsem._em.stretch import Stretch
 
@@ -79,8 +79,7 @@ def filter_forward(
         if count:
             found[new:stop], variances[new:stop] = state[-count:], covariance.diagonal()[-count:]
 
-    if not np.isfinite(variances).all():  # ``dot`` overflows in silence.
-        raise FloatingPointError("the forecast runs away")
+    require_finite(variances)
     out, variance = np.zeros(news.shape), np.zeros((n, p))
     out[missing], variance[missing] = found[reach * p :], variances[reach * p :].clip(min=0)
     mean = out[:, :, 0]

@@ -1,6 +1,7 @@
 """Ways to keep a covariance matrix usable."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats
 
@@ -18,14 +19,12 @@ def low_rank(covariance: Floats, rank: int | None) -> Floats:
 
 def toward_diagonal(covariance: Floats, share: float) -> Floats:
     """Shrink the correlations by ``share``."""
-    return (1 - share) * covariance + share * np.diag(np.diag(covariance))
+    shrunk = (1 - share) * covariance
+    np.fill_diagonal(shrunk, covariance.diagonal())
+    return shrunk
 
 
-def nonsingular(covariance: Floats, variances: Floats) -> Floats:
+def nonsingular(covariance: Floats, variances: Floats | float = 1.0) -> Floats:
     """Add a trace of ``variances`` to the diagonal, only if the matrix is singular beside them."""
-    trace = np.diag(_SMALLEST_EIGENVALUE * np.maximum(variances, np.diag(covariance)))
-    try:
-        np.linalg.cholesky(covariance - trace)
-    except np.linalg.LinAlgError:
-        return covariance + trace
-    return covariance
+    trace = np.diag(_SMALLEST_EIGENVALUE * np.maximum(variances, covariance.diagonal()))
+    return covariance + trace if lapack.dpotrf(covariance - trace, 1)[1] else covariance

@@ -40,8 +40,10 @@ class Dynamics:
     @cached_property
     def filters(self) -> Floats:
         """What turns a row of the lag matrix and its terms into r_t, (phases, width + u, p)."""
-        identity = np.broadcast_to(np.eye(len(self.persistence)), self.innovations.shape)
-        return np.concatenate([identity, -self.coefficients], axis=1)
+        layers, size, p = self.coefficients.shape
+        filters = np.empty((layers, p + size, p))
+        filters[:, :p], filters[:, p:] = np.eye(p), -self.coefficients
+        return filters
 
     @cached_property
     def whiteners(self) -> Floats:

@@ -35,17 +35,34 @@ class JointPlan:
     eras: int = 0  # parts of the record with their own parameters
 
 
+class Spells(NamedTuple):
+    """What a pass under the plain model tells the refined one about a stretch, each (n, p)."""
+
+    plain_mean: Floats
+    log_scale: Floats  # of the innovations
+    unrest: Floats
+
+
+def _spells(
+    stretch: Stretch, given: Smoother | Filtered, volatility: Volatility, plan: JointPlan
+) -> Spells:
+    scales = volatility.innovation_scale(stretch, given.mean, given.residuals, plan.phases)
+    return Spells(given.mean, *scales)
+
+
 def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
     """The E-step. The stretch keeps the latest, so the refinement need not repeat EM's last."""
-    smoother: Smoother | None = stretch.memo.get("smoother")
+    smoother: Smoother | None = stretch.memo.pop("smoother", None)
     if smoother is None or smoother.dynamics is not dynamics:
-        smoother = stretch.memo["smoother"] = Smoother(stretch, dynamics)
-        smoother.stretch = replace(stretch)  # No reference cycle, so the memory is freed at once.
+        del smoother  # Its factor is as large as the next one.
+        smoother = Smoother(stretch, dynamics)
+        smoother.stretch = stretch.twin()  # No reference cycle, so the memory is freed at once.
+    stretch.memo["smoother"] = smoother
     return smoother
 
 
 def _moments(
-    stretch: Stretch, smoother: Smoother, layers: Ints, count: int, weights: Floats | None
+    stretch: Stretch, smoother: Smoother, layers: Ints | None, count: int, weights: Floats | None
 ) -> Moments:
     width = smoother.dynamics.width
     moments = moments_of(stretch, smoother.padded, smoother.dynamics, layers, count, weights)
@@ -58,7 +75,7 @@ def _moments(
 def expected_moments(stretch: Stretch, dynamics: Dynamics) -> Moments:
     """The E-step on one stretch."""
     smoother = _smoothed(stretch, dynamics)
-    moments = _moments(stretch, smoother, np.zeros(len(stretch.x), dtype=np.int64), 1, None)
+    moments = _moments(stretch, smoother, None, 1, None)
     counted_share = moments.n_observed / max((~np.isnan(stretch.x)).sum(), 1)
     return replace(moments, loglik=counted_share * smoother.loglik())
 
@@ -68,10 +85,11 @@ def _weighted_moments(
 ) -> list[Moments]:
     """Moments by phase, and if there are eras, by era. Rough rows count less in them."""
     smoother = _smoothed(stretch, dynamics)
-    log_scale, _ = volatility.innovation_scale(
-        stretch, smoother.mean, smoother.residuals, plan.phases
-    )
-    weights = np.exp(-_WEIGHT_POWER * log_scale.mean(axis=1))
+    spells = _spells(stretch, smoother, volatility, plan)
+    del stretch.memo["smoother"]
+    if not plan.causal:
+        stretch.memo["spells"] = dynamics, spells
+    weights = np.exp(-_WEIGHT_POWER * spells.log_scale.mean(axis=1))
     layerings = [(phase_bins(stretch.phase, plan.phases), plan.phases)]
     if plan.eras:
         layerings.append((era_bins(stretch, plan.eras) % plan.eras, plan.eras))
@@ -119,22 +137,29 @@ class JointModel:
         kept: Smoother | None = stretch.memo.pop("smoother", None)
         return kept if kept and kept.dynamics is dynamics else Smoother(stretch, dynamics, scale)
 
+    def known_spells(self, stretch: Stretch) -> Spells | None:
+        """Give what this model's fit found in a stretch, if the stretch has kept it."""
+        dynamics, spells = stretch.memo.get("spells", (None, None))
+        return spells if dynamics is self.plain else None
+
     def _condition(
-        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics], spells: Spells | None
     ) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
-        given = self._pass(stretch, self.plain, None, noise)
-        doubt = given.shifts_under(others) if others and isinstance(given, Smoother) else None
-        plain_mean, residuals = given.mean, given.residuals
-        if self.refined is None:
-            unrest = self.volatility.log_scale(stretch, plain_mean, residuals)
-        else:
+        doubt = None
+        if spells is None:
+            given = self._pass(stretch, self.plain, None, noise)
+            if others and isinstance(given, Smoother):
+                doubt = given.shifts_under(others)
+            if self.refined is None:
+                unrest = self.volatility.log_scale(stretch, given.mean, given.residuals)
+                spells = Spells(given.mean, np.zeros(0), unrest)
+            else:
+                spells = _spells(stretch, given, self.volatility, self.plan)
+                del given  # Its factor is as large as the next one.
+        if self.refined is not None:
             refined = self.refined if self.drift is None else self.drift.applied_to(self.refined)
-            del given  # Its factor is as large as the next one.
-            log_scale, unrest = self.volatility.innovation_scale(
-                stretch, plain_mean, residuals, self.plan.phases
-            )
-            given = self._pass(stretch, refined, np.exp(log_scale), noise)
+            given = self._pass(stretch, refined, np.exp(spells.log_scale), noise)
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
             variance = given.variance()
@@ -142,13 +167,15 @@ class JointModel:
                 deviations = _with_doubt(deviations, variance, doubt)
         else:
             deviations, variance = given.deviations, given.variance
-        return Estimate(given.mean, np.sqrt(variance), plain_mean, unrest), deviations
+        return Estimate(given.mean, np.sqrt(variance), spells.plain_mean, spells.unrest), deviations
 
-    def estimate(self, stretch: Stretch) -> Estimate:
-        return self._condition(stretch, None, [])[0]
+    def estimate(self, stretch: Stretch, spells: Spells | None = None) -> Estimate:
+        """``spells`` spares the plain pass, if the fit made it over the same readings."""
+        return self._condition(stretch, None, [], spells or self.known_spells(stretch))[0]
 
     def plain_mean(self, stretch: Stretch) -> Floats:
-        return _smoothed(stretch, self.plain).mean
+        spells = self.known_spells(stretch)
+        return _smoothed(stretch, self.plain).mean if spells is None else spells.plain_mean
 
     def residuals(self, stretch: Stretch) -> Floats:
         """The plain model's one-step residuals, over their expected sizes."""
@@ -167,7 +194,7 @@ class JointModel:
             if vary_parameters
             else []
         )
-        estimate, deviations = self._condition(stretch, noise, others)
+        estimate, deviations = self._condition(stretch, noise, others, None)
         sd = estimate.sd[:, :, None]
         return np.asarray(np.divide(deviations, sd, out=noise, where=sd > 0))
 

@@ -17,29 +17,26 @@ _ERA_RIDGE = 8  # times the usual one; drift is small beside the parameters them
 
 
 def _like_whole(own: Floats, whole: Dynamics) -> Floats:
-    """Shrink toward the whole's correlations, at a layer's own sizes."""
-    ratio = np.sqrt(np.diag(own) / np.diag(whole.innovations[0]))
-    target = whole.innovations[0] * np.outer(ratio, ratio)
-    return nonsingular(own + _WHOLE_WEIGHT * (target - own), np.ones(len(own)))
+    """Shrink each layer's covariance toward the whole's correlations, at its own sizes."""
+    ratios = np.sqrt(own.diagonal(axis1=1, axis2=2) / whole.innovations[0].diagonal())
+    targets = whole.innovations[0] * ratios[:, :, None] * ratios[:, None, :]
+    return np.array([nonsingular(each) for each in own + _WHOLE_WEIGHT * (targets - own)])
 
 
 def regress_by_phase(moments: Moments, whole: Dynamics) -> Dynamics:
     """Fit parameters for each phase, which lean on the neighbouring phases and on the whole."""
-    count = len(moments.rows)
+    count, products = len(moments.rows), moments.products
     if count == 1:
         return whole
-    penalties = penalties_of(whole, np.diag(whole.innovations[0]))
-    borrowed = (
-        _WHOLE_WEIGHT * penalties.shape[1] * moments.products.sum(axis=0) / moments.rows.sum()
-    )
-    coefficients, innovations = [], []
+    penalties, coefficients = penalties_of(whole), np.repeat(whole.coefficients, count, axis=0)
+    borrowed = _WHOLE_WEIGHT * penalties.shape[1] * products.sum(axis=0) / moments.rows.sum()
     for k in range(count):
-        neighbours = moments.products[k - 1] + moments.products[(k + 1) % count]
-        pooled = moments.products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed
-        coefficients.append(ridge(pooled, penalties, whole.coefficients[0]))
-        own = residual_products(moments.products[k], coefficients[-1]) + whole.innovations[0]
-        innovations.append(_like_whole(own / (moments.rows[k] + 1), whole))
-    return replace(whole, coefficients=np.array(coefficients), innovations=np.array(innovations))
+        neighbours = products[k - 1] + products[(k + 1) % count]
+        pooled = products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed
+        coefficients[k] = ridge(pooled, penalties, whole.coefficients[0])
+    own = residual_products(products, coefficients) + whole.innovations[0]
+    innovations = _like_whole(own / (moments.rows[:, None, None] + 1), whole)
+    return replace(whole, coefficients=coefficients, innovations=innovations)
 
 
 @dataclass(frozen=True)
@@ -65,17 +62,12 @@ class Drift:
 def fit_drift(moments: Moments, whole: Dynamics) -> Drift:
     """Fit to moments by era."""
     eras = np.arange(len(moments.rows))
-    penalties = _ERA_RIDGE * penalties_of(whole, np.diag(whole.innovations[0]))
-    unmix = np.linalg.inv(np.linalg.cholesky(whole.innovations[0]))
+    penalties, usual = _ERA_RIDGE * penalties_of(whole), whole.innovations[0]
     share = _ERA_SHARE_OF_WHOLE + penalties.shape[1] / moments.rows.sum()
-    shifts, mixers = [], []
-    for era in eras:
-        weights = np.exp(-np.abs(eras - era)) + share
-        pooled = np.tensordot(weights, moments.products, 1)
-        coefficients = ridge(pooled, penalties, whole.coefficients[0])
-        own = _like_whole(residual_products(pooled, coefficients), whole)
-        # The volatility already follows the overall size, so only the shape drifts.
-        own /= np.exp(np.log(np.diag(own) / np.diag(whole.innovations[0])).mean())
-        shifts.append(coefficients - whole.coefficients[0])
-        mixers.append(np.linalg.cholesky(own) @ unmix)
-    return Drift(np.array(shifts), np.array(mixers))
+    pooled = np.tensordot(np.exp(-np.abs(eras[:, None] - eras)) + share, moments.products, 1)
+    coefficients = np.array([ridge(each, penalties, whole.coefficients[0]) for each in pooled])
+    own = _like_whole(residual_products(pooled, coefficients), whole)
+    # The volatility already follows the overall size, so only the shape drifts.
+    sizes = np.exp(np.log(own.diagonal(axis1=1, axis2=2) / usual.diagonal()).mean(axis=1))
+    mixers = np.linalg.cholesky(own / sizes[:, None, None]) @ whole.whiteners[0].T
+    return Drift(coefficients - whole.coefficients[0], mixers)

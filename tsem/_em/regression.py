@@ -1,10 +1,10 @@
 """The joint model's M-step: the lag matrix's moments, then a ridge regression."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.ndimage import uniform_filter1d
 
 from tsem._base.arrays import Floats, Ints
 from tsem._em.covariance import low_rank, nonsingular, toward_diagonal
@@ -57,16 +57,13 @@ def moments_of(
     layers = np.zeros(len(counted), dtype=np.int64) if layers is None else layers[counted]
     for k, chosen in rows_by_layer(layers):
         rows = counted[chosen]
-        table = np.hstack(
-            [lagged(padded, rows + dynamics.reach, dynamics.shifts), stretch.terms[rows]]
-        )
+        lags = lagged(padded, rows + dynamics.reach, dynamics.shifts)
+        table = np.concatenate([lags, stretch.terms.take(rows, axis=0)], axis=1)
         if weights is not None:
             table *= np.sqrt(weights[rows])[:, None]
         totals[k] += table.T @ table
-    readings = (~np.isnan(stretch.x[counted])).sum(axis=0)
-    return Moments(
-        totals, np.bincount(layers, minlength=count).astype(float), readings.astype(float), 0.0
-    )
+    sizes = np.bincount(layers, minlength=count).astype(float)
+    return Moments(totals, sizes, stretch.readings, 0.0)
 
 
 def _term_ridge(weights: Floats, variances: Floats) -> Floats:
@@ -75,48 +72,57 @@ def _term_ridge(weights: Floats, variances: Floats) -> Floats:
         return np.full(weights.shape, _LEAST_TERM_RIDGE)
     squares = weights**2
     squares[:, 0] = squares[:, 1 % squares.shape[1]]  # The constant says nothing of the waves.
-    wanted = (
-        _TERM_DOUBT * variances[:, None] / (uniform_filter1d(squares, 3, axis=1).clip(min=1e-12))
-    )
-    return np.asarray(np.clip(wanted, _LEAST_TERM_RIDGE, _MOST_TERM_RIDGE))
+    padded = np.concatenate([squares[:, :1], squares, squares[:, -1:]], axis=1)
+    around = np.maximum((padded[:, :-2] + squares + padded[:, 2:]) / 3, 1e-12)
+    wanted = _TERM_DOUBT * variances[:, None] / around
+    return np.asarray(wanted.clip(_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE))
 
 
-def penalties_of(dynamics: Dynamics, variances: Floats) -> Floats:
-    """The ridge on each regressor in each column's equation, (p, lags * p + u).
-
-    It grows with the lag and the column count, and spares a column's own past. It scales with the
-    innovation variance, or smooth series would be shrunk too far.
-    """
-    p, count = len(variances), len(dynamics.lags)
+@lru_cache(maxsize=8)
+def _lag_ridge(p: int, count: int) -> Floats:
+    """It grows with the lag and the column count, and spares a column's own past."""
     order = np.arange(1, count + 1)[:, None]
     by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**_LAG_POWER)
     by_lag[np.arange(p), :1, np.arange(p)] /= _FIRST_LAG_RELIEF
-    on_terms = _term_ridge(dynamics.coefficients[0, count * p :].T, variances)
+    return by_lag.reshape(p, -1)
+
+
+def penalties_of(dynamics: Dynamics) -> Floats:
+    """The ridge on each regressor in each column's equation, (p, lags * p + u).
+
+    It scales with the innovation variance, or smooth series would be shrunk too far.
+    """
+    variances, count = dynamics.innovations[0].diagonal(), len(dynamics.lags)
+    on_lags = _lag_ridge(len(variances), count) * variances[:, None]
+    on_terms = _term_ridge(dynamics.coefficients[0, on_lags.shape[1] :].T, variances)
     on_terms[:, 0] = 1e-6
     if dynamics.barred is not None:
         on_terms[dynamics.barred] = BARRING_RIDGE
-    return np.hstack([by_lag.reshape(p, -1) * variances[:, None], on_terms])
+    return np.concatenate([on_lags, on_terms], axis=1)
 
 
 def ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
     """Regress the newest block on the rest, each column with its own pull toward ``prior``."""
     p, size = penalties.shape
     # A trace of the diagonal keeps exactly collinear regressors solvable.
-    penalties = penalties + 1e-11 * np.diag(products)[p:] + 1e-12
-    targets = products[p:, :p] + penalties.T * prior
-    coefficients = np.empty((size, p))
-    for j in range(p):
-        gram = products[p:, p:].copy()
-        gram.flat[:: size + 1] += penalties[j]
-        _, coefficients[:, j], failed = lapack.dposv(gram.T, targets[:, j], lower=1, overwrite_a=1)
-        if failed:
+    pulls = penalties + (1e-11 * products.diagonal()[p:] + 1e-12)
+    targets, gram = np.add(products[p:, :p].T, pulls * prior.T, order="C"), np.empty((size, size))
+    diagonal = gram.reshape(-1)[:: size + 1]
+    for target, pull in zip(targets, pulls, strict=True):
+        gram[:] = products[p:, p:]
+        diagonal += pull
+        if lapack.dposv(gram.T, target, 1, 1, 1)[2]:  # lower, and both in place
             raise np.linalg.LinAlgError("the lag matrix is singular")
-    return coefficients
+    return np.ascontiguousarray(targets.T)
 
 
 def residual_products(products: Floats, coefficients: Floats) -> Floats:
-    to_residual = np.vstack([np.eye(coefficients.shape[1]), -coefficients])
-    return np.asarray(to_residual.T @ products @ to_residual)
+    """Give the residuals' moments. Both arguments may be stacks."""
+    p = coefficients.shape[-1]
+    with_residuals = products[..., :p] - products[..., p:] @ coefficients
+    return np.asarray(
+        with_residuals[..., :p, :] - coefficients.swapaxes(-1, -2) @ with_residuals[..., p:, :]
+    )
 
 
 def _with_rank(products: Floats, width: int, rank: int | None) -> Floats:
@@ -139,7 +145,7 @@ def regress(
     """Fit one set of parameters for all phases."""
     total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
     p = len(previous.persistence)
-    penalties = penalties_of(previous, np.diag(previous.innovations[0]))
+    penalties = penalties_of(previous)
     if not shrink:
         penalties[:] = 0
     coefficients = ridge(total, penalties, np.zeros_like(penalties.T))
@@ -152,7 +158,7 @@ def regress(
     return replace(
         previous,
         coefficients=coefficients[None],
-        innovations=nonsingular(innovations, np.ones(p))[None],
+        innovations=nonsingular(innovations)[None],
     )
 
 
@@ -163,8 +169,7 @@ def plausible(
     p, innovations = len(readings), dynamics.innovations[0]
     rows = products[dynamics.width, dynamics.width]
     gram = products[p:, p:] + np.diag(
-        penalties_of(replace(dynamics, barred=None), np.diag(innovations)).mean(axis=0)
-        + 1e-9 * np.diag(products)[p:]
+        penalties_of(replace(dynamics, barred=None)).mean(axis=0) + 1e-9 * np.diag(products)[p:]
     )
     regressor_root = np.linalg.inv(np.linalg.cholesky(gram)).T
     # Order the columns from most to fewest readings; each is then a regression on the earlier ones.

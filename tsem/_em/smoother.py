@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Floats, add_at
+from tsem._base.arrays import Floats, add_at, require_finite
 from tsem._base.runtime import step_done
 from tsem._em.banded import BandedMatrix
 from tsem._em.dynamics import Dynamics
@@ -30,6 +30,7 @@ class Smoother:
         halfway = self._band.solve_lower(pull)
         self.padded.put(self._holes.places, self._band.solve_upper(halfway))
         self._misfit = misfit_at_zero - halfway @ halfway
+        require_finite(self.padded)
         step_done()
 
     @property
@@ -76,6 +77,7 @@ class Smoother:
         band = self._band
         del self._band
         band.invert()
+        require_finite(band.diagonal())
         return band
 
     def variance(self) -> Floats:

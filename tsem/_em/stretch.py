@@ -1,7 +1,7 @@
 """A stretch of a series as the models see it, and what they say about it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -34,6 +34,20 @@ class Stretch:
     first: int = 0  # the first row's place in the whole series
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def twin(self) -> "Stretch":
+        """Copy the stretch with what it has kept so far."""
+        twin = replace(self)
+        twin.memo.update(self.memo)
+        return twin
+
+    @property
+    def readings(self) -> Floats:
+        """Count each column's readings in the counted rows."""
+        if "readings" not in self.memo:
+            self.memo["readings"] = self.counted.astype(float) @ ~np.isnan(self.x)
+        readings: Floats = self.memo["readings"]
+        return readings
 
     def layers(self, phases: int, eras: int) -> Layers:
         """Number the phases of each era, then those of all other times."""

@@ -1,7 +1,7 @@
 """The engine for data in memory."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -10,7 +10,8 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._base.runtime import for_each, starting_processes
+from tsem._base.runtime import each_done, for_each, starting_processes
+from tsem._em.joint import Spells
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
 from tsem._filled.filled import Filled
 from tsem._frames.grid import Grid
@@ -27,8 +28,8 @@ from tsem._preprocess.windows import (
     window_rows,
 )
 from tsem._series.extent import no_readings
-from tsem._series.model import SeriesModel
 from tsem._series.options import Options
+from tsem._series.pipeline import Fit
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import add_tallies, fill_notes
 from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
@@ -36,6 +37,7 @@ from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
 T = TypeVar("T")
 
 Notes = dict[Hashable, list[str]]  # by group
+KnownSpells = dict[Hashable, Spells]  # by group, where the fit passed over the whole of it
 Plans = dict[Hashable, tuple[Window, Plan]]
 
 
@@ -46,6 +48,7 @@ def _whole(grid: Grid, values: Floats) -> Window:
 @dataclass(frozen=True)
 class _SeriesInMemory:
     whole: Window
+    options: Options
 
     @property
     def grid(self) -> Grid:
@@ -56,7 +59,8 @@ class _SeriesInMemory:
         return take_census(self.whole.values)
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
-        return (work(self.whole.cut(span)) for span in spans)
+        tasks = [(self.whole.cut(span),) for span in spans]
+        return each_done(work, tasks, self.options.n_jobs)
 
     def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
         return work([self.whole.cut(span) for span in spans])
@@ -69,28 +73,34 @@ def _fit_one(
     freq: Any,
     options: Options,
     seed: int,
-) -> tuple[SeriesModel | None, list[str]]:
+) -> tuple[Fit | None, list[str]]:
     notes: list[str] = []
     try:
         grid, placed, _ = place(time, values, freq, notes)
-        return fit_series(_SeriesInMemory(_whole(grid, placed)), names, options, seed, notes), notes
+        return fit_series(
+            _SeriesInMemory(_whole(grid, placed), options), names, options, seed, notes
+        ), notes
     except DataError as error:
         if options.groups is None:
             raise
         return None, [f"No model could be fitted, so the rows are left as they are. {error}"]
 
 
-def fit_groups(table: Table, options: Options, seed: int) -> tuple[Models, Notes]:
+def fit_groups(table: Table, options: Options, seed: int) -> tuple[Models, Notes, KnownSpells]:
     """Fit a model to each series."""
-    freq = options.freq or table.freq
-    work = partial(_fit_one, names=table.names, freq=freq, options=options, seed=seed)
-    tasks = [table.series(key) for key in table.groups]
-    # One long series is fitted here, but its windows will be filled in other processes.
+    freq, tasks = options.freq or table.freq, [table.series(key) for key in table.groups]
+    own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
+    work = partial(_fit_one, names=table.names, freq=freq, options=own, seed=seed)
+    # One long series has its sample fitted here, and its windows go to other processes.
     is_long = len(tasks) == 1 and len(table.time) > window_rows(len(table.names))
     with starting_processes(options.n_jobs if is_long else None, fill_wanted.__module__):
         results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
-    models, notes = zip(*results, strict=True) if results else ((), ())
-    return dict(zip(table.groups, models, strict=True)), dict(zip(table.groups, notes, strict=True))
+    done = dict(zip(table.groups, results, strict=True))
+    return (
+        {key: fit.model if fit else None for key, (fit, _) in done.items()},
+        {key: notes for key, (_, notes) in done.items()},
+        {key: fit.spells for key, (fit, _) in done.items() if fit and fit.spells},
+    )
 
 
 def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
@@ -118,13 +128,17 @@ def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
     return plans, notes
 
 
-def fill_groups(table: Table, plans: Plans, order: Order, changed: list[Hashable]) -> Filled:
+def fill_groups(
+    table: Table, plans: Plans, order: Order, changed: list[Hashable], spells: KnownSpells
+) -> Filled:
     options, models, tasks = order.options, {}, {}
     for key, (whole, plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
         spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
-        models[key], tasks[key] = model, window_tasks(model, whole, spans, plan)
+        known = spells.get(key) if whole.grid == model.grid else None
+        models[key] = model
+        tasks[key] = [(*task, known) for task in window_tasks(model, whole, spans, plan)]
     every_task = list(chain.from_iterable(tasks.values()))
     done = iter(for_each(fill_wanted, every_task, options.n_jobs, options.progress, "Filling"))
     series = {
@@ -160,6 +174,7 @@ class MemoryOutput:
 @dataclass(frozen=True)
 class MemoryEngine:
     table: Table
+    _spells: KnownSpells = field(default_factory=dict)  # for a fill that follows a fit
 
     @property
     def schema(self) -> Schema:
@@ -167,7 +182,8 @@ class MemoryEngine:
 
     def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
         notes += long_format_notes(self.table)
-        models, said = fit_groups(self.table, options, seed)
+        models, said, spells = fit_groups(self.table, options, seed)
+        self._spells.update(spells)
         notes += notes_by_group(said)
         return models
 
@@ -176,4 +192,4 @@ class MemoryEngine:
         notes += notes_by_group(said)
         tally = add_tallies(plan.tally for _, plan in plans.values())
         changed = changed_columns(self.schema, order, tally, notes)
-        return MemoryOutput(fill_groups(self.table, plans, order, changed))
+        return MemoryOutput(fill_groups(self.table, plans, order, changed, self._spells))

@@ -9,7 +9,7 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import explained_breakdown
-from tsem._em.joint import JointModel
+from tsem._em.joint import JointModel, Spells
 from tsem._em.loop import Stopping
 from tsem._em.stretch import Stretch
 from tsem._frames.grid import Grid
@@ -19,7 +19,7 @@ from tsem._preprocess.windows import BLOCK, Census, Span, Window, cover, join, s
 from tsem._series.model import SeriesModel
 from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
-from tsem._series.pipeline import fill_window, fit_window
+from tsem._series.pipeline import Fit, fill_window, fit_window
 from tsem._series.plan import Plan, Wanted
 from tsem._series.window_fill import Paths, WindowFill
 
@@ -47,7 +47,7 @@ class Series(Protocol):
 
 def _fit_sample(
     windows: list[Window], ranges: Floats, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[SeriesModel, list[str]]:
+) -> tuple[Fit, list[str]]:
     sample = join(windows)
     times, step = sample.grid.times(sample.slots), sample.grid.step
     columns = [
@@ -65,10 +65,11 @@ def _fit_sample(
         )
         for name, values, (low, high) in zip(names, sample.values.T, ranges.tolist(), strict=True)
     ]
-    model = fit_window(sample, columns, options, seed)
-    return model, fit_notes(model, sample, columns)
+    fit = fit_window(sample, columns, options, seed)
+    return fit, fit_notes(fit.model, sample, columns)
 
 
+@explained_breakdown()
 def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) -> T:
     return work(model.extend(window))
 
@@ -90,29 +91,32 @@ def _is_enough(gaussian: JointModel, spans: list[Span], census: Census) -> bool:
 @explained_breakdown()
 def fit_series(
     series: Series, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
-) -> SeriesModel:
+) -> Fit:
     """Fit to a sample of the series, then, if that is too little, go on from there on the whole."""
     census, length = series.census, series.grid.length
     for name in names:  # A wrong length is refused before the work.
         options.longest_gap_of(name, series.grid.step)
     notes += scarcity_notes(census, length, names)
     spans, ranges = sample_spans(census.counts, length), np.column_stack([census.low, census.high])
-    fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
-    model, said = series.together(fit, spans)
+    work = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
+    fit, said = series.together(work, spans)
     notes += said
+    model = fit.model
     if not isinstance(model.gaussian, JointModel) or _is_enough(model.gaussian, spans, census):
-        return model
+        return fit
     everywhere = cover(census.counts, length, model.reach)
     gaussian, trace = model.gaussian.refit(
         lambda work: series.each(partial(_extended, work, model), everywhere),
         Stopping(options.max_iter, options.tol),
     )
-    return replace(model, gaussian=gaussian, trace=trace)
+    return Fit(replace(model, gaussian=gaussian, trace=trace))
 
 
-def fill_wanted(model: SeriesModel, window: Window, wanted: list[Wanted]) -> WindowFill:
+def fill_wanted(
+    model: SeriesModel, window: Window, wanted: list[Wanted], spells: Spells | None = None
+) -> WindowFill:
     if any(len(each.slots) for each in wanted):
-        return fill_window(model, window, wanted)
+        return fill_window(model, window, wanted, spells)
     return WindowFill(
         Paths(model, window, None), [Known(each.slots, np.zeros(0)) for each in wanted]
     )

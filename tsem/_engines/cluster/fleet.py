@@ -56,7 +56,8 @@ def _stack(parts: list[_Bucket]) -> _Bucket:
 
 
 def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, list[str]]:
-    return *fit_groups(bucket.table, options, seed), long_format_notes(bucket.table)
+    models, notes, _ = fit_groups(bucket.table, options, seed)
+    return models, notes, long_format_notes(bucket.table)
 
 
 def _plan(bucket: _Bucket, order: Order) -> tuple[Tally, Notes]:
@@ -65,7 +66,7 @@ def _plan(bucket: _Bucket, order: Order) -> tuple[Tally, Notes]:
 
 
 def _fill(bucket: _Bucket, order: Order, changed: list[Hashable]) -> Filled:
-    return fill_groups(bucket.table, plan_groups(bucket.table, order)[0], order, changed)
+    return fill_groups(bucket.table, plan_groups(bucket.table, order)[0], order, changed, {})
 
 
 def _address(

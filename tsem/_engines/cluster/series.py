@@ -105,7 +105,7 @@ class LongSeriesEngine:
     def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
         series = self._series(self.schema.names, options.freq, None)
         notes += series.hints + series.notes
-        return {None: fit_series(series, self.schema.names, options, seed, notes)}
+        return {None: fit_series(series, self.schema.names, options, seed, notes).model}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         model, once = _model(order), shared(order)
