@@ -180,12 +180,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _options(self) -> Options:
         return Options(**vars_of(self))
 
-    def _fit(self, data: Any, notes: list[str]) -> Engine:
+    def _fit(self, data: Any, notes: list[str], will_fill: bool = False) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
         engine = engine_for(data, options.groups, notes)
         schema = engine.schema
         options.check_names(schema.names, list(schema.dtypes))
-        models = engine.fit(options, seed, notes)
+        models = engine.fit(options, seed, notes, will_fill)
         if not any(models.values()):
             raise DataError(notes[-1])
         self._fitted = Fitted(
@@ -211,7 +211,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _fit_and_fill(self, data: Any) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
         notes: list[str] = []
-        return self._fill(self._fit(data, notes), notes)
+        return self._fill(self._fit(data, notes, will_fill=True), notes)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model.

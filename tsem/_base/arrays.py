@@ -36,13 +36,17 @@ def equal_runs(values: Floats) -> tuple[Ints, Ints]:
 
 
 def quantiles(values: Floats | Ints, *shares: float, lower: bool = False) -> list[float]:
-    """Give NumPy's linear or lower quantiles. Its own call costs many times this sort."""
-    ordered, last, found = np.sort(values), len(values) - 1, []
-    for share in shares:
-        place, beyond = divmod(share * last, 1)
-        low, high = ordered[int(place)], ordered[min(int(place) + 1, last)]
-        found.append(float(low if lower else low + beyond * (high - low)))
-    return found
+    """Give NumPy's linear or lower quantiles, without the overhead that rules its small calls."""
+    last = len(values) - 1
+    belows = [int(share * last) for share in shares]
+    ranks = belows + [min(below + 1, last) for below in belows]
+    found = np.partition(values, ranks)[ranks].astype(float).tolist()
+    return [
+        low if lower else low + (share * last - below) * (high - low)
+        for share, below, low, high in zip(
+            shares, belows, found, found[len(shares) :], strict=False
+        )
+    ]
 
 
 def median(values: Floats | Ints) -> float:

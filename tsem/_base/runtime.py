@@ -1,13 +1,12 @@
-"""Threads, processes and the progress bar."""
+"""BLAS threads and the progress bar."""
 
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from importlib import import_module
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -87,58 +86,3 @@ def progress(wanted: bool, label: str, total: int | None = None) -> Iterator[Cal
 def on_one_blas_thread(work: Callable[..., T], *arguments: Any) -> T:
     with one_blas_thread():
         return work(*arguments)
-
-
-def _in_processes(work: Callable[..., T], tasks: Iterable[Any], n_jobs: int | None) -> Iterator[T]:
-    from joblib import Parallel, delayed
-
-    # The backend is named, as the caller's global choice may not yield results one by one.
-    parallel = Parallel(n_jobs, backend="loky", return_as="generator")
-    results: Iterator[T] = parallel(delayed(on_one_blas_thread)(work, *task) for task in tasks)
-    return results
-
-
-def _load(module: str) -> None:
-    import_module(module)
-
-
-@contextmanager
-def starting_processes(n_jobs: int | None, module: str) -> Iterator[None]:
-    """Let the processes start and import ``module`` while this one does other work."""
-    started: Iterable[None] = ()
-    if n_jobs not in (None, 1):
-        from joblib import effective_n_jobs
-
-        started = _in_processes(_load, [(module,)] * effective_n_jobs(n_jobs), n_jobs)
-    try:
-        yield
-    finally:
-        list(started)
-
-
-def each_done(
-    work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
-) -> Iterator[T]:
-    """Run ``work`` on each task's arguments in ``n_jobs`` processes, and yield in order."""
-    if len(tasks) > 1 and n_jobs not in (None, 1):
-        for result in _in_processes(work, tasks, n_jobs):
-            step_done()  # The other processes' passes do not reach this one's bar.
-            yield result
-    else:
-        yield from (on_one_blas_thread(work, *task) for task in tasks)
-
-
-def for_each(
-    work: Callable[..., T],
-    tasks: Sequence[tuple[Any, ...]],
-    n_jobs: int | None,
-    show: bool,
-    label: str,
-) -> list[T]:
-    """List the results of ``each_done``, with a progress bar."""
-    with progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance:
-        done = []
-        for result in each_done(work, tasks, n_jobs):
-            done.append(result)
-            advance()
-    return done

@@ -35,7 +35,7 @@ class JointPlan:
     eras: int = 0  # parts of the record with their own parameters
 
 
-class Spells(NamedTuple):
+class _Spells(NamedTuple):
     """What a pass under the plain model tells the refined one about a stretch, each (n, p)."""
 
     plain_mean: Floats
@@ -45,9 +45,9 @@ class Spells(NamedTuple):
 
 def _spells(
     stretch: Stretch, given: Smoother | Filtered, volatility: Volatility, plan: JointPlan
-) -> Spells:
+) -> _Spells:
     scales = volatility.innovation_scale(stretch, given.mean, given.residuals, plan.phases)
-    return Spells(given.mean, *scales)
+    return _Spells(given.mean, *scales)
 
 
 def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
@@ -137,23 +137,23 @@ class JointModel:
         kept: Smoother | None = stretch.memo.pop("smoother", None)
         return kept if kept and kept.dynamics is dynamics else Smoother(stretch, dynamics, scale)
 
-    def known_spells(self, stretch: Stretch) -> Spells | None:
+    def _known_spells(self, stretch: Stretch) -> _Spells | None:
         """Give what this model's fit found in a stretch, if the stretch has kept it."""
         dynamics, spells = stretch.memo.get("spells", (None, None))
         return spells if dynamics is self.plain else None
 
     def _condition(
-        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics], spells: Spells | None
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
     ) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
-        doubt = None
+        spells, doubt = None if others else self._known_spells(stretch), None
         if spells is None:
             given = self._pass(stretch, self.plain, None, noise)
             if others and isinstance(given, Smoother):
                 doubt = given.shifts_under(others)
             if self.refined is None:
                 unrest = self.volatility.log_scale(stretch, given.mean, given.residuals)
-                spells = Spells(given.mean, np.zeros(0), unrest)
+                spells = _Spells(given.mean, np.zeros(0), unrest)
             else:
                 spells = _spells(stretch, given, self.volatility, self.plan)
                 del given  # Its factor is as large as the next one.
@@ -169,12 +169,11 @@ class JointModel:
             deviations, variance = given.deviations, given.variance
         return Estimate(given.mean, np.sqrt(variance), spells.plain_mean, spells.unrest), deviations
 
-    def estimate(self, stretch: Stretch, spells: Spells | None = None) -> Estimate:
-        """``spells`` spares the plain pass, if the fit made it over the same readings."""
-        return self._condition(stretch, None, [], spells or self.known_spells(stretch))[0]
+    def estimate(self, stretch: Stretch) -> Estimate:
+        return self._condition(stretch, None, [])[0]
 
     def plain_mean(self, stretch: Stretch) -> Floats:
-        spells = self.known_spells(stretch)
+        spells = self._known_spells(stretch)
         return _smoothed(stretch, self.plain).mean if spells is None else spells.plain_mean
 
     def residuals(self, stretch: Stretch) -> Floats:
@@ -194,7 +193,7 @@ class JointModel:
             if vary_parameters
             else []
         )
-        estimate, deviations = self._condition(stretch, noise, others, None)
+        estimate, deviations = self._condition(stretch, noise, others)
         sd = estimate.sd[:, :, None]
         return np.asarray(np.divide(deviations, sd, out=noise, where=sd > 0))
 

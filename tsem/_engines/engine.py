@@ -62,7 +62,8 @@ class Engine(Protocol):
     @property
     def schema(self) -> Schema: ...
 
-    def fit(self, options: Options, seed: int, notes: list[str]) -> Models: ...
+    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
+        """Fit. If the same data ``will_fill`` next, the engine may begin on that."""
 
     def fill(self, order: Order, notes: list[str]) -> Output: ...
 

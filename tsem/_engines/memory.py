@@ -10,9 +10,9 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._base.runtime import each_done, for_each, starting_processes
-from tsem._em.joint import Spells
+from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
+from tsem._engines.head_start import EarlyEstimates, Estimates
 from tsem._filled.filled import Filled
 from tsem._frames.grid import Grid
 from tsem._frames.placement import in_zone_of, place
@@ -28,8 +28,8 @@ from tsem._preprocess.windows import (
     window_rows,
 )
 from tsem._series.extent import no_readings
+from tsem._series.model import SeriesModel
 from tsem._series.options import Options
-from tsem._series.pipeline import Fit
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import add_tallies, fill_notes
 from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
@@ -37,7 +37,6 @@ from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
 T = TypeVar("T")
 
 Notes = dict[Hashable, list[str]]  # by group
-KnownSpells = dict[Hashable, Spells]  # by group, where the fit passed over the whole of it
 Plans = dict[Hashable, tuple[Window, Plan]]
 
 
@@ -48,7 +47,7 @@ def _whole(grid: Grid, values: Floats) -> Window:
 @dataclass(frozen=True)
 class _SeriesInMemory:
     whole: Window
-    options: Options
+    n_jobs: int | None
 
     @property
     def grid(self) -> Grid:
@@ -60,7 +59,7 @@ class _SeriesInMemory:
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
         tasks = [(self.whole.cut(span),) for span in spans]
-        return each_done(work, tasks, self.options.n_jobs)
+        return each_done(work, tasks, self.n_jobs)
 
     def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
         return work([self.whole.cut(span) for span in spans])
@@ -73,33 +72,38 @@ def _fit_one(
     freq: Any,
     options: Options,
     seed: int,
-) -> tuple[Fit | None, list[str]]:
+    will_fill: bool,
+) -> tuple[SeriesModel | None, list[str], Estimates]:
     notes: list[str] = []
     try:
         grid, placed, _ = place(time, values, freq, notes)
-        return fit_series(
-            _SeriesInMemory(_whole(grid, placed), options), names, options, seed, notes
-        ), notes
+        series = _SeriesInMemory(_whole(grid, placed), options.n_jobs)
+        early = EarlyEstimates(series.whole, series.census, options.n_jobs)
+        model = fit_series(series, names, options, seed, notes, early.begin if will_fill else None)
+        return model, notes, early.done()
     except DataError as error:
         if options.groups is None:
             raise
-        return None, [f"No model could be fitted, so the rows are left as they are. {error}"]
+        return None, [f"No model could be fitted, so the rows are left as they are. {error}"], {}
 
 
-def fit_groups(table: Table, options: Options, seed: int) -> tuple[Models, Notes, KnownSpells]:
-    """Fit a model to each series."""
+def fit_groups(
+    table: Table, options: Options, seed: int, will_fill: bool = False
+) -> tuple[Models, Notes, dict[Hashable, Estimates]]:
+    """Fit a model to each series, and begin their fills if the table ``will_fill``."""
     freq, tasks = options.freq or table.freq, [table.series(key) for key in table.groups]
     own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
-    work = partial(_fit_one, names=table.names, freq=freq, options=own, seed=seed)
-    # One long series has its sample fitted here, and its windows go to other processes.
-    is_long = len(tasks) == 1 and len(table.time) > window_rows(len(table.names))
-    with starting_processes(options.n_jobs if is_long else None, fill_wanted.__module__):
-        results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
+    work = partial(
+        _fit_one, names=table.names, freq=freq, options=own, seed=seed, will_fill=will_fill
+    )
+    if len(tasks) == 1 and len(table.time) > window_rows(len(table.names)):
+        start_helpers(options.n_jobs, fill_wanted.__module__)  # Its windows will be shared.
+    results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
     done = dict(zip(table.groups, results, strict=True))
     return (
-        {key: fit.model if fit else None for key, (fit, _) in done.items()},
-        {key: notes for key, (_, notes) in done.items()},
-        {key: fit.spells for key, (fit, _) in done.items() if fit and fit.spells},
+        {key: model for key, (model, _, _) in done.items()},
+        {key: notes for key, (_, notes, _) in done.items()},
+        {key: estimates for key, (_, _, estimates) in done.items()},
     )
 
 
@@ -129,16 +133,23 @@ def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
 
 
 def fill_groups(
-    table: Table, plans: Plans, order: Order, changed: list[Hashable], spells: KnownSpells
+    table: Table,
+    plans: Plans,
+    order: Order,
+    changed: list[Hashable],
+    early: dict[Hashable, Estimates],
 ) -> Filled:
     options, models, tasks = order.options, {}, {}
     for key, (whole, plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
         spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
-        known = spells.get(key) if whole.grid == model.grid else None
+        known = early.get(key, {}) if whole.grid == model.grid else {}
         models[key] = model
-        tasks[key] = [(*task, known) for task in window_tasks(model, whole, spans, plan)]
+        tasks[key] = [
+            (*task, known.get(span))
+            for span, task in zip(spans, window_tasks(model, whole, spans, plan), strict=True)
+        ]
     every_task = list(chain.from_iterable(tasks.values()))
     done = iter(for_each(fill_wanted, every_task, options.n_jobs, options.progress, "Filling"))
     series = {
@@ -174,16 +185,16 @@ class MemoryOutput:
 @dataclass(frozen=True)
 class MemoryEngine:
     table: Table
-    _spells: KnownSpells = field(default_factory=dict)  # for a fill that follows a fit
+    _early: dict[Hashable, Estimates] = field(default_factory=dict)
 
     @property
     def schema(self) -> Schema:
         return self.table.schema
 
-    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
-        models, said, spells = fit_groups(self.table, options, seed)
-        self._spells.update(spells)
+        models, said, early = fit_groups(self.table, options, seed, will_fill)
+        self._early.update(early)
         notes += notes_by_group(said)
         return models
 
@@ -192,4 +203,4 @@ class MemoryEngine:
         notes += notes_by_group(said)
         tally = add_tallies(plan.tally for _, plan in plans.values())
         changed = changed_columns(self.schema, order, tally, notes)
-        return MemoryOutput(fill_groups(self.table, plans, order, changed, self._spells))
+        return MemoryOutput(fill_groups(self.table, plans, order, changed, self._early))

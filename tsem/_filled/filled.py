@@ -125,7 +125,7 @@ class Filled:
         return [{name: drawn[name][i] for name in self.cells} for i in range(len(numbers))]
 
     def column_with(self, name: Hashable, fills: ByColumn) -> Floats:
-        values = self.table.column(name).copy()
+        values = self.table.column(name)
         if name in self.cells:
             values[self.cells[name]] = fills[name]
         return values

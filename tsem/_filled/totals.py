@@ -58,7 +58,7 @@ def aggregate(
     adder = sparse.csc_array((weights, (numbers[rows], rows)), shape=(len(labels), len(numbers)))
     columns: dict[Hashable, Floats] = {}
     for name in _summable(filled):
-        readings = table.column(name).copy()
+        readings = table.column(name)
         parts = np.zeros((3, len(labels)))
         if name in cells:
             readings[cells[name]] = 0

@@ -33,12 +33,14 @@ class Table:
     @cached_property
     def values(self) -> Floats:
         """The numeric columns, with NaN in the gaps."""
-        places = {name: j for j, name in enumerate(self.frame.columns)}
-        values = np.column_stack(
-            [numbers_in(self.frame.iloc[:, places[name]]) for name in self.names]
-        )
-        values[np.isinf(values)] = np.nan
+        values = np.empty((len(self.frame), len(self.names)), order="F")  # Work goes by column.
+        for j, name in enumerate(self.names):
+            values[:, j] = self.column(name)
         return values
+
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {name: j for j, name in enumerate(self.frame.columns)}
 
     @cached_property
     def time(self) -> pd.Index:
@@ -63,7 +65,9 @@ class Table:
         return periods.freq if len(spacings) < 2 or spacings.min() <= periods.freq.n else None
 
     def column(self, name: Hashable) -> Floats:
-        return self.values[:, self.names.index(name)]
+        """Copy one numeric column, with NaN in the gaps."""
+        numbers = numbers_in(self.frame.iloc[:, self._places[name]])
+        return np.where(np.isinf(numbers), np.nan, numbers)
 
     def series(
         self, key: Hashable, names: Sequence[Hashable] | None = None

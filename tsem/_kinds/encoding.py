@@ -71,11 +71,11 @@ class Encoding:
             faults = channel.faults.find(x[:, k], causal)
             x[faults > keep, k] = np.nan
             x[:, k] = channel.scale.forward(x[:, k] - channel.offsets.at(times.steps))
-        return x
+        return np.ascontiguousarray(x)
 
     def faults(self, values: Floats, causal: bool) -> NDArray[np.int8]:
         """Give the fault of each column's readings."""
-        x, found = self._unscaled(values), np.zeros(values.shape, dtype=np.int8)
+        x, found = self._unscaled(values), np.zeros(values.shape, np.int8, order="F")
         for j, kind in enumerate(self.kinds):
             for k in kind.channels[:1]:
                 found[:, j] = self.channels[k].faults.find(x[:, k], causal)
@@ -85,11 +85,11 @@ class Encoding:
 
 def _channel_values(kinds: Sequence[Kind], values: Floats) -> Floats:
     """Where copies share a channel, the first with a reading gives it."""
-    x = np.full((len(values), len({k for kind in kinds for k in kind.channels})), np.nan)
+    found: dict[int, Floats] = {}
     for kind, readings in zip(kinds, values.T, strict=True):
         for k, encoded in zip(kind.channels, kind.encode(readings).T, strict=True):
-            np.copyto(x[:, k], encoded, where=np.isnan(x[:, k]))
-    return x
+            found[k] = np.where(np.isnan(found[k]), encoded, found[k]) if k in found else encoded
+    return np.array([found[k] for k in range(len(found))], float).reshape(len(found), len(values)).T
 
 
 def _resting(column: Floats, floor: float | None, phase: Floats, bins: int) -> Bools:

@@ -59,6 +59,8 @@ class State(Kind):
 
     @staticmethod
     def suits(column: Column) -> bool:
+        if len(np.unique(column.readings[: 4 * _MOST_FOUND])) > _MOST_FOUND:  # a quick look first
+            return False
         values, counts = np.unique(column.readings, return_counts=True)
         if counts.sum() < _FEWEST_READINGS or len(values) > _MOST_FOUND:
             return False

@@ -17,10 +17,13 @@ _SMALLEST_SHARE = 0.01  # of a column's variance
 
 def harmonics(turns: Floats, count: int) -> Floats:
     """Build the cosine and sine of each of the first harmonics, (n, 2 * count)."""
-    if not count:
-        return np.zeros((len(turns), 0))
-    waves = np.cumprod(np.repeat(np.exp(2j * np.pi * (turns % 1))[:, None], count, axis=1), axis=1)
-    return np.asarray(waves.view(np.float64))
+    waves = np.empty((count, len(turns)), dtype=complex)
+    if count:
+        angles = 2 * np.pi * (turns - np.floor(turns))
+        waves[0].real, waves[0].imag = np.cos(angles), np.sin(angles)
+    for k in range(1, count):
+        np.multiply(waves[k - 1], waves[0], out=waves[k])
+    return np.ascontiguousarray(waves.T).view(np.float64)
 
 
 def _background(power: Floats) -> Floats:
@@ -44,11 +47,11 @@ def _strongest_lines(column: Floats, rows: Ints, known: list[float]) -> list[flo
     """
     span = int(rows[-1]) + 1
     length = fft.next_fast_len(2 * span, real=True)
-    padded = np.zeros(length)
+    padded = np.zeros(length, np.float32)  # Only peaks are sought.
     padded[rows] = (column - column.mean()) * np.minimum(
         1, np.minimum(rows + 1, span - rows) / (0.1 * span)
     )
-    power = np.abs(fft.rfft(padded)) ** 2
+    power = np.square(np.abs(fft.rfft(padded)), dtype=float)
     frequencies = fft.rfftfreq(length)
     tall = (2 * power / (0.9 * len(rows)) ** 2 > _SMALLEST_SHARE) & (
         frequencies * span >= _FEWEST_REPEATS
@@ -66,7 +69,8 @@ def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
     """Fit a sinusoid to the readings."""
     seen = ~np.isnan(column)
     basis = harmonics(rows.astype(float) * frequency, 1)
-    return np.asarray(basis @ np.linalg.lstsq(basis[seen], column[seen], rcond=1e-6)[0])
+    read = basis.compress(seen, axis=0)
+    return np.asarray(basis @ np.linalg.lstsq(read.T @ read, column[seen] @ read, rcond=1e-12)[0])
 
 
 def _sharpen(column: Floats, rows: Ints, frequency: float) -> tuple[float, float]:

@@ -145,7 +145,7 @@ def fit_fault_rule(column: Floats, days: Floats, step_days: float, may_rest: boo
     if len(changes) < _FEWEST_CHANGES:
         return FaultRule()
     trimmed = max(5, len(readings) // 50)
-    low, high = np.sort(readings)[[trimmed, -1 - trimmed]].tolist()
+    low, high = np.partition(readings, [trimmed, -1 - trimmed])[[trimmed, -1 - trimmed]].tolist()
     height = _LARGE_CHANGES * quantiles(changes, 0.8)[0]
     reach = max(_USUAL_RANGES * (high - low), 5 * height)
     zero_jump = np.inf if may_rest else _zero_jump(readings, days[seen], step_days)

@@ -68,19 +68,22 @@ def skewness(readings: Floats) -> float:
 
 def floor_of(readings: Floats) -> float | None:
     """Find the lowest value, if the column rests there more than anywhere else."""
+    least = max(_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR * len(readings))
+    if np.count_nonzero(readings == readings.min()) < least:
+        return None
     values, counts = np.unique(readings, return_counts=True)
-    rests = counts[0] >= max(_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR * len(readings)) and (
-        len(counts) <= 2 or counts[0] > _OVER_OTHERS * counts[1:].max()
-    )
+    rests = len(counts) <= 2 or counts[0] > _OVER_OTHERS * counts[1:].max()
     return float(values[0]) if rests else None
 
 
 def ceiling_of(readings: Floats) -> float | None:
     """Find the highest value, if the readings pile up there."""
+    least = max(_FEWEST_ON_FLOOR, _SHARE_ON_CEILING * len(readings))
+    if np.count_nonzero(readings == readings.max()) < least:
+        return None
     values, counts = np.unique(readings, return_counts=True)
-    is_common = counts[-1] >= max(_FEWEST_ON_FLOOR, _SHARE_ON_CEILING * len(readings))
     stands_out = counts[-1] > _OVER_OTHERS * counts[1:-1][-5:].max(initial=0)
-    return float(values[-1]) if is_common and stands_out else None
+    return float(values[-1]) if stands_out else None
 
 
 def _is_lognormal(readings: Floats) -> bool:

@@ -54,16 +54,18 @@ def surroundings_of(
 ) -> Surroundings:
     """Describe slots of column j. ``outside`` lies before and after the window's counted slots."""
     before, after = outside
-    seen = window.counted & ~np.isnan(window.values[:, j])
+    column = window.values[:, j]
+    seen = np.flatnonzero(window.counted & ~np.isnan(column))
     places = np.concatenate([[before.last[j]], window.slots[seen], [after.first[j]]])
-    values = np.concatenate(
-        [[before.last_value[j]], window.values[seen, j], [after.first_value[j]]]
-    )
-    earlier = np.searchsorted(places, slots, side="right") - 1
+    values = np.concatenate([[before.last_value[j]], column[seen], [after.first_value[j]]])
     later = np.searchsorted(places, slots)
-    lows = np.minimum.accumulate(np.concatenate([[before.low[j]], values[1:-1], [after.low[j]]]))
-    highs = np.maximum.accumulate(np.concatenate([[before.high[j]], values[1:-1], [after.high[j]]]))
-    known = earlier if causal else np.full(len(slots), -1)
-    return Surroundings(
-        places[earlier], places[later], values[earlier], values[later], lows[known], highs[known]
+    earlier = later - (places[later] > slots)
+    lows, highs = (
+        np.concatenate([[start[j]], values[1:-1], [end[j]]])
+        for start, end in ((before.low, after.low), (before.high, after.high))
     )
+    if causal:
+        low, high = np.minimum.accumulate(lows)[earlier], np.maximum.accumulate(highs)[earlier]
+    else:
+        low, high = np.full(len(slots), lows.min()), np.full(len(slots), highs.max())
+    return Surroundings(places[earlier], places[later], values[earlier], values[later], low, high)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tsem._em.joint import JointModel, Spells
+from tsem._em.joint import JointModel
 from tsem._em.loop import Trace
 from tsem._em.rowwise import RowwiseModel
 from tsem._em.stretch import Estimate, Stretch
@@ -51,10 +51,8 @@ class SeriesModel:
             self.grid.age(times),
         )
 
-    def estimate(self, stretch: Stretch, spells: Spells | None) -> Estimate:
+    def estimate(self, stretch: Stretch) -> Estimate:
         """Condition the Gaussian on the readings."""
         if self.gaussian is None:
             return Estimate(stretch.x, stretch.x, stretch.x, stretch.x)
-        if isinstance(self.gaussian, JointModel):
-            return self.gaussian.estimate(stretch, spells)
         return self.gaussian.estimate(stretch)

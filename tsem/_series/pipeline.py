@@ -1,10 +1,10 @@
 """The method from end to end: extend, fit, fold."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 from tsem._base.errors import explained_breakdown
-from tsem._em.joint import JointModel, Spells
+from tsem._em.stretch import Estimate
 from tsem._kinds.kind import Column
 from tsem._preprocess.windows import Window
 from tsem._series.corrections import with_corrections
@@ -16,41 +16,44 @@ from tsem._series.options import Options
 from tsem._series.plan import Wanted
 from tsem._series.window_fill import WindowFill
 
-
-class Fit(NamedTuple):
-    """A model, and work that a fill of the very same series need not repeat."""
-
-    model: SeriesModel
-    spells: Spells | None = None
+HeadStart = Callable[[SeriesModel, Sample], None]
 
 
 @explained_breakdown()
-def fit_window(window: Window, columns: list[Column], options: Options, seed: int) -> Fit:
-    """Learn each of the three steps from a series, or from a sample of a long one."""
+def fit_window(
+    window: Window,
+    columns: list[Column],
+    options: Options,
+    seed: int,
+    head_start: HeadStart | None = None,
+) -> SeriesModel:
+    """Learn each of the three steps from a series, or from a sample of a long one.
+
+    ``head_start`` is called once the Gaussian stands, for a fill that is to follow.
+    """
     # Extend: the channels, the calendar terms and the lags.
     model, lags = choose_extension(window, columns, options)
     if not model.encoding.channels:
-        return Fit(model)
+        return model
     sample = Sample.of(window, model, lags)
     # Fit: a Gaussian for the lag matrix, by EM.
     gaussian, trace = fit_gaussian(sample, model, lags, options, seed)
+    model = replace(model, gaussian=gaussian, trace=trace)
+    if head_start:
+        head_start(model, sample)
     # Fold: the corrections that make its answers honest fills.
-    model = with_corrections(
-        replace(model, gaussian=gaussian, trace=trace), window, sample, options
-    )
-    is_whole = (
-        len(sample.stretches) == 1 and sample.stretches[0].counted.sum() == window.grid.length
-    )
-    if is_whole and isinstance(gaussian, JointModel):
-        return Fit(model, gaussian.known_spells(sample.stretches[0]))
-    return Fit(model)
+    return with_corrections(model, window, sample, options)
+
+
+@explained_breakdown()
+def estimate_window(model: SeriesModel, window: Window) -> Estimate:
+    return model.estimate(model.extend(window))
 
 
 @explained_breakdown()
 def fill_window(
-    model: SeriesModel, window: Window, wanted: list[Wanted], spells: Spells | None = None
+    model: SeriesModel, window: Window, wanted: list[Wanted], estimate: Estimate | None = None
 ) -> WindowFill:
     """Take the three steps with a fitted model, and give each column's wanted cells."""
     stretch = model.extend(window)
-    estimate = model.estimate(stretch, spells)
-    return fold(model, window, stretch, estimate, wanted)
+    return fold(model, window, stretch, estimate or model.estimate(stretch), wanted)

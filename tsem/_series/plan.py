@@ -97,7 +97,7 @@ def plan_fill(
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
-    faults = model.encoding.faults(window.values, model.causal)[slots - window.slots[0]]
+    faults = model.encoding.faults(window.values, model.causal).take(slots - window.slots[0], 0)
     faults[missing[: len(slots)]] = 0
     wanted, rows, longest = [], [], []
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):

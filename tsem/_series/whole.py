@@ -9,17 +9,18 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import explained_breakdown
-from tsem._em.joint import JointModel, Spells
+from tsem._em.joint import JointModel
 from tsem._em.loop import Stopping
-from tsem._em.stretch import Stretch
+from tsem._em.stretch import Estimate, Stretch
 from tsem._frames.grid import Grid
 from tsem._kinds.kind import Column
 from tsem._postprocess.marginal import Known
 from tsem._preprocess.windows import BLOCK, Census, Span, Window, cover, join, sample_spans
+from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
 from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
-from tsem._series.pipeline import Fit, fill_window, fit_window
+from tsem._series.pipeline import HeadStart, fill_window, fit_window
 from tsem._series.plan import Plan, Wanted
 from tsem._series.window_fill import Paths, WindowFill
 
@@ -46,8 +47,13 @@ class Series(Protocol):
 
 
 def _fit_sample(
-    windows: list[Window], ranges: Floats, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[Fit, list[str]]:
+    windows: list[Window],
+    ranges: Floats,
+    names: Sequence[Hashable],
+    options: Options,
+    seed: int,
+    head_start: HeadStart | None,
+) -> tuple[SeriesModel, list[str]]:
     sample = join(windows)
     times, step = sample.grid.times(sample.slots), sample.grid.step
     columns = [
@@ -65,8 +71,8 @@ def _fit_sample(
         )
         for name, values, (low, high) in zip(names, sample.values.T, ranges.tolist(), strict=True)
     ]
-    fit = fit_window(sample, columns, options, seed)
-    return fit, fit_notes(fit.model, sample, columns)
+    model = fit_window(sample, columns, options, seed, head_start)
+    return model, fit_notes(model, sample, columns)
 
 
 @explained_breakdown()
@@ -74,14 +80,16 @@ def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) 
     return work(model.extend(window))
 
 
-def _is_enough(gaussian: JointModel, spans: list[Span], census: Census) -> bool:
+def _is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
     """Tell whether the sample holds all readings, or plenty for a series with only short gaps.
 
     Long gaps lean on the seasons and the drift, which a few parts of a record show badly.
     """
+    if not isinstance(model.gaussian, JointModel):
+        return True  # Only that model can go on from its sample.
     totals = census.counts.sum(axis=0)
     held = sum(census.counts[s.start // BLOCK : -(-s.stop // BLOCK)].sum(axis=0) for s in spans)
-    plenty = _READINGS_PER_PARAMETER * gaussian.plain.coefficients.shape[1]
+    plenty = _READINGS_PER_PARAMETER * model.gaussian.plain.coefficients.shape[1]
     counts = census.counts[:, totals > 0]
     if BLOCK * (counts == 0).sum() > _FEW_IN_LONG_GAPS * (BLOCK - counts).sum():
         return bool((held >= totals).all())
@@ -90,33 +98,43 @@ def _is_enough(gaussian: JointModel, spans: list[Span], census: Census) -> bool:
 
 @explained_breakdown()
 def fit_series(
-    series: Series, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
-) -> Fit:
+    series: Series,
+    names: Sequence[Hashable],
+    options: Options,
+    seed: int,
+    notes: list[str],
+    head_start: HeadStart | None = None,
+) -> SeriesModel:
     """Fit to a sample of the series, then, if that is too little, go on from there on the whole."""
     census, length = series.census, series.grid.length
     for name in names:  # A wrong length is refused before the work.
         options.longest_gap_of(name, series.grid.step)
     notes += scarcity_notes(census, length, names)
     spans, ranges = sample_spans(census.counts, length), np.column_stack([census.low, census.high])
-    work = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
-    fit, said = series.together(work, spans)
+
+    def if_final(model: SeriesModel, sample: Sample) -> None:
+        if head_start and _is_enough(model, spans, census):
+            head_start(model, sample)
+
+    fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
+    model, said = series.together(partial(fit, head_start=head_start and if_final), spans)
     notes += said
-    model = fit.model
-    if not isinstance(model.gaussian, JointModel) or _is_enough(model.gaussian, spans, census):
-        return fit
+    if _is_enough(model, spans, census):
+        return model
+    assert isinstance(model.gaussian, JointModel)
     everywhere = cover(census.counts, length, model.reach)
     gaussian, trace = model.gaussian.refit(
         lambda work: series.each(partial(_extended, work, model), everywhere),
         Stopping(options.max_iter, options.tol),
     )
-    return Fit(replace(model, gaussian=gaussian, trace=trace))
+    return replace(model, gaussian=gaussian, trace=trace)
 
 
 def fill_wanted(
-    model: SeriesModel, window: Window, wanted: list[Wanted], spells: Spells | None = None
+    model: SeriesModel, window: Window, wanted: list[Wanted], estimate: Estimate | None = None
 ) -> WindowFill:
     if any(len(each.slots) for each in wanted):
-        return fill_window(model, window, wanted, spells)
+        return fill_window(model, window, wanted, estimate)
     return WindowFill(
         Paths(model, window, None), [Known(each.slots, np.zeros(0)) for each in wanted]
     )

@@ -123,7 +123,7 @@ class FleetEngine:
         found = {key: value for part in parts for key, value in part.items()}
         return {key: found[key] for key in self.schema.sizes}
 
-    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         # The cluster's workers are the processes, and it has its own progress display.
         options = replace(options, n_jobs=None, progress=False)
         done = compute([task(_fit, each, options=options, seed=seed) for each in self._buckets])

@@ -102,10 +102,10 @@ class LongSeriesEngine:
             self._surveys.append(survey(self.partitions, names, freq, fitted))
         return self._surveys[0]
 
-    def fit(self, options: Options, seed: int, notes: list[str]) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         series = self._series(self.schema.names, options.freq, None)
         notes += series.hints + series.notes
-        return {None: fit_series(series, self.schema.names, options, seed, notes).model}
+        return {None: fit_series(series, self.schema.names, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         model, once = _model(order), shared(order)

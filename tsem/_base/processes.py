@@ -1,0 +1,123 @@
+"""Share tasks between this process and helper processes.
+
+This one works too. That saves a process, its start, and the copying of a share of the data.
+"""
+
+import multiprocessing
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from functools import lru_cache, partial
+from importlib import import_module
+from threading import Thread
+from typing import Any, TypeVar
+
+from tsem._base.runtime import on_one_blas_thread, progress, step_done
+
+T = TypeVar("T")
+
+_IDLE_SECONDS = 300  # after which a helper ends
+
+
+def helper_count(n_jobs: int | None) -> int:
+    # A daemon, such as a worker of multiprocessing.Pool, may have no children.
+    if n_jobs in (None, 1) or multiprocessing.current_process().daemon:
+        return 0
+    from joblib import cpu_count
+
+    assert n_jobs is not None
+    return int(n_jobs - 1 if n_jobs > 0 else max(cpu_count() + n_jobs, 0))
+
+
+@lru_cache(maxsize=1)
+def _pool(count: int, owner: int) -> Any:
+    """Keep the helpers for later calls. ``owner`` keeps a forked process from using them."""
+    # Unlike Python's own pool, loky's is safe in a script without a __main__ guard.
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS)
+
+
+def _submit(count: int, work: Callable[..., T], *arguments: Any) -> "Future[T]":
+    from joblib.externals.loky import BrokenProcessPool
+
+    try:
+        future: Future[T] = _pool(count, os.getpid()).submit(work, *arguments)
+    except BrokenProcessPool:  # A helper was killed in an earlier call.
+        _pool.cache_clear()
+        future = _pool(count, os.getpid()).submit(work, *arguments)
+    return future
+
+
+def _load(module: str) -> None:
+    import_module(module)
+
+
+def start_helpers(n_jobs: int | None, module: str) -> None:
+    """Let the helpers start and import ``module`` while this process does other work."""
+    for _ in range(count := helper_count(n_jobs)):
+        _submit(count, _load, module)
+
+
+def in_a_helper(n_jobs: int | None, work: Callable[..., T], *arguments: Any) -> "Future[T]":
+    return _submit(helper_count(n_jobs), on_one_blas_thread, work, *arguments)
+
+
+def _shared(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], helpers: int) -> Iterator[T]:
+    """Whoever is free takes the next task. A thread waits on each helper."""
+    outcomes: deque[Future[T]] = deque(Future() for _ in tasks)
+    waiting = deque(zip(tasks, outcomes, strict=True))
+
+    def take_next(run: Callable[..., T]) -> bool:
+        try:
+            task, outcome = waiting.popleft()
+        except IndexError:
+            return False
+        try:
+            outcome.set_result(run(*task))
+        except Exception as error:
+            waiting.clear()
+            outcome.set_exception(error)
+        return True
+
+    def feed_helper() -> None:
+        while take_next(lambda *task: _submit(helpers, work, *task).result()):
+            pass
+
+    _pool(helpers, os.getpid())  # Made once, before the threads ask for it.
+    for _ in range(helpers):
+        Thread(target=feed_helper, daemon=True).start()
+    try:
+        while outcomes:
+            if outcomes[0].done() or not take_next(work):
+                step_done()  # The helpers' passes do not reach this process's bar.
+                yield outcomes.popleft().result()
+    finally:
+        waiting.clear()
+
+
+def each_done(
+    work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Iterator[T]:
+    """Run ``work`` on each task's arguments in ``n_jobs`` processes, and yield in order."""
+    work = partial(on_one_blas_thread, work)
+    if len(tasks) > 1 and (helpers := helper_count(n_jobs)):
+        return _shared(work, tasks, helpers)
+    return (work(*task) for task in tasks)
+
+
+def for_each(
+    work: Callable[..., T],
+    tasks: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    show: bool,
+    label: str,
+) -> list[T]:
+    """List the results of ``each_done``, with a progress bar."""
+    with progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance:
+        done = []
+        for result in each_done(work, tasks, n_jobs):
+            done.append(result)
+            advance()
+    return done
