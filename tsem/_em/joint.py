@@ -158,7 +158,9 @@ class JointModel:
                 spells = _spells(stretch, given, self.volatility, self.plan)
                 del given  # Its factor is as large as the next one.
         if self.refined is not None:
-            refined = self.refined if self.drift is None else self.drift.applied_to(self.refined)
+            refined = self.refined
+            if self.drift and (era_bins(stretch, self.plan.eras) < self.plan.eras).any():
+                refined = self.drift.applied_to(refined)
             given = self._pass(stretch, refined, np.exp(spells.log_scale), noise)
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)

@@ -12,7 +12,7 @@ from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
 from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
-from tsem._engines.head_start import EarlyEstimates, Estimates
+from tsem._engines.head_start import Estimates, begin_fill
 from tsem._filled.filled import Filled
 from tsem._frames.grid import Grid
 from tsem._frames.placement import in_zone_of, place
@@ -75,12 +75,15 @@ def _fit_one(
     will_fill: bool,
 ) -> tuple[SeriesModel | None, list[str], Estimates]:
     notes: list[str] = []
+    begun: Estimates = {}
     try:
         grid, placed, _ = place(time, values, freq, notes)
         series = _SeriesInMemory(_whole(grid, placed), options.n_jobs)
-        early = EarlyEstimates(series.whole, series.census, options.n_jobs)
-        model = fit_series(series, names, options, seed, notes, early.begin if will_fill else None)
-        return model, notes, early.done()
+        begin = partial(
+            begin_fill, whole=series.whole, census=series.census, n_jobs=options.n_jobs, begun=begun
+        )
+        model = fit_series(series, names, options, seed, notes, begin if will_fill else None)
+        return model, notes, begun
     except DataError as error:
         if options.groups is None:
             raise
@@ -144,10 +147,10 @@ def fill_groups(
         model = order.fitted.models[key]
         assert model is not None
         spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
-        known = early.get(key, {}) if whole.grid == model.grid else {}
+        known = early.pop(key, {}) if whole.grid == model.grid else {}
         models[key] = model
         tasks[key] = [
-            (*task, known.get(span))
+            (*task, known[span]() if span in known else None)
             for span, task in zip(spans, window_tasks(model, whole, spans, plan), strict=True)
         ]
     every_task = list(chain.from_iterable(tasks.values()))

@@ -61,9 +61,10 @@ def numbers_in(column: pd.Series) -> Floats:
 def _as_numbers(column: pd.Series, cells: int) -> Contents:
     sizes = np.abs(numbers_in(column))
     infinite = int(np.isinf(sizes).sum())
+    large = sizes >= 2**53
     inexact = sum(
         isinstance(number, int | np.integer) and int(float(number)) != number
-        for number in column[sizes >= 2**53].astype(object)
+        for number in (column[large].astype(object) if large.any() else ())
     )
     huge = int((sizes > _LARGEST).sum()) - infinite
     return Contents(cells, cells, infinite=infinite, huge=huge, inexact=inexact)
@@ -74,7 +75,7 @@ def contents_of(name: Hashable, column: pd.Series) -> Contents:
         raise DataError(
             f"Complex data not supported: split column {name!r} into its real and imaginary parts."
         )
-    cells = int(column.count())
+    cells = len(column) - int(pd.isna(column.array).sum())
     if not _may_hold_numbers(column.dtype):
         return Contents(cells)
     if types.is_numeric_dtype(column.dtype):

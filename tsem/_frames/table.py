@@ -39,8 +39,8 @@ class Table:
         return values
 
     @cached_property
-    def _places(self) -> dict[Hashable, int]:
-        return {name: j for j, name in enumerate(self.frame.columns)}
+    def _columns(self) -> dict[Hashable, pd.Series]:
+        return dict(self.frame.items())
 
     @cached_property
     def time(self) -> pd.Index:
@@ -66,7 +66,7 @@ class Table:
 
     def column(self, name: Hashable) -> Floats:
         """Copy one numeric column, with NaN in the gaps."""
-        numbers = numbers_in(self.frame.iloc[:, self._places[name]])
+        numbers = numbers_in(self._columns[name])
         return np.where(np.isinf(numbers), np.nan, numbers)
 
     def series(

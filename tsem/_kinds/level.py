@@ -104,6 +104,8 @@ class Level(Kind):
             shift,
             np.full(len(shift), np.nan),
         )
+        if not spread.settled.any():
+            return marginal
         # The way through the scale and back must not cost a flat spell its last digit.
         is_flat = spread.settled & np.isclose(marginal.median(), around.previous, 1e-12, 0)
         return replace(marginal, fixed=np.where(is_flat, around.previous, np.nan))

@@ -93,4 +93,5 @@ class Continuous(Marginal):
         return np.where(np.isnan(self.fixed), super().median(), self.fixed)
 
     def mean(self) -> Floats:
-        return np.where(self.spread.settled, self.median(), super().mean())
+        settled, mean = self.spread.settled, super().mean()
+        return np.where(settled, self.median(), mean) if settled.any() else mean
