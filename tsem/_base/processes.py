@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from tsem._base.runtime import on_one_blas_thread, progress, step_done
 
 T = TypeVar("T")
+Task = tuple[Any, ...]  # arguments; one that is a Future is waited for when the task is taken
 
 _IDLE_SECONDS = 300  # after which a helper ends
 
@@ -64,7 +65,11 @@ def in_a_helper(n_jobs: int | None, work: Callable[..., T], *arguments: Any) -> 
     return _submit(helper_count(n_jobs), on_one_blas_thread, work, *arguments)
 
 
-def _shared(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], helpers: int) -> Iterator[T]:
+def _ready(task: Task) -> list[Any]:
+    return [each.result() if isinstance(each, Future) else each for each in task]
+
+
+def _shared(work: Callable[..., T], tasks: Sequence[Task], helpers: int) -> Iterator[T]:
     """Whoever is free takes the next task. A thread waits on each helper."""
     outcomes: deque[Future[T]] = deque(Future() for _ in tasks)
     waiting = deque(zip(tasks, outcomes, strict=True))
@@ -75,7 +80,7 @@ def _shared(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], helpers: i
         except IndexError:
             return False
         try:
-            outcome.set_result(run(*task))
+            outcome.set_result(run(*_ready(task)))
         except Exception as error:
             waiting.clear()
             outcome.set_exception(error)
@@ -97,19 +102,17 @@ def _shared(work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], helpers: i
         waiting.clear()
 
 
-def each_done(
-    work: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
-) -> Iterator[T]:
+def each_done(work: Callable[..., T], tasks: Sequence[Task], n_jobs: int | None) -> Iterator[T]:
     """Run ``work`` on each task's arguments in ``n_jobs`` processes, and yield in order."""
     work = partial(on_one_blas_thread, work)
     if len(tasks) > 1 and (helpers := helper_count(n_jobs)):
         return _shared(work, tasks, helpers)
-    return (work(*task) for task in tasks)
+    return (work(*_ready(task)) for task in tasks)
 
 
 def for_each(
     work: Callable[..., T],
-    tasks: Sequence[tuple[Any, ...]],
+    tasks: Sequence[Task],
     n_jobs: int | None,
     show: bool,
     label: str,

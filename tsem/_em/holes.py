@@ -108,11 +108,3 @@ class Holes:
         shift_of = np.arange(len(self.offsets))[:, None] // self.p
         total = (shown @ sums).take(shift_of * self._sort_count + self._sorts_in_row)
         return np.asarray(np.where(self.offsets[:, None] <= self.offsets, total, total.T))
-
-
-def holes_of(stretch: Stretch, shifts: tuple[int, ...]) -> Holes:
-    key = f"holes {shifts}"
-    if key not in stretch.memo:
-        stretch.memo[key] = Holes(stretch, shifts)
-    holes: Holes = stretch.memo[key]
-    return holes

@@ -36,18 +36,23 @@ class JointPlan:
 
 
 class _Spells(NamedTuple):
-    """What a pass under the plain model tells the refined one about a stretch, each (n, p)."""
+    """What a pass under the plain model tells the refined one about a stretch."""
 
-    plain_mean: Floats
+    plain: Dynamics
+    plain_mean: Floats  # (n, p), as are the next two
     log_scale: Floats  # of the innovations
     unrest: Floats
 
 
 def _spells(
-    stretch: Stretch, given: Smoother | Filtered, volatility: Volatility, plan: JointPlan
+    stretch: Stretch,
+    plain: Dynamics,
+    given: Smoother | Filtered,
+    volatility: Volatility,
+    phases: int,
 ) -> _Spells:
-    scales = volatility.innovation_scale(stretch, given.mean, given.residuals, plan.phases)
-    return _Spells(given.mean, *scales)
+    scales = volatility.innovation_scale(stretch, given.mean, given.residuals, phases)
+    return _Spells(plain, given.mean, *scales)
 
 
 def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
@@ -85,10 +90,10 @@ def _weighted_moments(
 ) -> list[Moments]:
     """Moments by phase, and if there are eras, by era. Rough rows count less in them."""
     smoother = _smoothed(stretch, dynamics)
-    spells = _spells(stretch, smoother, volatility, plan)
+    spells = _spells(stretch, dynamics, smoother, volatility, plan.phases)
     del stretch.memo["smoother"]
     if not plan.causal:
-        stretch.memo["spells"] = dynamics, spells
+        stretch.memo["spells"] = spells  # A fill of this stretch need not repeat the E-step.
     weights = np.exp(-_WEIGHT_POWER * spells.log_scale.mean(axis=1))
     layerings = [(phase_bins(stretch.phase, plan.phases), plan.phases)]
     if plan.eras:
@@ -134,29 +139,30 @@ class JointModel:
     ) -> Smoother | Filtered:
         if self.plan.causal:
             return filter_forward(stretch, dynamics, scale, noise)
-        kept: Smoother | None = stretch.memo.pop("smoother", None)
-        return kept if kept and kept.dynamics is dynamics else Smoother(stretch, dynamics, scale)
+        stretch.memo.pop("smoother", None)  # Its factor is as large as the next one.
+        return Smoother(stretch, dynamics, scale)
 
     def _known_spells(self, stretch: Stretch) -> _Spells | None:
         """Give what this model's fit found in a stretch, if the stretch has kept it."""
-        dynamics, spells = stretch.memo.get("spells", (None, None))
-        return spells if dynamics is self.plain else None
+        spells: _Spells | None = stretch.memo.get("spells")
+        return spells if spells and spells.plain is self.plain else None
 
     def _condition(
         self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
     ) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
-        spells, doubt = None if others else self._known_spells(stretch), None
+        spells = None if others else self._known_spells(stretch)
+        doubt = None
         if spells is None:
             given = self._pass(stretch, self.plain, None, noise)
             if others and isinstance(given, Smoother):
                 doubt = given.shifts_under(others)
             if self.refined is None:
                 unrest = self.volatility.log_scale(stretch, given.mean, given.residuals)
-                spells = _Spells(given.mean, np.zeros(0), unrest)
+                spells = _Spells(self.plain, given.mean, np.zeros(0), unrest)
             else:
-                spells = _spells(stretch, given, self.volatility, self.plan)
-                del given  # Its factor is as large as the next one.
+                spells = _spells(stretch, self.plain, given, self.volatility, self.plan.phases)
+                del given  # to make room for the next pass
         if self.refined is not None:
             refined = self.refined
             if self.drift and (era_bins(stretch, self.plan.eras) < self.plan.eras).any():
@@ -176,7 +182,7 @@ class JointModel:
 
     def plain_mean(self, stretch: Stretch) -> Floats:
         spells = self._known_spells(stretch)
-        return _smoothed(stretch, self.plain).mean if spells is None else spells.plain_mean
+        return spells.plain_mean if spells else self._pass(stretch, self.plain, None, None).mean
 
     def residuals(self, stretch: Stretch) -> Floats:
         """The plain model's one-step residuals, over their expected sizes."""
@@ -288,10 +294,10 @@ def fit_joint(
 ) -> tuple[JointModel, Trace]:
     """Fit to ``stretches``. The start and the volatility come from ``sample``, one of them."""
     run = fit_plain(first_guess(sample, plan, barred), stretches, stopping, rank=plan.rank)
-    seen = (filter_forward if plan.causal else _smoothed)(sample, run.expectation.dynamics)
-    return _refined(
-        plan,
-        run,
-        fit_volatility(sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal),
-        stretches,
-    )
+    plain = run.expectation.dynamics
+    seen = (filter_forward if plan.causal else _smoothed)(sample, plain)
+    volatility = fit_volatility(sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal)
+    if plan.causal and plan.refine:
+        sample.memo["spells"] = _spells(sample, plain, seen, volatility, plan.phases)
+    del seen
+    return _refined(plan, run, volatility, stretches)

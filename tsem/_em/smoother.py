@@ -8,7 +8,7 @@ from tsem._base.arrays import Floats, add_at, require_finite
 from tsem._base.runtime import step_done
 from tsem._em.banded import BandedMatrix
 from tsem._em.dynamics import Dynamics
-from tsem._em.holes import holes_of
+from tsem._em.holes import Holes
 from tsem._em.precision import precision
 from tsem._em.stretch import Stretch
 
@@ -22,7 +22,9 @@ class Smoother:
 
     def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
-        self._holes = holes_of(stretch, dynamics.shifts)
+        self._holes = stretch.kept(
+            f"holes {dynamics.lags}", lambda: Holes(stretch, dynamics.shifts)
+        )
         self._band = precision(self._holes, dynamics, dynamics.phases(stretch), scale)
         self._log_determinant = self._band.factor()
         self.padded = np.where(self._holes.missing, 0.0, dynamics.pad(stretch.x, 0.0))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,22 +41,25 @@ class Stretch:
         twin.memo.update(self.memo)
         return twin
 
+    def kept(self, key: str, make: Callable[[], T]) -> T:
+        """Make something once for all passes over the stretch."""
+        if key not in self.memo:
+            self.memo[key] = make()
+        return cast(T, self.memo[key])
+
     @property
     def readings(self) -> Floats:
         """Count each column's readings in the counted rows."""
-        if "readings" not in self.memo:
-            self.memo["readings"] = self.counted.astype(float) @ ~np.isnan(self.x)
-        readings: Floats = self.memo["readings"]
-        return readings
+        return self.kept("readings", lambda: self.counted.astype(float) @ ~np.isnan(self.x))
 
     def layers(self, phases: int, eras: int) -> Layers:
         """Number the phases of each era, then those of all other times."""
-        key = f"layers {phases} {eras}"
-        if key not in self.memo:
+
+        def make() -> Layers:
             of_row = era_bins(self, eras) * phases + phase_bins(self.phase, phases)
-            self.memo[key] = Layers(of_row, list(rows_by_layer(of_row)))
-        layers: Layers = self.memo[key]
-        return layers
+            return Layers(of_row, list(rows_by_layer(of_row)))
+
+        return self.kept(f"layers {phases} {eras}", make)
 
     def noise(self, seed: int) -> Floats:
         """White noise tied to places in the whole series, so overlapping stretches share it."""

@@ -1,6 +1,6 @@
 """Begin a fill during the fit of the same series, where that saves time."""
 
-from collections.abc import Callable
+from concurrent.futures import Future
 
 from tsem._base.processes import helper_count, in_a_helper
 from tsem._em.stretch import Estimate
@@ -9,9 +9,9 @@ from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
 from tsem._series.pipeline import estimate_window
 
-Estimates = dict[Span, Callable[[], Estimate]]  # Each call waits until its estimate is done.
+Estimates = dict[Span, Estimate | Future[Estimate]]
 
-_WINDOWS_PER_HELPER = 3  # Calibration and planning take about as long as so many.
+_WINDOWS_PER_HELPER = 4  # Calibration and planning take about as long as so many.
 
 
 def begin_fill(
@@ -29,7 +29,6 @@ def begin_fill(
     if len(spans) > 1:
         # The last ones, as tasks that are half done share out best at the end.
         for span in spans[::-1][: _WINDOWS_PER_HELPER * helper_count(n_jobs)]:
-            begun[span] = in_a_helper(n_jobs, estimate_window, model, whole.cut(span)).result
+            begun[span] = in_a_helper(n_jobs, estimate_window, model, whole.cut(span))
     elif stretch.counted.sum() == length:  # The sample is the series, and has EM's last pass.
-        estimate = model.estimate(stretch)
-        begun[spans[0]] = lambda: estimate
+        begun[spans[0]] = model.estimate(stretch)

@@ -150,7 +150,7 @@ def fill_groups(
         known = early.pop(key, {}) if whole.grid == model.grid else {}
         models[key] = model
         tasks[key] = [
-            (*task, known[span]() if span in known else None)
+            (*task, known.get(span))
             for span, task in zip(spans, window_tasks(model, whole, spans, plan), strict=True)
         ]
     every_task = list(chain.from_iterable(tasks.values()))
