@@ -3,9 +3,10 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats, Ints
+from tsem._em.products import add_product
 
 # A narrow panel costs more in Python's overhead, and a broad one in arithmetic outside the band.
 _NARROWEST, _BROADEST, _PANELS_IN_BAND = 24, 128, 5
@@ -75,7 +76,7 @@ class BandedMatrix:
         """Become L with LLᵀ = Q, and return log det Q.
 
         A panel of L with the diagonal block D over B is kept as D⁻¹ over -BD⁻¹, so that all later
-        work is plain products. BLAS takes each array transposed, and writes in place.
+        work is plain products.
         """
         width, panels = self.band.width, self._panels
         self.table.put(self._diagonal[self.band.size :], 1.0)
@@ -88,11 +89,12 @@ class BandedMatrix:
             if not count:
                 continue
             below.dot(own, out=solved[:count])
-            blas.dgemm(-1, own, solved[:count].T, 0, below.T, 0, 0, 1)
+            below.fill(0)
+            add_product(below, solved[:count], own.T, -1)
             for later, first in enumerate(range(0, count, width), k + 1):
                 # The rows of no account reach only entries above the diagonal.
-                across, down = solved[first : first + width].T, solved[first:count].T
-                blas.dgemm(-1, across, down, 1, panels[later][: count - first].T, 1, 0, 1)
+                down, across = solved[first:count], solved[first : first + width].T
+                add_product(panels[later][: count - first], down, across, -1)
         return float(-2 * np.log(self.diagonal()).sum())
 
     def _with_spares(self, b: Floats) -> Floats:

@@ -1,13 +1,17 @@
 """The joint model's cells given only their own time and earlier."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from tsem._base.arrays import Bools, Floats, require_finite
+from tsem._base.arrays import Bools, Floats, Ints, require_finite
 from tsem._em.dynamics import Dynamics
+from tsem._em.products import add_product
 from tsem._em.stretch import Stretch
+
+_RUN_CELLS, _RUN_ROWS = 32, 64  # new missing cells, or rows, after which the table is made anew
 
 
 class Filtered(NamedTuple):
@@ -19,17 +23,48 @@ class Filtered(NamedTuple):
     deviations: Floats
 
 
-def _visited(missing: Bools, reach: int) -> list[int]:
-    """The rows that have a missing cell, or the padding, within reach."""
-    holes_so_far, rows = np.cumsum(np.append(0, missing.any(axis=1))), np.arange(len(missing))
-    is_near = holes_so_far[rows + 1] > holes_so_far[np.maximum(rows - reach, 0)]
-    return list(rows[is_near | (rows < reach)].tolist())
+def _runs(missing: Bools, bounds: Ints, reach: int) -> list[Ints]:
+    """Cut into runs the rows that have a missing cell, or the padding, within reach."""
+    rows = np.flatnonzero(bounds[reach + 1 :] > bounds[: len(missing)])
+    in_reach = bounds[rows + reach] - bounds[rows]
+    # A run's table holds all its cells, so it must not be much larger than one row's state.
+    shares = missing.sum(axis=1)[rows] / np.maximum(_RUN_CELLS, in_reach / 4) + 1 / _RUN_ROWS
+    numbers = (np.cumsum(shares) - shares).astype(np.int64)
+    return np.split(rows, np.flatnonzero(np.diff(numbers)) + 1) if len(rows) else []
+
+
+def _table(covariance: Floats, means: Floats, old: int, size: int) -> Floats:
+    """Carry the ``old`` latest cells into a table for ``size`` cells. Those to come hold zeros."""
+    table, kept = np.zeros((size + means.shape[1],) * 2), slice(len(means) - old, None)
+    table[:old, :old], table[:old, size:] = covariance[kept, kept] / 2, means[kept]
+    return table + table.T  # Rounding breaks the symmetry, and that error would grow.
+
+
+def _step(table: Floats, effect: Floats, cross: Floats, spread: Floats, new: slice) -> None:
+    """Let one row's missing cells join the state at ``new``, and its readings update that.
+
+    ``table`` is the cells' covariance, bordered by their means. On the way in, ``cross`` holds the
+    row's news in the means' columns, and ``spread`` its innovations' covariance.
+    """
+    count = new.stop - new.start
+    add_product(cross, effect, table)
+    add_product(spread, cross, effect.T)
+    if count:
+        cross[:, new] = spread[:, :count]
+        table[new] = own = cross[:count]
+        table[:, new] = own.T
+    if count < len(spread):
+        root, failed = lapack.dpotrf(spread[count:, count:])
+        if failed:
+            raise np.linalg.LinAlgError("the forecast's covariance is singular")
+        gain = blas.dtrsm(1.0, root, cross[count:].T, 1)  # from the right
+        add_product(table, gain, gain.T, -1)
 
 
 def filter_forward(
     stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None, noise: Floats | None = None
 ) -> Filtered:
-    """Run a Kalman filter whose state holds only the missing cells of the current window.
+    """Run a Kalman filter whose state holds only the missing cells near the current row.
 
     The deviations are the filter's errors on series simulated from ``noise``.
     """
@@ -38,66 +73,49 @@ def filter_forward(
     roots = np.linalg.cholesky(dynamics.innovations)[phases]
     if scale is not None:
         roots *= scale[:, :, None]
-    innovations = roots @ roots.swapaxes(1, 2)
     # With zeros in the gaps, r_t = known + (what the missing cells add).
     known = dynamics.residuals(dynamics.pad(np.nan_to_num(stretch.x), 0.0), stretch)
-    news = -known[:, :, None]
+    news = -known[:, :, None]  # for the mean, then for each simulated error
     if noise is not None:
         news = np.concatenate([news, roots @ noise], axis=2)
+    orders = np.argsort(~missing, axis=1, kind="stable")  # Each row takes its missing cells first.
+    roots, news = roots[np.arange(n)[:, None], orders], news[np.arange(n)[:, None], orders]
+    innovations, effects, border = (
+        roots @ roots.swapaxes(1, 2),
+        -dynamics.filters_by_age,
+        news.shape[2],
+    )
 
     # The missing cells in time order, the padding first. The state is a run of them.
     times, columns = np.nonzero(np.vstack([np.ones((reach, p), dtype=bool), missing]))
-    bounds = np.searchsorted(times, np.arange(n + reach + 1)).tolist()
-    effects = -dynamics.filters_by_age.reshape(len(dynamics.innovations), -1, p)
-    places, orders = (reach - times) * p + columns, np.argsort(~missing, axis=1, kind="stable")
+    bounds = np.searchsorted(times, np.arange(n + reach + 1))
     covariance = np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p))
-    covariance = covariance.reshape(reach * p, reach * p)
-    state = np.zeros((reach * p, news.shape[2]))  # The mean, then each simulated error.
-    found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))
+    covariance, means = covariance.reshape(reach * p, reach * p), np.zeros((reach * p, border))
+    found, variances = np.zeros((len(times), border)), np.zeros(len(times))
 
-    for t in _visited(missing, reach):
-        first, new, stop = bounds[t], bounds[t + reach], bounds[t + reach + 1]
-        dropped, count = len(state) - (new - first), stop - new
-        state, covariance = state[dropped:], covariance[dropped:, dropped:]
-        effect = effects[phases[t]].take(places[first:new] + t * p, axis=0)
-        cross = effect.T.dot(covariance)
-        forecast, spread = effect.T.dot(state) + news[t], cross.dot(effect) + innovations[t]
-        known[t] = -forecast[:, 0]
-        if count:  # The row's own missing cells join the state, and its readings update that.
-            order = orders[t]
-            spread = spread.take(order, axis=0).take(order, axis=1)
-            cross, forecast = cross.take(order, axis=0), forecast.take(order, axis=0)
-            covariance = _grown(covariance, cross[:count], spread[:count, :count])
-            state = np.concatenate([state, forecast[:count]])
-            cross = np.concatenate([cross[count:], spread[count:, :count]], axis=1)
-            spread, forecast = spread[count:, count:], forecast[count:]
-        if count < p:
-            whiten = _whitener(spread)
-            gain = whiten.dot(cross)
-            state = state - gain.T.dot(whiten.dot(forecast))
-            covariance = covariance - gain.T.dot(gain)
-        if count:
-            found[new:stop], variances[new:stop] = state[-count:], covariance.diagonal()[-count:]
+    for rows in _runs(missing, bounds, reach):
+        first, born, stop = bounds[[rows[0], rows[0] + reach, rows[-1] + reach + 1]].tolist()
+        size, old = stop - first, born - first
+        table = _table(covariance, means, old, size)
+        ages = (rows[:, None] + reach - times[first:stop]).clip(0, reach + 1)
+        places = ((phases[rows, None] * (reach + 2) + ages) * p + columns[first:stop]) * p
+        own_effects, crosses = np.zeros((2, len(rows), p, len(table)))
+        own_effects[:, :, :size] = effects.take(places[:, None] + orders[rows, :, None])
+        crosses[:, :, size:] = news[rows]
+        edges, at_birth = [*(bounds[rows + reach] - first).tolist(), size], np.empty_like(table)
+        for effect, cross, spread, (start, end) in zip(
+            own_effects, crosses, innovations[rows], pairwise(edges), strict=True
+        ):
+            _step(table, effect, cross, spread, slice(start, end))
+            if start < end:
+                at_birth[start:end] = table[start:end]
+        known[rows[:, None], orders[rows]] = -crosses[:, :, size]
+        found[born:stop] = at_birth[old:size, size:]
+        variances[born:stop] = at_birth.diagonal()[old:size]
+        covariance, means = table[:size, :size], table[:size, size:]
 
     require_finite(variances)
     out, variance = np.zeros(news.shape), np.zeros((n, p))
     out[missing], variance[missing] = found[reach * p :], variances[reach * p :].clip(min=0)
     mean = out[:, :, 0]
     return Filtered(np.where(missing, mean, stretch.x), variance, known + mean, out[:, :, 1:])
-
-
-def _grown(covariance: Floats, cross: Floats, own: Floats) -> Floats:
-    old = len(covariance)
-    grown = np.empty((old + len(own),) * 2)
-    grown[:old, :old], grown[old:, :old], grown[:old, old:] = covariance, cross, cross.T
-    grown[old:, old:] = (
-        own + own.T
-    ) / 2  # Rounding breaks the symmetry, and that error would grow.
-    return grown
-
-
-def _whitener(covariance: Floats) -> Floats:
-    lower, failed = lapack.dpotrf(covariance, lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("the forecast's covariance is singular")
-    return np.asarray(lapack.dtrtri(lower, lower=1)[0])

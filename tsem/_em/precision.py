@@ -3,8 +3,6 @@
 It is Σ J Jᵀ over the rows, where J holds each cell's effect on the row's whitened residual.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints, add_at
@@ -28,13 +26,6 @@ def _steady(holes: Holes, dynamics: Dynamics) -> BandedMatrix:
     return matrix
 
 
-@lru_cache(maxsize=128)
-def _triangle(count: int) -> tuple[Ints, Ints, Ints]:
-    """List the pairs of ``count`` cells, the latest first: the earlier, the later, and both."""
-    earlier, later = np.tril_indices(count)
-    return earlier, later, earlier * count + later
-
-
 def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | None) -> BandedMatrix:
     """Add up the rows' own small matrices, in batches of one size."""
     matrix, band, p = BandedMatrix(holes.band), holes.band, holes.p
@@ -46,7 +37,9 @@ def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | Non
     numbers[holes.places] = np.arange(len(holes.places))
     for first in range(0, len(layers), _ROWS_AT_ONCE):
         part = np.arange(first, min(first + _ROWS_AT_ONCE, len(layers)))
-        for chosen, columns in batches(lagged(missing, part + holes.reach, dynamics.shifts)):
+        in_rows = lagged(missing, part + holes.reach, dynamics.shifts)
+        pairs = np.tril_indices(in_rows.sum(axis=1).max())  # A smaller row's are the first ones.
+        for chosen, columns in batches(in_rows):
             rows, columns = part[chosen], turned.take(columns)
             whiteners = dynamics.whiteners.take(layers[rows], axis=0)
             if scale is not None:
@@ -55,10 +48,11 @@ def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | Non
             # A copy takes BLAS's general product, which is faster for matrices so small.
             products = (effects @ effects.swapaxes(1, 2).copy()).reshape(len(rows), -1)
             cells = numbers.take(holes.offsets.take(columns) + p * rows[:, None])
-            earlier, later, both = _triangle(cells.shape[1])
+            count = cells.shape[1]
+            earlier, later = (each[: count * (count + 1) // 2] for each in pairs)
             places = band.column_starts.take(cells).take(earlier, axis=1)
             places += (cells * band.width).take(later, axis=1)
-            add_at(matrix.table, places, products.take(both, axis=1))
+            add_at(matrix.table, places, products.take(earlier * count + later, axis=1))
     return matrix
 
 

@@ -50,7 +50,7 @@ class Stretch:
     @property
     def readings(self) -> Floats:
         """Count each column's readings in the counted rows."""
-        return self.kept("readings", lambda: self.counted.astype(float) @ ~np.isnan(self.x))
+        return np.asarray(self.kept("readings", lambda: (1.0 * self.counted) @ ~np.isnan(self.x)))
 
     def layers(self, phases: int, eras: int) -> Layers:
         """Number the phases of each era, then those of all other times."""
