@@ -141,6 +141,29 @@ def test_filter_equals_the_dense_gaussian_of_the_past(n, p, lags, share, seed):
         )
 
 
+@pytest.mark.parametrize("lags", [(), (1, 2, 7)])
+def test_the_filter_s_runs_change_nothing(lags, monkeypatch):
+    stretch, dynamics = problem(400, 3, lags, 0.05, 0, phases=2)
+    noise = np.random.default_rng(0).standard_normal((400, 3, 2))
+    in_runs = filter_forward(stretch, dynamics, None, noise)
+    monkeypatch.setattr("tsem._em.causal._RUN_ROWS", 1)
+    for found, row_by_row in zip(
+        in_runs, filter_forward(stretch, dynamics, None, noise), strict=True
+    ):
+        assert_allclose(found, row_by_row, atol=1e-9)
+
+
+@pytest.mark.parametrize("p", [2, 13, 30])
+def test_rounding_does_not_grow_through_a_blackout_of_many_smooth_columns(p):
+    n, root, innovations = 300, 0.9, np.full((p, p), 0.999) + 0.001 * np.eye(p)
+    coefficients = np.vstack([2 * root * np.eye(p), -(root**2) * np.eye(p), np.zeros((1, p))])
+    dynamics = Dynamics((1, 2), coefficients[None], innovations[None], np.full(p, 0.9))
+    stretch = Stretch(np.full((n, p), np.nan), np.ones((n, 1)), np.zeros(n), np.ones(n, dtype=bool))
+    stationary = (1 + root**2) / (1 - root**2) ** 3
+    assert_allclose(Smoother(stretch, dynamics).variance()[150:], stationary, rtol=1e-5)
+    assert_allclose(filter_forward(stretch, dynamics).variance[150:], stationary, rtol=1e-5)
+
+
 def test_filter_draws_have_the_filter_variance():
     stretch, dynamics = problem(60, 2, (1, 2), 0.3, 1)
     filtered = filter_forward(stretch, dynamics, None, np.eye(120).reshape(60, 2, -1))

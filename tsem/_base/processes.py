@@ -19,6 +19,7 @@ T = TypeVar("T")
 Task = tuple[Any, ...]  # arguments; one that is a Future is waited for when the task is taken
 
 _IDLE_SECONDS = 300  # after which a helper ends
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def helper_count(n_jobs: int | None) -> int:
@@ -37,7 +38,7 @@ def _pool(count: int, owner: int) -> Any:
     # Unlike Python's own pool, loky's is safe in a script without a __main__ guard.
     from joblib.externals.loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS)
+    return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
 
 
 def _submit(count: int, work: Callable[..., T], *arguments: Any) -> "Future[T]":

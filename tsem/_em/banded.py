@@ -125,7 +125,9 @@ class BandedMatrix:
             # ``later`` is the covariance of the cells below this panel's own.
             gains, below = panel.copy(), panel[width:]
             later.dot(gains[width:], out=below)
-            panel[:width] = gains.T.dot(panel)
+            own = gains.T.dot(panel)
+            own *= 0.5
+            np.add(own, own.T, out=panel[:width])  # Rounding's asymmetry would grow without bound.
             window = np.empty((count, count))
             window[:, :width] = panel[:count, :count]
             if count > width:

@@ -37,7 +37,7 @@ def _table(covariance: Floats, means: Floats, old: int, size: int) -> Floats:
     """Carry the ``old`` latest cells into a table for ``size`` cells. Those to come hold zeros."""
     table, kept = np.zeros((size + means.shape[1],) * 2), slice(len(means) - old, None)
     table[:old, :old], table[:old, size:] = covariance[kept, kept] / 2, means[kept]
-    return table + table.T  # Rounding breaks the symmetry, and that error would grow.
+    return table + table.T
 
 
 def _step(table: Floats, effect: Floats, cross: Floats, spread: Floats, new: slice) -> None:
@@ -51,6 +51,8 @@ def _step(table: Floats, effect: Floats, cross: Floats, spread: Floats, new: sli
     add_product(spread, cross, effect.T)
     if count:
         cross[:, new] = spread[:, :count]
+        if count > 1:  # Rounding's asymmetry would grow without bound.
+            cross[:count, new] = (spread[:count, :count] + spread[:count, :count].T) / 2
         table[new] = own = cross[:count]
         table[:, new] = own.T
     if count < len(spread):

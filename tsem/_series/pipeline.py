@@ -46,11 +46,6 @@ def fit_window(
 
 
 @explained_breakdown()
-def estimate_window(model: SeriesModel, window: Window) -> Estimate:
-    return model.estimate(model.extend(window))
-
-
-@explained_breakdown()
 def fill_window(
     model: SeriesModel, window: Window, wanted: list[Wanted], estimate: Estimate | None = None
 ) -> WindowFill:
