@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -109,6 +110,14 @@ def test_parquet_to_parquet_from_the_command_line(client, long, run):
 @pytest.mark.parametrize("seed", range(100, 106))
 def test_the_engines_agree_on_two_processes(client, seed):
     assert_engines_agree(*random_case(seed))
+
+
+def test_the_command_silences_the_client_s_log_of_a_lost_scheduler(client, run):
+    log = logging.getLogger("distributed.client")
+    log.setLevel(logging.WARNING)  # as Dask sets it
+    gappy().to_parquet("in.parquet")
+    assert run(f"fill in.parquet -o out.parquet --scheduler {client.scheduler.address}").status == 0
+    assert not log.isEnabledFor(logging.ERROR)
 
 
 def test_the_command_gives_the_same_with_a_scheduler(client, run):

@@ -60,7 +60,8 @@ def _check_paths(request: Request) -> None:
 def _connection(address: str) -> Iterator[None]:
     """Work on the cluster, and turn its loss into one message."""
     distributed = require_package("distributed", "--scheduler", "dask")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):  # Dask gives the client its own level.
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
