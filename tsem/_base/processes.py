@@ -5,11 +5,13 @@ This one works too. That saves a process, its start, and the copying of a share 
 
 import multiprocessing
 import os
+import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from functools import lru_cache, partial
 from importlib import import_module
+from multiprocessing.util import Finalize
 from threading import Thread
 from typing import Any, TypeVar
 
@@ -38,7 +40,13 @@ def _pool(count: int, owner: int) -> Any:
     # Unlike Python's own pool, loky's is safe in a script without a __main__ guard.
     from joblib.externals.loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    # Ctrl-C is left to this process: in a helper it could cut a message short, and hang the pool.
+    deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=deaf, env=_ONE_THREAD)
+    if multiprocessing.parent_process() is not None:
+        # Such a process would wait for its helpers at its end, without telling them to stop.
+        Finalize(None, pool.shutdown, exitpriority=20)  # before its queues close, at 10
+    return pool
 
 
 def _submit(count: int, work: Callable[..., T], *arguments: Any) -> "Future[T]":
@@ -91,7 +99,7 @@ def _shared(work: Callable[..., T], tasks: Sequence[Task], helpers: int) -> Iter
         while take_next(lambda *task: _submit(helpers, work, *task).result()):
             pass
 
-    _pool(helpers, os.getpid())  # Made once, before the threads ask for it.
+    pool = _pool(helpers, os.getpid())  # Made once, before the threads ask for it.
     for _ in range(helpers):
         Thread(target=feed_helper, daemon=True).start()
     try:
@@ -99,6 +107,11 @@ def _shared(work: Callable[..., T], tasks: Sequence[Task], helpers: int) -> Iter
             if outcomes[0].done() or not take_next(work):
                 step_done()  # The helpers' passes do not reach this process's bar.
                 yield outcomes.popleft().result()
+    except KeyboardInterrupt:
+        waiting.clear()
+        _pool.cache_clear()
+        pool.shutdown(wait=False, kill_workers=True)
+        raise
     finally:
         waiting.clear()
 
