@@ -28,3 +28,11 @@ def nonsingular(covariance: Floats, variances: Floats | float = 1.0) -> Floats:
     """Add a trace of ``variances`` to the diagonal, only if the matrix is singular beside them."""
     trace = np.diag(_SMALLEST_EIGENVALUE * np.maximum(variances, covariance.diagonal()))
     return covariance + trace if lapack.dpotrf(covariance - trace, 1)[1] else covariance
+
+
+def inverse_root(covariance: Floats) -> Floats:
+    """Give the upper triangular W with W Wᵀ = S⁻¹."""
+    root, failed = lapack.dpotrf(covariance.T)
+    if failed:
+        raise np.linalg.LinAlgError("a covariance is singular")
+    return np.asarray(lapack.dtrtri(root)[0])

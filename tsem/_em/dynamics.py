@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
+from tsem._em.covariance import inverse_root
 from tsem._em.stretch import Stretch, lagged
 
 
@@ -48,7 +49,7 @@ class Dynamics:
     @cached_property
     def whiteners(self) -> Floats:
         """Triangular W with W Wᵀ = S⁻¹."""
-        return np.linalg.inv(np.linalg.cholesky(self.innovations)).swapaxes(1, 2).copy()
+        return np.array([inverse_root(each) for each in self.innovations], order="C")
 
     @cached_property
     def filters_by_age(self) -> Floats:

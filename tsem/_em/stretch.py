@@ -56,7 +56,7 @@ class Stretch:
         """Number the phases of each era, then those of all other times."""
 
         def make() -> Layers:
-            of_row = era_bins(self, eras) * phases + phase_bins(self.phase, phases)
+            of_row = phase_bins(self.phase, phases) + (era_bins(self, eras) * phases if eras else 0)
             return Layers(of_row, list(rows_by_layer(of_row)))
 
         return self.kept(f"layers {phases} {eras}", make)
@@ -92,6 +92,8 @@ class Estimate(NamedTuple):
 
 def phase_bins(phase: Floats, count: int) -> Ints:
     """Cut the cycle into ``count`` equal parts; a row on a border goes to the later one."""
+    if count == 1:
+        return np.zeros(len(phase), dtype=np.int64)
     return (phase * count + 1e-4).astype(np.int64) % count
 
 
@@ -105,8 +107,8 @@ def era_bins(stretch: Stretch, count: int) -> Ints:
 
 def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:
     """Yield the rows of each layer in chunks, so that the whole lag matrix is never held."""
-    order = np.argsort(layers.astype(np.int16), kind="stable")  # Small integers sort in one pass.
-    ends = np.cumsum(np.bincount(layers)).tolist()
+    order = layers.astype(np.int16).argsort(kind="stable")  # Small integers sort in one pass.
+    ends = np.bincount(layers).cumsum().tolist()
     for k, (start, stop) in enumerate(zip([0, *ends], ends, strict=False)):
         for first in range(start, stop, _CHUNK_ROWS):
             yield k, order[first : min(first + _CHUNK_ROWS, stop)]

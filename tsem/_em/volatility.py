@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy.linalg import lapack
-from scipy.ndimage import gaussian_filter1d
 
 from tsem._base.arrays import Bools, Floats, add_at
 from tsem._em.stretch import Stretch, phase_bins
@@ -129,9 +129,8 @@ def fit_volatility(
     phases, width = phase_bins(stretch.phase, bins), bins / _CYCLE_SMOOTHING
     totals = np.zeros((bins, 2, p))
     add_at(totals, 2 * p * phases[:, None] + np.arange(2 * p), np.hstack([sizes, counts]))
-    totals = gaussian_filter1d(totals, width, axis=0, mode="wrap") + _PRIOR_READINGS / max(
-        1, 2 * width
-    )
+    totals = scipy.ndimage.gaussian_filter1d(totals, width, axis=0, mode="wrap")
+    totals += _PRIOR_READINGS / max(1, 2 * width)
     by_phase = totals[:, 0] / totals[:, 1] + _CALMEST
 
     unrest = np.log(sizes / by_phase[phases] + _LOG_OFFSET) * counts

@@ -15,7 +15,7 @@ from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
 from tsem._engines.head_start import Estimates, begin_fill
 from tsem._filled.filled import Filled
 from tsem._frames.grid import Grid
-from tsem._frames.placement import in_zone_of, place
+from tsem._frames.placement import choose_grid, in_zone_of, place, place_on
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table, long_format_notes
 from tsem._preprocess.windows import (
@@ -110,7 +110,7 @@ def fit_groups(
     )
 
 
-def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
+def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tuple[Plans, Notes]:
     """Plan the fill of each series that has a model."""
     names, options = order.fitted.names, order.options
     plans: Plans = {}
@@ -121,9 +121,10 @@ def plan_groups(table: Table, order: Order) -> tuple[Plans, Notes]:
         time, values = table.series(key, names)
         time = in_zone_of(model.grid, time, notes[key])
         try:
-            grid, placed, slots = place(
-                time, values, options.freq or table.freq, notes[key], model.grid
-            )
+            grid = model.grid
+            if not is_fitted_data:
+                grid = choose_grid(time, values, options.freq or table.freq, grid)
+            _, placed, slots = place_on(grid, time, values, notes[key])
         except DataError as error:
             raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
         whole, nothing = _whole(grid, placed), no_readings(len(names), grid.length)
@@ -147,7 +148,7 @@ def fill_groups(
         model = order.fitted.models[key]
         assert model is not None
         spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
-        known = early.pop(key, {}) if whole.grid == model.grid else {}
+        known = early.pop(key, {})
         models[key] = model
         tasks[key] = [
             (*task, known.get(span))
@@ -188,7 +189,7 @@ class MemoryOutput:
 @dataclass(frozen=True)
 class MemoryEngine:
     table: Table
-    _early: dict[Hashable, Estimates] = field(default_factory=dict)
+    _early: dict[Hashable, Estimates] = field(default_factory=dict)  # by group, from a fit
 
     @property
     def schema(self) -> Schema:
@@ -202,7 +203,7 @@ class MemoryEngine:
         return models
 
     def fill(self, order: Order, notes: list[str]) -> MemoryOutput:
-        plans, said = plan_groups(self.table, order)
+        plans, said = plan_groups(self.table, order, is_fitted_data=bool(self._early))
         notes += notes_by_group(said)
         tally = add_tallies(plan.tally for _, plan in plans.values())
         changed = changed_columns(self.schema, order, tally, notes)

@@ -39,7 +39,7 @@ def ticks(index: pd.Index, clock: Clock) -> Ints:
         return np.asarray(index, dtype=np.int64)
     if index.tz is not None:
         index = index.tz_convert(None) if clock == "elapsed" else index.tz_localize(None)
-    stamps = index.to_numpy().astype("datetime64[us]", copy=False)
+    stamps = index.values.astype("datetime64[us]", copy=False)
     if clock in ("elapsed", "wall"):
         return np.asarray(stamps.view(np.int64))
     days = stamps.astype("datetime64[D]")

@@ -108,9 +108,12 @@ def find_misfits(time: pd.Index, slots: Ints, grid: Grid) -> Misfits:
     if grid.step == ROWS:
         return Misfits()
     order = np.argsort(slots, kind="stable")
-    repeated = time[order[1:][np.diff(slots[order]) == 0]]
+    again = order[1:][np.diff(slots[order]) == 0]
     distances = np.abs((ticks(time, grid.step.clock) - grid.origin) / grid.step.size - slots)
-    off = time[distances > _WELL_OFF]
+    is_off = distances > _WELL_OFF
+    if not (len(again) or is_off.any()):
+        return Misfits()
+    repeated, off = time[again], time[is_off]
     return Misfits(len(repeated), repeated.min(), len(off), off.min())
 
 
@@ -133,8 +136,12 @@ def misfit_notes(parts: list[Misfits]) -> list[str]:
 def place(
     time: pd.Index, values: Floats, freq: Any, notes: list[str], fitted: Grid | None = None
 ) -> Placed:
-    """Choose a grid and put the rows on it, unless that would be huge."""
-    grid = choose_grid(time, values, freq, fitted)
+    """Choose a grid and put the rows on it."""
+    return place_on(choose_grid(time, values, freq, fitted), time, values, notes)
+
+
+def place_on(grid: Grid, time: pd.Index, values: Floats, notes: list[str]) -> Placed:
+    """Put the rows on a grid that spans them, unless that would be huge."""
     slots = grid.slots(time)
     if grid.length > len(slots):
         taken = np.unique(slots)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, interpolate, nearest_readings
 from tsem._postprocess.spread import Spread
@@ -52,7 +52,8 @@ def _curve(values: Floats, anchors: Ints, cubic_share: float, causal: bool) -> F
     line = np.interp(rows, anchors, values[anchors])
     if len(anchors) < 3 or not cubic_share:
         return line
-    cubic = PchipInterpolator(anchors, values[anchors])(np.clip(rows, anchors[0], anchors[-1]))
+    curve = scipy.interpolate.PchipInterpolator(anchors, values[anchors])
+    cubic = curve(np.clip(rows, anchors[0], anchors[-1]))
     return np.asarray(line + cubic_share * (cubic - line))
 
 

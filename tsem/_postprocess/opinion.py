@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
-from scipy.optimize import nnls
+import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, runs
 from tsem._em.stretch import Stretch
@@ -108,14 +107,16 @@ def _features(opinion: Opinion, inputs: _Inputs) -> tuple[Floats, int]:
 
 def _memory(residuals: Floats) -> Floats:
     """Match the autocorrelation with a mix of fading memories."""
-    seen, size = ~np.isnan(residuals), fft.next_fast_len(2 * len(residuals), real=True)
+    seen, size = ~np.isnan(residuals), scipy.fft.next_fast_len(2 * len(residuals), real=True)
     sums, pairs = (
-        fft.irfft(np.abs(fft.rfft(each, size)) ** 2, size)
+        scipy.fft.irfft(np.abs(scipy.fft.rfft(each, size)) ** 2, size)
         for each in (np.nan_to_num(residuals), seen.astype(float))
     )
     covariance = sums / np.maximum(pairs, 1)
     lags = np.unique(np.geomspace(1, min(len(residuals) // 8, 1000), 25).astype(int))
-    shares = nnls(np.exp(-lags[:, None] / _FADES), covariance[lags] / (covariance[0] + 1e-300))[0]
+    shares = scipy.optimize.nnls(
+        np.exp(-lags[:, None] / _FADES), covariance[lags] / (covariance[0] + 1e-300)
+    )[0]
     return np.asarray(shares)
 
 

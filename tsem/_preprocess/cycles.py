@@ -3,8 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
-from scipy.optimize import minimize_scalar
+import scipy
 
 from tsem._base.arrays import Floats, Ints, interpolate, median
 
@@ -46,13 +45,13 @@ def _strongest_lines(column: Floats, rows: Ints, known: list[float]) -> list[flo
     A sample in parts turns one peak into a comb, so then its tallest teeth are all given.
     """
     span = int(rows[-1]) + 1
-    length = fft.next_fast_len(2 * span, real=True)
+    length = scipy.fft.next_fast_len(2 * span, real=True)
     padded = np.zeros(length, np.float32)  # Only peaks are sought.
     padded[rows] = (column - column.mean()) * np.minimum(
         1, np.minimum(rows + 1, span - rows) / (0.1 * span)
     )
-    power = np.square(np.abs(fft.rfft(padded)), dtype=float)
-    frequencies = fft.rfftfreq(length)
+    power = np.square(np.abs(scipy.fft.rfft(padded)), dtype=float)
+    frequencies = scipy.fft.rfftfreq(length)
     tall = (2 * power / (0.9 * len(rows)) ** 2 > _SMALLEST_SHARE) & (
         frequencies * span >= _FEWEST_REPEATS
     )
@@ -76,7 +75,7 @@ def _wave(column: Floats, rows: Ints, frequency: float) -> Floats:
 def _sharpen(column: Floats, rows: Ints, frequency: float) -> tuple[float, float]:
     """Give the least misfit of a sinusoid near a periodogram's frequency, and its frequency."""
     width = 1 / (rows[-1] + 1)
-    best = minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda bins: np.nansum((column - _wave(column, rows, frequency + bins * width)) ** 2),
         bounds=(-0.5, 0.5),
         options={"xatol": 1e-3},
