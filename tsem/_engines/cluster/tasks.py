@@ -7,18 +7,34 @@ from typing import Any
 
 import dask
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 
 from tsem._base.runtime import on_one_blas_thread
 
 # Dask would otherwise turn every column of objects into text.
 AS_THEY_ARE = {"dataframe.convert-string": False}
+# A block is just small enough to come from the heap. More room gains little, and raises the peak.
+_ROOM_BLOCKS, _BLOCK_BYTES = 128, 120_000
+
+
+def _run(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a task with some free room kept in the heap.
+
+    Dask's workers tell glibc to give freed memory back at once, so every temporary array would be
+    paged in anew. Room that lies under a block in use stays, and is used again.
+    """
+    count = _ROOM_BLOCKS if "MALLOC_TRIM_THRESHOLD_" in os.environ else 0
+    lid = [np.empty(_BLOCK_BYTES, np.uint8) for _ in range(count)][-1:]
+    result = on_one_blas_thread(work, *arguments)
+    del lid
+    return result
 
 
 def task(work: Callable[..., Any], *arguments: Any, **fixed: Any) -> Any:
     """Make a lazy call. ``arguments`` may be lazy; ``fixed`` ones are passed whole, unsearched."""
     name = getattr(work, "__name__", "work").strip("_")
-    call = partial(on_one_blas_thread, partial(work, **fixed))
+    call = partial(_run, partial(work, **fixed))
     # Under the user's delayed_pure setting, calls that differ only in ``fixed`` would be merged.
     return dask.delayed(call, name=f"tsem-{name}", pure=False)(*arguments, pure=False)
 
