@@ -162,15 +162,17 @@ def everyday_times(folder: str | None, names: list[str] | None) -> list[float]:
 def everyday(arguments) -> None:
     """Real sets with outages; 60 groups of 500 rows; 500,000 rows of 10 columns."""
     given = (arguments.data and str(arguments.data.resolve()), arguments.sets)
-    times = np.array(everyday_times(*given))
+    code = f"import speed; print(*speed.everyday_times{given!r})"
+    pythons = [sys.executable, *([os.path.abspath(arguments.earlier)] if arguments.earlier else [])]
+    # The releases take turns, so that a slow spell of the machine does not fall on one alone.
+    printed = [
+        subprocess.check_output([python, "-c", code], cwd=Path(__file__).parent).split()
+        for python in pythons * 3
+    ]
+    times, *earlier = np.array(printed, float).reshape(3, len(pythons), -1).min(axis=0)
     print(f"  {times.round(1)} s")
-    if arguments.earlier:
-        code = f"import speed; print(*speed.everyday_times{given!r})"
-        command = [os.path.abspath(arguments.earlier), "-c", code]
-        printed = subprocess.check_output(command, cwd=Path(__file__).parent)
-        print(
-            f"  {(np.array(printed.split(), float) / times).round(2)}x the earlier release's speed"
-        )
+    for other in earlier:
+        print(f"  {(other / times).round(2)}x the earlier release's speed")
 
 
 def jobs(arguments) -> None:
