@@ -117,7 +117,7 @@ def fit_series(
             head_start(model, sample)
 
     fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
-    model, said = series.together(partial(fit, head_start=head_start and if_final), spans)
+    model, said = series.together(partial(fit, head_start=if_final if head_start else None), spans)
     notes += said
     if _is_enough(model, spans, census):
         return model
