@@ -68,8 +68,8 @@ def interpolate(x: Floats, *, hold: bool = False) -> Floats:
 
 def add_at(totals: Floats, places: Ints, values: Floats) -> None:
     """Add values to flat places, which may repeat."""
-    # Without the view, NumPy is 30 times slower on whatever was computed from an unpickled array.
-    np.add.at(totals.reshape(-1), places.ravel(), values.ravel().view(np.float64))
+    # Without asarray, NumPy is 30 times slower on whatever was computed from an unpickled array.
+    np.add.at(totals.reshape(-1), places.ravel(), np.asarray(values, np.float64).ravel())
 
 
 def require_finite(values: Floats) -> None:

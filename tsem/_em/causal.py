@@ -35,32 +35,32 @@ def _runs(missing: Bools, bounds: Ints, reach: int) -> list[Ints]:
 
 def _table(covariance: Floats, means: Floats, old: int, size: int) -> Floats:
     """Carry the ``old`` latest cells into a table for ``size`` cells. Those to come hold zeros."""
-    table, kept = np.zeros((size + means.shape[1],) * 2), slice(len(means) - old, None)
-    table[:old, :old], table[:old, size:] = covariance[kept, kept] / 2, means[kept]
-    return table + table.T
+    table, kept = np.zeros((size, size + means.shape[1])), slice(len(means) - old, None)
+    table[:old, :old] = (covariance[kept, kept] + covariance[kept, kept].T) / 2
+    table[:old, size:] = means[kept]
+    return table
 
 
 def _step(table: Floats, effect: Floats, cross: Floats, spread: Floats, new: slice) -> None:
     """Let one row's missing cells join the state at ``new``, and its readings update that.
 
-    ``table`` is the cells' covariance, bordered by their means. On the way in, ``cross`` holds the
+    ``table`` is the cells' covariance, beside their means. On the way in, ``cross`` holds the
     row's news in the means' columns, and ``spread`` its innovations' covariance.
     """
-    count = new.stop - new.start
+    size, count = len(table), new.stop - new.start
     add_product(cross, effect, table)
-    add_product(spread, cross, effect.T)
+    add_product(spread, cross[:, :size], effect.T)
     if count:
         cross[:, new] = spread[:, :count]
         if count > 1:  # Rounding's asymmetry would grow without bound.
             cross[:count, new] = (spread[:count, :count] + spread[:count, :count].T) / 2
-        table[new] = own = cross[:count]
-        table[:, new] = own.T
+        table[new], table[:, new] = cross[:count], cross[:count, :size].T
     if count < len(spread):
         root, failed = lapack.dpotrf(spread[count:, count:])
         if failed:
             raise np.linalg.LinAlgError("the forecast's covariance is singular")
         gain = blas.dtrsm(1.0, root, cross[count:].T, 1)  # from the right
-        add_product(table, gain, gain.T, -1)
+        add_product(table, gain[:size], gain.T, -1)
 
 
 def filter_forward(
@@ -82,18 +82,15 @@ def filter_forward(
         news = np.concatenate([news, roots @ noise], axis=2)
     orders = np.argsort(~missing, axis=1, kind="stable")  # Each row takes its missing cells first.
     roots, news = roots[np.arange(n)[:, None], orders], news[np.arange(n)[:, None], orders]
-    innovations, effects, border = (
-        roots @ roots.swapaxes(1, 2),
-        -dynamics.filters_by_age,
-        news.shape[2],
-    )
+    innovations, effects = roots @ roots.swapaxes(1, 2), -dynamics.filters_by_age
 
     # The missing cells in time order, the padding first. The state is a run of them.
     times, columns = np.nonzero(np.vstack([np.ones((reach, p), dtype=bool), missing]))
     bounds = np.searchsorted(times, np.arange(n + reach + 1))
     covariance = np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p))
-    covariance, means = covariance.reshape(reach * p, reach * p), np.zeros((reach * p, border))
-    found, variances = np.zeros((len(times), border)), np.zeros(len(times))
+    covariance = covariance.reshape(reach * p, reach * p)
+    means = np.zeros((reach * p, news.shape[2]))
+    found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))
 
     for rows in _runs(missing, bounds, reach):
         first, born, stop = bounds[[rows[0], rows[0] + reach, rows[-1] + reach + 1]].tolist()
@@ -101,8 +98,8 @@ def filter_forward(
         table = _table(covariance, means, old, size)
         ages = (rows[:, None] + reach - times[first:stop]).clip(0, reach + 1)
         places = ((phases[rows, None] * (reach + 2) + ages) * p + columns[first:stop]) * p
-        own_effects, crosses = np.zeros((2, len(rows), p, len(table)))
-        own_effects[:, :, :size] = effects.take(places[:, None] + orders[rows, :, None])
+        own_effects = effects.take(places[:, None] + orders[rows, :, None])
+        crosses = np.zeros((len(rows), p, table.shape[1]))
         crosses[:, :, size:] = news[rows]
         edges, at_birth = [*(bounds[rows + reach] - first).tolist(), size], np.empty_like(table)
         for effect, cross, spread, (start, end) in zip(
@@ -112,9 +109,9 @@ def filter_forward(
             if start < end:
                 at_birth[start:end] = table[start:end]
         known[rows[:, None], orders[rows]] = -crosses[:, :, size]
-        found[born:stop] = at_birth[old:size, size:]
-        variances[born:stop] = at_birth.diagonal()[old:size]
-        covariance, means = table[:size, :size], table[:size, size:]
+        found[born:stop] = at_birth[old:, size:]
+        variances[born:stop] = at_birth.diagonal()[old:]
+        covariance, means = table[:, :size], table[:, size:]
 
     require_finite(variances)
     out, variance = np.zeros(news.shape), np.zeros((n, p))
