@@ -241,7 +241,9 @@ def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
 
     Cells that differ only in their digits split alike, so the pattern runs once for each shape.
     """
-    texts = pa.chunked_array(pa.array(cells.array)).combine_chunks()
+    texts = pa.array(cells.array)
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.combine_chunks()
     shapes = _shapes(texts).dictionary_encode()
     codes, matches = (
         shapes.indices.to_numpy(),
