@@ -7,7 +7,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._em.covariance import inverse_root
-from tsem._em.stretch import Stretch, lagged
+from tsem._em.stretch import Layers, Stretch, lagged
 
 
 @dataclass(frozen=True)
@@ -73,16 +73,16 @@ class Dynamics:
         """Put the rows before the first on top."""
         return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
 
-    def phases(self, stretch: Stretch) -> Ints:
-        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras).of_row
+    def layers(self, stretch: Stretch) -> Layers:
+        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras)
 
-    def phase_rows(self, stretch: Stretch) -> list[tuple[int, Ints]]:
-        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras).chunks
+    def phases(self, stretch: Stretch) -> Ints:
+        return self.layers(stretch).of_row
 
     def residuals(self, padded: Floats, stretch: Stretch) -> Floats:
         """Compute r_t for a completed stretch."""
         residuals = np.empty_like(stretch.x)
-        for k, rows in self.phase_rows(stretch):
+        for k, rows in self.layers(stretch).chunks:
             filters, table = self.filters[k], lagged(padded, rows + self.reach, self.shifts)
             own = table.dot(filters[: self.width])
             own += stretch.terms.take(rows, axis=0).dot(filters[self.width :])

@@ -147,24 +147,33 @@ class JointModel:
         spells: _Spells | None = stretch.memo.get("spells")
         return spells if spells and spells.plain is self.plain else None
 
+    def _plain_pass(
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
+    ) -> tuple[Smoother | Filtered, Floats | None]:
+        """Condition under the plain model, and say how its mean would move under the ``others``."""
+        given = self._pass(stretch, self.plain, None, noise)
+        return given, given.shifts_under(others) if others and isinstance(given, Smoother) else None
+
+    def _find_spells(
+        self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
+    ) -> tuple[_Spells, Floats | None]:
+        """The plain pass ends here, as its factor is as large as the refined one's."""
+        if not others and (spells := self._known_spells(stretch)):
+            return spells, None
+        given, doubt = self._plain_pass(stretch, noise, others)
+        return _spells(stretch, self.plain, given, self.volatility, self.plan.phases), doubt
+
     def _condition(
         self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
     ) -> tuple[Estimate, Floats]:
         """Condition under the plain model to find the rough spells, then under the refined one."""
-        spells = None if others else self._known_spells(stretch)
-        doubt = None
-        if spells is None:
-            given = self._pass(stretch, self.plain, None, noise)
-            if others and isinstance(given, Smoother):
-                doubt = given.shifts_under(others)
-            if self.refined is None:
-                unrest = self.volatility.log_scale(stretch, given.mean, given.residuals)
-                spells = _Spells(self.plain, given.mean, np.zeros(0), unrest)
-            else:
-                spells = _spells(stretch, self.plain, given, self.volatility, self.plan.phases)
-                del given  # to make room for the next pass
-        if self.refined is not None:
-            refined = self.refined
+        if (refined := self.refined) is None:
+            given, doubt = self._plain_pass(stretch, noise, others)
+            plain_mean = given.mean
+            unrest = self.volatility.log_scale(stretch, plain_mean, given.residuals)
+        else:
+            spells, doubt = self._find_spells(stretch, noise, others)
+            plain_mean, unrest = spells.plain_mean, spells.unrest
             if self.drift and (era_bins(stretch, self.plan.eras) < self.plan.eras).any():
                 refined = self.drift.applied_to(refined)
             given = self._pass(stretch, refined, np.exp(spells.log_scale), noise)
@@ -175,7 +184,7 @@ class JointModel:
                 deviations = _with_doubt(deviations, variance, doubt)
         else:
             deviations, variance = given.deviations, given.variance
-        return Estimate(given.mean, np.sqrt(variance), spells.plain_mean, spells.unrest), deviations
+        return Estimate(given.mean, np.sqrt(variance), plain_mean, unrest), deviations
 
     def estimate(self, stretch: Stretch) -> Estimate:
         return self._condition(stretch, None, [])[0]

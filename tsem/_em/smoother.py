@@ -47,7 +47,7 @@ class Smoother:
         """At ``self.padded``, the log-density's slope for each missing cell, and the misfit."""
         residuals, pull = dynamics.residuals(self.padded, self.stretch), np.zeros(self.padded.size)
         misfit = 0.0
-        for k, rows in dynamics.phase_rows(self.stretch):
+        for k, rows in dynamics.layers(self.stretch).chunks:
             scale = 1.0 if self._scale is None else self._scale.take(rows, axis=0)
             whitened = (residuals.take(rows, axis=0) / scale).dot(dynamics.whiteners[k])
             misfit += np.vdot(whitened, whitened)

@@ -133,11 +133,9 @@ def misfit_notes(parts: list[Misfits]) -> list[str]:
     return []
 
 
-def place(
-    time: pd.Index, values: Floats, freq: Any, notes: list[str], fitted: Grid | None = None
-) -> Placed:
+def place(time: pd.Index, values: Floats, freq: Any, notes: list[str]) -> Placed:
     """Choose a grid and put the rows on it."""
-    return place_on(choose_grid(time, values, freq, fitted), time, values, notes)
+    return place_on(choose_grid(time, values, freq), time, values, notes)
 
 
 def place_on(grid: Grid, time: pd.Index, values: Floats, notes: list[str]) -> Placed:

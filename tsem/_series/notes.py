@@ -11,7 +11,6 @@ from tsem._kinds.held import seems_held
 from tsem._kinds.kind import Column
 from tsem._kinds.level import Level
 from tsem._preprocess.coverage import never_read
-from tsem._preprocess.offsets import Offsets
 from tsem._preprocess.windows import Census, Window
 from tsem._series.model import SeriesModel
 
@@ -72,8 +71,10 @@ def _kind_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
 def _step_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
     notes, grid = [], model.grid
     for column, kind in zip(columns, model.encoding.kinds, strict=True):
-        offsets = model.encoding.channels[kind.channels[0]].offsets if kind.channels else Offsets()
-        if isinstance(kind, Level) and len(offsets.sizes):
+        if not isinstance(kind, Level):
+            continue
+        offsets = model.encoding.channels[kind.channels[0]].offsets
+        if len(offsets.sizes):
             stamps = grid.stamps(
                 np.rint(offsets.after - grid.origin / grid.step.size).astype(np.int64)
             )

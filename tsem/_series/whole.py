@@ -116,8 +116,11 @@ def fit_series(
         if head_start and _is_enough(model, spans, census):
             head_start(model, sample)
 
-    fit = partial(_fit_sample, ranges=ranges, names=names, options=options, seed=seed)
-    model, said = series.together(partial(fit, head_start=if_final if head_start else None), spans)
+    begin = if_final if head_start else None
+    fit = partial(
+        _fit_sample, ranges=ranges, names=names, options=options, seed=seed, head_start=begin
+    )
+    model, said = series.together(fit, spans)
     notes += said
     if _is_enough(model, spans, census):
         return model
