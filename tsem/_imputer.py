@@ -16,6 +16,7 @@ from tsem._base.errors import DataError, listed, warn
 from tsem._engines.choice import engine_for
 from tsem._engines.engine import Engine, Fitted, Order, choose_columns
 from tsem._result import Result
+from tsem._series.findings import rules_table
 from tsem._series.labels import kind_names, labelled_gaussian, scale_names
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -100,6 +101,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The cycles modelled.
     kinds_ : dict
         Each column's kind, found or given.
+    rules_ : DataFrame
+        A row for each thing that was concluded from the data and shapes the fills: the ``column``,
+        the ``rule`` (a kind, "faults", "floor", "sum" and so on) and the ``evidence`` in words.
     scales_ : dict
         Each column's scale, or "circular", "constant" or "empty".
     freq_ : DateOffset or None
@@ -407,6 +411,11 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def kinds_(self) -> Any:
         """Each column's kind."""
         return self._each(lambda model: kind_names(model, self._fitted.names, self._options()))
+
+    @property
+    def rules_(self) -> Any:
+        """What was concluded from the data, with the evidence."""
+        return self._each(lambda model: rules_table(model, self._fitted.names, self._options()))
 
     @property
     def freq_(self) -> Any:

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import fleet, gappy, noticed
-from tests.fixtures.make import answers, answers_by_kind
+from tests.fixtures.make import answers, answers_by_kind, of_every_rule
 from tsem._store.schema import FORMAT_VERSION, RECORDS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -50,11 +50,22 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
     assert [path.name for path in tmp_path.iterdir()] == ["site.tsem"]
 
 
+@pytest.mark.parametrize("name", ["kinds", "rules"])
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_every_kind_and_rule_keeps_its_answers(version, name):
+    path = FIXTURES / f"v{version}_{name}.tsem"
+    expected = pd.read_csv(path.with_suffix(".csv"), index_col=0, parse_dates=True)
+    assert_allclose(answers_by_kind(path), expected, rtol=1e-6, atol=1e-12)
+
+
+def test_a_migrated_model_can_be_saved_again():
+    old, new = (tsem.load(FIXTURES / name) for name in ("v2_rules.tsem", "v3_resaved.tsem"))
+    assert {"copy", "step", "floor", "ceiling", "resting hours"} <= set(old.rules_["rule"])
+    assert_frame_equal(new.rules_, old.rules_)
+    assert_frame_equal(*(noticed(each.transform, of_every_rule())[0] for each in (old, new)))
+
+
 def test_every_record_is_held_by_a_file_of_this_version():
-    expected = pd.read_csv(FIXTURES / f"v{FORMAT_VERSION}_kinds.csv", index_col=0, parse_dates=True)
-    assert_allclose(
-        answers_by_kind(FIXTURES / f"v{FORMAT_VERSION}_kinds.tsem"), expected, rtol=1e-6
-    )
     paths = FIXTURES.glob(f"v{FORMAT_VERSION}_*.tsem")
     text = "".join(zipfile.Path(path, "model.json").read_text() for path in paths)
     assert [name for name in RECORDS if f'{{"{name}": ' not in text] == []

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Codes: TypeAlias = NDArray[np.int8]
 
 
 def nearest_readings(seen: Bools) -> tuple[Ints, Ints]:
@@ -64,6 +65,30 @@ def interpolate(x: Floats, *, hold: bool = False) -> Floats:
         elif len(seen):
             filled[:, j] = np.interp(rows, seen, column[seen])
     return filled
+
+
+def standardised(values: Floats) -> tuple[Floats, Floats]:
+    """Give the columns as scores with 0 in the gaps, and their sds."""
+    seen = ~np.isnan(values)
+    counts, known = np.maximum(seen.sum(axis=0), 1), np.where(seen, values, 0.0)
+    centred = (known - known.sum(axis=0) / counts) * seen
+    sds = np.sqrt((centred**2).sum(axis=0) / counts)
+    return centred / np.where(sds > 0, sds, 1), sds
+
+
+def correlations(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Correlate each pair of columns over the rows that they share. Also give sds, and counts."""
+    (z, sds), seen = standardised(values), (~np.isnan(values)).astype(float)
+    counts = np.maximum(seen.T @ seen, 1)
+    means = z.T @ seen / counts
+    variances = (z**2).T @ seen / counts - means**2
+    spreads = np.sqrt(np.maximum(variances * variances.T, 1e-24))
+    return (z.T @ z / counts - means * means.T) / spreads, sds, counts
+
+
+def so_far(counts: Floats | Bools, causal: bool) -> Floats:
+    """Add up the evidence that each row may know of: all of it, or what has come by then."""
+    return np.cumsum(counts, dtype=float) if causal else np.full(len(counts), float(counts.sum()))
 
 
 def add_at(totals: Floats, places: Ints, values: Floats) -> None:

@@ -8,7 +8,7 @@ import click
 
 from tsem._base.errors import DataError, DataWarning
 from tsem._cli.commands import tsem
-from tsem._cli.notes import NOTES, show_note
+from tsem._cli.notes import NOTES, for_the_shell, show_note
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -29,7 +29,7 @@ def main() -> None:
         except click.ClickException as error:
             _fail(f"{error.format_message()} See tsem --help.", 2)
         except DataError as error:
-            _fail(str(error), 2)
+            _fail(for_the_shell(error), 2)
         except click.Abort:
             _fail("Interrupted; no output file was changed.", 130)
         except MemoryError:

@@ -27,7 +27,11 @@ def toward_diagonal(covariance: Floats, share: float) -> Floats:
 def nonsingular(covariance: Floats, variances: Floats | float = 1.0) -> Floats:
     """Add a trace of ``variances`` to the diagonal, only if the matrix is singular beside them."""
     trace = np.diag(_SMALLEST_EIGENVALUE * np.maximum(variances, covariance.diagonal()))
-    return covariance + trace if lapack.dpotrf(covariance - trace, 1)[1] else covariance
+    if not lapack.dpotrf(covariance - trace, 1)[1]:
+        return covariance
+    # Where a column is predicted exactly, rounding can leave it less than no variance.
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(covariance - (vectors * values.clip(max=0)) @ vectors.T + trace)
 
 
 def inverse_root(covariance: Floats) -> Floats:

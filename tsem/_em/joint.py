@@ -305,7 +305,9 @@ def fit_joint(
     run = fit_plain(first_guess(sample, plan, barred), stretches, stopping, rank=plan.rank)
     plain = run.expectation.dynamics
     seen = (filter_forward if plan.causal else _smoothed)(sample, plain)
-    volatility = fit_volatility(sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal)
+    volatility = fit_volatility(
+        sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal, plain.innovations[0]
+    )
     if plan.causal and plan.refine:
         sample.memo["spells"] = _spells(sample, plain, seen, volatility, plan.phases)
     del seen

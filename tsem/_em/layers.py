@@ -18,9 +18,10 @@ _ERA_RIDGE = 8  # times the usual one; drift is small beside the parameters them
 
 def _like_whole(own: Floats, whole: Dynamics) -> Floats:
     """Shrink each layer's covariance toward the whole's correlations, at its own sizes."""
+    own = np.array([nonsingular(each) for each in own])
     ratios = np.sqrt(own.diagonal(axis1=1, axis2=2) / whole.innovations[0].diagonal())
     targets = whole.innovations[0] * ratios[:, :, None] * ratios[:, None, :]
-    return np.array([nonsingular(each) for each in own + _WHOLE_WEIGHT * (targets - own)])
+    return np.asarray(own + _WHOLE_WEIGHT * (targets - own))
 
 
 def regress_by_phase(moments: Moments, whole: Dynamics) -> Dynamics:

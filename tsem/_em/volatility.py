@@ -18,6 +18,7 @@ _CYCLE_SMOOTHING = 48  # The pattern is smoothed over this part of the cycle: ha
 _LOG_OFFSET = 0.3  # keeps the logs of tiny residuals from ruling the correlations
 _CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
 _SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
+_TIE_POWER = 8  # of a correlation: only the closest columns share their scales
 _FEWEST_DEGREES_OF_FREEDOM = 6
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
@@ -67,6 +68,7 @@ class Volatility:
     slopes: Floats  # (p, features)
     jumpiness: Floats  # (p,): one over the degrees of freedom; 0 for a Gaussian
     causal: bool
+    ties: Floats  # (p, p): averages the scales of columns that move as one, or they would part
 
     def _features(self, stretch: Stretch, filled: Floats, residuals: Floats) -> list[Floats]:
         """Each is (p, n): the filters run fastest along rows."""
@@ -112,11 +114,17 @@ class Volatility:
         surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
         # Missing cells take part by their expected residuals, so that a shared jump reaches them.
         jumps = np.log((1 + self.jumpiness * surprise) / (1 + self.jumpiness)) / 2
-        return log_scale + jumps, unrest - log_scale
+        log_scale = log_scale @ self.ties
+        return log_scale + jumps @ self.ties, unrest - log_scale
 
 
 def fit_volatility(
-    stretch: Stretch, filled: Floats, residuals: Floats, bins: int, causal: bool
+    stretch: Stretch,
+    filled: Floats,
+    residuals: Floats,
+    bins: int,
+    causal: bool,
+    innovations: Floats,
 ) -> Volatility:
     """Fit to a completed stretch, with the main cycle cut into ``bins``."""
     counts = informative(stretch)
@@ -140,7 +148,10 @@ def fit_volatility(
     kinship = (np.clip(shared / np.outer(spread, spread), 0, 1) ** 2 + 1e-6) * (1 - np.eye(p))
     kinship /= np.maximum(kinship.max(axis=0), 1e-6)
 
-    model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal)
+    sds = np.sqrt(innovations.diagonal())
+    ties = np.abs(innovations / np.outer(sds, sds)) ** _TIE_POWER
+    ties /= ties.sum(axis=0)
+    model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal, ties)
     features = model._features(stretch, filled, residuals)
     prior, slopes = np.zeros(len(features)), []
     for j, rows in enumerate(counts.T):

@@ -18,7 +18,7 @@ _WINDOWS_PER_HELPER = 4  # Calibration and planning take about as long as so man
 def _estimate(model: SeriesModel, rows: Stretch | Window) -> Estimate | None:
     """Leave a breakdown to the fill, which may not want these rows."""
     with suppress(DataError), explained_breakdown():
-        return model.estimate(rows if isinstance(rows, Stretch) else model.extend(rows))
+        return model.estimate(rows if isinstance(rows, Stretch) else model.extend(model.read(rows)))
     return None
 
 
@@ -35,6 +35,7 @@ def begin_fill(
     length, stretch = whole.grid.length, sample.stretches[0]
     spans = cover(census.counts, length, model.reach)
     if len(spans) > 1:
+        whole = model.screened(whole) if helper_count(n_jobs) else whole
         # The last ones, as tasks that are half done share out best at the end.
         for span in spans[::-1][: _WINDOWS_PER_HELPER * helper_count(n_jobs)]:
             begun[span] = in_a_helper(n_jobs, _estimate, model, whole.cut(span))

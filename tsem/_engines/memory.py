@@ -27,7 +27,7 @@ from tsem._preprocess.windows import (
     window_at,
     window_rows,
 )
-from tsem._series.extent import no_readings
+from tsem._series.extent import Outside, no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
@@ -77,7 +77,7 @@ def _fit_one(
     notes: list[str] = []
     begun: Estimates = {}
     try:
-        grid, placed, _ = place(time, values, freq, notes)
+        grid, placed, _ = place(time, values, freq, notes, options.causal)
         series = _SeriesInMemory(_whole(grid, placed), options.n_jobs)
         begin = partial(
             begin_fill, whole=series.whole, census=series.census, n_jobs=options.n_jobs, begun=begun
@@ -123,13 +123,14 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
         try:
             grid = model.grid
             if not is_fitted_data:
-                grid = choose_grid(time, values, options.freq or table.freq, grid)
-            _, placed, slots = place_on(grid, time, values, notes[key])
+                grid = choose_grid(time, values, options.freq or table.freq, grid, model.causal)
+            _, placed, slots = place_on(grid, time, values, notes[key], model.causal)
         except DataError as error:
             raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
-        whole, nothing = _whole(grid, placed), no_readings(len(names), grid.length)
+        whole, nothing = model.screened(_whole(grid, placed)), no_readings(len(names), grid.length)
+        ends = nothing, nothing
         plan = plan_fill(
-            model, whole, (nothing, nothing), slots, values, names, order.chosen, options
+            model, whole, Outside(ends, ends), slots, values, names, order.chosen, options
         )
         plans[key] = whole, plan
         notes[key] += fill_notes(plan.tally, names)

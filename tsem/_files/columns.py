@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats
 from tsem._base.checks import as_list
-from tsem._base.errors import listed
+from tsem._base.errors import listed, the_columns
 from tsem._base.runtime import step_done
 from tsem._files.markers import as_numbers, without_markers
 from tsem._files.numbers import file_decimal, number_pattern, read_numbers, weigh
@@ -25,11 +25,19 @@ _WITHOUT_NUMBER = re.compile(
 _WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
 _FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
 _PROBED, _SAMPLED = 200, 20_000  # cells: as examples; to tell the decimal mark
+_NOT_PLAIN = (
+    "readings that are not plain numbers {}. Each counts as its number or its limit, if it has "
+    "one, and a trace as 0. A filled file keeps them as they are."
+)
+_WORDS = (
+    "text among its numbers {}. These count as missing; text= (--text) keeps a column as it is."
+)
 
 
 class Measurement(NamedTuple):
     values: Floats
     verbatim: Bools | None  # the readings that are not plain numbers, such as <31
+    words: Bools | None = None  # the cells with text, which count as missing
 
 
 def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagged: bool) -> Floats:
@@ -46,9 +54,15 @@ def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagge
     return read_numbers(found, decimal)
 
 
-def _where(cells: pd.Series, marked: Bools) -> str:
-    examples = listed((text[:30] for text in cells[marked].unique()[:100]), 4)
-    return f"({marked.sum():,}, the first on line {cells.index[marked.argmax()]}): {examples}"
+def _odd_cells_note(cells: pd.DataFrame, marks: dict[str, Bools | None], what: str) -> list[str]:
+    """Say once which columns have such cells, how many, where they start, and what they are."""
+    odd = {name: cells[name][marked] for name, marked in marks.items() if marked is not None}
+    if not odd:
+        return []
+    texts = pd.concat(odd.values())
+    examples = listed((text[:30] for text in texts.unique()[:100]), 6)
+    where = f"({len(texts):,}, the first on line {texts.index.min()}): {examples}"
+    return [f"{the_columns(list(odd), 20)} has {what.format(where)}"]
 
 
 def _is_text(cells: pd.Series, codes: Any, values: Floats, words: Bools, notes: list[str]) -> bool:
@@ -94,19 +108,9 @@ def _measurement(
         and _is_text(cells, codes, values, np.isnan(values) & (words | verbatim), notes)
     ):
         return None
-    if verbatim.any():
-        notes.append(
-            f"Column {cells.name!r} has readings that are not plain numbers "
-            f"{_where(cells, verbatim[codes])}. "
-            "Each counts as its number or its limit, if it has one, and a trace as 0. A filled "
-            "file keeps them as they are."
-        )
-    if words.any():
-        notes.append(
-            f"Column {cells.name!r} has text among its numbers {_where(cells, words[codes])}. "
-            "These count as missing; text= (--text) keeps the column as it is."
-        )
-    return Measurement(values[codes], verbatim[codes] if verbatim.any() else None)
+    return Measurement(
+        values[codes], *(own[codes] if own.any() else None for own in (verbatim, words))
+    )
 
 
 class Columns(NamedTuple):
@@ -150,4 +154,7 @@ def read_columns(
             )
             if decimal == found.decimal:
                 found.spelled_alike.append(name)
+    measured = found.measurements.items()
+    notes += _odd_cells_note(cells, {name: own.verbatim for name, own in measured}, _NOT_PLAIN)
+    notes += _odd_cells_note(cells, {name: own.words for name, own in measured}, _WORDS)
     return found

@@ -99,6 +99,12 @@ def without_markers(values: Floats, markers: list[float]) -> Floats:
     return np.where(np.isin(values, markers), np.nan, values) if markers else values
 
 
+def _in_columns(names_by_value: dict[float, list[str]], verb: str) -> str:
+    (value, names), *others = names_by_value.items()
+    also = ", ".join(f"{each:.10g} in {listed(own, 4)}" for each, own in others)
+    return f"{value:.10g} {verb} in {listed(names)}" + (f" (likewise {also})" if others else "")
+
+
 def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list[float]]:
     """Find each column's values that are surely markers, and warn of those that may be."""
     found = {}
@@ -112,15 +118,16 @@ def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list
             taken[value].append(name)
         for value in suspects:
             suspected[value].append(name)
-    for value, names in taken.items():
+    suspected.pop(0.0, None)  # The imputer judges zeros by their surroundings.
+    if taken:
         notes.append(
-            f"{value:.10g} is taken as a missing marker in {listed(names)}; guess_na=False "
-            "(--no-guess-na) keeps it as a reading."
+            f"{_in_columns(taken, 'is taken as a missing marker')}; guess_na=False (--no-guess-na) "
+            "keeps such values as readings."
         )
-    for value, names in suspected.items():
+    if suspected:
+        example = f"{next(iter(suspected)):.10g}"
         notes.append(
-            f"{value:.10g} repeats far from the other values in {listed(names)}, and is kept as a "
-            f"reading. If it marks missing values, give na_values=[{value:.10g}] (--na "
-            f"{value:.10g})."
+            f"{_in_columns(suspected, 'repeats far from the other values')}, and is kept as a "
+            f"reading. If it marks missing values, give na_values=[{example}] (--na {example})."
         )
     return found

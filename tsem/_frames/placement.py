@@ -12,6 +12,7 @@ from tsem._frames.grid import DAY, Grid, Step, ticks
 from tsem._frames.step import (
     ROWS,
     IrregularError,
+    causal_grid,
     grid_for,
     infer_step,
     on_grid,
@@ -54,7 +55,9 @@ def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> Non
         )
 
 
-def choose_grid(time: pd.Index, values: Floats, freq: Any, fitted: Grid | None = None) -> Grid:
+def choose_grid(
+    time: pd.Index, values: Floats, freq: Any, fitted: Grid | None = None, causal: bool = False
+) -> Grid:
     """Lay a grid over the stamps, with the ``fitted`` model's step if there is one."""
     timed = isinstance(time, pd.DatetimeIndex)
     if fitted is not None and timed == (fitted.step == ROWS):
@@ -77,7 +80,7 @@ def choose_grid(time: pd.Index, values: Floats, freq: Any, fitted: Grid | None =
     except IrregularError:
         if time.nunique() >= 3 * _FEW_STAMPS:
             raise
-    return grid_for(time, fitted.step, fitted)
+    return causal_grid(time, fitted) if causal else grid_for(time, fitted.step, fitted)
 
 
 def in_zone_of(fitted: Grid, time: pd.Index, notes: list[str]) -> pd.Index:
@@ -133,12 +136,16 @@ def misfit_notes(parts: list[Misfits]) -> list[str]:
     return []
 
 
-def place(time: pd.Index, values: Floats, freq: Any, notes: list[str]) -> Placed:
+def place(
+    time: pd.Index, values: Floats, freq: Any, notes: list[str], causal: bool = False
+) -> Placed:
     """Choose a grid and put the rows on it."""
-    return place_on(choose_grid(time, values, freq), time, values, notes)
+    return place_on(choose_grid(time, values, freq), time, values, notes, causal)
 
 
-def place_on(grid: Grid, time: pd.Index, values: Floats, notes: list[str]) -> Placed:
+def place_on(
+    grid: Grid, time: pd.Index, values: Floats, notes: list[str], causal: bool = False
+) -> Placed:
     """Put the rows on a grid that spans them, unless that would be huge."""
     slots = grid.slots(time)
     if grid.length > len(slots):
@@ -150,4 +157,5 @@ def place_on(grid: Grid, time: pd.Index, values: Floats, notes: list[str]) -> Pl
             "Give a longer freq, or fill the data in parts.",
         )
     notes += misfit_notes([find_misfits(time, slots, grid)])
-    return Placed(grid, on_grid(slots, values, grid.length), slots)
+    times = ticks(time, grid.step.clock) if causal else None
+    return Placed(grid, on_grid(slots, values, grid.length, times), slots)

@@ -275,6 +275,15 @@ def grid_for(index: pd.Index, step: Step, fitted: Grid | None = None) -> Grid:
     return spanning(Grid(step, anchor, 0, lean, index.tz), index[[index.argmin(), index.argmax()]])
 
 
+def causal_grid(index: pd.Index, fitted: Grid) -> Grid:
+    """Go on with the ``fitted`` grid, or start anew at the first stamp. Later ones have no say."""
+    ends, step = index[[index.argmin(), index.argmax()]], fitted.step
+    first = int(ticks(ends, step.clock)[0])
+    off = ((first - fitted.origin) / step.size - fitted.lean + 0.5) % 1 - 0.5
+    grid = fitted if abs(off) <= _JITTER else Grid(step, first, 0)
+    return spanning(replace(grid, zone=index.tz), ends)
+
+
 def spanning(grid: Grid, ends: pd.Index) -> Grid:
     """Move a grid's ends to the slots of the earliest and the latest stamp."""
     first, last = grid.slots(ends).tolist()
@@ -300,10 +309,22 @@ def refuse_void(grid: Grid, starts: Ints, stops: Ints, rows: int) -> None:
         )
 
 
-def on_grid(slots: Ints, values: Floats, length: int) -> Floats:
-    """Put rows in their slots, averaging the readings that share one."""
+def on_grid(slots: Ints, values: Floats, length: int, times: Ints | None = None) -> Floats:
+    """Put rows in their slots, averaging the readings that share one.
+
+    For a causal fill, give the rows' ``times``. A slot then holds only its earliest rows, and the
+    later ones stand in for what the next slot lacks.
+    """
     if len(slots) == length and (np.diff(slots) == 1).all():
         return values
+    if times is not None:
+        earliest = np.full(length, np.iinfo(np.int64).max)
+        np.minimum.at(earliest, slots, times)
+        if (late := times > earliest[slots]).any():
+            own = on_grid(slots[~late], values[~late], length)
+            return np.where(
+                np.isnan(own), on_grid(slots[late] + 1, values[late], length + 1)[:-1], own
+            )
     grid = np.full((length, values.shape[1]), np.nan)
     for j, column in enumerate(values.T):
         seen = ~np.isnan(column)

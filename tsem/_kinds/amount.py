@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import DataError
 from tsem._em.stretch import phase_bins
-from tsem._kinds.kind import Channel, Column, Gaps, Kind, limits, linear_channel
+from tsem._kinds.kind import Channel, Column, Gaps, Kind, linear_channel
 from tsem._postprocess.marginal import Marginal
 
 _NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros
 _FEWEST_READINGS, _FEWEST_WET = 50, 5
 _SKEWED = 1.25  # the wet readings' mean over their median
+_LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
 _QUANTILES = 256
 _SHARPNESS = 4  # with which the chance of rain bends toward 1; what it loses goes to the amount
 
@@ -55,7 +56,10 @@ class _WetOrDry(Marginal):
 class Amount(Kind):
     name = "amount"
     found = "an amount that is mostly zero, so that fills are means that keep totals fair"
+    look = "It is mostly zero, at all hours, and skewed where it is not."
+    miss_power = 2
     calibrated = False
+    faults = ("far", "wild")
     dry: float  # the share of zeros
     wet: Floats  # the other readings, rising, in groups of equal count
 
@@ -89,6 +93,11 @@ class Amount(Kind):
             wet = np.maximum.accumulate(np.diff(totals) / np.diff(edges))
         return cls((first,), dry, wet)
 
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        """Squares reward the mean, which keeps totals fair. Holes and traces add little to one."""
+        squares = np.maximum(np.abs(errors), _TRACE * column.readings.std()) ** 2
+        return np.sqrt(np.bincount(gaps, squares))[np.bincount(gaps) > _LONGEST_HOLE]
+
     def encode(self, values: Floats) -> Floats:
         near = values[:, None] * np.array([1 - 1e-9, 1 + 1e-9])
         place = np.searchsorted(self.wet, near).mean(axis=1).clip(0.5, len(self.wet) - 0.5)
@@ -107,7 +116,6 @@ class Amount(Kind):
         gain = (1 + due**_SHARPNESS) ** (1 / _SHARPNESS)
         # Another row in the same slot may hold the reading.
         is_read = around.before == gaps.slots
-        low, high = (
-            np.where(is_read, around.previous, each) for each in limits(gaps, never_negative=True)
-        )
+        read = np.clip(around.previous, gaps.low, gaps.high)
+        low, high = (np.where(is_read, read, each) for each in (gaps.low, gaps.high))
         return _WetOrDry(gaps.rows, self.channels[0], self.wet, due / gain, gain, low, high)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import DataError
 from tsem._kinds.kind import Channel, Column, Gaps, Kind
-from tsem._postprocess.marginal import Marginal
+from tsem._postprocess.marginal import Marginal, Moved
 from tsem._postprocess.spread import Spread
 from tsem._preprocess.scale import Scale
 
@@ -16,6 +16,7 @@ _WIDEST = 1.72  # radians; the 90% interval then covers 90% of the circle, which
 _NAMES = "dir .*direction.* .*dir wd dd ddd drct .*richtung.* azimuth.* heading bearing yaw mwd"
 _FEWEST_READINGS, _FEWEST_WRAPS, _FEWEST_SECTORS = 20, 3, 4
 _ROUNDING, _NEAR_ENDS = 1.001, 0.92  # of a turn; sixteen compass points span 0.94
+_OVERSHOOT = 0.01  # of a turn, by which a vane may read past the ends of its range
 _NAMED_INSIDE = 0.9  # The rest may be codes for "variable".
 _OVER_HALF_TURNS = 0.7  # Noise within a range jumps across half of it five times as often.
 
@@ -30,7 +31,7 @@ def _turn(column: Column) -> float:
 
 
 def _start(column: Column) -> float:
-    return -_turn(column) / 2 if column.low < 0 else 0.0
+    return -_turn(column) / 2 if column.low < -_OVERSHOOT * _turn(column) else 0.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class _Arc(Marginal):
 class Angle(Kind):
     name = "angle"
     found = "a direction, so that fills go the short way round"
+    look = "It wraps round a full turn, or is named as a direction."
+    faults = ()
     turn: float  # the full circle
     start: float  # where its range starts
     has_codes: bool = False  # whether a value far beyond the circle is a code, such as 990
@@ -68,7 +71,7 @@ class Angle(Kind):
         readings = column.readings
         is_named = column.is_named(_NAMES)
         turn, start = _turn(column), _start(column)
-        inside = readings[(readings >= start) & (readings <= start + turn * _ROUNDING)]
+        inside = readings[np.abs((readings - start) / turn - 0.5) <= 0.5 + _OVERSHOOT]
         if len(inside) < _FEWEST_READINGS or len(inside) < (_NAMED_INSIDE if is_named else 1) * len(
             readings
         ):
@@ -80,7 +83,7 @@ class Angle(Kind):
             return bool(up + down > across / 4 or (np.ptp(inside) > turn / 4 and not across))
         reaches_ends = np.ptp(inside) > _NEAR_ENDS * turn
         # A switch between two levels jumps so too, but leaves most of the circle unvisited.
-        sectors = len(np.unique((inside - start) // (turn / 12)))
+        sectors = len(np.unique((inside - start) % turn // (turn / 12)))
         is_round = reaches_ends and sectors >= _FEWEST_SECTORS
         return bool(
             is_round and min(up, down) >= _FEWEST_WRAPS and up + down > _OVER_HALF_TURNS * across
@@ -92,6 +95,9 @@ class Angle(Kind):
 
     def wrap(self, values: Floats) -> Floats:
         return self.start + (values - self.start) % self.turn
+
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        return super().misses(column, (errors + self.turn / 2) % self.turn - self.turn / 2, gaps)
 
     def labels(self, name: Hashable) -> list[Hashable]:
         return [f"cos({name})", f"sin({name})"]
@@ -122,4 +128,7 @@ class Angle(Kind):
         centre = self.wrap(np.arctan2(sine, cosine) * radian)
         width = np.minimum(np.hypot(*across), _WIDEST) * radian
         spread = Spread(centre, width, (x.tail + y.tail) / 2, np.zeros_like(centre), x.settled)
-        return _Arc(gaps.rows, self, spread, across)
+        arc = _Arc(gaps.rows, self, spread, across)
+        if (gaps.low <= self.start).all() and (gaps.high >= self.start + self.turn).all():
+            return arc
+        return Moved.within(arc, gaps.low, gaps.high)

@@ -1,12 +1,14 @@
-"""A column with only one value, or none. It has no channel."""
+"""A column with one value, with none, or with next to no readings. It has no channel."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
-from tsem._kinds.kind import Column, Gaps, Kind, Surroundings, limits
+from tsem._kinds.kind import Column, Gaps, Kind, Surroundings
 from tsem._postprocess.marginal import Known, Marginal
+
+_FEWEST_READINGS = 8
 
 
 @dataclass(frozen=True)
@@ -29,4 +31,18 @@ class Constant(Kind):
         return np.full(len(around.before), not np.isnan(self.value))
 
     def fold(self, gaps: Gaps) -> Marginal:
-        return Known(gaps.rows, np.clip(self.value, *limits(gaps, never_negative=False)))
+        return Known(gaps.rows, np.clip(self.value, gaps.low, gaps.high))
+
+
+@dataclass(frozen=True)
+class Scarce(Constant):
+    """So few readings that a model would fit them exactly, and swing wildly between them."""
+
+    @staticmethod
+    def suits(column: Column) -> bool:
+        count = len(column.readings)
+        return 0 < count < min(_FEWEST_READINGS, len(column.values) / 2)
+
+    @classmethod
+    def fit(cls, column: Column, first: int) -> Kind:
+        return cls((), float(column.readings.mean()))

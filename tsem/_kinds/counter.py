@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._kinds.kind import Channel, Column, Gaps, Kind, Surroundings, limits
+from tsem._kinds.kind import Channel, Column, Gaps, Kind, Surroundings
 from tsem._postprocess.marginal import Continuous, Marginal
 from tsem._preprocess.scale import Scale, fit_scale, floor_of
 
@@ -19,10 +19,6 @@ _OVER_RISES = 10  # A reset falls by many times the usual rise.
 _SCORES = np.linspace(-1.5, 1.5, 13)  # by which the steps of a gap may move together
 _PATHS = 96  # from which the intervals are read
 _PLAUSIBLE = 3  # times the modelled use that a roll-over, or a start from zero, may imply
-
-
-def has_reset(around: Surroundings) -> Bools:
-    return np.asarray(around.following < around.previous)
 
 
 @dataclass(frozen=True)
@@ -111,6 +107,8 @@ class _Register(Marginal):
 class Counter(Kind):
     name = "counter"
     found = "a meter's register, so that fills never fall but at a reset"
+    look = "It never falls, but for rare resets."
+    faults = ("far", "wild", "peak", "zero")
     rate: float  # the mean use in a step
 
     @staticmethod
@@ -134,6 +132,15 @@ class Counter(Kind):
         rows, changes = np.flatnonzero(~np.isnan(column.values)), np.diff(column.readings)
         steps = np.diff(column.times.steps[rows])[changes >= 0].sum()
         return cls((first,), float(changes[changes >= 0].sum() / max(steps, 1)))
+
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        """To keep a register from falling is worth more than a part of one step's use."""
+        return super().misses(column, np.maximum(np.abs(errors), self.rate), gaps)
+
+    def is_reset(self, previous: Floats, following: Floats, steps: Ints) -> Bools:
+        """Tell the falls that are too deep for a column that merely goes down."""
+        fall = previous - following
+        return np.asarray(fall > np.minimum(_OVER_RISES * self.rate * steps, np.abs(previous) / 2))
 
     def encode(self, values: Floats) -> Floats:
         use = np.diff(values, prepend=np.nan)
@@ -165,7 +172,6 @@ class Counter(Kind):
             1.0,
             none,
             none + np.inf,
-            none,
             none + np.nan,
         )
         before, after = (each - gaps.slots + gaps.rows for each in (around.before, around.after))
@@ -174,7 +180,6 @@ class Counter(Kind):
             np.searchsorted(steps, each, side="right") for each in (before, gaps.rows, after)
         )
         following = np.full(len(own), np.nan) if gaps.causal else around.following
-        low, high = limits(gaps, never_negative=True)
         return _Register(
             gaps.rows,
             use,
@@ -184,7 +189,7 @@ class Counter(Kind):
             self.rate * outside,
             around.previous,
             following,
-            low,
-            high,
+            gaps.low,
+            gaps.high,
             gaps.paths,
         )

@@ -47,4 +47,4 @@ class Held(Kind):
         return around.before >= 0
 
     def fold(self, gaps: Gaps) -> Marginal:
-        return Known(gaps.rows, gaps.surroundings.previous)
+        return Known(gaps.rows, np.clip(gaps.surroundings.previous, gaps.low, gaps.high))

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -13,8 +13,6 @@ from tsem._base.arrays import Bools, Floats, Ints
 from tsem._frames.grid import Step, Times
 from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.spread import Spread
-from tsem._preprocess.faults import FaultRule
-from tsem._preprocess.offsets import Offsets
 from tsem._preprocess.scale import Scale
 
 
@@ -23,13 +21,7 @@ class Channel:
     """One column of the model."""
 
     scale: Scale
-    faults: FaultRule = field(default_factory=FaultRule)
-    offsets: Offsets = field(default_factory=Offsets)
-    floor: float | None = None
-    ceiling: float | None = None
-    keeps_flat: bool = False  # whether a gap inside a flat spell takes its value
-    # The parts of the main cycle in which it never left its floor.
-    resting: Bools = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    floor: float | None = None  # where its readings pile up
 
 
 def linear_channel(values: Floats) -> Channel:
@@ -42,10 +34,10 @@ class Column:
     """What the fit knows of one column."""
 
     name: Hashable
-    values: Floats  # in the sample, with NaN in the gaps
+    values: Floats  # in the sample, with NaN in the gaps and for the readings set aside
     times: Times
     step: Step
-    low: float  # the extremes of the whole series
+    low: float  # the extremes
     high: float
     kind: str  # the user's options
     scale: str
@@ -63,7 +55,7 @@ class Column:
 
 
 class Surroundings(NamedTuple):
-    """What the whole series says about each of a column's cells."""
+    """What the sound readings of the whole series say about each of a column's cells."""
 
     before: Ints  # the slot of the nearest earlier reading; -1 without one
     after: Ints  # and of the nearest later one; the grid's length without one
@@ -81,9 +73,10 @@ class Gaps(NamedTuple):
 
     rows: Ints
     slots: Ints
-    times: Floats  # in steps since the clock's zero
     surroundings: Surroundings
-    bounds: tuple[float, float] | None  # the user's; None leaves the limits to the data
+    low: Floats  # each cell's limits
+    high: Floats
+    fixed: Floats  # the fill where a rule has settled it; else NaN
     causal: bool
     channels: list[Channel]  # the column's own
     spreads: list[Spread]  # for each of them, at all of the window's rows
@@ -97,13 +90,20 @@ class Kind(ABC):
 
     name: ClassVar[str]
     found: ClassVar[str] = ""  # what the user is told when a column is found to be of this kind
+    look: ClassVar[str] = ""  # and what made it look so
+    miss_power: ClassVar[float] = 1.0  # to which its ``misses`` count
     calibrated: ClassVar[bool] = True  # False takes the plain Gaussian's means, which are unbiased
+    faults: ClassVar[tuple[str, ...]] = ("wild",)  # the patterns that are out of place in it
     channels: tuple[int, ...]
 
     @staticmethod
     def suits(column: Column) -> bool:
-        """Tell, cautiously, whether a column is of this kind."""
+        """Tell whether a column looks like this kind. Hidden readings then judge that."""
         return False
+
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        """Score each hidden gap by what this kind is for. ``gaps`` numbers each error's gap."""
+        return np.asarray(np.bincount(gaps, np.abs(errors)))
 
     @classmethod
     @abstractmethod
@@ -128,12 +128,3 @@ class Kind(ABC):
     def labels(self, name: Hashable) -> list[Hashable]:
         """Name the channels."""
         return [name]
-
-
-def limits(gaps: Gaps, never_negative: bool) -> tuple[Floats, Floats]:
-    """The user's bounds for each cell, or else zero while no reading has been negative."""
-    if gaps.bounds is not None:
-        low, high = (np.full(len(gaps.rows), edge) for edge in gaps.bounds)
-        return low, high
-    stays_positive = never_negative & (gaps.surroundings.lowest >= 0)
-    return np.where(stays_positive, 0.0, -np.inf), np.full(len(gaps.rows), np.inf)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import DataError
 from tsem._kinds.kind import Column, Gaps, Kind
-from tsem._postprocess.marginal import Marginal
+from tsem._postprocess.marginal import Marginal, Moved
 
 _NAMES = "state status mode .*code codes ww wawa gear flag"
 _MOST_FOUND, _MOST_GIVEN, _MOST_CHANNELS = 100, 256, 4
@@ -20,13 +20,14 @@ _CLIFF, _RAGGED = 6, 0.2  # readings added to each count; the share of steep cha
 _FEW = 5  # values
 # How much likelier the model must find a value to overrule the nearest reading: of two, of more.
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
+_UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
 _UNFORESEEN = 0.1  # of the chance left to the rarer values goes by how common they are
 
 
 def _is_unordered(ranks: Ints) -> bool:
     """Tell whether a change may lead anywhere, and not just to a value nearby."""
     moves = np.diff(ranks)
-    return bool(np.mean(moves[moves != 0] ** 2) > ranks.var())
+    return bool((moves**2).sum() > np.count_nonzero(moves) * ranks.var())
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class _Choice(Marginal):
 class State(Kind):
     name = "state"
     found = "a state or a code, so that fills take only its own values"
+    look = "It jumps between a few values, or is named as a code."
     values: Floats  # rising
     shares: Floats  # of the readings
     modelled: Floats  # the value that each channel stands for
@@ -100,6 +102,12 @@ class State(Kind):
             tuple(range(first, first + len(modelled))), values, counts / counts.sum(), modelled
         )
 
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        """A code is right or wrong. Values in an order can be more or less so."""
+        if column.is_named(_NAMES) or _is_unordered(np.searchsorted(self.values, column.readings)):
+            errors = 1.0 * (np.abs(errors) > np.diff(self.values).min(initial=np.inf) / 2)
+        return super().misses(column, errors, gaps)
+
     def encode(self, values: Floats) -> Floats:
         return np.where(np.isnan(values)[:, None], np.nan, values[:, None] == self.modelled)
 
@@ -121,10 +129,11 @@ class State(Kind):
         around, cells = gaps.surroundings, np.arange(len(gaps.rows))
         values = np.unique(np.concatenate([self.values, around.previous, around.following]))
         values = values[~np.isnan(values)]
+        allowed = (values >= gaps.low[:, None]) & (values <= gaps.high[:, None])
         chances, usual = self._by_neighbours(gaps, values), np.zeros(len(values))
         usual[np.searchsorted(values, self.values)] = self.shares
         nearest, own = (
-            (chances + 1e-9 * usual).argmax(axis=1),
+            (chances + 1e-9 * usual + 2 * allowed).argmax(axis=1),
             np.searchsorted(values, self.modelled),
         )
         chances += _UNFORESEEN * usual
@@ -139,8 +148,12 @@ class State(Kind):
             :, None
         ]
         chances[:, own] = modelled + 1e-300
+        chances = np.where(allowed, chances, 0.0)
+        chances[cells, nearest] += 1e-200
         chances /= chances.sum(axis=1, keepdims=True)
         margin = _MARGIN if len(values) <= 2 else _MARGIN_AMONG_MANY
         overrules = chances.max(axis=1, initial=0) > chances[cells, nearest] + margin
+        overrules |= chances[cells, nearest] < _UNLIKELY
         likeliest = values[np.where(overrules, chances.argmax(axis=1), nearest)]
-        return _Choice(gaps.rows, self.channels[0], values, chances, likeliest)
+        choice = _Choice(gaps.rows, self.channels[0], values, chances, likeliest)
+        return choice if allowed.all() else Moved.within(choice, gaps.low, gaps.high)

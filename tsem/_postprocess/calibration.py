@@ -8,6 +8,7 @@ from tsem._base.arrays import Bools, Floats, Ints, quantiles
 from tsem._em.volatility import fit_log_scale
 from tsem._postprocess.cells import AT_FLOOR, LEANS_ON, LONG_OUTAGE, OUTAGE, SITUATIONS, Cells
 from tsem._postprocess.spread import Z50, Z90, Spread
+from tsem._postprocess.verdict import is_clearly_worse
 
 _POWER = 1.5  # of the errors that a blend makes least: between their mean size and their square
 _GAP_DISCOUNT = 0.7  # The cells of one gap err alike, so each counts as its length to this power.
@@ -18,6 +19,7 @@ _MOST_CHANNELS_IN_PRIOR = 4
 _FEWEST_FOR_BLEND, _FEWEST_FOR_QUANTILES = 10, 5  # cells
 # Finer steps would be chosen by chance.
 _BLENDS = np.array([(plain, line) for line in range(5) for plain in range(5 - line)]) / 4
+_ALL_PLAIN = np.array([1.0, 0.0])
 _PLAIN_IN_OUTAGES = 0.2  # the default weight; the refined model is less sure of slow changes
 _USUAL_TRUST, _TRUST_PRIOR = 0.45, 5  # The two opinions are about as good as each other.
 _TRUSTS = np.linspace(0, 0.8, 9)[:, None]
@@ -122,10 +124,16 @@ def _trust(cells: Cells, errors: Floats, p: int) -> Floats:
 
 
 def _blends(cells: Cells, errors: Floats, p: int) -> Floats:
-    """Weigh the plain model and a straight line. Each channel leans on what serves all of them."""
+    """Weigh the plain model and a straight line.
+
+    Each channel leans on what serves all of them, or on the plain model if that clearly wins.
+    """
     units = _units(cells, errors, p)
     others, errors = cells.others / units[:, None], errors / units
-    blend = np.zeros((SITUATIONS, p, 2))
+    blend, is_plain = np.zeros((SITUATIONS, p, 2)), []
+    for own in (np.flatnonzero(cells.channel == j) for j in range(p)):
+        refined, plain = np.abs(errors[own]), np.abs(errors[own] - others[own, 0])
+        is_plain.append(is_clearly_worse(refined, plain, 1, cells.gap[own]))
     for situation in range(SITUATIONS):
         alike = np.flatnonzero(cells.situation == situation)
         shared = np.array([_PLAIN_IN_OUTAGES if situation in (OUTAGE, LONG_OUTAGE) else 0.0, 0.0])
@@ -134,7 +142,8 @@ def _blends(cells: Cells, errors: Floats, p: int) -> Floats:
         worth = _BLEND_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR)
         for j in range(p):
             own = alike[cells.channel[alike] == j]
-            blend[situation, j] = _blend(others[own], errors[own], cells.gap[own], shared, worth)
+            default = _ALL_PLAIN if is_plain[j] else shared
+            blend[situation, j] = _blend(others[own], errors[own], cells.gap[own], default, worth)
     return blend
 
 

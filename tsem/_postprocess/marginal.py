@@ -79,11 +79,10 @@ class Continuous(Marginal):
     sign: float  # -1 if ``to_units`` falls
     low: Floats
     high: Floats
-    shift: Floats  # added in the data's units
     fixed: Floats  # the fill where it is neither the mean nor the median; else NaN
 
     def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        values = self.to_units(self.spread.take(part).at(scores * self.sign)) + self.shift[part]
+        values = self.to_units(self.spread.take(part).at(scores * self.sign))
         return np.clip(values, self.low[part], self.high[part])
 
     def draw(self, scores: Floats) -> Floats:
@@ -95,3 +94,42 @@ class Continuous(Marginal):
     def mean(self) -> Floats:
         settled, mean = self.spread.settled, super().mean()
         return np.where(settled, self.median(), mean) if settled.any() else mean
+
+
+@dataclass(frozen=True)
+class Moved(Marginal):
+    """What the rules make of another marginal. Each array has an entry for each cell."""
+
+    base: Marginal
+    known: Floats  # in place of the base; else NaN
+    shift: Floats
+    doubt: Floats  # the shift's sd
+    luck: Ints  # the row whose spare score moves the cell in a draw; a gap moves as one
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def within(cls, base: Marginal, low: Floats, high: Floats) -> "Moved":
+        none = np.zeros(len(low))
+        return cls(base.rows, base, none + np.nan, none, none, base.rows, low, high)
+
+    def _moved(self, values: Floats, scores: Floats | float, part: slice = slice(None)) -> Floats:
+        values = np.where(np.isnan(self.known[part]), values, self.known[part])
+        values = values + self.shift[part] + self.doubt[part] * scores
+        return np.asarray(np.clip(values, self.low[part], self.high[part]))
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        return self._moved(self.base.at(scores, part), scores, part)
+
+    def draw(self, scores: Floats) -> Floats:
+        return self._moved(self.base.draw(scores), scores[self.luck, -1].T)
+
+    def median(self) -> Floats:
+        return self._moved(self.base.median(), 0)
+
+    def mean(self) -> Floats:
+        return self._moved(self.base.mean(), 0)
+
+    def std(self) -> Floats:
+        own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.doubt
+        return np.asarray(np.minimum(own, (self.high - self.low) / 2))

@@ -1,113 +1,154 @@
-"""Readings that are surely faults. They stay in the data, but inform no fill."""
+"""The patterns that make readings look like faults. ``screen`` decides whether they are."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles, runs
-
-SOUND, SPIKE, STUCK, FALSE_ZERO = range(4)
-FAULT_NAMES = {SPIKE: "spikes", STUCK: "stuck spells", FALSE_ZERO: "outages logged as zero"}
+from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles
 
 _FEWEST_CHANGES = 30
-_LONGEST_SPIKE = 3  # readings; a longer run out there is a new level
-_LARGE_CHANGES, _USUAL_RANGES = 10, 50  # far beyond what storms and switches do
-_BESIDE, _OVER_LOCAL = np.r_[-4:0, 2:6], 6  # nearby changes; times their size
+_FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
+_WILD = 10  # times the fence's width
+_LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
+_PEAK = 10  # large changes: far beyond what storms and switches do
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
 _AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
-_FEWEST_RESTS = 3  # A value that is held this often is a setting, not a fault.
+_FEWEST_HOLDS = 3  # A value that is held this often is a setting.
 _TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile, a sensor saturates.
-_MOST_FALSE_ZEROS = 0.15  # of the readings; more is a machine at rest
+_RESTING = 0.15  # A value with this share of the readings is a machine at rest.
 _CLEAR, _ABRUPT = 3, 5  # large changes: from a rest to the nearest readings; into an outage
 _SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4  # how closely, and how often, rests keep to a time
 
 
-@dataclass(frozen=True)
-class FaultRule:
-    height: float = np.inf  # how far a spike stands out from both neighbours
-    low: float = -np.inf  # Readings beyond these are wild.
-    high: float = np.inf
-    stuck_after: float = np.inf  # equal readings in a row
-    rests: tuple[float, ...] = ()  # values that may be held for any time
-    zero_jump: float = np.inf  # the least jump into and out of false zeros
-    over_local: float = _OVER_LOCAL  # how many times the changes nearby a spike must be
+class Runs(NamedTuple):
+    """A column's readings as runs of one value, most of them of one reading."""
 
-    def _spikes(self, readings: Floats, causal: bool) -> Bools:
-        spikes = (readings < self.low) | (readings > self.high)
-        if spikes.any():
-            spikes &= np.arange(len(readings)) - nearest_readings(~spikes)[0] <= _LONGEST_SPIKE
-        if not causal:  # Seeing a return takes a later reading.
-            changes = np.diff(readings)
-            rise, fall = changes[:-1], -changes[1:]
-            smaller = np.minimum(np.abs(rise), np.abs(fall))
-            peaks = np.flatnonzero((smaller > self.height) & (np.abs(rise - fall) < smaller / 4))
-            if len(peaks):  # A skewed column is rough wherever it is high.
-                around = np.abs(changes).take(peaks[:, None] + _BESIDE, mode="clip")
-                local = np.sort(around, axis=1)[:, -3]  # The largest two may be another spike.
-                spikes[1 + peaks[smaller[peaks] > self.over_local * local]] = True
-        return spikes
+    values: Floats
+    starts: Ints  # counted in readings
+    lengths: Ints
 
-    def _stuck(self, readings: Floats, causal: bool) -> Ints:
+    @classmethod
+    def of(cls, readings: Floats) -> "Runs":
         starts, lengths = equal_runs(readings)
-        long = lengths >= self.stuck_after
-        starts, lengths = starts[long], lengths[long]
-        stuck = (readings[starts, None] != self.rests).all(axis=1)
-        for i in np.flatnonzero(stuck):
-            start, stop = starts[i], starts[i] + lengths[i]
-            sides = [
-                readings[max(0, start - _AROUND) : start + 1],
-                readings[stop - 1 : stop + _AROUND],
-            ]
-            repeats = max(_repeat_chance(side) for side in sides[: 1 if causal else 2])
-            seen = self.stuck_after if causal else lengths[i]
-            stuck[i] = repeats**seen < _BY_CHANCE
-        # A spell's first reading is sound, and a causal fill must wait to see the spell.
-        firsts = starts[stuck] + (int(min(self.stuck_after, len(readings))) - 1 if causal else 1)
-        return _ranges(firsts, (starts + lengths)[stuck])
-
-    def _false_zeros(self, readings: Floats, causal: bool) -> Ints:
-        starts, lengths = runs(readings == 0)
-        sizes = np.concatenate([[np.nan], np.abs(readings), [np.nan]])
-        into, out = sizes[starts], sizes[starts + lengths + 1]
-        ends_abruptly = causal | ~(out <= self.zero_jump)  # They may last to the end.
-        abrupt = (into > self.zero_jump) & ends_abruptly
-        return _ranges(starts[abrupt], (starts + lengths)[abrupt])
-
-    def find(self, column: Floats, causal: bool = False) -> NDArray[np.int8]:
-        """Give each cell's fault, or SOUND."""
-        faults, rows = np.zeros(len(column), dtype=np.int8), np.flatnonzero(~np.isnan(column))
-        readings = column[rows]
-        faults[rows[self._spikes(readings, causal)]] = SPIKE
-        if np.count_nonzero(readings[1:] == readings[:-1]) >= self.stuck_after - 1:
-            faults[rows[self._stuck(readings, causal)]] = STUCK
-        if np.isfinite(self.zero_jump) and not readings.all():
-            faults[rows[self._false_zeros(readings, causal)]] = FALSE_ZERO
-        return faults
-
-    def sound(self, column: Floats) -> Floats:
-        """Copy a column with its faults emptied."""
-        return np.where(self.find(column), np.nan, column)
+        return cls(readings[starts], starts, lengths)
 
 
-def _repeat_chance(readings: Floats) -> float:
-    return float((np.count_nonzero(readings[1:] == readings[:-1]) + 1) / (len(readings) + 1))
+@dataclass(frozen=True)
+class Habits:
+    """What is ordinary in one column."""
+
+    patterns: tuple[str, ...] = ()  # those of PATTERNS that are out of place in it
+    change: float = np.inf  # a large ordinary one
+    low: float = -np.inf  # the fence, beyond which its tails do not reach
+    high: float = np.inf
+    rests: tuple[float, ...] = ()  # values that are never doubted
+    stuck_after: float = np.inf  # equal readings in a row
+    holds: tuple[float, ...] = ()  # values that may be held for longer
+    zero_jump: float = np.inf  # the least jump into and out of false zeros
+    witnesses: tuple[tuple[int, float], ...] = ()  # columns that move with it, and by how much
+
+    def is_beyond(self, values: Floats, *, wild: bool = False) -> Bools:
+        further = _WILD * (self.high - self.low) if wild else 0
+        return np.asarray((values < self.low - further) | (values > self.high + further))
 
 
-def _ranges(starts: Ints, stops: Ints) -> Ints:
-    return np.concatenate([np.zeros(0, dtype=np.int64), *map(np.arange, starts, stops)])
+def _brief(beyond: Bools, causal: bool) -> Bools:
+    if not beyond.any():
+        return beyond
+    before, after = nearest_readings(~beyond)
+    if causal:
+        return np.asarray(beyond & (np.arange(len(beyond)) - before <= _CAUSAL_EXCURSION))
+    return np.asarray(beyond & (after - before - 1 <= _LONGEST_EXCURSION))
 
 
-def _zero_jump(readings: Floats, days: Floats, step_days: float) -> float:
-    is_zero = readings == 0
-    others = readings[~is_zero]
-    starts = days[runs(is_zero)[0]]
-    periods = [period for period in (1, 7) if period > 2 * step_days]
-    is_scheduled = len(starts) >= _FEWEST_SCHEDULED and any(
-        abs(np.exp(2j * np.pi * starts / period).mean()) > _SCHEDULED for period in periods
+def _far(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """A few values beyond the fence, however long each is held."""
+    return _brief(habits.is_beyond(runs.values), causal)
+
+
+def _wild(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    return _brief(habits.is_beyond(runs.values, wild=True), causal)
+
+
+def _peak(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """One value far from both neighbours. Seeing the return takes a later reading."""
+    peaks, changes = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
+    if not causal:
+        large = np.flatnonzero(np.abs(changes[:-1]) > _PEAK * habits.change)
+        rise, fall = changes[large], -changes[large + 1]
+        peaks[large + 1] = np.abs(rise - fall) < np.minimum(np.abs(rise), np.abs(fall)) / 4
+    return peaks
+
+
+def _zero(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """Zeros that begin and end abruptly, or last to the end."""
+    is_zero = runs.values == 0
+    if not is_zero.any():
+        return np.asarray(is_zero)
+    is_high = np.abs(runs.values) > habits.zero_jump
+    return np.asarray(
+        is_zero & np.append(False, is_high[:-1]) & (causal | np.append(is_high[1:], True))
     )
-    if is_zero.mean() > _MOST_FALSE_ZEROS or is_scheduled:
-        return np.inf
+
+
+def _stuck(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """More equal readings than chance allows, by how often they repeat on either side."""
+    stuck = runs.lengths >= habits.stuck_after
+    for i in np.flatnonzero(stuck):
+        sides = [runs.lengths[max(0, i - _AROUND) : i], runs.lengths[i + 1 : i + 1 + _AROUND]]
+        repeats = max(_repeat_chance(side) for side in [sides[0][::-1], sides[1]][: 2 - causal])
+        length = habits.stuck_after if causal else runs.lengths[i]
+        stuck[i] = repeats**length < _BY_CHANCE and runs.values[i] not in habits.holds
+    return stuck
+
+
+def _repeat_chance(lengths: Ints) -> float:
+    """Go by the nearest readings. ``lengths`` are those of their runs, the nearest first."""
+    ends = np.cumsum(lengths)
+    readings = min(int(lengths.sum()), _AROUND)
+    changes = np.count_nonzero(ends - lengths < _AROUND)
+    return float((readings - changes + 1) / (readings + 2))
+
+
+PATTERNS: dict[str, Callable[[Habits, Runs, bool], Bools]] = {
+    "far": _far,
+    "wild": _wild,
+    "peak": _peak,
+    "zero": _zero,
+    "stuck": _stuck,
+}
+
+
+def fence(values: Floats) -> tuple[float, float]:
+    """Carry each tail on as fast as it grows: far for rain, and hardly at all for a percentage."""
+    ranked, count = np.sort(values), len(values)
+    trimmed = max(min(3, count // 5), count // 50)
+    low, middle, high = ranked[[trimmed, count // 2, -1 - trimmed]].tolist()
+    if low == high:
+        return -np.inf, np.inf
+    if count < _FEWEST_CHANGES:
+        return low - _FENCE_OF_FEW * (high - low), high + _FENCE_OF_FEW * (high - low)
+    least = (high - low) / 10 * (1 + _FEWEST_CHANGES / count)
+    reaches = []
+    for end, shoulder in zip((low, high), quantiles(ranked, 0.15, 0.85), strict=True):
+        tail, body = abs(end - middle), abs(shoulder - middle)
+        growth = (tail + least / 10) / (body + least / 10)
+        reaches.append(max(tail * growth**2 * (1 + _FEWEST_CHANGES / count), tail + least))
+    return middle - reaches[0], middle + reaches[1]
+
+
+def _is_scheduled(days: Floats, step_days: float) -> bool:
+    return len(days) >= _FEWEST_SCHEDULED and any(
+        abs(np.exp(2j * np.pi * days / period).mean()) > _SCHEDULED
+        for period in (1, 7)
+        if period > 2 * step_days
+    )
+
+
+def _zero_jump(values: Floats) -> float:
+    others = values[values != 0]
     changes = np.abs(np.diff(others))
     if not changes.any():
         return np.inf
@@ -116,43 +157,49 @@ def _zero_jump(readings: Floats, days: Floats, step_days: float) -> float:
     return float(nearest / 2 if nearest > _CLEAR * large else max(_ABRUPT * large, rare))
 
 
-def _stuck_rule(
-    readings: Floats, large_change: float, may_rest: bool
-) -> tuple[float, tuple[float, ...]]:
-    """A sensor sticks at an ordinary reading. Zero, the top, and a drop to the bottom are rests."""
-    starts, lengths = equal_runs(readings)
-    values, low, high = readings[starts], float(readings.min()), float(readings.max())
+def _holding(runs: Runs, change: float) -> tuple[float, tuple[float, ...]]:
+    """A sensor sticks at an ordinary reading: not at zero, at its top, or at a setting."""
+    values, lengths, low, high = runs.values, runs.lengths, runs.values.min(), runs.values.max()
     free = lengths[(values != 0) & (values != low) & (values != high)]
     if len(free) < _FEWEST_CHANGES:
         return np.inf, ()
     after = max(_SHORTEST_STUCK, _OVER_LONG_RUNS * quantiles(free, 0.98, lower=True)[0])
     held, counts = np.unique(values[lengths >= after], return_counts=True)
     (top,) = quantiles(values, _TOP, lower=True)
-    tops = [each for each in (*held.tolist(), high) if 0 <= each - top <= _SATURATED * large_change]
-    rests = {0.0, *tops, *held[counts >= _FEWEST_RESTS].tolist()}
-    drops = -np.diff(values, prepend=np.inf)[(values == low) & (lengths >= after)]
-    if may_rest or (drops > _CLEAR * large_change).any():
-        rests.add(low)
-    return after, tuple(sorted(rests))
+    tops = [
+        each for each in (*held.tolist(), float(high)) if 0 <= each - top <= _SATURATED * change
+    ]
+    return after, tuple(sorted({0.0, *tops, *held[counts >= _FEWEST_HOLDS].tolist()}))
 
 
-def fit_fault_rule(column: Floats, days: Floats, step_days: float, may_rest: bool) -> FaultRule:
+def _rests(
+    runs: Runs, days: Floats, step_days: float, standby: bool, may_rest: bool
+) -> tuple[float, ...]:
+    """A machine rests at zero or at one of its extremes: much of the time, or by the clock."""
+    low = float(runs.values.min())
+    rests = {0.0, low} if may_rest else {low} if standby else set()
+    for value in {0.0, low, float(runs.values.max())}:
+        own = runs.values == value
+        is_common = runs.lengths[own].sum() > _RESTING * len(days)
+        if is_common or _is_scheduled(days[runs.starts[own]], step_days):
+            rests.add(value)
+    return tuple(sorted(rests))
+
+
+def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Habits:
     """Learn what is ordinary in a column. Zeros are never doubted where it ``may_rest``."""
     seen = ~np.isnan(column)
-    readings = column[seen]
-    changes = np.abs(np.diff(readings))
-    changes = changes[changes > 0]
+    runs = Runs.of(column[seen])
+    values, changes = runs.values, np.abs(np.diff(runs.values))
+    if not len(changes):
+        return Habits()
+    (change,) = quantiles(changes, 0.8, lower=True)
     if len(changes) < _FEWEST_CHANGES:
-        return FaultRule()
-    trimmed = max(5, len(readings) // 50)
-    low, high = np.partition(readings, [trimmed, -1 - trimmed])[[trimmed, -1 - trimmed]].tolist()
-    height = _LARGE_CHANGES * quantiles(changes, 0.8)[0]
-    reach = max(_USUAL_RANGES * (high - low), 5 * height)
-    zero_jump = np.inf if may_rest else _zero_jump(readings, days[seen], step_days)
-    return FaultRule(
-        height,
-        low - reach,
-        high + reach,
-        *_stuck_rule(readings, height / _LARGE_CHANGES, may_rest),
-        zero_jump,
+        return Habits(("wild",), quantiles(changes, 0.25, lower=True)[0], *fence(values))
+    stuck_after, holds = _holding(runs, change)
+    at_bottom = np.flatnonzero((values[1:] == values.min()) & (runs.lengths[1:] >= stuck_after))
+    standby = values.min() > 0 and (changes[at_bottom] > _CLEAR * change).any()
+    rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
+    return Habits(
+        tuple(PATTERNS), change, *fence(values), rests, stuck_after, holds, _zero_jump(values)
     )

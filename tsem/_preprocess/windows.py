@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.arrays import Bools, Codes, Floats, Ints
 from tsem._frames.grid import Grid
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
@@ -31,11 +31,22 @@ class Window(NamedTuple):
     values: Floats  # (slots, p), NaN in the gaps
     slots: Ints
     counted: Bools  # False for slots that only give context
+    faults: Codes | None = None  # of the readings, once they have been screened
+
+    def sound(self) -> Floats:
+        """The values less those that were set aside. It may be ``values`` itself."""
+        if self.faults is None or not self.faults.any():
+            return self.values
+        return np.where(self.faults, np.nan, self.values)
+
+    def take(self, rows: Ints | slice) -> "Window":
+        faults = None if self.faults is None else self.faults[rows]
+        return Window(self.grid, self.values[rows], self.slots[rows], self.counted[rows], faults)
 
     def cut(self, span: Span) -> "Window":
         """Take a smaller window out of this one's consecutive slots."""
-        first = self.slots[0]
-        return window_at(self.grid, span, self.values[span.low - first : span.high - first])
+        part = self.take(slice(span.low - self.slots[0], span.high - self.slots[0]))
+        return part._replace(counted=(part.slots >= span.start) & (part.slots < span.stop))
 
 
 def window_at(grid: Grid, span: Span, values: Floats) -> Window:
@@ -48,7 +59,7 @@ def join(windows: list[Window]) -> Window:
     if len(windows) == 1:
         return windows[0]
     grid, parts = windows[0].grid, []
-    for _, values, slots, counted in windows:
+    for _, values, slots, counted, _ in windows:
         spacer = np.arange(slots[-1] + 1, min(slots[-1] + 1 + BLOCK, grid.length))
         empty = np.full((len(spacer), values.shape[1]), np.nan)
         parts += [(values, slots, counted), (empty, spacer, np.zeros(len(spacer), dtype=bool))]

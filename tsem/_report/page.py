@@ -28,7 +28,8 @@ table { border-collapse: collapse; margin: 1em 0 }
 table { font-size: 14px; font-variant-numeric: tabular-nums }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
 tbody th, .words td { text-align: left; font-weight: normal }
-.words th { white-space: nowrap }
+.words th, .words td:not(:last-child) { white-space: nowrap; text-align: left }
+.words thead th { text-align: left }
 summary { cursor: pointer }
 .verdict td:first-of-type, .verdict td:last-child { text-align: left }
 .verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }
@@ -105,6 +106,18 @@ def _verdict(
             for text, names in asides.items()
             if len(names)
         ),
+    ]
+
+
+def _rules(imputer: Imputer) -> list[str]:
+    rules = imputer.rules_
+    if imputer.groups:
+        shown = list(rules.items())[:_MOST_GROUPS]
+        rules = pd.concat(own.assign(group=str(key))[["group", *own]] for key, own in shown)
+    return [
+        "<h2>What was concluded from the data</h2>",
+        "<p>Each of these shapes the fills, and gives way where readings contradict it.</p>",
+        _table(rules, index=False, classes="words") if len(rules) else "<p>No rule was found.</p>",
     ]
 
 
@@ -192,6 +205,7 @@ def report(
         *_evaluation(evaluation),
         "<h2>What was read and noticed</h2>",
         _items(notes),
+        *_rules(imputer),
         "<h2>Model and settings</h2>",
         f"<p>As chosen for the group {escape(str(keys[0]))}.</p>" if imputer.groups else "",
         _settings(imputer, keys[0]),

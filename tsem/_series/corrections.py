@@ -13,8 +13,7 @@ from tsem._postprocess.calibration import Calibration, calibrate
 from tsem._postprocess.cells import NO_CELLS, Cells, describe
 from tsem._postprocess.opinion import Opinion, fit_opinions, plan_opinions, second_opinion
 from tsem._preprocess.coverage import find_coverage
-from tsem._preprocess.faults import SPIKE
-from tsem._preprocess.windows import Window
+from tsem._rules.rule import Readings
 from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -27,7 +26,7 @@ _MOSTLY_LONG = 0.4  # the share of the missing cells from which long gaps earn a
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
-def _to_hide(missing: Bools, rng: np.random.Generator) -> Bools:
+def to_hide(missing: Bools, rng: np.random.Generator) -> Bools:
     """Mostly gaps like the real ones, but new data may bring any kind."""
     hidden = masks.mixed(rng, missing, _HIDDEN_SHARE, real=1.0, parts=_PARTS)
     return np.asarray(hidden & (hidden.sum(axis=0) < _MOST_HIDDEN_SHARE * (~missing).sum(axis=0)))
@@ -53,7 +52,7 @@ def _calibration(
         rounds = max(rounds, 2)  # One holds too few long gaps to judge them by.
     found, truths = [NO_CELLS], [np.zeros(0)]
     for _ in range(rounds if options.calibrate else 0):
-        hidden = _to_hide(np.isnan(truth), rng)
+        hidden = to_hide(np.isnan(truth), rng)
         rest = sample.without(hidden)
         gaussian = model.gaussian.refit(rest, stopping)[0]
         estimates = list(rest(gaussian.estimate))
@@ -91,10 +90,9 @@ def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
 
 
 def with_corrections(
-    model: SeriesModel, window: Window, sample: Sample, options: Options
+    model: SeriesModel, readings: Readings, sample: Sample, options: Options
 ) -> SeriesModel:
-    times = window.grid.times(window.slots)
-    x = model.encoding.encode(window.values, times, keep=SPIKE)
-    bridges = _bridges(x[window.counted], times.days[window.counted], model)
+    x, counted = model.encoding.encode(readings.values), readings.window.counted
+    bridges = _bridges(x[counted], readings.times.days[counted], model)
     model = replace(model, opinions=_second_opinions(sample, model, options), bridges=bridges)
     return replace(model, calibration=_calibration(x, sample, model, options))

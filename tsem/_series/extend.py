@@ -1,20 +1,30 @@
-"""Step one: choose the channels, the calendar terms and the lags."""
+"""Step one: choose the channels, the rules, the calendar terms and the lags."""
 
 import numpy as np
 
 from tsem._base.checks import as_list, is_auto
 from tsem._base.errors import DataError
-from tsem._kinds.encoding import fit_encoding, with_resting
-from tsem._kinds.kind import Column
+from tsem._kinds.encoding import Encoding, fit_encoding, fit_kinds
 from tsem._preprocess.calendar import Calendar, given_calendar
 from tsem._preprocess.cost import check_memory
 from tsem._preprocess.lags import choose_lags, given_lags
 from tsem._preprocess.seasons import choose_calendar
 from tsem._preprocess.windows import Window
+from tsem._rules.book import FIRST_RULES, LATER_RULES, checked, propose
+from tsem._rules.rule import Facts, Readings
+from tsem._series.guesses import Guesses
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 
-_MOST_RESTING_PARTS = 288  # of a cycle: five minutes of a day
+
+def _calendar(
+    encoding: Encoding, readings: Readings, options: Options
+) -> tuple[Calendar, list[float]]:
+    grid = readings.window.grid
+    if is_auto(options.periods):
+        return choose_calendar(encoding.encode(readings.values), readings.times, grid.step)
+    calendar = given_calendar(as_list(options.periods), grid.step, grid.length)
+    return calendar, calendar.periods_in_steps()
 
 
 def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
@@ -32,21 +42,24 @@ def _lags(window: Window, channels: int, periods: list[float], options: Options)
     return lags
 
 
-def choose_extension(
-    window: Window, columns: list[Column], options: Options
-) -> tuple[SeriesModel, tuple[int, ...]]:
+def choose_extension(guesses: Guesses, options: Options) -> tuple[SeriesModel, tuple[int, ...]]:
     """Give a model that can extend a window, and the lags that it is to have."""
-    grid, encoding = window.grid, fit_encoding(columns)
+    window, columns, grid = guesses.window, guesses.columns, guesses.window.grid
+    kinds, sources = fit_kinds(columns, guesses.kinds)
+    calendar, periods = Calendar(grid.step), list[float]()
+    facts = Facts(columns, kinds, sources, checked((), window, calendar, options.causal))
+    rules = propose(FIRST_RULES, facts)
+    readings = checked(rules, window, calendar, options.causal)
+    own = np.column_stack([readings.own(j) for j in range(len(columns))])
+    encoding = fit_encoding(columns, kinds, sources, own)
+    if encoding.channels:
+        calendar, periods = _calendar(encoding, readings, options)
+    readings.phase = calendar.phase(readings.times)
+    facts = Facts(columns, kinds, sources, readings, encoding.channels, calendar.main_period)
+    rules += propose(LATER_RULES, facts)
+    model = SeriesModel(grid, guesses.judge, rules, encoding, calendar, options.causal)
     if not encoding.channels:
-        return SeriesModel(grid, encoding, Calendar(grid.step), options.causal), ()
-    times = grid.times(window.slots)
-    if is_auto(options.periods):
-        calendar, periods = choose_calendar(encoding.encode(window.values, times), times, grid.step)
-    else:
-        calendar = given_calendar(as_list(options.periods), grid.step, grid.length)
-        periods = calendar.periods_in_steps()
-    parts = min(round(calendar.main_period), _MOST_RESTING_PARTS)
-    encoding = with_resting(encoding, window.values, calendar.phase(times), parts)
+        return model, ()
     lags = _lags(window, len(encoding.channels), periods, options)
     check_memory(np.isnan(window.values), lags, options.model == "joint")
-    return SeriesModel(grid, encoding, calendar, options.causal), lags
+    return model, lags

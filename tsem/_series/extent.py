@@ -30,6 +30,13 @@ class Extent(NamedTuple):
         )
 
 
+class Outside(NamedTuple):
+    """What lies before and after a window's counted slots."""
+
+    given: tuple[Extent, Extent]
+    sound: tuple[Extent, Extent]  # the same, less the readings that were set aside
+
+
 def no_readings(columns: int, length: int) -> Extent:
     fields = (length, -1, np.nan, np.nan, np.inf, -np.inf)
     return Extent._make(np.full(columns, each) for each in fields)

@@ -15,7 +15,8 @@ from tsem._em.stretch import Stretch
 from tsem._frames.step import ROWS
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import unidentified_terms
-from tsem._preprocess.windows import Window, cover, take_census
+from tsem._preprocess.windows import cover, take_census
+from tsem._rules.rule import Readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 
@@ -50,15 +51,20 @@ class Sample:
     rows: int  # that hold a reading
 
     @classmethod
-    def of(cls, window: Window, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
-        grid, values, slots, counted = window
+    def of(cls, readings: Readings, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
+        values, whole = readings.window.values, model.extend(readings)
         stretches, places = [], []
         reach = max(lags, default=0)
-        kept, counted = _outside_blackouts(values, counted, reach)
+        kept, counted = _outside_blackouts(values, whole.counted, reach)
         for span in cover(take_census(values[kept]).counts, len(kept), reach):
             rows, own = kept[span.low : span.high], np.zeros_like(counted)
             own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
-            stretches.append(model.extend(Window(grid, values[rows], slots[rows], own[rows])))
+            x, terms, phase = whole.x[rows], whole.terms[rows], whole.phase[rows]
+            first, age = (
+                readings.window.slots[rows[0]],
+                None if whole.age is None else whole.age[rows],
+            )
+            stretches.append(Stretch(x, terms, phase, own[rows], int(first), age))
             places.append(rows)
         return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()))
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._kinds.angle import Angle
-from tsem._kinds.constant import Constant
+from tsem._kinds.constant import Constant, Scarce
 from tsem._kinds.kind import Kind
 from tsem._kinds.level import Level
 from tsem._preprocess.lags import shift_labels
@@ -53,6 +53,8 @@ def labelled_gaussian(
 
 
 def _scale_name(model: SeriesModel, kind: Kind) -> str:
+    if isinstance(kind, Scarce):
+        return "linear"
     if isinstance(kind, Constant):
         return "empty" if np.isnan(kind.value) else "constant"
     if isinstance(kind, Angle):

@@ -9,9 +9,11 @@ import numpy as np
 from tsem._base.errors import listed, the_columns
 from tsem._kinds.held import seems_held
 from tsem._kinds.kind import Column
-from tsem._kinds.level import Level
 from tsem._preprocess.coverage import never_read
 from tsem._preprocess.windows import Census, Window
+from tsem._rules.step import Steps
+from tsem._rules.sums import Sum
+from tsem._series.guesses import Guesses
 from tsem._series.model import SeriesModel
 
 _FEW_READINGS = 3
@@ -36,10 +38,12 @@ def _unread_notes(sample: Window, columns: list[Column]) -> list[str]:
         seen = ~np.isnan(column.values[sample.counted])
         if column.kind != "held" and (when := never_read(seen, days, column.step)):
             found[when].append(column.name)
+    if not found:
+        return []
+    unread = " ".join(f"{the_columns(own)} is {when}." for when, own in found.items())
     return [
-        f"{the_columns(own)} is {when}. No reading shows what it does in between, so fills there "
-        "are guesses that cannot be checked; max_gap= (--max-gap) can leave them open."
-        for when, own in found.items()
+        f"{unread} No reading shows what it does in between, so fills there are guesses that "
+        "cannot be checked; max_gap= (--max-gap) can leave them open."
     ]
 
 
@@ -55,11 +59,12 @@ def _kind_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
                 found[kind.name, kind.found].append(column.name)
             if seems_held(column):
                 held.append(column.name)
-    notes = [
-        f"{the_columns(names)} is taken as {what} (kind {kind!r}). If that is wrong, give "
-        f"{_how_to_say(names[0], 'level')}."
+    taken = [
+        f"{the_columns(names)} is taken as {what} (kind {kind!r})."
         for (kind, what), names in found.items()
     ]
+    overrides = " or ".join(_how_to_say(names[0], "level") for names in found.values())
+    notes = [f"{' '.join(taken)} If that is wrong, give {overrides}."] if taken else []
     if held:
         notes.append(
             f"{the_columns(held)} seems to be logged only when it changes. If so, its fills are "
@@ -69,28 +74,34 @@ def _kind_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
 
 
 def _step_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
-    notes, grid = [], model.grid
-    for column, kind in zip(columns, model.encoding.kinds, strict=True):
-        if not isinstance(kind, Level):
-            continue
-        offsets = model.encoding.channels[kind.channels[0]].offsets
-        if len(offsets.sizes):
-            stamps = grid.stamps(
-                np.rint(offsets.after - grid.origin / grid.step.size).astype(np.int64)
-            )
-            notes += [
-                f"Column {column.name!r} steps by {kind.slope * size:+.3g} at {stamp}, as when "
-                "a sensor is replaced. Fills follow the level on each side; no reading is changed."
-                for size, stamp in zip(offsets.sizes, stamps, strict=True)
+    steps, grid = [], model.grid
+    for rule in model.rules:
+        if isinstance(rule, Steps):
+            slots = np.rint(rule.after - grid.origin / grid.step.size).astype(np.int64)
+            steps += [
+                f"{columns[rule.columns[0]].name!r} steps by {size:+.3g} at {stamp}"
+                for size, stamp in zip(rule.sizes, grid.stamps(slots), strict=True)
             ]
-    return notes
+    if not steps:
+        return []
+    return [
+        f"Column {', and '.join(steps)}, as when a sensor is replaced. Fills follow the level on "
+        "each side; no reading is changed."
+    ]
 
 
-def fit_notes(model: SeriesModel, sample: Window, columns: list[Column]) -> list[str]:
-    notes = (
-        _kind_notes(model, columns) + _step_notes(model, columns) + _unread_notes(sample, columns)
-    )
-    if (relations := model.encoding.relations) is not None:
-        names = [columns[j].name for j in sorted(relations.members)]
-        notes.append(f"The columns {listed(names)} add up exactly, and their fills are made to.")
-    return notes
+def _sum_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
+    sums = [
+        listed(columns[j].name for j in sorted(rule.columns))
+        for rule in model.rules
+        if isinstance(rule, Sum)
+    ]
+    if not sums:
+        return []
+    return [f"The columns {'; and '.join(sums)} add up exactly, and their fills are made to."]
+
+
+def fit_notes(model: SeriesModel, guesses: Guesses) -> list[str]:
+    columns = guesses.given
+    notes = _kind_notes(model, columns) + _step_notes(model, columns)
+    return notes + _unread_notes(guesses.window, columns) + _sum_notes(model, columns)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from tsem._base.errors import explained_breakdown
 from tsem._em.stretch import Estimate
-from tsem._kinds.kind import Column
 from tsem._preprocess.windows import Window
 from tsem._series.corrections import with_corrections
 from tsem._series.extend import choose_extension
 from tsem._series.fit import Sample, fit_gaussian
 from tsem._series.fold import fold
+from tsem._series.guesses import Guesses
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Wanted
@@ -21,8 +21,7 @@ HeadStart = Callable[[SeriesModel, Sample], None]
 
 @explained_breakdown()
 def fit_window(
-    window: Window,
-    columns: list[Column],
+    guesses: Guesses,
     options: Options,
     seed: int,
     head_start: HeadStart | None = None,
@@ -31,18 +30,19 @@ def fit_window(
 
     ``head_start`` is called once the Gaussian stands, for a fill that is to follow.
     """
-    # Extend: the channels, the calendar terms and the lags.
-    model, lags = choose_extension(window, columns, options)
+    # Extend: the channels, the rules, the calendar terms and the lags.
+    model, lags = choose_extension(guesses, options)
     if not model.encoding.channels:
         return model
-    sample = Sample.of(window, model, lags)
+    readings = model.read(guesses.window)
+    sample = Sample.of(readings, model, lags)
     # Fit: a Gaussian for the lag matrix, by EM.
     gaussian, trace = fit_gaussian(sample, model, lags, options, seed)
     model = replace(model, gaussian=gaussian, trace=trace)
     if head_start:
         head_start(model, sample)
     # Fold: the corrections that make its answers honest fills.
-    return with_corrections(model, window, sample, options)
+    return with_corrections(model, readings, sample, options)
 
 
 @explained_breakdown()
@@ -50,5 +50,6 @@ def fill_window(
     model: SeriesModel, window: Window, wanted: list[Wanted], estimate: Estimate | None = None
 ) -> WindowFill:
     """Take the three steps with a fitted model, and give each column's wanted cells."""
-    stretch = model.extend(window)
-    return fold(model, window, stretch, estimate or model.estimate(stretch), wanted)
+    readings = model.read(window)
+    stretch = model.extend(readings)
+    return fold(model, readings, stretch, estimate or model.estimate(stretch), wanted)

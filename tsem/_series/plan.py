@@ -8,11 +8,11 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._frames.grid import Grid
 from tsem._frames.summer import skipped_slots
-from tsem._kinds.counter import Counter, has_reset
+from tsem._kinds.counter import Counter
 from tsem._kinds.kind import Kind, Surroundings
-from tsem._preprocess.faults import FAULT_NAMES
+from tsem._preprocess.screen import FAULT_NAMES
 from tsem._preprocess.windows import Span, Window
-from tsem._series.extent import Extent, surroundings_of
+from tsem._series.extent import Outside, surroundings_of
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.tally import Tally
@@ -66,7 +66,8 @@ def _met(name: Hashable, kind: Kind, wanted: Wanted, faults: Any, grid: Grid) ->
     )
     tally["filled", name] = len(slots)
     if isinstance(kind, Counter):
-        tally["over reset", name] = int(has_reset(around).sum())
+        resets = kind.is_reset(around.previous, around.following, around.after - around.before)
+        tally["over reset", name] = int(resets.sum())
     far = max(_FAR_STEPS, _FAR_SHARE * grid.length)
     has_readings = (around.before >= 0) | (around.after < grid.length)
     tally["early", name] = int((has_readings & (around.before < 0) & (around.after > far)).sum())
@@ -78,14 +79,17 @@ def _met(name: Hashable, kind: Kind, wanted: Wanted, faults: Any, grid: Grid) ->
 def plan_fill(
     model: SeriesModel,
     window: Window,
-    outside: tuple[Extent, Extent],
+    outside: Outside,
     slots: Ints,
     values: Floats,
     names: Sequence[Hashable],
     chosen: Sequence[Hashable],
     options: Options,
 ) -> Plan:
-    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``."""
+    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``.
+
+    The window must have been screened.
+    """
     own = window.slots[window.counted]
     absent = own[np.bincount(slots - own[0], minlength=len(own)) == 0]
     skipped = skipped_slots(window.grid, absent, len(own))
@@ -97,14 +101,25 @@ def plan_fill(
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
-    faults = model.encoding.faults(window.values, model.causal).take(slots - window.slots[0], 0)
+    readings = model.read(window)
+    for number, marked in readings.gave_way.items():
+        rule, count = model.rules[number], int((marked & window.counted).sum())
+        tally[rule.name, names[rule.subject]] += count
+    assert window.faults is not None
+    faults, sound = (
+        window.faults.take(slots - window.slots[0], 0),
+        window._replace(values=readings.sound),
+    )
     faults[missing[: len(slots)]] = 0
     wanted, rows, longest = [], [], []
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
         empty = in_time[missing[in_time, j]]
-        around = surroundings_of(window, j, every_slot[empty], outside, model.causal)
+        around = surroundings_of(window, j, every_slot[empty], outside.given, model.causal)
         longest.append(int((around.after - around.before - 1).max(initial=0)))
         fillable = _allowed(every_slot[empty], around, window.grid, name, options)
+        # A reading that was set aside ends a gap, but says nothing of its values.
+        if outside.sound is not outside.given or window.faults[:, j].any():
+            around = surroundings_of(sound, j, every_slot[empty], outside.sound, model.causal)
         fillable &= kind.can_fill(around, model.causal) & (name in chosen)
         rows.append(empty[fillable])
         wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))

@@ -17,7 +17,7 @@ def _residuals(fill: SeriesFill) -> Floats:
     window, model = fill.windows[0].paths.window, fill.model
     by_column = np.full(window.values.shape, np.nan)
     if model.gaussian is not None:
-        stretch = model.extend(window)
+        stretch = model.extend(model.read(window))
         residuals = np.where(informative(stretch), model.gaussian.residuals(stretch), np.nan)
         for j, kind in enumerate(model.encoding.kinds):
             if kind.channels:

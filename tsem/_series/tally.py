@@ -5,7 +5,8 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from tsem._base.errors import the_columns
 from tsem._frames.summer import skipped_notes
-from tsem._preprocess.faults import FAULT_NAMES
+from tsem._preprocess.screen import FAULT_NAMES
+from tsem._rules.book import FIRST_RULES, LATER_RULES
 
 Tally = Counter[tuple[str, Hashable]]  # by what was counted, and the column's name or None
 
@@ -27,29 +28,40 @@ def absent_only_notes(tally: Tally) -> list[str]:
     ]
 
 
-_SET_ASIDE = (
-    "These inform no fill, come back unchanged, and are marked in result.suspect (--flags); "
-    "robust=False (--no-robust) trusts them."
-)
 _OPEN = "extrapolate=False (--no-extrapolate) leaves them open."
-_NOTES = {
-    what: f"seems to have {what} (readings: {{count:,}}). {_SET_ASIDE}"
-    for what in FAULT_NAMES.values()
-} | {
-    "over reset": (
-        "was reset, or rolled over, within a gap (fills: {count:,}). Its time is inferred from the "
-        "modelled use, so fills there may lie on the wrong side of it."
+# Each note: what is said of the columns with each count, and what closes it.
+_NOTES = [
+    (
+        {what: f"seems to have {what} (readings: {{:,}})." for what in FAULT_NAMES.values()},
+        "These inform no fill, come back unchanged, and are marked in result.suspect (--flags); "
+        "robust=False (--no-robust) trusts them.",
     ),
-    "early": "is filled far before its first reading (fills: {count:,}); " + _OPEN,
-    "late": "is filled far after its last reading (fills: {count:,}); " + _OPEN,
-}
+    (
+        {
+            rule.name: f"has readings that contradict its {rule.name} (rows: {{:,}})."
+            for rule in FIRST_RULES + LATER_RULES
+        },
+        "The rule gives way there, and the fills follow the readings. If the change lasts, fit "
+        "again; imputer.rules_ (--report) lists the rules.",
+    ),
+    (
+        {"over reset": "was reset, or rolled over, within a gap (fills: {:,})."},
+        "Its time is inferred from the modelled use, so fills there may lie on the wrong side of "
+        "it.",
+    ),
+    ({"early": "is filled far before its first reading (fills: {:,});"}, _OPEN),
+    ({"late": "is filled far after its last reading (fills: {:,});"}, _OPEN),
+]
 
 
 def fill_notes(tally: Tally, names: Sequence[Hashable]) -> list[str]:
     """Say what the fill of one series met."""
     notes = skipped_notes(tally["skipped", None])
-    for what, text in _NOTES.items():
-        if own := columns_with(tally, what, names):
-            count = sum(tally[what, name] for name in own)
-            notes.append(f"{the_columns(own, 20)} {text.format(count=count)}")
+    for texts, close in _NOTES:
+        said = [
+            f"{the_columns(own, 20)} {text.format(sum(tally[what, name] for name in own))}"
+            for what, text in texts.items()
+            if (own := columns_with(tally, what, names))
+        ]
+        notes += [" ".join([*said, close])] if said else []
     return notes

@@ -13,15 +13,17 @@ from tsem._em.joint import JointModel
 from tsem._em.loop import Stopping
 from tsem._em.stretch import Estimate, Stretch
 from tsem._frames.grid import Grid
-from tsem._kinds.kind import Column
 from tsem._postprocess.marginal import Known
 from tsem._preprocess.windows import BLOCK, Census, Span, Window, cover, join, sample_spans
+from tsem._series.findings import findings_of
 from tsem._series.fit import Sample
+from tsem._series.guesses import guess
 from tsem._series.model import SeriesModel
 from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
 from tsem._series.pipeline import HeadStart, fill_window, fit_window
 from tsem._series.plan import Plan, Wanted
+from tsem._series.trial import try_guesses
 from tsem._series.window_fill import Paths, WindowFill
 
 T = TypeVar("T")
@@ -54,30 +56,14 @@ def _fit_sample(
     seed: int,
     head_start: HeadStart | None,
 ) -> tuple[SeriesModel, list[str]]:
-    sample = join(windows)
-    times, step = sample.grid.times(sample.slots), sample.grid.step
-    columns = [
-        Column(
-            name,
-            values,
-            times,
-            step,
-            low,
-            high,
-            options.kind_of(name),
-            options.scale_of(name),
-            options.turn_of(name),
-            options.robust,
-        )
-        for name, values, (low, high) in zip(names, sample.values.T, ranges.tolist(), strict=True)
-    ]
-    model = fit_window(sample, columns, options, seed, head_start)
-    return model, fit_notes(model, sample, columns)
+    guesses = try_guesses(guess(join(windows), ranges, names, options), options)
+    model = fit_window(guesses, options, seed, head_start)
+    return replace(model, findings=findings_of(guesses)), fit_notes(model, guesses)
 
 
 @explained_breakdown()
 def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) -> T:
-    return work(model.extend(window))
+    return work(model.extend(model.read(window)))
 
 
 def _is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
@@ -139,7 +125,7 @@ def fill_wanted(
     if any(len(each.slots) for each in wanted):
         return fill_window(model, window, wanted, estimate)
     return WindowFill(
-        Paths(model, window, None), [Known(each.slots, np.zeros(0)) for each in wanted]
+        Paths(model, window, None), [Known(each.slots, np.zeros(0)) for each in wanted], {}
     )
 
 

@@ -1,11 +1,11 @@
-"""The fills of one window: means, medians and draws that keep the columns' relations."""
+"""The fills of one window: means, medians and draws that keep to the rules."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools, Floats
 from tsem._em.joint import JointModel
 from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.texture import with_offsets
@@ -13,6 +13,7 @@ from tsem._preprocess.windows import Window
 from tsem._series.model import SeriesModel
 
 _SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
+_SPARE_STREAM = 2**41  # added to a draw's seed
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,21 @@ class Paths:
     own_shares: Floats | None  # of the missing cells (see ``texture``); None with nothing to draw
 
     def __call__(self, seeds: list[int], vary_parameters: bool = False) -> Iterator[Floats]:
-        """Yield batches (rows, channels, draws)."""
-        gaussian = self.model.gaussian
-        if gaussian is None or self.own_shares is None:
+        """Yield batches (rows, channels + 1, draws). The last scores are spare, for the rules."""
+        if self.own_shares is None:
             yield np.zeros((0, 0, len(seeds)))
             return
-        stretch = self.model.extend(self.window)
-        size = max(1, _SCORES_AT_ONCE // stretch.x.size)
+        gaussian, stretch = self.model.gaussian, self.model.extend(self.model.read(self.window))
+        spare = replace(stretch, x=np.zeros((len(stretch.x), 1)))
+        size = max(1, _SCORES_AT_ONCE // max(stretch.x.size, len(stretch.x)))
         for first in range(0, len(seeds), size):
             own = seeds[first : first + size]
-            scores = gaussian.scores(stretch, own, vary_parameters)
-            if isinstance(gaussian, JointModel):
-                scores = with_offsets(scores, self.own_shares, stretch, own, gaussian)
+            scores = np.stack([spare.noise(seed + _SPARE_STREAM) for seed in own], axis=2)
+            if gaussian is not None:
+                paths = gaussian.scores(stretch, own, vary_parameters)
+                if isinstance(gaussian, JointModel):
+                    paths = with_offsets(paths, self.own_shares, stretch, own, gaussian)
+                scores = np.concatenate([paths, scores], axis=1)
             yield scores
 
 
@@ -43,27 +47,13 @@ class Paths:
 class WindowFill:
     paths: Paths
     marginals: list[Marginal]  # for each column
+    gave_way: dict[int, Bools]  # the rows where a rule did, by its number
 
     def _reconciled(self, fills: list[Floats]) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
-        if (relations := self.paths.model.encoding.relations) is None:
-            return fills
-        members = relations.members.tolist()
-        rows = np.unique(np.concatenate([self.marginals[j].rows for j in members]))
-        readings = self.paths.window.values[np.ix_(rows, members)]
-        table = np.repeat(readings[None], len(fills[0]), axis=0)
-        sds, low, high = np.zeros_like(readings), readings.copy(), readings.copy()
-        places = [np.searchsorted(rows, self.marginals[j].rows) for j in members]
-        for i, (j, own) in enumerate(zip(members, places, strict=True)):
-            marginal = self.marginals[j]
-            table[:, own, i], sds[own, i] = fills[j], marginal.std()
-            low[own, i], high[own, i] = marginal.limits()
-        whole = ~np.isnan(table[0]).any(axis=1)
-        table[:, whole] = relations.reconciled(table[:, whole], sds[whole], low[whole], high[whole])
-        moved = {
-            j: table[:, own, i] for i, (j, own) in enumerate(zip(members, places, strict=True))
-        }
-        return [moved.get(j, own) for j, own in enumerate(fills)]
+        for number, rule in enumerate(self.paths.model.rules):
+            rule.reconcile(fills, self.marginals, self.paths.window, self.gave_way.get(number))
+        return fills
 
     def fills(self, median: bool) -> list[Floats]:
         found = [(each.median() if median else each.mean())[None] for each in self.marginals]

@@ -57,7 +57,7 @@ def _rehearse(model: SeriesModel | None, columns: int) -> None:
     if model is not None:
         slots, nothing = np.arange(3), no_readings(columns, 3)
         window = Window(model.grid, np.full((3, columns), np.nan), slots, slots >= 0)
-        model.encoding.faults(np.zeros((8, columns)), model.causal)
+        model.screen.find(np.zeros((8, columns)), model.causal)
         wanted = Wanted(slots, surroundings_of(window, 0, slots, (nothing, nothing), False), None)
         fill = fill_window(model, window, [wanted] * columns)
         fill.fills(median=False)

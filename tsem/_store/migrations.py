@@ -1,13 +1,13 @@
-"""Bring the JSON of an older model file up to date. These steps know no class of the code."""
+"""Bring the JSON of an older model file up to date."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-Json = dict[str, Any]
+from tsem._store.document import Json, rewrite, stored
+from tsem._store.to_version_3 import series_to_3
 
 _RENAMED_IN_2 = {
     "SeriesModel": "series",
@@ -39,19 +39,14 @@ _ADDED_IN_2: dict[str, Json] = {
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
 
-def _stored(array: Any, arrays: list[Any]) -> Json:
-    arrays.append(array)
-    return {"array": len(arrays) - 1}
-
-
 def _calibration_to_2(old: Json, arrays: list[Any]) -> Json:
     for key in ("blend", "width", "tail", "skew"):
         number = old[key]["array"]
         arrays[number] = arrays[number][_SITUATIONS_IN_2]
     channels = len(arrays[old["span"]["array"]])
     added = {
-        "trust": _stored(np.zeros(channels), arrays),
-        "gain": _stored(np.ones(channels), arrays),
+        "trust": stored(np.zeros(channels), arrays),
+        "gain": stored(np.ones(channels), arrays),
     }
     return {"calibration": old | added}
 
@@ -73,7 +68,7 @@ def _record_to_2(tag: str, old: Any, arrays: list[Any]) -> Json:
     if tag == "Calibration":
         return _calibration_to_2(old, arrays)
     if tag == "Channel":
-        offsets = dict.fromkeys(("before", "after", "sizes"), _stored(np.zeros(0), arrays))
+        offsets = dict.fromkeys(("before", "after", "sizes"), stored(np.zeros(0), arrays))
         added = {"offsets": {"offsets": offsets}, "ceiling": None, "keeps_flat": False}
         return {"channel": old | added | {"faults": old["spikes"]}}
     if tag == "Column":
@@ -95,24 +90,26 @@ def _record_to_2(tag: str, old: Any, arrays: list[Any]) -> Json:
     return {tag: old}
 
 
-def _rewrite(value: Any, step: Callable[[str, Any], Json]) -> Any:
-    """Apply ``step`` to each tag and its content, from the inside out."""
-    if isinstance(value, list):
-        return [_rewrite(item, step) for item in value]
-    if not isinstance(value, dict):
-        return value
-    ((tag, content),) = value.items()
-    if isinstance(content, dict):
-        return step(tag, {key: _rewrite(item, step) for key, item in content.items()})
-    return step(tag, _rewrite(content, step))
+def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
+    def is_given(name: Any) -> bool:
+        kinds, turns = options["kinds"], options["circular"] or {"dict": []}
+        kinds = kinds["dict"] if isinstance(kinds, dict) else [[name, kinds]]
+        return any(key == name and value != "auto" for key, value in kinds + turns["dict"])
+
+    given = [is_given(name) for name in table["numeric"]["tuple"]]
+    series = [
+        [key, own and {"series": series_to_3(own["series"], given, arrays)}]
+        for key, own in table["series"]["dict"]
+    ]
+    return {"table": table | {"series": {"dict": series}}}
 
 
 def migrate(document: Json, arrays: list[Any]) -> Json:
     """Give the document at the current version, and change its ``arrays`` in place."""
-    if document["format_version"] == 1:
-        options = {"dict": [*document["options"]["dict"], ["kinds", "auto"]]}
-        document = document | {
-            "options": options,
-            "fitted": _rewrite(document["fitted"], partial(_record_to_2, arrays=arrays)),
-        }
-    return document
+    options, fitted = dict(document["options"]["dict"]), document["fitted"]
+    if document["format_version"] < 2:
+        options["kinds"] = "auto"
+        fitted = rewrite(fitted, partial(_record_to_2, arrays=arrays))
+    if document["format_version"] < 3:
+        fitted = _table_to_3(fitted["table"], options, arrays)
+    return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

@@ -18,25 +18,32 @@ from tsem._engines.engine import Fitted
 from tsem._frames.grid import Grid, Step
 from tsem._kinds.amount import Amount
 from tsem._kinds.angle import Angle
-from tsem._kinds.constant import Constant
+from tsem._kinds.constant import Constant, Scarce
 from tsem._kinds.counter import Counter
 from tsem._kinds.encoding import Encoding
 from tsem._kinds.held import Held
 from tsem._kinds.kind import Channel
 from tsem._kinds.level import Level
-from tsem._kinds.relations import Relations
 from tsem._kinds.state import State
 from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
 from tsem._postprocess.opinion import Opinion
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import Coverage
-from tsem._preprocess.faults import FaultRule
-from tsem._preprocess.offsets import Offsets
+from tsem._preprocess.faults import Habits
 from tsem._preprocess.scale import Scale
+from tsem._preprocess.screen import Judge
+from tsem._rules.flat import Flat
+from tsem._rules.limits import Ceiling, Floor, NotNegative
+from tsem._rules.relations import Copy
+from tsem._rules.rest import Rest
+from tsem._rules.steady import Line, Rising, Steady
+from tsem._rules.step import Steps
+from tsem._rules.sums import Sum
 from tsem._series.model import SeriesModel
+from tsem._store.old_faults import OldScreen, Thresholds
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Record(NamedTuple):
@@ -49,31 +56,50 @@ def _record(maker: type, keys: str) -> Record:
     return Record(maker, {key: attribute or key for key, _, attribute in pairs})
 
 
+_RELATION = "columns evidence means sds weights totals slack fences zero_shares"
+
 RECORDS = {
     "table": _record(Fitted, "columns numeric=names groups=group_names series=models"),
     "series": _record(
-        SeriesModel, "grid encoding calendar causal gaussian calibration bridges opinions trace"
+        SeriesModel,
+        "grid screen rules encoding calendar causal gaussian calibration bridges opinions trace "
+        "findings",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
-    "encoding": _record(Encoding, "kinds channels relations"),
+    "encoding": _record(Encoding, "kinds channels"),
     "constant": _record(Constant, "channels value"),
-    "level": _record(Level, "channels lowest slope offset"),
+    "scarce": _record(Scarce, "channels value"),
+    "level": _record(Level, "channels slope offset"),
     "angle": _record(Angle, "channels turn start has_codes"),
     "amount": _record(Amount, "channels dry wet"),
     "counter": _record(Counter, "channels rate"),
     "state": _record(State, "channels values shares modelled"),
     "held": _record(Held, "channels"),
-    "relations": _record(Relations, "members means sds weights doubt"),
-    "channel": _record(Channel, "scale faults offsets floor ceiling keeps_flat resting"),
+    "channel": _record(Channel, "scale floor"),
     "scale": _record(Scale, "power origin low high mean sd"),
-    "faults": _record(FaultRule, "height low high stuck_after rests zero_jump over_local"),
-    "offsets": _record(Offsets, "before after sizes"),
+    "judge": _record(Judge, "habits"),
+    "habits": _record(
+        Habits, "patterns change low high rests stuck_after holds zero_jump witnesses"
+    ),
+    "old_screen": _record(OldScreen, "thresholds"),
+    "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
+    "copy": _record(Copy, _RELATION),
+    "sum": _record(Sum, _RELATION),
+    "steps": _record(Steps, "columns evidence before after sizes"),
+    "steady": _record(Steady, "columns evidence value"),
+    "line": _record(Line, "columns evidence mean doubt"),
+    "rising": _record(Rising, "columns evidence counter"),
+    "not_negative": _record(NotNegative, "columns evidence level"),
+    "floor": _record(Floor, "columns evidence level"),
+    "ceiling": _record(Ceiling, "columns evidence level"),
+    "flat": _record(Flat, "columns evidence"),
+    "rest": _record(Rest, "columns evidence parts level"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
     "dynamics": _record(Dynamics, "lags coefficients innovations persistence barred eras"),
-    "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal"),
+    "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),

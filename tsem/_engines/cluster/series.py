@@ -17,7 +17,7 @@ from tsem._frames.grid import Grid
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
 from tsem._preprocess.windows import Span, Window, cover
-from tsem._series.extent import Extent, no_readings
+from tsem._series.extent import Extent, Outside, extent_of, no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
@@ -44,12 +44,21 @@ def _model(order: Order) -> SeriesModel:
     return model
 
 
-def _plan(table: Table, window: Window, order: Order, outside: tuple[Extent, Extent]) -> Plan:
+def _plan(table: Table, window: Window, order: Order, outside: Outside) -> Plan:
     names = order.fitted.names
-    slots, values = rows_of(table, window.grid, names)
+    slots, values, _ = rows_of(table, window.grid, names)
     return plan_fill(
         _model(order), window, outside, slots, values, names, order.chosen, order.options
     )
+
+
+def _screened(window: Window, order: Order) -> Window:
+    return _model(order).screened(window)
+
+
+def _sound_extent(window: Window) -> Extent:
+    first = int(window.slots[window.counted][0])
+    return extent_of(window.sound()[window.counted], first, window.grid.length)
 
 
 def _tally(plan: Plan) -> Tally:
@@ -69,11 +78,11 @@ def _fill(
     return Filled(table, series, order.fitted.names, changed, order.options.method, order.seed)
 
 
-def _outsides(series: SeriesOnCluster) -> Iterator[tuple[Extent, Extent]]:
+def _outsides(extents: list[Extent], length: int) -> Iterator[tuple[Extent, Extent]]:
     """Sum up, for each partition, those before it and those after it."""
-    nothing = no_readings(len(series.census.low), series.grid.length)
-    before = accumulate(series.extents[:-1], Extent.then, initial=nothing)
-    after = accumulate(series.extents[:0:-1], lambda later, own: own.then(later), initial=nothing)
+    nothing = no_readings(len(extents[0].low), length)
+    before = accumulate(extents[:-1], Extent.then, initial=nothing)
+    after = accumulate(extents[:0:-1], lambda later, own: own.then(later), initial=nothing)
     return zip(before, list(after)[::-1], strict=True)
 
 
@@ -96,27 +105,35 @@ class LongSeriesEngine:
     def schema(self) -> Schema:
         return self.partitions.schema
 
-    def _series(self, names: Sequence[Hashable], freq: Any, fitted: Grid | None) -> SeriesOnCluster:
+    def _series(
+        self, names: Sequence[Hashable], options: Options, fitted: Grid | None
+    ) -> SeriesOnCluster:
         """A fill that follows a fit of the same data needs no second survey."""
         if not self._surveys:
-            self._surveys.append(survey(self.partitions, names, freq, fitted))
+            self._surveys.append(
+                survey(self.partitions, names, options.freq, fitted, options.causal)
+            )
         return self._surveys[0]
 
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
-        series = self._series(self.schema.names, options.freq, None)
+        series = self._series(self.schema.names, options, None)
         notes += series.hints + series.notes
         return {None: fit_series(series, self.schema.names, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         model, once = _model(order), shared(order)
-        series = self._series(order.fitted.names, order.options.freq, model.grid)
+        series = self._series(order.fitted.names, order.options, model.grid)
         notes += series.notes
-        jobs = []
-        for table, outside, (whole, spans) in zip(
-            self.partitions.tables, _outsides(series), _spans(series, model.reach), strict=True
-        ):
-            window = series.window(whole)
-            jobs.append((table, window, task(_plan, table, window, once, outside=outside), spans))
+        wholes, spans = zip(*_spans(series, model.reach), strict=True)
+        windows = [task(_screened, series.window(whole), once) for whole in wholes]
+        sound = compute([task(_sound_extent, window) for window in windows])
+        ends = (_outsides(each, series.grid.length) for each in (series.extents, sound))
+        jobs = [
+            (table, window, task(_plan, table, window, once, outside=outside), own)
+            for table, window, outside, own in zip(
+                self.partitions.tables, windows, map(Outside, *ends), spans, strict=True
+            )
+        ]
         tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
         notes += fill_notes(tally, order.fitted.names)
         changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0

@@ -10,7 +10,7 @@ import pandas as pd
 from tsem._base.arrays import Floats, Ints
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.tasks import compute, shared, task, thread_count
-from tsem._frames.grid import Grid
+from tsem._frames.grid import Grid, ticks
 from tsem._frames.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
 from tsem._frames.step import MOST_STAMPS, on_grid, refuse_void, spanning
 from tsem._frames.table import Table, long_format_notes
@@ -28,22 +28,22 @@ def _head(table: Table, names: Sequence[Hashable]) -> tuple[pd.Index, Floats, An
 
 
 def _first_grid(
-    *heads: tuple[pd.Index, Floats, Any], freq: Any, fitted: Grid | None
+    *heads: tuple[pd.Index, Floats, Any], freq: Any, fitted: Grid | None, causal: bool
 ) -> tuple[Grid, list[str]]:
     notes: list[str] = []
     times, values, periods = zip(*heads, strict=True)
     time = times[0].append(list(times[1:]))
     time = time if fitted is None else in_zone_of(fitted, time, notes)
-    return choose_grid(time, np.vstack(values), freq or periods[0], fitted), notes
+    return choose_grid(time, np.vstack(values), freq or periods[0], fitted, causal), notes
 
 
 def _grid(
-    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None
+    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None, causal: bool
 ) -> tuple[Grid, list[str]]:
     profiles = partitions.profiles
     enough = np.searchsorted(np.cumsum([each.rows for each in profiles]), MOST_STAMPS) + 1
     heads = [task(_head, table, names=names) for table in partitions.tables[:enough]]
-    grid, notes = task(_first_grid, *heads, freq=freq, fitted=fitted).compute()
+    grid, notes = task(_first_grid, *heads, freq=freq, fitted=fitted, causal=causal).compute()
     stamps = profiles[0].outline.append([each.outline for each in profiles[1:]])
     grid = spanning(grid, stamps[[0, -1]])
     slots = grid.slots(stamps)
@@ -51,9 +51,10 @@ def _grid(
     return grid, notes
 
 
-def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> tuple[Ints, Floats]:
+def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> tuple[Ints, Floats, Ints]:
+    """Give the rows' slots, values and exact times."""
     time, values = table.series(None, names)
-    return grid.slots(time), values
+    return grid.slots(time), values, ticks(time, grid.step.clock)
 
 
 class _Survey(NamedTuple):
@@ -64,7 +65,7 @@ class _Survey(NamedTuple):
 
 
 def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
-    slots, values = rows_of(table, grid, names)
+    slots, values, _ = rows_of(table, grid, names)
     first = int(slots.min())
     placed = on_grid(slots - first, values, int(slots.max()) - first + 1)
     return _Survey(
@@ -75,14 +76,17 @@ def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
     )
 
 
-def _assemble(*parts: tuple[Ints, Floats], grid: Grid, span: Span, columns: int) -> Window:
+def _assemble(
+    *parts: tuple[Ints, Floats, Ints], grid: Grid, span: Span, columns: int, causal: bool
+) -> Window:
     """Gather a window's rows from the partitions that reach into it."""
-    slots, values = [np.zeros(0, dtype=np.int64)], [np.zeros((0, columns))]
-    for own_slots, own_values in parts:
-        inside = (own_slots >= span.low) & (own_slots < span.high)
-        slots.append(own_slots[inside] - span.low)
-        values.append(own_values[inside])
-    placed = on_grid(np.concatenate(slots), np.vstack(values), span.high - span.low)
+    none = np.zeros(0, dtype=np.int64)
+    found = [(none, np.zeros((0, columns)), none)]
+    for slots, values, times in parts:
+        inside = (slots >= span.low) & (slots < span.high)
+        found.append((slots[inside] - span.low, values[inside], times[inside]))
+    slots, values, times = map(np.concatenate, zip(*found, strict=True))
+    placed = on_grid(slots, values, span.high - span.low, times if causal else None)
     return window_at(grid, span, placed)
 
 
@@ -94,16 +98,19 @@ def _apply(work: Callable[[Any], T], argument: Any) -> T:
 class SeriesOnCluster:
     grid: Grid
     census: Census
-    rows: list[Any]  # for each partition, lazily, its slots and values
+    rows: list[Any]  # for each partition, lazily, what ``rows_of`` gives
     ranges: Ints  # (partitions, 2): the first and the last slot
     extents: list[Extent]
     notes: list[str]
     hints: list[str]  # notes that only a fit gives
+    causal: bool
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
         parts, columns = (self.rows[i] for i in reached), len(self.census.low)
-        return task(_assemble, *parts, grid=self.grid, span=span, columns=columns)
+        return task(
+            _assemble, *parts, grid=self.grid, span=span, columns=columns, causal=self.causal
+        )
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterator[T]:
         once, size = shared(work), _WAITING_PER_THREAD * thread_count()
@@ -117,10 +124,10 @@ class SeriesOnCluster:
 
 
 def survey(
-    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None
+    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None, causal: bool
 ) -> SeriesOnCluster:
     """Find the grid from the first rows, then count the readings in one pass."""
-    grid, notes = _grid(partitions, names, freq, fitted)
+    grid, notes = _grid(partitions, names, freq, fitted, causal)
     tables, outlines = partitions.tables, [each.outline for each in partitions.profiles]
     ranges = np.array([grid.slots(each[[0, -1]]) for each in outlines])
     surveys: list[_Survey] = compute(
@@ -142,4 +149,5 @@ def survey(
         extents=[each.extent for each in surveys],
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
         hints=next((each.hints for each in surveys if each.hints), []),
+        causal=causal,
     )

@@ -1,11 +1,16 @@
 """Lasting steps in a column's level, as when a sensor is replaced or moved."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from tsem._base.arrays import Floats, median, quantiles
+from tsem._frames.step import ROWS
+from tsem._kinds.level import Level
+from tsem._postprocess.spread import Z90
+from tsem._rules.rule import Facts, Readings, Rule
 
 _MOST_STEPS = 4  # A column that jumps so far more often than this does it by nature.
 _SIDE = 200  # readings on each side whose medians must differ as the jump does
@@ -13,26 +18,6 @@ _FEWEST_ON_A_SIDE = 30
 # A step is far beyond the column's rare changes, or else beyond them and beyond its whole spread.
 _FAR_BEYOND, _BEYOND, _SPREADS = 12, 1.5, 2.5
 _LONGEST_GAP = 0.05  # of the record; across a longer one, a step cannot be told from a season
-
-
-@dataclass(frozen=True)
-class Offsets:
-    """Each step lies between two readings' times, which count steps of the grid."""
-
-    before: Floats = field(default_factory=lambda: np.zeros(0))
-    after: Floats = field(default_factory=lambda: np.zeros(0))
-    sizes: Floats = field(default_factory=lambda: np.zeros(0))
-
-    def at(self, times: Floats) -> Floats:
-        if not len(self.sizes):
-            return np.zeros(len(times))
-        passed = np.searchsorted((self.before + self.after) / 2, times)
-        return np.append(0.0, np.cumsum(self.sizes))[passed]
-
-    def doubt(self, times: Floats) -> Floats:
-        """Give the size of the step that each time may lie on either side of."""
-        inside = (times[:, None] > self.before) & (times[:, None] < self.after)
-        return np.asarray(inside @ np.abs(self.sizes))
 
 
 def _size(left: Floats, right: Floats, rare: float, usual: float) -> float:
@@ -50,17 +35,17 @@ def _size(left: Floats, right: Floats, rare: float, usual: float) -> float:
     return float(jump if 4 * usual < np.mean(spreads) else shift)
 
 
-def find_offsets(column: Floats, times: Floats) -> Offsets:
+def _find(column: Floats, times: Floats) -> tuple[Floats, Floats, Floats] | None:
     seen = ~np.isnan(column)
     readings, times = column[seen], times[seen]
     changes = np.abs(np.diff(readings))
     if (changes > 0).sum() < 2 * _FEWEST_ON_A_SIDE:
-        return Offsets()
+        return None
     usual, rare = quantiles(changes[changes > 0], 0.8, 0.99, lower=True)
     is_near = np.diff(times) <= _LONGEST_GAP * len(column)
     places = np.flatnonzero((changes > max(_BEYOND * rare, changes.max() / 2)) & is_near) + 1
     if not 0 < len(places) <= _MOST_STEPS:
-        return Offsets()
+        return None
     parts, spans = np.split(readings, places), np.diff(times)[places - 1]
     sizes = np.array(
         [
@@ -69,4 +54,38 @@ def find_offsets(column: Floats, times: Floats) -> Offsets:
         ]
     )
     places = places[sizes != 0]
-    return Offsets(times[places - 1], times[places], sizes[sizes != 0])
+    return (times[places - 1], times[places], sizes[sizes != 0]) if len(places) else None
+
+
+@dataclass(frozen=True)
+class Steps(Rule):
+    """Each step lies between two readings' times, which count steps of the grid."""
+
+    name = "step"
+    before: Floats
+    after: Floats
+    sizes: Floats
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        for j in facts.sources:
+            column, kind = facts.columns[j], facts.kinds[j]
+            # New rows without a time have no known side of a step.
+            if not (isinstance(kind, Level) and column.robust and column.step != ROWS):
+                continue
+            if (found := _find(column.values, column.times.steps)) is None:
+                continue
+            before, after, sizes = found
+            for i, own in enumerate(facts.kinds):
+                if isinstance(own, Level) and own.channels == kind.channels:
+                    jumps = ", ".join(f"{own.slope * size:+.3g}" for size in sizes)
+                    evidence = f"It jumps by {jumps}, and stays there."
+                    yield cls((i,), evidence, before, after, own.slope * sizes)
+
+    def check(self, readings: Readings) -> None:
+        """A step belongs to its own time, so later readings cannot contradict it."""
+        times = readings.times.steps
+        passed = np.searchsorted((self.before + self.after) / 2, times)
+        inside = (times[:, None] > self.before) & (times[:, None] < self.after)
+        shift = np.append(0.0, np.cumsum(self.sizes))[passed]
+        readings.move(self.columns[0], shift, inside @ np.abs(self.sizes) / Z90)

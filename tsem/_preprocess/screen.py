@@ -1,0 +1,154 @@
+"""Set aside the readings that are both patterned and improbable. They inform nothing after this.
+
+The judge is a small model of its own, as the Gaussian must not be fitted to the faults first: each
+column walks between its sound readings, and moves with its witnesses.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
+from tsem._preprocess.faults import PATTERNS, Habits, Runs
+from tsem._preprocess.walk import walk
+
+SOUND, SPIKE, ERROR_VALUE, STUCK, FALSE_ZERO = range(5)
+FAULT_NAMES = {
+    SPIKE: "spikes",
+    ERROR_VALUE: "an error value",
+    STUCK: "stuck spells",
+    FALSE_ZERO: "outages logged as zero",
+}
+
+_AROUND = 6  # changes on each side; a skewed column is rough wherever it is high
+_IMPROBABLE, _IF_BEYOND_FENCE = 6, 3  # sds
+_LEAST_DOUBT = 0.5  # of a large ordinary change
+_KINDRED, _SAME_SENSOR = 0.6, 0.98  # correlations of changes; a sensor cannot vouch for itself
+_MOST_ALIKE = 4  # spikes; more of one value are no chance
+_MOST_WITNESSES, _FEWEST_SHARED = 3, 30
+
+
+class Screen(Protocol):
+    def find(self, values: Floats, causal: bool) -> Codes:
+        """Give each cell's fault, or SOUND."""
+
+
+class _Case(NamedTuple):
+    """The runs of one column that some pattern has nominated."""
+
+    rows: Ints  # of all its readings
+    runs: Runs
+    strays: Ints  # the numbers of the runs that lie somewhere odd
+    stuck: Ints  # and of those that last too long
+
+    def rows_of(self, chosen: Ints, skipped: int = 0) -> Ints:
+        starts, lengths = self.runs.starts[chosen] + skipped, self.runs.lengths[chosen] - skipped
+        firsts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        return np.asarray(self.rows[firsts + np.arange(len(firsts))])
+
+
+Cases = list[_Case | None]  # for each column
+
+
+def _nominate(habits: Habits, column: Floats, causal: bool) -> _Case | None:
+    rows = np.flatnonzero(~np.isnan(column))
+    runs = Runs.of(column[rows])
+    if not len(rows) or not habits.patterns:
+        return None
+    strays, stuck = np.zeros((2, len(runs.values)), dtype=bool)
+    for name in habits.patterns:
+        (stuck if name == "stuck" else strays)[PATTERNS[name](habits, runs, causal)] = True
+    found = [np.flatnonzero(each) for each in (strays, stuck)]
+    found = [each[(runs.values[each, None] != habits.rests).all(axis=1)] for each in found]
+    return _Case(rows, runs, *found) if any(map(len, found)) else None
+
+
+def _without_strays(column: Floats, case: _Case | None) -> Floats:
+    column = column.copy()
+    if case is not None:
+        column[case.rows_of(case.strays)] = np.nan
+    return column
+
+
+def _named(strays: Floats) -> Ints:
+    _, numbers, counts = np.unique(strays, return_inverse=True, return_counts=True)
+    return np.select([strays == 0, counts[numbers] > _MOST_ALIKE], [FALSE_ZERO, ERROR_VALUE], SPIKE)
+
+
+@dataclass(frozen=True)
+class Judge:
+    habits: tuple[Habits, ...]  # for each column
+
+    def _is_witnessed(
+        self, j: int, rows: Ints, departures: Floats, values: Floats, cases: Cases, causal: bool
+    ) -> Bools:
+        """Tell where other columns depart as much. It takes two that are far out themselves."""
+        votes = np.zeros(len(rows))
+        for i, slope in self.habits[j].witnesses:
+            seen, rest = values[rows, i], _without_strays(values[:, i], cases[i])
+            rest[rows] = np.nan
+            due = slope * (seen - walk(rest, rows, 1, causal).centre)
+            is_sober = (seen != values[rows, j]) & (seen != 0)
+            is_sober &= ~self.habits[i].is_beyond(seen, wild=True)
+            agrees = is_sober & (np.abs(due - departures) < np.abs(departures) / 2)
+            votes += agrees * np.where(self.habits[i].is_beyond(seen), 0.5, 1)
+        return votes >= 1
+
+    def _departs(self, j: int, values: Floats, cases: Cases, causal: bool) -> Bools:
+        """Judge a column's strays, each by its first reading and its last."""
+        habits, case = self.habits[j], cases[j]
+        assert case is not None
+        starts, lengths = case.runs.starts[case.strays], case.runs.lengths[case.strays]
+        rows = case.rows[np.concatenate([starts, starts + (lengths - 1) * (not causal)])]
+        readings = values[rows, j]
+        expected = walk(_without_strays(values[:, j], case), rows, _AROUND, causal)
+        departures = readings - expected.centre
+        bar = np.where(habits.is_beyond(readings), _IF_BEYOND_FENCE, _IMPROBABLE)
+        departs = np.abs(departures) > bar * np.fmax(expected.doubt, _LEAST_DOUBT * habits.change)
+        if departs.any():
+            departs &= ~self._is_witnessed(j, rows, departures, values, cases, causal)
+        departs |= np.isnan(departures) & habits.is_beyond(readings, wild=True)
+        return np.asarray(departs.reshape(2, -1).any(axis=0))
+
+    def _should_move(self, j: int, case: _Case, causal: bool) -> Bools:
+        """Judge a column's long runs: on the calmer side it would have walked off by then."""
+        habits, (values, _, lengths) = self.habits[j], case.runs
+        moves = []
+        for i in case.stuck:
+            sides = [values[max(0, i - 2 * _AROUND) : i + 1], values[i : i + 1 + 2 * _AROUND]]
+            changes = [np.abs(np.diff(side)) for side in sides[: 2 - causal] if len(side) > 1]
+            calmest = min((np.median(each) for each in changes), default=0)
+            moves.append(calmest * np.sqrt(habits.stuck_after if causal else lengths[i]))
+        return np.array(moves) > _LEAST_DOUBT * habits.change
+
+    def find(self, values: Floats, causal: bool) -> Codes:
+        faults = np.zeros(values.shape, np.int8, order="F")
+        cases = [_nominate(*each, causal) for each in zip(self.habits, values.T, strict=True)]
+        for j, case in enumerate(cases):
+            if case is None:
+                continue
+            if len(case.stuck):
+                # A spell's first reading is sound, and a causal fill must wait to see the spell.
+                sound = int(self.habits[j].stuck_after) - 1 if causal else 1
+                faults[case.rows_of(case.stuck[self._should_move(j, case, causal)], sound), j] = (
+                    STUCK
+                )
+            if len(case.strays):
+                rows = case.rows_of(case.strays[self._departs(j, values, cases, causal)])
+                faults[rows, j] = _named(values[rows, j])
+        return faults
+
+
+def fit_judge(habits: list[Habits], values: Floats) -> Judge:
+    """Give each column the witnesses whose ordinary changes go best with its own."""
+    changes = np.diff(values, axis=0)
+    changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in habits])] = np.nan
+    alike, sds, shared = correlations(changes)
+    fitness = np.abs(alike) * (np.abs(alike) < _SAME_SENSOR) * (shared >= _FEWEST_SHARED)
+    found = []
+    for j, own in enumerate(habits):
+        best = [i for i in np.argsort(-fitness[j])[:_MOST_WITNESSES] if fitness[j, i] > _KINDRED]
+        witnesses = ((int(i), float(np.sign(alike[j, i]) * sds[j] / sds[i])) for i in best)
+        found.append(replace(own, witnesses=tuple(witnesses)))
+    return Judge(tuple(found))
