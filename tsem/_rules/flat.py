@@ -69,6 +69,10 @@ class Flat(Rule):
         )
         # Its usual gap is a mere hole to a slow channel.
         longest = np.maximum(np.where(frozen[after], _LONGEST_FROZEN_GAP, _LONGEST_HOLE), usual_gap)
+        # A spell that never ends may well be how things now are.
+        longest[np.flatnonzero(~stuck[:, j] & ~np.isnan(column)).max(initial=-1) + 1 :] = len(
+            column
+        )
         inside = (
             (column[before] == column[after]) & stuck[after, j] & (after - before <= longest + 1)
         )
