@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import gappy, hours, noticed, quietly, sensors, told
-from tsem._files import lines
+from tsem._files.text import lines
 
 FRAME = gappy(120, 2).round(2).rename_axis("time")
 

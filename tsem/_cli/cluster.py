@@ -14,7 +14,7 @@ from tsem._base.atomic import replacing_folder
 from tsem._cli.common import options_for, reading_options, say, say_counts
 from tsem._cli.fill import extras_for, fit_and_fill, saved_groups
 from tsem._cli.request import Request, columns_to_fill, with_extras
-from tsem._files import parquet
+from tsem._files.formats import parquet
 from tsem._files.source import require_package
 
 _CONNECT_SECONDS = 8

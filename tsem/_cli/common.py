@@ -12,9 +12,9 @@ from tsem._base.atomic import check_writable
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
 from tsem._cli.options import imputer_options, markers, names_in
-from tsem._files.axis import check_repeats
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
+from tsem._files.time.axis import check_repeats
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 

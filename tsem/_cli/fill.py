@@ -18,8 +18,8 @@ from tsem._base.runtime import progress
 from tsem._cli.common import measurements, read_input, say, say_counts
 from tsem._cli.notes import NOTES
 from tsem._cli.request import Request, columns_to_fill, with_extras
-from tsem._files.axis import check_added_rows
 from tsem._files.reading import Loaded
+from tsem._files.time.axis import check_added_rows
 from tsem._files.writing import originals_of, write_table
 
 # The options that act when filling, so they can differ from a saved model's.

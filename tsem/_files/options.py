@@ -8,10 +8,10 @@ import pandas as pd
 
 from tsem._base.checks import as_list, is_count, require
 from tsem._base.errors import DataError, listed
-from tsem._files import source
-from tsem._files.dates import DATE_ORDERS
+from tsem._files.text.rows import SPACES
 
-SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": source.SPACES, "bar": "|"}
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACES, "bar": "|"}
 
 
 def _is_zone(zone: Any) -> bool:
@@ -70,7 +70,7 @@ class ReadOptions:
         return (
             None
             if self.sep is None
-            else (SEPARATORS | {"\\t": "\t", "\\s+": source.SPACES}).get(self.sep, self.sep)
+            else (SEPARATORS | {"\\t": "\t", "\\s+": SPACES}).get(self.sep, self.sep)
         )
 
     def markers(self, name: str) -> list[str]:

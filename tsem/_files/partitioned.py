@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.errors import DataError, warn
-from tsem._files import parquet, typed
+from tsem._files import typed
+from tsem._files.formats import parquet
 from tsem._files.options import Resolve
 
 _DECIDING_ROWS = 200_000

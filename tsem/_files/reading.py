@@ -10,17 +10,19 @@ import pandas as pd
 from tsem._base.arrays import Bools
 from tsem._base.checks import as_list
 from tsem._base.errors import warn
-from tsem._files import netcdf, parquet, source, typed
-from tsem._files.columns import read_columns
-from tsem._files.decoding import to_utf8
-from tsem._files.folded import find_folding, required_folding, unfolded
-from tsem._files.found_time import FoundTime, indexed
-from tsem._files.layout import Layout, find_layout
-from tsem._files.lines import Lines
-from tsem._files.markers import find_markers, without_markers
+from tsem._files import source, typed
+from tsem._files.columns.markers import find_markers, without_markers
+from tsem._files.columns.measurements import read_columns
+from tsem._files.formats import netcdf, parquet
+from tsem._files.formats.workbooks import read_sheet
 from tsem._files.options import SEPARATORS, ReadOptions, Resolve
-from tsem._files.times import find_time, with_zone
-from tsem._files.workbooks import read_sheet
+from tsem._files.text.decoding import to_utf8
+from tsem._files.text.layout import Layout, find_layout
+from tsem._files.text.lines import Lines
+from tsem._files.text.rows import SPACES, find_separator
+from tsem._files.time.folded import find_folding, required_folding, unfolded
+from tsem._files.time.found import FoundTime, indexed
+from tsem._files.time.search import find_time, with_zone
 from tsem._frames.columns import passes_for_numbers
 from tsem._frames.form import Form
 
@@ -107,10 +109,10 @@ def _from_cells(
 def _text_layout(data: bytes, options: ReadOptions, loaded: Loaded) -> Layout:
     text, loaded.encoding = to_utf8(data, options.encoding, loaded.notes)
     lines = Lines(text)
-    loaded.separator = separator = options.separator or source.find_separator(lines.head_text())
+    loaded.separator = separator = options.separator or find_separator(lines.head_text())
     rest = partial(lines.rest, separator)
     return find_layout(
-        lines.head(separator), rest, options.header, separator == source.SPACES, loaded.notes
+        lines.head(separator), rest, options.header, separator == SPACES, loaded.notes
     )
 
 

@@ -11,14 +11,15 @@ import pandas as pd
 
 from tsem._base.checks import as_list, require
 from tsem._base.errors import DataError
-from tsem._files.dates import DATE_ORDERS, refuse_unread
-from tsem._files.found_time import FoundTime, indexed
-from tsem._files.lines import TEXT
-from tsem._files.markers import as_numbers, find_markers, without_markers
-from tsem._files.options import ReadOptions
-from tsem._files.roles import role_of
-from tsem._files.source import cell_text, refuse_width
-from tsem._files.times import find_time, with_zone
+from tsem._files.columns.markers import as_numbers, find_markers, without_markers
+from tsem._files.columns.roles import role_of
+from tsem._files.options import DATE_ORDERS, ReadOptions
+from tsem._files.source import refuse_width
+from tsem._files.text.lines import TEXT
+from tsem._files.text.rows import cell_text
+from tsem._files.time.dates import refuse_unread
+from tsem._files.time.found import FoundTime, indexed
+from tsem._files.time.search import find_time, with_zone
 from tsem._frames.columns import numbers_in, passes_for_numbers
 
 _EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought

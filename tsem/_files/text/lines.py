@@ -11,7 +11,8 @@ from pyarrow import csv
 from tsem._base.arrays import Bools
 from tsem._base.errors import DataError
 from tsem._base.runtime import step_done
-from tsem._files.source import HEAD_ROWS, LONGEST_LINE, SPACES, Row, split_rows
+from tsem._files.source import LONGEST_LINE
+from tsem._files.text.rows import HEAD_ROWS, SPACES, Row, split_rows
 
 TEXT = pd.ArrowDtype(pa.string())
 

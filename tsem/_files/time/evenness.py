@@ -8,10 +8,10 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._files.dates import from_parts, seconds
-from tsem._files.found_time import FoundTime
-from tsem._files.roles import role_of
-from tsem._files.time_parts import as_numbers
+from tsem._files.columns.roles import role_of
+from tsem._files.time.dates import from_parts, seconds
+from tsem._files.time.found import FoundTime
+from tsem._files.time.parts import as_numbers
 
 _EVEN, _EVENER = 0.9, 0.02
 _FEWEST_PARTS = 8  # of a day or an hour; fewer could be the numbers of some sites

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from python_calamine import CalamineWorkbook
 
 from tsem._base.errors import DataError, listed
-from tsem._files.numbers import file_decimal, weigh
-from tsem._files.source import MOST_BYTES, Row, cell_text
-from tsem._files.tokens import looks_like_data
+from tsem._files.source import MOST_BYTES
+from tsem._files.text.numbers import file_decimal, weigh
+from tsem._files.text.rows import Row, cell_text
+from tsem._files.text.tokens import looks_like_data
 
 _PROBED_ROWS = 200
 _UNCALCULATED = re.compile(

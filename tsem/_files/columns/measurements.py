@@ -11,11 +11,11 @@ from tsem._base.arrays import Bools, Floats
 from tsem._base.checks import as_list
 from tsem._base.errors import listed, the_columns
 from tsem._base.runtime import step_done
-from tsem._files.markers import as_numbers, without_markers
-from tsem._files.numbers import file_decimal, number_pattern, read_numbers, weigh
+from tsem._files.columns.markers import as_numbers, without_markers
+from tsem._files.columns.roles import role_of
 from tsem._files.options import ReadOptions
-from tsem._files.roles import role_of
-from tsem._files.tokens import is_missing
+from tsem._files.text.numbers import file_decimal, number_pattern, read_numbers, weigh
+from tsem._files.text.tokens import is_missing
 
 _TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
 # (0.4) and 0.4- are negative to an accountant, but doubtful to an observer.

@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from tsem._base.errors import listed
-from tsem._files.source import Row
-from tsem._files.tokens import is_missing, is_number, is_stamp
+from tsem._files.text.rows import Row
+from tsem._files.text.tokens import is_missing, is_number, is_stamp
 
 TIME_WORD = re.compile(
     r"date|time|stamp|datum|zeit|fecha|年月日|日時|日付|日期|时间|날짜|일시|дата|время|^#?\s*(year|yyyy|yy|jahr)\b",

@@ -11,7 +11,8 @@ import pandas as pd
 
 from tsem._base.arrays import Bools
 from tsem._base.errors import DataError
-from tsem._files.header import (
+from tsem._files.source import refuse_width
+from tsem._files.text.header import (
     TIME_WORD,
     find_header,
     is_comment,
@@ -20,9 +21,9 @@ from tsem._files.header import (
     unique,
     width_of,
 )
-from tsem._files.lines import TEXT, as_cells
-from tsem._files.source import HEAD_ROWS, Row, refuse_width
-from tsem._files.tokens import CLOCK, is_number, is_stamp, looks_like_data
+from tsem._files.text.lines import TEXT, as_cells
+from tsem._files.text.rows import HEAD_ROWS, Row
+from tsem._files.text.tokens import CLOCK, is_number, is_stamp, looks_like_data
 
 _TITLE_WIDTH = 0.5  # of a row of data
 _STAMP_VOTES = 3  # A stamp marks a row of data more surely than a number.

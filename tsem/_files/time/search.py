@@ -10,8 +10,9 @@ import pandas as pd
 from tsem._base.arrays import Floats
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError, listed
-from tsem._files.dates import (
-    DATE_ORDERS,
+from tsem._files.options import DATE_ORDERS, ReadOptions
+from tsem._files.text.tokens import STAMP, is_number
+from tsem._files.time.dates import (
     from_parts,
     in_zone,
     read_stamps,
@@ -19,10 +20,9 @@ from tsem._files.dates import (
     seconds,
     with_zones,
 )
-from tsem._files.evenness import as_one_year, evenest, with_unnamed_clock
-from tsem._files.found_time import FoundTime
-from tsem._files.options import ReadOptions
-from tsem._files.time_parts import (
+from tsem._files.time.evenness import as_one_year, evenest, with_unnamed_clock
+from tsem._files.time.found import FoundTime
+from tsem._files.time.parts import (
     as_numbers,
     holds_dates,
     mostly,
@@ -33,7 +33,6 @@ from tsem._files.time_parts import (
     time_of_day,
     unnamed_parts,
 )
-from tsem._files.tokens import STAMP, is_number
 
 _NAMES_TIME = re.compile(
     r"date|time|stamp|datum|zeit|fecha|epoch|unix|yyyymm|^(ts|t|dt|day|month)$", re.IGNORECASE

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
-from tsem._files.tokens import is_number
+from tsem._files.text.tokens import is_number
 
 _SPACERS = "'’ \xa0\u202f"
 _WEIGHED = 2000  # cells of a column

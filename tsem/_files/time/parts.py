@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._files.dates import (
+from tsem._files.text.lines import TEXT
+from tsem._files.text.numbers import read_numbers
+from tsem._files.text.tokens import CLOCK, is_stamp, words
+from tsem._files.time.dates import (
     clock_of,
     fields_of,
     from_parts,
     refuse_unread,
     seconds,
 )
-from tsem._files.lines import TEXT
-from tsem._files.numbers import read_numbers
-from tsem._files.tokens import CLOCK, is_stamp, words
 
 _PART_NAMES = {
     "year": "year yr yy yyyy jahr année annee año ano",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import listed
-from tsem._files.numbers import read_numbers
+from tsem._files.text.numbers import read_numbers
 
 _FEWEST_OTHERS = 5
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.errors import DataError
-from tsem._files.dates import from_parts, month_number
-from tsem._files.found_time import FoundTime
+from tsem._files.time.dates import from_parts, month_number
+from tsem._files.time.found import FoundTime
 
 _FEWEST_COLUMNS = 6
 _CLOCK = re.compile(r"(\d{1,2})[:h](\d\d)(?::00)?(?:\s*[-–].*)?")

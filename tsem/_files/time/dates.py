@@ -11,13 +11,13 @@ import pyarrow.compute as pc
 
 from tsem._base.arrays import runs
 from tsem._base.errors import DataError
-from tsem._files.lines import TEXT
-from tsem._files.numbers import read_numbers
-from tsem._files.tokens import STAMP
+from tsem._files.options import DATE_ORDERS
+from tsem._files.text.lines import TEXT
+from tsem._files.text.numbers import read_numbers
+from tsem._files.text.tokens import STAMP
 from tsem._frames.summer import ZONES
 
 _JUMPING, _CLEARLY_EVENER = 11, 5  # times as rough: rows out of order; a reading that is ruled out
-DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _MONTH_NAMES = (
     "jan ene gen",

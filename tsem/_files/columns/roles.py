@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tsem._base.arrays import Floats
-from tsem._files.tokens import words
+from tsem._files.text.tokens import words
 from tsem._frames.columns import names_quality
 
 _WHOLE_NAMES = {

@@ -1,0 +1,1 @@
+"""From cells to measurements: numbers, missing markers, and columns that are no readings."""

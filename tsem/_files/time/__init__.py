@@ -1,0 +1,1 @@
+"""From cells to a time axis: finding it, reading it, and checking it."""
