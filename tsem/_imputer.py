@@ -193,7 +193,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         if not any(models.values()):
             raise DataError(notes[-1])
         self._fitted = Fitted(
-            tuple(schema.dtypes), tuple(schema.names), tuple(schema.group_names), models
+            tuple(schema.dtypes),
+            tuple(schema.names),
+            tuple(schema.group_names),
+            models,
+            schema.identities,
+            schema.by_position,
         )
         if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
             where = f" in the groups {listed(unsettled)}" if schema.group_names else ""
@@ -208,7 +213,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 f"The model was fitted with causal={not options.causal}; fit again to change that."
             )
         chosen = choose_columns(engine.schema, fitted, options, notes)
-        output = engine.fill(Order(fitted, chosen, options, seed_from(self.random_state)), notes)
+        seed = seed_from(self.random_state)
+        output = engine.fill(Order(fitted, chosen, options, seed, engine.schema.skips_hours), notes)
         warn(*notes)
         return Result(output)
 
@@ -269,16 +275,20 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         is_wrapped = self._check_output_setting(X)
         filled, fitted = self.fill(X).filled, list(self._fitted.columns)
-        if not hasattr(filled, "columns") or hasattr(filled, "column_names"):  # or is Arrow's
+        if is_wrapped and isinstance(filled, pd.Series):
+            return filled.to_frame()  # Or scikit-learn would put it back on the old rows.
+        if hasattr(filled, "column_names") or not hasattr(type(filled), "columns"):  # Arrow's stay.
             return filled
+        is_polars = hasattr(filled, "collect_schema")
+        names = list(filled.collect_schema() if is_polars else filled.columns)
         # scikit-learn goes by position, so the columns must stand in the fitted order.
         if is_wrapped and isinstance(filled, pd.DataFrame) and set(filled.columns) != set(fitted):
             raise DataError(
                 f"With set_output, the data must have the fitted columns: {listed(fitted)}."
             )
-        known = iter(name for name in fitted if name in filled.columns)
-        order = [next(known) if name in fitted else name for name in filled.columns]
-        return filled if order == list(filled.columns) else filled[order]
+        known = iter(name for name in fitted if name in names)
+        order = [next(known) if name in fitted else name for name in names]
+        return filled if order == names else filled.select(order) if is_polars else filled[order]
 
     def _check_output_setting(self, data: Any) -> bool:
         """Tell whether scikit-learn will rewrap the output; refuse where that loses data."""
@@ -314,8 +324,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             A filled copy of ``X``.
         """
-        self._check_output_setting(X)
-        return self._fit_and_fill(X).filled
+        is_wrapped, filled = self._check_output_setting(X), self._fit_and_fill(X).filled
+        return filled.to_frame() if is_wrapped and isinstance(filled, pd.Series) else filled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Name the output's columns, which are the input's.

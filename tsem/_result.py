@@ -136,7 +136,8 @@ class Result:
         -------
         DataFrame
             A row a period (and group). The columns are (name, "estimate"), (name, "lower") and
-            (name, "upper"). Circular columns are left out.
+            (name, "upper"). Columns that ``circular`` names are left out; the mean of another angle
+            is its mean direction.
         """
         require(how in ("sum", "mean"), "how", how, "'sum' or 'mean'")
         require(is_count(n_draws), "n_draws", n_draws, "a positive number of draws")

@@ -176,7 +176,7 @@ def test_netcdf_keeps_its_attributes_and_packing(run):
     out = xr.load_dataset("out.nc")
     assert (out.attrs["title"], out["level"].attrs, out["level"].dims) == (
         "wells",
-        {"units": "m"},
+        {"units": "m", "ancillary_variables": "level_filled"},
         level.dims,
     )
     assert_allclose(

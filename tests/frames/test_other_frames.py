@@ -2,12 +2,13 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
 import tsem
-from tests.data import error, fill, gappy
+from tests.data import error, fill, gappy, quietly, told
 
 FRAME = gappy(200).rename_axis("time").drop(gappy(200).index[50:55])
 POLARS = pl.from_pandas(FRAME.reset_index())
@@ -128,3 +129,79 @@ def test_an_uneven_float_index_is_the_time():
     series = truth.mask(np.arange(400) % 9 == 4)
     by_row = tsem.impute(series.reset_index(drop=True))
     assert error(tsem.impute(series), truth, series) < 0.3 * error(by_row, truth, series)
+
+
+ROWS = np.arange(len(FRAME))
+ODD_POLARS = {
+    "object": pl.Series([{"n": i} for i in ROWS], dtype=pl.Object),
+    "int128": pl.Series(ROWS).cast(pl.Int128),
+    "struct": pl.Series([{"n": [int(i)]} for i in ROWS]),
+    "binary": pl.Series([b"\0"] * len(ROWS)),
+}
+ODD_ARROW = {
+    "run ends": pc.run_end_encode(pa.array(["north"] * len(ROWS))),
+    "view": pa.array(["x", "y", None] * (len(ROWS) // 3), pa.string_view()),
+    "map": pa.array([[("k", int(i))] for i in ROWS], pa.map_(pa.string(), pa.int64())),
+    "interval": pa.array([(1, 2, 3)] * len(ROWS), pa.month_day_nano_interval()),
+}
+
+
+@pytest.mark.parametrize("add_rows", [False, True])
+@pytest.mark.parametrize("name", [*ODD_POLARS, *ODD_ARROW])
+def test_a_column_of_any_type_passes_through(name, add_rows):
+    if name in ODD_POLARS:
+        data, cells = POLARS.with_columns(odd=ODD_POLARS[name]), pl.Series.to_list
+    else:
+        data, cells = (
+            POLARS.to_arrow().append_column("odd", ODD_ARROW[name]),
+            pa.ChunkedArray.to_pylist,
+        )
+    result = fill(data, add_rows=add_rows)
+    own = cells(result.filled["odd"])
+    assert result.filled.schema == data.schema
+    assert own[:50] + own[50 + 5 * add_rows :] == cells(data["odd"])
+    assert not any(cells(result.mask["odd"]))
+
+
+def test_arrow_keeps_its_container_and_true_metadata():
+    frame = FRAME.assign(a=(10 * FRAME["a"]).round().astype("Int64"))
+    table = pa.Table.from_pandas(frame)
+    table = table.cast(table.schema.set(0, table.field("a").with_metadata({"unit": "W"})))
+    filled = tsem.impute(table.to_batches()[0])
+    assert (type(filled), filled.schema.field("a").metadata) == (pa.RecordBatch, {b"unit": b"W"})
+    assert filled.to_pandas().notna().all(axis=None)
+    with pytest.raises(tsem.DataError, match="named 'b'"):
+        tsem.impute(table.rename_columns(["a", "b", "b", "time"]))
+
+
+def test_polars_dates_as_groups_lazy_order_and_durations():
+    runs = pl.concat(POLARS.with_columns(run=pl.date(2024, 1, day)) for day in (1, 2))
+    assert tsem.impute(runs, groups="run")["a"].null_count() == 0
+    turned = POLARS.select("c", "time", "b", "a").lazy()
+    assert tsem.Imputer().fit(POLARS).transform(turned).collect().columns == ["a", "time", "b", "c"]
+    told("evenly spaced", tsem.impute, POLARS.with_columns(pl.col("time") - pl.col("time").min()))
+
+
+def test_a_sweep_on_a_log_scale_goes_by_its_rows():
+    truth = pd.Series(5 + np.sin(np.arange(200) / 15), np.logspace(0, 6, 200))
+    assert_allclose(
+        told("evenly spaced", tsem.impute, truth.mask(np.arange(200) % 7 == 3)), truth, atol=0.02
+    )
+
+
+def test_a_model_fitted_on_positions_fills_plain_rows():
+    frame = gappy().set_axis(np.cumsum(np.random.default_rng(0).choice([1.0, 1, 1, 2], 400)))
+    assert tsem.Imputer().fit(frame).transform(frame.reset_index(drop=True)).notna().all(axis=None)
+
+
+def test_a_series_keeps_its_added_rows_under_set_output():
+    imputer = tsem.Imputer(add_rows=True).set_output(transform="pandas")
+    assert [len(imputer.fit_transform(FRAME["a"])), len(imputer.transform(FRAME["a"]))] == [200] * 2
+
+
+def test_the_mean_of_a_direction_goes_the_short_way_round():
+    frame = FRAME.assign(wind_direction=(20 * (FRAME["a"] - 20)) % 360)
+    with quietly():
+        means = fill(frame, add_rows=True).aggregate(None, "mean", n_draws=20)["wind_direction"]
+    assert (means["estimate"].item() + 20) % 360 < 40
+    assert 0 < (means["upper"] - means["lower"]).item() < 5

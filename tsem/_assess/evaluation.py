@@ -70,7 +70,7 @@ def _fillers(fillers: Any) -> dict[str, Callable[[Any], Any]]:
 def _values_from(label: str, output: Any, table: Table) -> Floats:
     """Take the numbers out of what a user's filler gave back."""
     if table.form.labelled and not isinstance(output, np.ndarray | pd.Series):
-        output = as_frame(output)[0]
+        output = as_frame(output, None, [])[0]
     if isinstance(output, pd.DataFrame) and set(table.names) <= set(output.columns):
         output = output[table.names]
         if (

@@ -9,11 +9,13 @@ import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from importlib import import_module
+from multiprocessing import resource_tracker
 from multiprocessing.util import Finalize
 from threading import Thread
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from tsem._base.runtime import on_one_blas_thread, progress, step_done
 
@@ -49,15 +51,33 @@ def _pool(count: int, owner: int) -> Any:
     return pool
 
 
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """A helper that starts now inherits a blocked Ctrl-C, which it cannot yet ignore by itself."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Its own start would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _submit(count: int, work: Callable[..., T], *arguments: Any) -> "Future[T]":
     from joblib.externals.loky import BrokenProcessPool
 
+    def submit() -> "Future[T]":
+        pool = _pool(count, os.getpid())
+        with _deaf_children():
+            return cast("Future[T]", pool.submit(work, *arguments))
+
     try:
-        future: Future[T] = _pool(count, os.getpid()).submit(work, *arguments)
+        return submit()
     except BrokenProcessPool:  # A helper was killed in an earlier call.
         _pool.cache_clear()
-        future = _pool(count, os.getpid()).submit(work, *arguments)
-    return future
+        return submit()
 
 
 def _load(module: str) -> None:

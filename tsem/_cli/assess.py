@@ -15,6 +15,8 @@ from tsem._files.writing import Style, write_text
 
 def run_gaps(flags: dict[str, Any]) -> None:
     loaded, options = read_input(flags.pop("source"), flags)
+    if loaded.netcdf is not None:
+        loaded.netcdf.refuse_other_calendar()
     found = gaps(loaded.frame, **options)
     if "group" in found:
         found["group"] = [

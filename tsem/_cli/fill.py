@@ -6,11 +6,9 @@ from copy import copy
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tsem import Imputer, Result
-from tsem._base.arrays import Ints
 from tsem._base.atomic import replacing
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError
@@ -18,9 +16,10 @@ from tsem._base.runtime import progress
 from tsem._cli.common import measurements, read_input, say, say_counts
 from tsem._cli.notes import NOTES
 from tsem._cli.request import Request, columns_to_fill, with_extras
+from tsem._files.audit import check_nothing_lost, given_rows
 from tsem._files.reading import Loaded
-from tsem._files.time.axis import check_added_rows
-from tsem._files.writing import originals_of, write_table
+from tsem._files.time.axis import may_add_rows
+from tsem._files.writing import format_of, originals_of, write_table
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -90,25 +89,14 @@ def saved_groups(saved: Imputer | None) -> list[Any]:
     return [] if saved is None else as_list(saved.groups)
 
 
-def _given_rows(given: pd.DataFrame, filled: pd.DataFrame, groups: list[Any]) -> Ints:
-    """Number each filled row's place in the input, which keeps its order; -1 for an added row."""
-    old, new = (
-        pd.MultiIndex.from_arrays([frame.index, *(frame[name] for name in groups)])
-        for frame in (given, filled)
-    )
-    is_given = np.ones(len(new), dtype=bool) if len(new) == len(old) else new.isin(old)
-    return np.where(is_given, np.cumsum(is_given) - 1, -1)
-
-
 def _write_outputs(
     request: Request, loaded: Loaded, imputer: Imputer, result: Result, suspect: Any
 ) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
     extras, level = extras_for(request, loaded.frame, imputer, suspect), request.interval or 0.9
     table = with_extras(result.filled, *request.extra_frames(result, suspect), extras=extras)
-    originals = dict(
-        originals_of(loaded, _given_rows(loaded.frame, table, as_list(imputer.groups)))
-    )
+    rows = given_rows(loaded.frame, table, as_list(imputer.groups))
+    originals = dict(originals_of(loaded, rows))
     for name in extras.get("filled", []):
         if (verbatim := originals[name].verbatim) is not None:
             table.loc[verbatim, f"{name}_filled"] = 0
@@ -121,6 +109,8 @@ def _write_outputs(
                 )
     draws = result.draws(request.draws, imputer.random_state) if request.draws else []
     tables = dict(zip(request.draw_paths(), draws, strict=True)) | {request.output: table}
+    for own in tables.values():
+        check_nothing_lost(loaded.frame, own, rows, suspect if request.refill_suspect else None)
     with ExitStack() as drafts:
 
         def draft(path: Path) -> Path:
@@ -145,8 +135,10 @@ def _write_outputs(
 
 def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
     loaded, options = read_input(request.source, flags, saved_groups(saved))
+    if loaded.netcdf is not None and format_of(request.output) != "netcdf":
+        loaded.netcdf.refuse_other_calendar()
     if options["add_rows"] and not options.keys() & {"freq", "max_gap"} and saved is None:
-        check_added_rows(loaded.frame, options.get("groups", []))
+        options["add_rows"] = may_add_rows(loaded.frame, options.get("groups", []))
     request.extras(
         measurements(loaded.frame), loaded.frame.columns, []
     )  # A clash is refused early.

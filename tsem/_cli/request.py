@@ -1,6 +1,6 @@
 """The files and the extra columns that ``tsem fill`` is asked for."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,12 +40,14 @@ class Request:
         ]
 
     def extras(
-        self, names: list[Hashable], present: Iterable[Hashable], suspected: list[Hashable]
+        self, names: list[Hashable], present: Collection[Hashable], suspected: list[Hashable]
     ) -> dict[str, list[Hashable]]:
         """Give the suffix of each kind of extra column, and the columns that get one."""
         extras = {} if self.interval is None else {"lower": names, "upper": names}
         if self.flags:
-            extras |= {"filled": names, "suspect": suspected}
+            # A file's own NAME_suspect stays, and ours then gets another name.
+            is_taken = any(f"{name}_suspect" in present for name in suspected)
+            extras |= {"filled": names, "set_aside" if is_taken else "suspect": suspected}
         labels = {f"{name}_{suffix}" for suffix, name in _in_order(extras)}
         if taken := [name for name in present if name in labels]:
             raise DataError(

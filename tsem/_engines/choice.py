@@ -6,7 +6,7 @@ from typing import Any
 from tsem._base.errors import DataError
 from tsem._engines.engine import Engine, Fitted
 from tsem._engines.memory import MemoryEngine
-from tsem._frames.form import Form
+from tsem._frames.form import IDENTITIES, Form, RelabelledForm
 from tsem._frames.forms import SeriesForm, as_frame, series_as_frame
 from tsem._frames.step import ROWS
 from tsem._frames.table import describe_frame
@@ -30,15 +30,26 @@ def _named_like_fitted(frame: Any, form: Form, fitted: Fitted) -> Any:
     return frame
 
 
+def _by_identity(frame: Any, form: Form, fitted: Fitted) -> tuple[Any, Form]:
+    """Give each station the label that it was fitted under, wherever it stands now."""
+    identities = getattr(frame, "attrs", {}).get(IDENTITIES)
+    if not identities or not fitted.identities:
+        return frame, form
+    known = {identity: label for label, identity in fitted.identities.items()}
+    labels = [known.get(own := identities.get(label, label), own) for label in frame.columns]
+    return frame.set_axis(labels, axis=1), RelabelledForm(form, frame.columns)
+
+
 def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None = None) -> Engine:
     """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
     if not _is_dask(data):
-        frame, form = as_frame(data)
+        frame, form = as_frame(data, groups, notes)
     else:
         frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
     timed = None
     if fitted is not None:
         frame = _named_like_fitted(frame, form, fitted)
+        frame, form = _by_identity(frame, form, fitted)
         timed = any(model.grid.step != ROWS for model in fitted.models.values() if model)
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine

@@ -28,6 +28,8 @@ class Fitted:
     names: tuple[Hashable, ...]  # the numeric ones
     group_names: tuple[Hashable, ...]
     models: Models
+    identities: dict[Hashable, Hashable]  # the station of each column, where the data named them
+    by_position: bool  # whether an index of floats was the time
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Order:
     chosen: list[Hashable]  # the columns
     options: Options
     seed: int
+    skips_hours: bool  # whether the clock may be one that summer time sets on
 
 
 class Output(Protocol):

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
@@ -119,6 +120,8 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
         if (model := order.fitted.models[key]) is None:
             continue
         time, values = table.series(key, names)
+        if order.fitted.by_position and table.schema.time_level is None:
+            time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
         time = in_zone_of(model.grid, time, notes[key])
         try:
             grid = model.grid
@@ -130,7 +133,15 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
         whole, nothing = model.screened(_whole(grid, placed)), no_readings(len(names), grid.length)
         ends = nothing, nothing
         plan = plan_fill(
-            model, whole, Outside(ends, ends), slots, values, names, order.chosen, options
+            model,
+            whole,
+            Outside(ends, ends),
+            slots,
+            values,
+            names,
+            order.chosen,
+            options,
+            order.skips_hours,
         )
         plans[key] = whole, plan
         notes[key] += fill_notes(plan.tally, names)
@@ -174,7 +185,8 @@ class MemoryOutput:
         return f"{count:,} values filled in {len(cells)} of {len(names)} numeric columns"
 
     def frame(self, read: Callable[[Filled], pd.DataFrame], dtype: Any = None) -> Any:
-        return self.filled.table.form.restore(read(self.filled))
+        form = self.filled.table.form
+        return (form.restore if dtype is None else form.restore_marks)(read(self.filled))
 
     def draws(self, n: int, seed: int, vary_parameters: bool) -> list[Any]:
         drawn = self.filled.draws(seed, range(n), vary_parameters)

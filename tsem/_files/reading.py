@@ -1,5 +1,6 @@
 """Read a file as a frame on a time index."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,22 +10,29 @@ import pandas as pd
 
 from tsem._base.arrays import Bools
 from tsem._base.checks import as_list
-from tsem._base.errors import warn
+from tsem._base.errors import DataError, warn
 from tsem._files import source, typed
 from tsem._files.columns.markers import find_markers, without_markers
 from tsem._files.columns.measurements import read_columns
-from tsem._files.formats import netcdf, parquet
+from tsem._files.formats import netcdf, parquet, records
+from tsem._files.formats.netcdf import NetCDFFile
 from tsem._files.formats.workbooks import read_sheet
 from tsem._files.options import SEPARATORS, ReadOptions, Resolve
 from tsem._files.text.decoding import to_utf8
+from tsem._files.text.header import TIME_WORD
 from tsem._files.text.layout import Layout, find_layout
-from tsem._files.text.lines import Lines
+from tsem._files.text.lines import Lines, head_of
 from tsem._files.text.rows import SPACES, find_separator
+from tsem._files.text.widths import tab_separated
 from tsem._files.time.folded import find_folding, required_folding, unfolded
 from tsem._files.time.found import FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
+from tsem._files.time.skipped import rows_never_there
 from tsem._frames.columns import passes_for_numbers
-from tsem._frames.form import Form
+from tsem._frames.form import FIXED_CLOCK
+from tsem._frames.summer import names_fixed_clock
+
+_MOST_TABLES = 8
 
 
 @dataclass
@@ -37,7 +45,7 @@ class Loaded:
     separator: str | None = None  # None unless it is text
     decimal: str = "."
     encoding: str = "utf-8"
-    form: Form | None = None  # of a NetCDF file's variables
+    netcdf: NetCDFFile | None = None
     detected: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -67,7 +75,32 @@ def _take_time(
         if folded := find_folding(list(cells.columns)):
             notes.append(folded.advice)
         time = find_time(cells, options, notes, from_1904)
-    return cells.drop(columns=time.columns), with_zone(time, options.zone, cells.index)
+    cells = cells.drop(columns=time.columns)
+    may_skip = options.zone is not None or not names_fixed_clock(time.columns)
+    if may_skip and (never := rows_never_there(cells, time.index, options.zone)).any():
+        notes.append(
+            f"The empty rows of the hour that summer time skips are left out ({never.sum():,}, "
+            f"from line {cells.index[never][0]}). If the times are not local ones, give zone= "
+            "(--zone)."
+        )
+        cells, time = cells[~never], time._replace(index=time.index[~never])
+    return cells, with_zone(time, options.zone, cells.index)
+
+
+def _known_roles(layout: Layout, time: FoundTime) -> dict[str, str]:
+    """Name the columns that their place shows to be no measurements."""
+    names = list(layout.cells.columns)
+    leading = names[: names.index(time.columns[0])] if time.columns[0] in names else []
+    # A logger writes the number of its table, or its own, before the time.
+    numbers = [
+        name
+        for name in leading
+        if name.startswith("column_")
+        and layout.cells[name].str.fullmatch("[0-9]+").all()
+        and layout.cells[name].nunique() <= _MOST_TABLES
+    ]
+    roles = dict.fromkeys(numbers, "identifier") | dict.fromkeys(time.echoes, "time")
+    return roles | dict.fromkeys(layout.beyond, "beyond the header")
 
 
 def _from_cells(
@@ -79,7 +112,7 @@ def _from_cells(
         beside = [name for name in cells.columns[:-1] if name not in as_list(options.numeric)]
         options = replace(options, text=[*as_list(options.text), *beside])
     measurements, loaded.decimal, spelled_alike, roles = read_columns(
-        cells, time.echoes, options, loaded.separator, notes
+        cells, _known_roles(layout, time), options, loaded.separator, notes
     )
     numbers = {name: own.values for name, own in measurements.items()}
     for name, codes in (find_markers(numbers, notes) if options.guess_na else {}).items():
@@ -95,25 +128,62 @@ def _from_cells(
         },
         time,
     )
+    if names_fixed_clock(time.columns):
+        loaded.frame.attrs[FIXED_CLOCK] = True
     names = f"names on line {layout.header_line}" if layout.header_line else "no names"
     mark = "point" if loaded.decimal == "." else "comma"
     loaded.detected += [
-        f"Read {kind}, decimal {mark}, {names}, data from line {cells.index[0]}",
+        f"Read {kind}"
+        if kind == "JSON"
+        else f"Read {kind}, decimal {mark}, {names}, data from line {cells.index[0]}",
+        layout.account,
         time.description(len(time.index), time.index.min(), time.index.max()),
     ]
-    if roles:
-        named = ", ".join(f"{name} ({role})" for name, role in roles.items())
+    if roles.keys() - layout.beyond:
+        named = ", ".join(
+            f"{name} ({role})" for name, role in roles.items() if name not in layout.beyond
+        )
         loaded.detected.append(f"Not measurements, so kept as text (--numeric overrides): {named}")
 
 
-def _text_layout(data: bytes, options: ReadOptions, loaded: Loaded) -> Layout:
-    text, loaded.encoding = to_utf8(data, options.encoding, loaded.notes)
+def _delimited(text: bytes, separator: str, header: int | None, notes: list[str]) -> Layout:
     lines = Lines(text)
-    loaded.separator = separator = options.separator or find_separator(lines.head_text())
-    rest = partial(lines.rest, separator)
     return find_layout(
-        lines.head(separator), rest, options.header, separator == SPACES, loaded.notes
+        lines.head(separator), partial(lines.rest, separator), header, separator, notes
     )
+
+
+def _by_spaces(text: bytes, header: int | None, notes: list[str]) -> Layout:
+    """Split at runs of spaces or, where the names do not fit that, at fixed places."""
+    layout, error, said = None, None, list[str]()
+    try:
+        layout = _delimited(text, SPACES, header, said)
+    except DataError as refusal:
+        error = refusal
+    is_doubtful = layout is None or (layout.header_line is None and header != 0)
+    if is_doubtful and (fixed := tab_separated(text.decode())) is not None:
+        with suppress(DataError):
+            other = _delimited(fixed.encode(), "\t", header, own := list[str]())
+            if layout is None or any(map(TIME_WORD.search, other.cells.columns)):
+                layout, said = other, own
+    if layout is None:
+        assert error is not None
+        raise error
+    notes += said
+    return layout
+
+
+def _text_layout(text: bytes, options: ReadOptions, loaded: Loaded) -> tuple[Layout, str]:
+    """Give the cells, and what kind of text it was."""
+    if options.separator is None and records.is_json(text):
+        return records.read_records(text, loaded.notes), "JSON"
+    loaded.separator = separator = options.separator or find_separator(head_of(text))
+    if separator == SPACES:
+        layout = _by_spaces(text, options.header, loaded.notes)
+    else:
+        layout = _delimited(text, separator, options.header, loaded.notes)
+    named = {mark: name for name, mark in SEPARATORS.items()}.get(separator, separator)
+    return layout, f"{loaded.encoding} text, {named}-separated"
 
 
 def _from_typed(table: pd.DataFrame, kind: str, options: ReadOptions, loaded: Loaded) -> None:
@@ -136,21 +206,24 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
         table = parquet.read_bytes(data)
         _from_typed(table, "Parquet", resolve(table), loaded)
     elif netcdf.is_netcdf(data):
-        table, loaded.form = netcdf.read_bytes(data)
+        table, loaded.netcdf = netcdf.read_bytes(data, loaded.notes)
         _from_typed(table, "NetCDF", replace(resolve(table), time=table.columns[0]), loaded)
+        loaded.frame.attrs |= table.attrs
     elif source.is_workbook(data):
         sheet = read_sheet(data, options.sheet, options.decimal, loaded.notes)
-        layout = find_layout(sheet.rows, None, options.header, False, loaded.notes)
+        layout = find_layout(sheet.rows, None, options.header, None, loaded.notes)
         own = replace(resolve(layout.cells), decimal=sheet.decimal)
         _from_cells(layout, f"sheet {sheet.name!r}", own, loaded, sheet.from_1904)
     else:
-        layout = _text_layout(data, options, loaded)
+        data, loaded.encoding = to_utf8(data, options.encoding, loaded.notes)
+        layout, kind = _text_layout(data, options, loaded)
         del data  # The cells hold it all now.
-        named = {mark: name for name, mark in SEPARATORS.items()}.get(
-            str(loaded.separator), loaded.separator
-        )
+        own = resolve(layout.cells)
         _from_cells(
-            layout, f"{loaded.encoding} text, {named}-separated", resolve(layout.cells), loaded
+            layout,
+            kind,
+            replace(own, decimal=own.decimal or ".") if kind == "JSON" else own,
+            loaded,
         )
     loaded.sort()
     warn(*loaded.notes)
@@ -180,8 +253,8 @@ def read(
     Parameters
     ----------
     path : str, path or file
-        Delimited text (also gzip or zip), a workbook (.xlsx, .xls, .ods), Parquet or NetCDF.
-        "-" is standard input.
+        Delimited or fixed-width text, JSON (each also gzip or zip), a workbook (.xlsx, .xls, .ods),
+        Parquet or NetCDF. "-" is standard input.
     time : str or list of str, optional
         The column or columns that hold the time, the largest unit first.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -241,5 +314,7 @@ def read(
             unfold,
         ),
     )
+    if loaded.netcdf is not None:
+        loaded.netcdf.refuse_other_calendar()
     loaded.frame.attrs["detected"] = "\n".join(loaded.detected)
     return loaded.frame

@@ -158,7 +158,7 @@ def write_table(
     elif kind == "parquet":
         _with_verbatim(frame, originals, beside=True).to_parquet(draft)
     elif kind == "netcdf":
-        write_netcdf(_with_verbatim(frame, originals, beside=True), draft, loaded.form)
+        write_netcdf(_with_verbatim(frame, originals, beside=True), draft, loaded.netcdf)
     elif kind == "excel":
         write_workbook(_with_verbatim(frame, originals, beside=False), draft)
     else:

@@ -1,6 +1,8 @@
 """Totals and means over periods, with intervals from whole-path draws."""
 
 from collections.abc import Hashable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from tsem._base.errors import DataError, warn
 from tsem._filled.filled import ByColumn, Filled
 from tsem._frames.groups import key_values
 from tsem._frames.table import Table
+from tsem._kinds.angle import Angle
 
 
 def _periods(table: Table, period: str | None) -> tuple[Ints, pd.Index]:
@@ -36,9 +39,25 @@ def _periods(table: Table, period: str | None) -> tuple[Ints, pd.Index]:
     return numbers, labels if len(names) > 1 else labels.get_level_values(0)
 
 
-def _summable(filled: Filled) -> list[Hashable]:
-    names = filled.table.names
-    return [name for name in names if "angle" not in {kind.name for kind in filled.kinds_of(name)}]
+def _angle_of(filled: Filled, name: Hashable) -> Angle | None:
+    return next((kind for kind in filled.kinds_of(name) if isinstance(kind, Angle)), None)
+
+
+def _totals(values: Floats, cells: Ints, versions: Floats, adder: Any) -> Floats:
+    """Add up the readings with each version of the cells (cells, versions), by period."""
+    readings = values.copy()
+    readings[cells] = 0
+    return np.asarray((adder @ readings)[:, None] + adder[:, cells] @ versions)
+
+
+def _directions(angle: Angle, values: Floats, cells: Ints, versions: Floats, adder: Any) -> Floats:
+    """The mean direction. The later versions are not wrapped, so they lie around the first."""
+    radian = angle.turn / (2 * np.pi)
+    parts = (
+        _totals(f(values / radian), cells, f(versions / radian), adder) for f in (np.sin, np.cos)
+    )
+    means = angle.wrap(np.arctan2(*parts) * radian)
+    return means[:, :1] + (means - means[:, :1] + angle.turn / 2) % angle.turn - angle.turn / 2
 
 
 def aggregate(
@@ -57,22 +76,15 @@ def aggregate(
     weights = np.ones(len(rows)) if how == "sum" else 1 / np.bincount(numbers[rows])[numbers[rows]]
     adder = sparse.csc_array((weights, (numbers[rows], rows)), shape=(len(labels), len(numbers)))
     columns: dict[Hashable, Floats] = {}
-    for name in _summable(filled):
-        readings = table.column(name)
-        parts = np.zeros((3, len(labels)))
-        if name in cells:
-            readings[cells[name]] = 0
-            gaps = adder[:, cells[name]]
-            # With these plotting positions a further draw falls inside with probability ``level``.
-            parts[1:] = np.quantile(
-                gaps @ np.column_stack([each[name] for each in draws]),
-                [(1 - level) / 2, (1 + level) / 2],
-                axis=1,
-                method="weibull",
-            )
-            parts[0] = gaps @ filled.fills[name]
-        columns |= {
-            (name, label): adder @ readings + part
-            for label, part in zip(("estimate", "lower", "upper"), parts, strict=True)
-        }
+    for name in table.names:
+        angle, own = _angle_of(filled, name), cells.get(name, rows[:0])
+        if angle is not None and not angle.has_codes:  # The user called it circular.
+            continue
+        versions = np.column_stack([each.get(name, np.zeros(0)) for each in (filled.fills, *draws)])
+        add = _totals if angle is None or how == "sum" else partial(_directions, angle)
+        found = add(table.column(name), own, versions, adder)
+        # With these plotting positions a further draw falls inside with probability ``level``.
+        ends = np.quantile(found[:, 1:], [(1 - level) / 2, (1 + level) / 2], 1, method="weibull")
+        parts = zip(("estimate", "lower", "upper"), (found[:, 0], *ends), strict=True)
+        columns |= {(name, label): part for label, part in parts}
     return pd.DataFrame(columns, labels)

@@ -5,6 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+# Keys of a frame's attrs: which station each column is, and whether its clock keeps one offset.
+IDENTITIES, FIXED_CLOCK = "tsem_identities", "tsem_fixed_clock"
+
 
 @dataclass(frozen=True)
 class Form:
@@ -16,6 +19,24 @@ class Form:
         """Give a frame of values the form that the data came in."""
         return frame
 
+    def restore_marks(self, frame: pd.DataFrame) -> Any:
+        """The same for a frame that says something about the values: a mask, or their sds."""
+        return self.restore(frame)
+
     def listing(self, frame: pd.DataFrame) -> Any:
         """Give a table about the data in the caller's library."""
         return frame
+
+
+@dataclass(frozen=True)
+class RelabelledForm(Form):
+    """The columns go by other labels while they are filled."""
+
+    inner: Form
+    labels: pd.Index  # the caller's
+
+    def restore(self, frame: pd.DataFrame) -> Any:
+        return self.inner.restore(frame.set_axis(self.labels, axis=1))
+
+    def restore_marks(self, frame: pd.DataFrame) -> Any:
+        return self.inner.restore_marks(frame.set_axis(self.labels, axis=1))

@@ -12,9 +12,10 @@ from scipy import sparse
 from tsem._base.errors import DataError
 from tsem._frames.columnar import columnar_as_frame, is_columnar
 from tsem._frames.form import Form
-from tsem._frames.labelled_arrays import xarray_as_frame
+from tsem._frames.labelled.arrays import xarray_as_frame
 
-_MANY_COLUMNS, _FAR_WIDER = 200, 5
+# An array with so many columns, and so many to a row, gets a note; and one with these, an error.
+_ODDLY_WIDE, _TOO_WIDE = (200, 5), (1000, 20)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def series_as_frame(series: Any) -> tuple[Any, Form]:
     return series.to_frame(0 if series.name is None else series.name), SeriesForm(series.name)
 
 
-def _array_as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
+def _array_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
     if sparse.issparse(data):
         raise DataError(
             "A sparse matrix cannot tell gaps from zeros; pass a dense array with NaN in the gaps."
@@ -56,15 +57,19 @@ def _array_as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
             "Give a DataFrame, a Series, or an array with a row for each time; this "
             f"{type(data).__name__} is none of these."
         )
-    if array.ndim == 2 and array.shape[1] > max(_MANY_COLUMNS, _FAR_WIDER * len(array)):
-        raise DataError(
-            f"This array has {len(array):,} rows and {array.shape[1]:,} columns. Time must run "
-            "down the rows, so pass its transpose, X.T (or a DataFrame, if it is meant as it is)."
-        )
+    rows, columns = len(array), array.size // max(len(array), 1)
+    advice = (
+        f"This array has {rows:,} rows and {columns:,} columns. Time must run down the rows, so "
+        "pass its transpose, X.T (or a DataFrame, if it is meant as it is)."
+    )
+    if columns > max(_TOO_WIDE[0], _TOO_WIDE[1] * rows):
+        raise DataError(advice)
+    if columns > max(_ODDLY_WIDE[0], _ODDLY_WIDE[1] * rows):
+        notes.append(advice)
     return pd.DataFrame(array), ArrayForm(array.ndim == 1)
 
 
-def as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
+def as_frame(data: Any, groups: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
     if isinstance(data, pd.DataFrame):
         return data, Form()
     if isinstance(data, pd.Series):
@@ -72,7 +77,7 @@ def as_frame(data: Any) -> tuple[pd.DataFrame, Form]:
     if (xarray := sys.modules.get("xarray")) and isinstance(
         data, xarray.Dataset | xarray.DataArray
     ):
-        return xarray_as_frame(data)
+        return xarray_as_frame(data, notes)
     if not isinstance(data, np.ndarray | list) and is_columnar(data):
-        return columnar_as_frame(data)
-    return _array_as_frame(data)
+        return columnar_as_frame(data, groups, notes)
+    return _array_as_frame(data, notes)

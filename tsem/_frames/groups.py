@@ -1,6 +1,7 @@
 """Which rows belong to which series."""
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,18 @@ import pandas as pd
 from tsem._base.arrays import Ints
 from tsem._base.errors import DataError, listed
 
-# As shares of the rows: distinct stamps in long-format data, and distinct keys that explain it.
-_MOST_DISTINCT_STAMPS, _FEWEST_DISTINCT_KEYS = 0.8, 0.9
+_FEW_REPEATS = 0.02  # of the rows; so many stamps may repeat by a clock's change or a second upload
+_EXPLAINED = 0.5  # of the repeats, which the columns that name the series must tell apart
 _MOST_SERIES = 2  # times the most rows with one stamp, if a number names them
 _LEAST_GAIN = 0.02  # the share of the rows that a number must tell apart
+
+
+class Grouping(NamedTuple):
+    """Columns that seem to name series, and what trying them showed."""
+
+    names: list[Hashable]
+    repeats: int  # the rows that share their stamp with an earlier one of their series, before
+    left: int  # and after
 
 
 def full_label(columns: pd.Index, name: Hashable) -> Hashable:
@@ -61,9 +70,14 @@ def _split(codes: Ints, labels: Ints) -> Ints:
 def _labels(frame: pd.DataFrame, time_level: int | None) -> dict[Hashable, Ints]:
     """Number the values of each complete column and level that has few."""
     levels = [name or level for level, name in enumerate(frame.index.names) if level != time_level]
-    complete = [name for name, column in frame.items() if not column.hasnans]
+    complete = [
+        name
+        for name, column in frame.items()
+        if column.isna().mean() <= _FEW_REPEATS * (column.dtype.kind != "f")
+    ]
     labels = {
-        name: pd.factorize(key_values(frame, name).astype(str))[0] for name in [*levels, *complete]
+        name: pd.factorize(key_values(frame, name).astype(str), use_na_sentinel=False)[0]
+        for name in [*levels, *complete]
     }
     return {name: own for name, own in labels.items() if own.max() < len(own) / 3}
 
@@ -74,13 +88,14 @@ def suggest_groups(
     time_level: int | None,
     numeric: Sequence[Hashable],
     given: Sequence[Hashable] = (),
-) -> list[Hashable]:
+) -> Grouping:
     """Name the columns, beside the ``given`` ones, that tell apart the rows of long-format data."""
     stamps = codes = pd.factorize(time)[0]
     for name in given:
         codes = _split(codes, pd.factorize(key_values(frame, name), use_na_sentinel=False)[0])
-    if codes.max() + 1 > _MOST_DISTINCT_STAMPS * len(codes):
-        return []
+    repeats = len(codes) - int(codes.max()) - 1
+    if repeats <= _FEW_REPEATS * len(codes):
+        return Grouping([], repeats, repeats)
     # Each series has several rows, and a column of readings would make a series of every value.
     most_values = _MOST_SERIES * np.bincount(stamps).max()
     labels = {
@@ -92,11 +107,11 @@ def suggest_groups(
     while labels and codes.max() + 1 < len(codes):
         split = {name: _split(codes, own) for name, own in labels.items()}
         # A reading that happens to tell two rows apart must not pass for a label.
+        gains = {name: own.max() - codes.max() for name, own in split.items()}
         useful = [
             name
             for name in split
-            if split[name].max()
-            > codes.max() + (_LEAST_GAIN * len(codes) if name in numeric else 0)
+            if gains[name] > (_LEAST_GAIN * len(codes) if name in numeric else 0)
         ]
         if not useful:
             break
@@ -108,4 +123,7 @@ def suggest_groups(
             )
         )
         codes = split[chosen[-1]]
-    return chosen if codes.max() + 1 >= _FEWEST_DISTINCT_KEYS * len(codes) else []
+    left = len(codes) - int(codes.max()) - 1
+    # Readings tell many rows apart by chance, so with a number among them nearly all must be.
+    most = _FEW_REPEATS * len(codes) if set(chosen) & set(numeric) else (1 - _EXPLAINED) * repeats
+    return Grouping(chosen, repeats, left) if left <= most else Grouping([], repeats, repeats)

@@ -1,7 +1,7 @@
 """Find the time in a frame's index."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from tsem._base.arrays import Ints
 from tsem._base.errors import DataError
 
 _FINEST, _FARTHEST = 1e-4, 9e9  # positions that microseconds can stand for
+_SMOOTH = 0.2  # the most by which the growth of a spacing may differ from that of the next
 
 
 def as_time(index: pd.Index) -> pd.DatetimeIndex | None:
@@ -57,6 +58,20 @@ def holds_positions(index: pd.Index, groups: Iterable[Ints]) -> bool:
     spacings = [np.diff(values[rows]) for rows in groups]
     is_ordered = all((own >= _FINEST).all() or (own <= -_FINEST).all() for own in spacings)
     return is_ordered and bool(np.abs(values).max() < _FARTHEST)
+
+
+class Spacings(NamedTuple):
+    least: float
+    most: float
+    is_smooth: bool  # each is much like the one before, as on a logarithmic scale
+
+
+def spacings_of(index: pd.Index, groups: Iterable[Ints]) -> Spacings:
+    steps = [np.abs(np.diff(index[rows])) for rows in groups]
+    changes = np.concatenate([[], *(np.diff(np.log(own), 2) for own in steps)])
+    every = np.concatenate([[], *steps])
+    is_smooth = len(changes) > 2 and np.abs(changes).max() < _SMOOTH
+    return Spacings(every.min(initial=np.inf), every.max(initial=0), bool(is_smooth))
 
 
 def like_index(stamps: Any, index: pd.Index) -> Any:

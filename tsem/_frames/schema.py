@@ -8,14 +8,22 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from tsem._base.checks import as_labels
 from tsem._base.errors import DataError, listed, the_columns
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
+from tsem._frames.form import FIXED_CLOCK, IDENTITIES
 from tsem._frames.groups import full_label, group_rows
-from tsem._frames.index import find_time_level, holds_positions, time_at, untimed_notes
+from tsem._frames.index import (
+    Spacings,
+    find_time_level,
+    holds_positions,
+    spacings_of,
+    time_at,
+    untimed_notes,
+)
+from tsem._frames.summer import names_fixed_clock
 
 
 class Profile(NamedTuple):
@@ -28,7 +36,7 @@ class Profile(NamedTuple):
     group_names: list[Hashable]
     sizes: dict[Hashable, int]  # each series' rows
     time_level: int | None
-    spacings: tuple[float, float] | None  # the least and the most, if the index holds positions
+    spacings: Spacings | None  # if the index holds positions
     ends: pd.Index  # the first and the last row's times
     outline: pd.Index  # the earliest time, the two around the longest void, and the latest
     rises: bool
@@ -48,6 +56,9 @@ class Schema:
     direction: int  # 1 if the time rises from row to row, -1 if it falls, else 0
     group_names: list[Hashable]
     sizes: dict[Hashable, int]  # each series' rows, in the order of first appearance
+    by_position: bool  # whether the time is an index of floats
+    skips_hours: bool  # False for a clock that is known to have no summer time
+    identities: dict[Hashable, Hashable]  # which station each column is, if the data says
 
     def refuse_rounding(self, changed: Iterable[Hashable]) -> None:
         """Refuse to turn into floats whole numbers that floats cannot hold."""
@@ -86,10 +97,7 @@ def profile_of(frame: pd.DataFrame, groups: Any, timed: bool = True) -> Profile:
     level = find_time_level(frame.index, group_names) if timed else None
     members, spacings = group_rows(frame, group_names), None
     if timed and level is None and holds_positions(frame.index, members.values()):
-        steps = np.abs(
-            np.concatenate([[], *(np.diff(frame.index[rows]) for rows in members.values())])
-        )
-        spacings = steps.min(initial=np.inf), steps.max(initial=0)
+        spacings = spacings_of(frame.index, members.values())
     time = time_at(frame.index, level if spacings is None else 0)
     return Profile(
         rows=len(frame),
@@ -120,12 +128,13 @@ def _direction(profiles: list[Profile]) -> int:
 
 
 def _goes_by_position(profiles: list[Profile], timed: bool | None) -> bool:
-    """An even index of floats says no more than the rows' order does."""
+    """Floats that are even, or even on some scale, say no more than the rows' order does."""
     spacings = [each.spacings for each in profiles if each.spacings is not None]
     if len(spacings) < len(profiles):
         return False
-    least, most = min(own[0] for own in spacings), max(own[1] for own in spacings)
-    return bool(most > 1.01 * least) if timed is None else timed
+    least, most = min(own.least for own in spacings), max(own.most for own in spacings)
+    is_uneven = most > 1.01 * least and not all(own.is_smooth for own in spacings)
+    return bool(is_uneven) if timed is None else timed
 
 
 def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None) -> Schema:
@@ -137,7 +146,8 @@ def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None)
         name: add_contents(each.contents[name] for each in profiles) for name in first.contents
     }
     names = numeric_names(contents, dtypes, notes)
-    time_level = 0 if _goes_by_position(profiles, timed) else first.time_level
+    by_position = _goes_by_position(profiles, timed)
+    time_level = 0 if by_position else first.time_level
     if time_level is None:
         notes += dict.fromkeys(note for each in profiles for note in each.notes)
     sizes: Counter[Hashable] = Counter()
@@ -167,4 +177,9 @@ def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None)
         direction=_direction(profiles),
         group_names=first.group_names,
         sizes=dict(sizes),
+        by_position=by_position,
+        skips_hours=not first.head.attrs.get(
+            FIXED_CLOCK, names_fixed_clock(first.head.index.names)
+        ),
+        identities=first.head.attrs.get(IDENTITIES, {}),
     )

@@ -31,6 +31,7 @@ ROUND_STEPS = (
     *("1min", "2min", "5min", "10min", "15min", "20min", "30min"),
     *("1h", "2h", "3h", "6h", "12h", "1D", "2D", "3D", "7D", "14D", "MS", "QS", "YS"),
 )
+_A_VISIT, _MOST_SLOTS = 30, 20_000_000  # the fewest rows in one; slots, however few are taken
 MOST_STAMPS = 200_000  # Enough to tell the step.
 
 
@@ -293,14 +294,19 @@ def spanning(grid: Grid, ends: pd.Index) -> Grid:
 
 
 def refuse_void(grid: Grid, starts: Ints, stops: Ints, rows: int) -> None:
-    """Name a stray stamp before it costs a huge grid. Rows cover the slots starts[i]..stops[i]."""
+    """Name a stray stamp before it costs a huge grid. Rows cover the slots starts[i]..stops[i].
+
+    A few long voids between visits are no fault, as they cost next to nothing.
+    """
     voids = starts[1:] - stops[:-1]
     if not len(voids):
         return
     i = int(voids.argmax())
     rest, smaller_side = grid.length - voids[i], min(stops[i], grid.length - starts[i + 1])
-    is_stray = voids[i] > max(2000, 10 * rest) and (smaller_side < rest / 20 or voids[i] > 100_000)
-    if is_stray or grid.length > max(100_000, 100 * rows):
+    is_stray = voids[i] > max(2000, 10 * rest) and smaller_side < min(rest / 20, _A_VISIT)
+    visited = grid.length - np.sort(voids)[::-1][: rows // _A_VISIT].sum()
+    is_sparse = visited > max(100_000, 100 * rows) or grid.length > max(_MOST_SLOTS, 100 * rows)
+    if is_stray or is_sparse:
         before, after = grid.stamps(np.array([stops[i], starts[i + 1]]))
         raise DataError(
             f"No row lies between {before} and {after}: {rows:,} rows would need a grid of "

@@ -12,7 +12,7 @@ from tsem._base.arrays import Floats, Ints
 from tsem._frames.columns import numbers_in
 from tsem._frames.form import Form
 from tsem._frames.forms import as_frame
-from tsem._frames.groups import group_rows, suggest_groups
+from tsem._frames.groups import Grouping, group_rows, suggest_groups
 from tsem._frames.index import time_at
 from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
 from tsem._frames.step import step_among_positions
@@ -83,11 +83,11 @@ class Table:
         places = [self.names.index(name) if name in self.names else -1 for name in names]
         return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
 
-    def forgotten_groups(self) -> list[Hashable]:
+    def forgotten_groups(self) -> Grouping:
         """Name further columns that seem to tell several series apart."""
         schema = self.schema
         if schema.time_level is None:
-            return []
+            return Grouping([], 0, 0)
         return suggest_groups(
             self.frame, self.time, schema.time_level, self.names, schema.group_names
         )
@@ -102,19 +102,19 @@ def describe_frame(
 
 def read_table(data: Any, groups: Any, notes: list[str]) -> Table:
     """Check data in memory, and describe it."""
-    return describe_frame(*as_frame(data), groups, notes)
+    return describe_frame(*as_frame(data, groups, notes), groups, notes)
 
 
 def read_plain_table(data: Any, notes: list[str]) -> Table:
     """The same for rows that have no order."""
-    frame, form = as_frame(data)
+    frame, form = as_frame(data, None, notes)
     refuse_empty(frame.shape)
     return Table(frame, decide([profile_of(frame, None, timed=False)], notes), form)
 
 
 def long_format_notes(table: Table) -> list[str]:
     """Point to ``groups`` where it seems forgotten."""
-    if not table.schema.group_names and (names := table.forgotten_groups()):
+    if not table.schema.group_names and (names := table.forgotten_groups().names):
         return [
             f"This looks like several series in one table; keep them apart with groups={names!r}."
         ]

@@ -116,10 +116,14 @@ class Judge:
         habits, (values, _, lengths) = self.habits[j], case.runs
         moves = []
         for i in case.stuck:
-            sides = [values[max(0, i - 2 * _AROUND) : i + 1], values[i : i + 1 + 2 * _AROUND]]
-            changes = [np.abs(np.diff(side)) for side in sides[: 2 - causal] if len(side) > 1]
-            calmest = min((np.median(each) for each in changes), default=0)
-            moves.append(calmest * np.sqrt(habits.stuck_after if causal else lengths[i]))
+            sides = [(max(0, i - 2 * _AROUND), i), (i + 1, i + 1 + 2 * _AROUND)][: 2 - causal]
+            paces = [
+                np.median(np.abs(np.diff(values[a:b]))) / np.sqrt(lengths[a:b].mean())
+                for a, b in sides
+                if len(values[a:b]) > 1
+            ]
+            steps = habits.stuck_after if causal else lengths[i]
+            moves.append(min(paces, default=0) * np.sqrt(steps))
         return np.array(moves) > _LEAST_DOUBT * habits.change
 
     def find(self, values: Floats, causal: bool) -> Codes:

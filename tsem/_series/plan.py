@@ -85,6 +85,7 @@ def plan_fill(
     names: Sequence[Hashable],
     chosen: Sequence[Hashable],
     options: Options,
+    skips_hours: bool,
 ) -> Plan:
     """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``.
 
@@ -92,7 +93,7 @@ def plan_fill(
     """
     own = window.slots[window.counted]
     absent = own[np.bincount(slots - own[0], minlength=len(own)) == 0]
-    skipped = skipped_slots(window.grid, absent, len(own))
+    skipped = skipped_slots(window.grid, absent, len(own)) if skips_hours else absent[:0]
     absent = np.setdiff1d(absent, skipped, assume_unique=True)
     added = absent if options.add_rows else absent[:0]
     every_slot = np.concatenate([slots, added])

@@ -111,7 +111,11 @@ def fit_series(
     if _is_enough(model, spans, census):
         return model
     assert isinstance(model.gaussian, JointModel)
-    everywhere = cover(census.counts, length, model.reach)
+    everywhere = [
+        span
+        for span in cover(census.counts, length, model.reach)
+        if census.counts[span.start // BLOCK : -(-span.stop // BLOCK)].any()
+    ]
     gaussian, trace = model.gaussian.refit(
         lambda work: series.each(partial(_extended, work, model), everywhere),
         Stopping(options.max_iter, options.tol),

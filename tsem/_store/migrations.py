@@ -101,7 +101,10 @@ def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
         [key, own and {"series": series_to_3(own["series"], given, arrays)}]
         for key, own in table["series"]["dict"]
     ]
-    return {"table": table | {"series": {"dict": series}}}
+    return {
+        "table": table
+        | {"series": {"dict": series}, "identities": {"dict": []}, "by_position": False}
+    }
 
 
 def migrate(document: Json, arrays: list[Any]) -> Json:

@@ -59,7 +59,9 @@ def _record(maker: type, keys: str) -> Record:
 _RELATION = "columns evidence means sds weights totals slack fences zero_shares"
 
 RECORDS = {
-    "table": _record(Fitted, "columns numeric=names groups=group_names series=models"),
+    "table": _record(
+        Fitted, "columns numeric=names groups=group_names series=models identities by_position"
+    ),
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges opinions trace "

@@ -48,7 +48,15 @@ def _plan(table: Table, window: Window, order: Order, outside: Outside) -> Plan:
     names = order.fitted.names
     slots, values, _ = rows_of(table, window.grid, names)
     return plan_fill(
-        _model(order), window, outside, slots, values, names, order.chosen, order.options
+        _model(order),
+        window,
+        outside,
+        slots,
+        values,
+        names,
+        order.chosen,
+        order.options,
+        order.skips_hours,
     )
 
 

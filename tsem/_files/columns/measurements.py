@@ -22,6 +22,7 @@ _TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
 _WITHOUT_NUMBER = re.compile(
     r"[<>≤≥].*|bdl|bql|lod|loq|vrb|var|variable|\(\d[\d.,]*\)|\d[\d.,]*-", re.IGNORECASE
 )
+_REMARK = r"(?:\s+(?:(?:#|//).*|[(\[]?[^\W\d_]\D*))"  # words after a reading
 _WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
 _FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
 _PROBED, _SAMPLED = 200, 20_000  # cells: as examples; to tell the decimal mark
@@ -43,9 +44,13 @@ class Measurement(NamedTuple):
 def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagged: bool) -> Floats:
     """Give the number or the limit in readings such as <31, 0.07s and T; NaN for other text."""
     number = number_pattern(decimal)
-    forms = [rf"[<>≤≥]=?\s*({number})", rf"({number})"]
+    forms = [rf"[<>≤≥]=?\s*({number})", rf"({number})", rf"({number})\s?[*#†]+{_REMARK}?"]
     if may_be_flagged:
-        forms += [rf"({number})\s?(?:[A-Za-z]{{1,2}}|[*#)\]])", rf"[eE~≈]\s?({number})"]
+        forms += [
+            rf"({number})\s?(?:[A-Za-z]{{1,2}}|[)\]!])",
+            rf"[eE~≈*]\s?({number})",
+            rf"({number}){_REMARK}",
+        ]
     pattern, found = re.compile("|".join(forms)), []
     for text in texts:
         match = pattern.fullmatch(unicodedata.normalize("NFKC", text))
@@ -122,12 +127,12 @@ class Columns(NamedTuple):
 
 def read_columns(
     cells: pd.DataFrame,
-    echoes: list[str],
+    known_roles: dict[str, str],
     options: ReadOptions,
     separator: str | None,
     notes: list[str],
 ) -> Columns:
-    """``echoes`` are the columns that only tell the time again."""
+    """``known_roles`` names the columns that their place shows to be no measurements."""
     names = [name for name in cells.columns if name not in as_list(options.text)]
     samples = {
         name: cells[name].iloc[:: max(1, len(cells) // _SAMPLED)].unique().tolist()
@@ -143,7 +148,7 @@ def read_columns(
         if (
             own
             and not forced
-            and (role := "time" if name in echoes else role_of(name, samples[name], own.values))
+            and (role := known_roles.get(name) or role_of(name, samples[name], own.values))
         ):
             found.roles[name] = role
             continue

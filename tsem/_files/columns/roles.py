@@ -37,6 +37,8 @@ _WHOLE_NAMES = {
     "instrument",
     "logger",
     "node",
+    "table",
+    "array",
 }
 _LAST_WORDS = {"id", "no", "nr", "nbr", "code", "cd", "uid", "fips"}
 _NUMBERED = {
@@ -50,6 +52,8 @@ _NUMBERED = {
     "sample",
     "row",
     "line",
+    "table",
+    "array",
 }
 _MOST_CODES = 16
 _COUNTING = 0.97  # of the rows, in which a row number goes up or down by one

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections import Counter
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ _PROBED_ROWS = 200
 _UNCALCULATED = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?</c>', re.DOTALL)
+_SMALL_AREA = 500_000  # cells
 _XLS_1904 = b"\x22\x00\x02\x00\x01\x00"  # the DATEMODE record
 
 
@@ -40,6 +43,41 @@ def _parts(data: bytes) -> dict[str, bytes]:
         )
     wanted = re.compile(r"xl/(workbook|worksheets/[^/]+)\.xml")
     return {name: archive.read(name) for name in archive.namelist() if wanted.fullmatch(name)}
+
+
+def _strays(sheet: bytes) -> list[re.Match[bytes]]:
+    """Find the lone cells that make a sheet's area far larger than its table."""
+    last = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', sheet[:4096])
+    if last and _column_number(last[1]) * int(last[2]) < max(_SMALL_AREA, 20 * sheet.count(b"<c ")):
+        return []
+    cells = list(_CELL.finditer(sheet))
+    places = [[_column_number(each[1]) for each in cells], [int(each[2]) for each in cells]]
+    right, bottom = (
+        max((k for k, n in Counter(own).items() if n > 1), default=1) for own in places
+    )
+    if max(places[0], default=0) * max(places[1], default=0) < max(_SMALL_AREA, 2 * right * bottom):
+        return []
+    return [each for each, j, i in zip(cells, *places, strict=True) if j > right or i > bottom]
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+
+
+def _without_strays(data: bytes, parts: dict[str, bytes], notes: list[str]) -> bytes:
+    """Calamine would set up every cell on the way to them, which can be billions."""
+    strays = {name: own for name, part in parts.items() if (own := _strays(part))}
+    if not strays:
+        return data
+    places = [(each[1] + each[2]).decode() for own in strays.values() for each in own]
+    notes.append(f"Lone cells far from the table are left out: {listed(places)}.")
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            part = bytearray(old.read(name))
+            for each in strays.get(name, [])[::-1]:
+                del part[each.start() : each.end()]
+            new.writestr(name, bytes(part))
+    return out.getvalue()
 
 
 def _amount_of_data(sheet: Any) -> float:
@@ -75,13 +113,16 @@ def _spelled(value: Any, decimal: str) -> str:
 
 def _read(data: bytes, sheet: str | int | None, decimal: str | None, notes: list[str]) -> Sheet:
     parts = _parts(data)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(_without_strays(data, parts, notes)))
     name = _chosen(book, sheet, notes)
     values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    texts = list({value.strip() for row in values for value in row if isinstance(value, str)})
+    used = {line: row for line, row in enumerate(values, 1) if row.count("") < len(row)}
+    texts = list(
+        {value.strip() for row in used.values() for value in row if isinstance(value, str)}
+    )
     decimal = decimal or file_decimal({name: weigh(sorted(texts))}, None, notes)
-    spelled = ([_spelled(value, decimal) for value in row] for row in values)
-    rows = [Row(line, cells) for line, cells in enumerate(spelled, 1) if any(map(str.strip, cells))]
+    rows = [Row(line, [_spelled(value, decimal) for value in row]) for line, row in used.items()]
+    rows = [row for row in rows if any(map(str.strip, row.cells))]
     if cells := [each.decode() for part in parts.values() for each in _UNCALCULATED.findall(part)]:
         notes.append(
             f"Formulas that were never calculated ({len(cells):,}, such as in {cells[0]}) count as "

@@ -27,6 +27,11 @@ _CODE_PAGES = (
     "koi8_r",
     "cp874",
 )
+# In Windows-1252: no letter or usual sign, four in a row, or several that are no part of a word.
+_NOT_WESTERN = re.compile(
+    rb"[^\0-\x7f\xc0-\xff\x80\x92\x96\x9c\xa0\xaa\xb0\xb2\xb3\xb5\xba]|[\x80-\xff]{4}"
+    rb"|(?<![A-Za-z\x80-\xff])[\x80-\xff]{2,}(?![A-Za-z\x80-\xff])"
+)
 _CHUNK, _SAMPLE = 2**22, 2**20  # bytes
 _CONTROL_SHARE = 0.02  # More control characters than this are no text.
 
@@ -44,6 +49,8 @@ def _code_pages(data: bytes) -> list[str]:
     lines = b"\n".join(line for line in head.splitlines() if not line.isascii())
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", lines)]
     if max(runs, default=0) < 3 and 2 * runs.count(2) < 3 * runs.count(1) + 3:
+        return []
+    if not _NOT_WESTERN.search(lines):
         return []
     from charset_normalizer import from_bytes
 
@@ -108,7 +115,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes,
     head = text[:4000].decode(errors="ignore")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", head)) > _CONTROL_SHARE * len(head):
         raise DataError(
-            "This is not a text, Excel, Parquet or NetCDF file; export the data as CSV."
+            "This is not a text, Excel, JSON, Parquet or NetCDF file; export the data as CSV."
         )
     is_guess = not encoding and not name.startswith("utf")
     if is_guess and (odd := re.search(r"[^\0-\x7f]{2,9}", text[:_SAMPLE].decode(errors="ignore"))):

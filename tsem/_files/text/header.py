@@ -13,6 +13,7 @@ TIME_WORD = re.compile(
     r"date|time|stamp|datum|zeit|fecha|年月日|日時|日付|日期|时间|날짜|일시|дата|время|^#?\s*(year|yyyy|yy|jahr)\b",
     re.IGNORECASE,
 )
+_DATE_FORMAT = re.compile(r"(yy|yyyy|mm|dd)[-/.](mm|dd)", re.IGNORECASE)  # under a name, a unit
 # A row's score is the share of its names that are distinct, with these added.
 _NAMES_TIME, _COMMENT, _TOO_WIDE, _UNITS, _SETTING, _NUMBERS = 0.6, -0.3, -0.3, -0.5, -1.0, -0.1
 _PER_ROW_ABOVE = -0.03  # Unit rows follow the header closely.
@@ -28,6 +29,10 @@ def width_of(cells: list[str]) -> int:
 
 def is_comment(row: Row) -> bool:
     first = row.cells[0].lstrip()
+    if not first:
+        return next((cell for cell in map(str.strip, row.cells) if cell), "").startswith(
+            ("//", "# ")
+        )
     # A lone "#" among other cells names a row counter, unless spaces split a remark.
     names_counter = (
         first == "#" and any(map(TIME_WORD.search, row.cells[1:2])) and " " in row.cells[1]
@@ -40,6 +45,10 @@ def names_in(row: Row) -> list[str]:
     if is_comment(row) and cells[0] != "#":
         cells[0] = cells[0].lstrip("#%/ ")
     return cells
+
+
+def _names_a_time(row: Row) -> bool:
+    return len(row.cells) > 1 and TIME_WORD.search(row.cells[0]) is not None
 
 
 def find_header(above: list[Row], width: int, full_width: int) -> Row | None:
@@ -57,9 +66,18 @@ def find_header(above: list[Row], width: int, full_width: int) -> Row | None:
         distinct = min(len({name for name in names if name and not is_stamp(name)}) / width, 1)
         in_brackets = np.mean([name[:1] in "([" for name in names if name])
         is_setting = names[0].endswith((":", "=")) or any(map(is_stamp, names))
-        names_time = any(TIME_WORD.search(name) for name in names) or not names[0]
+        # Settings and a station's particulars hold numbers, and seldom fit the columns.
+        has_time_word = any(map(TIME_WORD.search, names))
+        is_doubtful = is_comment(row) or own > full_width or (own < width and names[0])
+        if is_doubtful and not has_time_word and any(map(is_number, names)):
+            return 0
         traits = (
-            (_NAMES_TIME, names_time),
+            (
+                _UNITS,
+                _DATE_FORMAT.match(names[0])
+                and any(map(_names_a_time, above[: above.index(row)][-1:])),
+            ),
+            (_NAMES_TIME, has_time_word or not names[0]),
             (_COMMENT, is_comment(row)),
             (_TOO_WIDE, own > full_width),
             (_SETTING, is_setting),

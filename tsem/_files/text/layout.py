@@ -4,29 +4,29 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Bools
-from tsem._base.errors import DataError
+from tsem._base.arrays import Bools, runs
+from tsem._base.errors import DataError, listed
 from tsem._files.source import refuse_width
+from tsem._files.text.anchor import Anchor, find_anchor, first_data_row
+from tsem._files.text.asides import UNTIMED, Asides, aside_notes, passed_over, without_asides
 from tsem._files.text.header import (
     TIME_WORD,
     find_header,
-    is_comment,
     names_in,
     qualified,
     unique,
     width_of,
 )
 from tsem._files.text.lines import TEXT, as_cells
-from tsem._files.text.rows import HEAD_ROWS, Row
-from tsem._files.text.tokens import CLOCK, is_number, is_stamp, looks_like_data
+from tsem._files.text.rows import HEAD_ROWS, SPACES, Row
+from tsem._files.text.tokens import CLOCK, is_missing, is_stamp, looks_like_data
 
-_TITLE_WIDTH = 0.5  # of a row of data
-_STAMP_VOTES = 3  # A stamp marks a row of data more surely than a number.
+_FEWEST_WIDER = 3  # rows in a run, which then are no slip
 
 # Given the usual width and a test of plain rows: those after the head, and the other rows there.
 Rest = Callable[[int, Callable[[pd.DataFrame], Bools]], tuple[pd.DataFrame, list[Row]]]
@@ -35,107 +35,18 @@ Rest = Callable[[int, Callable[[pd.DataFrame], Bools]], tuple[pd.DataFrame, list
 class Layout(NamedTuple):
     cells: pd.DataFrame  # text, indexed by line number
     header_line: int | None
+    beyond: list[str]  # the columns of rows that are wider than the header
+    account: str  # of every line that is no row
 
 
-class _Anchor(NamedTuple):
-    """The column that every data row fills: its timestamp, or else its steadiest number."""
-
-    place: int
-    stamped: bool
-
-    def cell(self, row: Row) -> str:
-        is_short = len(row.cells) <= max(self.place, 1)
-        return "" if is_short or is_comment(row) else row.cells[self.place].strip()
-
-    def marks_data(self, row: Row) -> bool:
-        if self.stamped:
-            return is_stamp(self.cell(row))
-        return is_number(self.cell(row)) and not any(map(TIME_WORD.search, row.cells))
-
-
-def _find_anchor(head: list[Row]) -> _Anchor:
-    """Later and longer rows count for more, as a preamble can be longer than the data."""
-    votes: Counter[_Anchor] = Counter()
-    for order, row in enumerate([row for row in head if not is_comment(row)][-200:], 1):
-        for place, cell in enumerate(map(str.strip, row.cells[:200])):
-            if (stamped := is_stamp(cell)) or is_number(cell):
-                votes[_Anchor(place, stamped)] += (
-                    order * min(len(row.cells), 4) * (_STAMP_VOTES if stamped else 1)
-                )
-    if not votes:
-        raise DataError(
-            "No rows of times and numbers were found; check the file, or give its separator with "
-            "sep= (--sep)."
-        )
-    return max(votes, key=lambda anchor: (votes[anchor], -anchor.place))
-
-
-def _first_data_row(head: list[Row], anchor: _Anchor) -> int:
-    # Without a stamp to go by, a title that holds numbers is told by its few cells.
-    widths = [len(row.cells) for row in head if anchor.marks_data(row)]
-    least = 0 if anchor.stamped or not widths else _TITLE_WIDTH * np.median(widths)
-    is_data = (anchor.marks_data(row) and len(row.cells) > least for row in head)
-    first = next((i for i, holds in enumerate(is_data) if holds), len(head))
-    # A title may start with a date or a number too, but then a header follows it.
-    for i in range(first + 1, min(first + 30, len(head) - 1)):
-        cells = [cell.strip() for cell in head[i].cells]
-        is_header = (
-            not is_comment(head[i]) and width_of(cells) > 1 and not any(map(looks_like_data, cells))
-        )
-        is_widest = all(width_of(above.cells) < width_of(cells) for above in head[:first])
-        is_new = all(above.cells != head[i].cells for above in head[:first])
-        if is_header and (is_widest or (is_new and any(map(TIME_WORD.search, cells)))):
-            return next((j for j in range(i + 1, len(head)) if anchor.marks_data(head[j])), first)
-    return first
-
-
-def _note_passed_over(between: list[Row], usual: int, notes: list[str]) -> None:
-    """A row of numbers under the header may be a reading whose time is broken."""
-    for row in between:
-        if (
-            len(row.cells) == usual
-            and not is_comment(row)
-            and 2 * sum(is_number(cell.strip()) for cell in row.cells) >= usual - 1 > 0
-        ):
-            notes.append(f"Line {row.line} has numbers but no time, and is left out.")
-
-
-def _without_asides(
-    body: list[Row], above: list[Row], anchor: _Anchor, notes: list[str]
-) -> list[Row]:
-    """Leave out comments, repeats of the header rows, and the footer."""
-    repeats = {tuple(row.cells) for row in above}
-    starts = {cells[0] for cells in repeats}
-
-    def is_aside(row: Row) -> bool:
-        is_remark = is_comment(row) and not is_stamp(
-            row.cells[min(anchor.place, len(row.cells) - 1)]
-        )
-        return is_remark or (row.cells[0] in starts and tuple(row.cells) in repeats)
-
-    def has_time(row: Row) -> bool:
-        return anchor.cell(row)[:1].isdigit() or anchor.marks_data(row)
-
-    kept = [row for row in body if not is_aside(row)]
-    end = len(kept)
-    while end > max(1, len(kept) - 50) and not has_time(kept[end - 1]):
-        end -= 1
-    if end < len(kept):
-        start = " ".join(kept[end].cells).strip()[:40]
-        notes.append(
-            f"The lines from {kept[end].line} on ({start!r}) have no time, and are left out as a "
-            "footer."
-        )
-    return kept[:end]
-
-
-def _is_plain(cells: pd.DataFrame, anchor: _Anchor, above: list[Row]) -> Bools:
+def _is_plain(cells: pd.DataFrame, anchor: Anchor, above: list[Row], width: int) -> Bools:
     """Mark the rows that can be nothing but data."""
     first = cells[0]
     is_aside = first.str.contains("^(?:#|//|%)") | first.isin(
         [row.cells[0].strip() for row in above]
     )
-    has_time = cells[min(anchor.place, cells.shape[1] - 1)].str.contains("[0-9]")
+    has_time = cells[min(anchor.place, cells.shape[1] - 1)].str.contains("^[^0-9]{0,10}[0-9]")
+    is_aside |= (cells.iloc[:, width:] != "").any(axis=1)
     return np.asarray(has_time & ~is_aside, dtype=bool)
 
 
@@ -154,22 +65,56 @@ def _named_row(
             f"header={header} is not a line with names above the data, which starts on line "
             f"{body[0].line}."
         )
-    _note_passed_over([row for row in above if named and row.line > named.line], usual, notes)
     return named
 
 
-def _check_widths(
+def _refuse(row: Row, width: int) -> NoReturn:
+    raise DataError(
+        f"Line {row.line} has {width_of(row.cells)} cells, but there are {width} column names; "
+        "mend it, or check sep= (--sep) and header= (--header)."
+    )
+
+
+def _has_only_a_remark(row: Row, width: int) -> bool:
+    first = next(cell for cell in map(str.strip, row.cells[width:]) if cell)
+    return not looks_like_data(first) and not is_missing(first)
+
+
+def _wider_rows(body: list[Row], width: int, separator: str | None, is_aligned: bool) -> list[Row]:
+    """Find the rows with more cells than names, and refuse those whose cells may have slipped.
+
+    A remark may follow any row. More numbers are believed in a run of rows, and not where they
+    could be the two halves of a decimal comma.
+    """
+    wider = [i for i, row in enumerate(body) if len(row.cells) > width < width_of(row.cells)]
+    is_wider = np.isin(np.arange(len(body)), wider)
+    for start, length in zip(*runs(is_wider), strict=True):
+        for row in body[start : start + length]:
+            may_be_halves = separator == "," and not any("." in cell for cell in row.cells[1:])
+            is_believed = length >= _FEWEST_WIDER and is_aligned and not may_be_halves
+            if not (is_believed or (is_aligned and _has_only_a_remark(row, width))):
+                _refuse(row, width)
+    return [body[i] for i in wider]
+
+
+def _check_short_rows(
     body: list[Row], width: int, usual: int, by_spaces: bool, notes: list[str]
 ) -> None:
-    for row in body:
-        is_uneven = by_spaces and len(row.cells) != width and row is not body[-1]
-        if is_uneven or (len(row.cells) > width and width_of(row.cells) > width):
-            raise DataError(
-                f"Line {row.line} has {width_of(row.cells)} cells, but there are {width} column "
-                "names; mend it, or check sep= (--sep) and header= (--header)."
-            )
+    for row in body[:-1] if by_spaces else []:
+        if len(row.cells) < width:
+            _refuse(row, width)
     if len(body) > 2 and len(body[-1].cells) < usual <= min(len(row.cells) for row in body[-20:-1]):
         notes.append(f"The last line, {body[-1].line}, is cut short; check its last value.")
+
+
+def _with_remarks_joined(body: list[Row], width: int) -> list[Row]:
+    """Splitting on spaces has cut a remark into its words."""
+    return [
+        Row(row.line, [*row.cells[:width], " ".join(row.cells[width:])])
+        if len(row.cells) > width and _has_only_a_remark(row, width)
+        else row
+        for row in body
+    ]
 
 
 def _cut_stamp(cells: list[str]) -> int | None:
@@ -182,27 +127,59 @@ def _cut_stamp(cells: list[str]) -> int | None:
 
 def _table(body: list[Row], plain: pd.DataFrame, width: int) -> pd.DataFrame:
     """Join the rows that were split one by one with those that were split in bulk."""
-    for j in range(width, plain.shape[1]):
-        if (used := plain[j] != "").any():
-            line = used.idxmax()
-            _check_widths([Row(line, plain.loc[line].tolist())], width, 0, False, [])
     plain = plain.reindex(columns=range(width), fill_value="").astype(TEXT)
     own, middle = as_cells(body, width), plain.index[0] if len(plain) else 0
     cells = pd.concat([own[own.index < middle], plain, own[own.index > middle]])
     return cells if cells.index.is_monotonic_increasing else cells.sort_index()
 
 
+def _names(named: Row | None, above: list[Row], usual: int, by_spaces: bool) -> list[str]:
+    if named is None:
+        return [""] * usual
+    names = qualified(names_in(named), named, above)
+    if by_spaces and names[0] == "#" and len(names) > usual:
+        return names[1:]
+    return names
+
+
+def _with_wrapped_names(above: list[Row], usual: int) -> list[Row]:
+    """Join a line of names that runs on in the next."""
+    if len(above) < 2 or above[-1].line != above[-2].line + 1:
+        return above
+    parts = [row.cells[: width_of(row.cells)] for row in above[-2:]]
+    is_wrapped = sum(map(len, parts)) == usual and min(map(len, parts)) > 1
+    if (
+        is_wrapped
+        and TIME_WORD.search(parts[0][0])
+        and not any(map(looks_like_data, parts[0] + parts[1]))
+    ):
+        return [*above[:-2], Row(above[-2].line, parts[0] + parts[1])]
+    return above
+
+
+def _account(total: int, above: int, rows: int, asides: Asides) -> str:
+    """Say what became of each line that holds anything, and stop if one is unaccounted for."""
+    counts = {"above the data": above, "as rows": rows}
+    counts |= {f"left out as {reason}": len(own) for reason, own in asides.items()}
+    if sum(counts.values()) != total:
+        raise DataError(
+            f"Of the file's {total:,} lines, only {sum(counts.values()):,} are accounted for, so "
+            "it is not read. This is a fault in tsem; please report it."
+        )
+    return "Lines: " + ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+
+
 def find_layout(
-    rows: list[Row], rest: Rest | None, header: int | None, by_spaces: bool, notes: list[str]
+    rows: list[Row], rest: Rest | None, header: int | None, separator: str | None, notes: list[str]
 ) -> Layout:
     """Cut the table out of the rows. ``header`` is the names' line number, or 0 for no names."""
     if not rows:
         raise DataError("The file is empty.")
     refuse_width(max(len(row.cells) for row in rows))
     skipped = sum(row.line <= header for row in rows[:HEAD_ROWS]) if header else 0
-    head = rows[skipped : skipped + HEAD_ROWS]
-    anchor = _find_anchor(head)
-    start = skipped + _first_data_row(head, anchor)
+    head, by_spaces = rows[skipped : skipped + HEAD_ROWS], separator == SPACES
+    anchor = find_anchor(head)
+    start = skipped + first_data_row(head, anchor)
     above, body = rows[:start], rows[start:]
     widths = Counter(len(row.cells) for row in body if anchor.marks_data(row))
     if not widths:
@@ -211,26 +188,45 @@ def find_layout(
             "with sep= (--sep)."
         )
     usual = widths.most_common(1)[0][0]
-    plain, later = (
-        rest(usual, partial(_is_plain, anchor=anchor, above=above))
-        if rest
-        else (as_cells([], usual), [])
-    )
-    body = _without_asides(body + later, above, anchor, notes)
-    named = _named_row(header, above, body, usual, notes)
-    names = qualified(names_in(named), named, above) if named else [""] * usual
-    if by_spaces and names[0] == "#" and len(names) > usual:
-        names = names[1:]
-    cut = _cut_stamp(body[0].cells) if by_spaces and len(names) == usual - 1 else None
-    width = len(names) if cut is None else usual
-    _check_widths(body, width, usual, by_spaces, notes)
-    cells = _table(body, plain, width)
+    titles = _with_wrapped_names(above, usual)
+    named = _named_row(header, titles, body, usual, notes)
+    names = _names(named, titles, usual, by_spaces)
+    cut = _cut_stamp(body[0].cells) if by_spaces and len(names) < usual else None
+    if (
+        cut is not None
+        and TIME_WORD.search(names[min(cut + 1, len(names) - 1)])
+        and len(names) < usual - 1
+    ):
+        cut = None  # The date and the clock each have a name.
+    width = len(names) + (cut is not None)
+    # Rows that are wider than the header need a look of their own, so they stay out of the bulk.
+    is_plain = partial(_is_plain, anchor=anchor, above=above, width=width)
+    plain, later = rest(usual, is_plain) if rest else (as_cells([], usual), [])
+    total = len(rows) + len(plain) + len(later)
+    body, asides = without_asides(body + later, above, anchor, usual)
+    asides[UNTIMED] = passed_over(above, named, anchor, usual)
+    notes += aside_notes(asides)
+    # Where most rows are wider, the first name could be the one that is lacking.
+    is_aligned = usual <= width or bool(TIME_WORD.search(names[min(anchor.place, len(names) - 1)]))
+    wider = _wider_rows(body, width, separator, is_aligned)
+    _check_short_rows(body, width, usual, by_spaces, notes)
+    if wider and by_spaces:
+        body = _with_remarks_joined(body, width)
+    extra = max((width_of(row.cells) for row in body), default=width) - width if wider else 0
+    cells = _table(body, plain, width + extra)
     if cut is not None:
         cells[cut] += " " + cells.pop(cut + 1)
+    labels = unique(names + [""] * extra, notes)
     kept = [
         bool(name or (column != "").any())
-        for name, (_, column) in zip(names, cells.items(), strict=True)
+        for name, (_, column) in zip(names + [""] * extra, cells.items(), strict=True)
     ]
-    return Layout(
-        cells.set_axis(unique(names, notes), axis=1).loc[:, kept], named.line if named else None
-    )
+    cells = cells.set_axis(labels, axis=1).loc[:, kept]
+    beyond = [label for label in labels[len(names) :] if label in cells]
+    if beyond:
+        notes.append(
+            f"Some rows have more cells than there are names ({len(wider):,}, the first on line "
+            f"{wider[0].line}). Those cells are kept as text, in {listed(beyond, 3)}."
+        )
+    account = _account(total, len(above) - len(asides[UNTIMED]), len(cells), asides)
+    return Layout(cells, named.line if named else None, beyond, account)

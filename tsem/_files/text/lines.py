@@ -1,6 +1,8 @@
 """Split text into cells: its two ends and its odd lines one by one, and the rest in bulk."""
 
+import io
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,10 @@ def _single_spaced(text: bytes) -> bytes:
     return bytes(codes).replace(b" \n", b"\n")
 
 
+def head_of(text: bytes) -> str:
+    return b"".join(islice(io.BytesIO(text), HEAD_ROWS)).decode()
+
+
 class Lines:
     """UTF-8 text with plain line ends."""
 
@@ -65,9 +71,6 @@ class Lines:
 
     def _rows(self, first: int, stop: int, separator: str) -> list[Row]:
         return list(split_rows(self._bytes(first, stop).decode(), separator, first + 1))
-
-    def head_text(self) -> str:
-        return self._bytes(0, self._head).decode()
 
     def head(self, separator: str) -> list[Row]:
         return self._rows(0, self._head, separator)

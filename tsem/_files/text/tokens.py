@@ -13,10 +13,11 @@ DATE = (
     rf"|(?:\d{{1,2}}/\d{{4}})|(?:\d{{8}}(?=[T _:]\d|\d\d:)))"
 )
 _ZONE = r"\s*(?P<zone>Z|(?:UTC|GMT)?\s?[-+]\d{1,2}(?::?\d{2})?|(?![AP]M)[A-Z]{3,4})?"
-_HALF = r"\s*(?P<half>[AaPp]\.? ?[Mm]\.?)?"
+_HALF = r"\s*(?P<half>[AaPp](?:\.? ?[Mm]\.?|(?![A-Za-z])))?"
 _SECONDS = r"(?P<second>\d{2}(?:[.,]\d+)?)"
 CLOCK = re.compile(
-    rf"(?P<hour>\d{{1,2}})(?:[:h]|\.(?=\d\d\.\d\d))(?P<minute>\d{{2}})(?:[:.]{_SECONDS})?{_HALF}{_ZONE}"
+    rf"(?P<hour>\d{{1,2}})(?:[:h]|\.(?=\d\d\.\d\d)|(?=\d\d ?(?:UTC|GMT|Z)$))"
+    rf"(?P<minute>\d{{2}})(?:[:.]{_SECONDS})?{_HALF}{_ZONE}"
 )
 STAMP = re.compile(
     rf"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(?P<date>{DATE})"

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError
+from tsem._base.errors import DataError, warn
 from tsem._frames.gaps import placed_series
 from tsem._frames.grid import DAY, ticks
 from tsem._frames.step import ROUND_STEPS, step_of
 from tsem._frames.table import Table, read_table
 
-_MOST_ROWS_A_STAMP = 4  # on average; with more, some part of the time has been missed
+_MOSTLY_REPEATS = 0.2  # of the rows; with fewer, to average them is doubtful rather than wrong
 _FEW_ROWS = 24  # So few added rows are no flood, whatever their share.
+_MOST_ADDED = 200_000  # rows, or a hundred for each of the file's
+_SUPPORTED = 0.5  # the share of the rows that must follow another at one step
+_FEWEST_TIMES = 4  # of day, in a column that could be the clock
 _WELL_FILLED, _COARSEST = 0.7, 100  # the share of slots with a row; times the step that was found
 
 
@@ -23,21 +26,44 @@ def _groups_flag(names: list[Any]) -> str:
     return " ".join(f"--groups {shlex.quote(value)}" for value in values)
 
 
+def _is_clock(column: pd.Series, time: pd.DatetimeIndex) -> bool:
+    """Tell text such as "7.30 h" beside plain dates, which no series is named."""
+    texts = pd.Series(column.unique()).astype(str)
+    is_timelike = texts.str.fullmatch(
+        r"\D?\d{1,2}\s?(?:[:.hH]\s?\d\d|[AaPp][Mm]|[Hh])\D{0,9}.{0,9}"
+    ).all()
+    return bool(
+        time.is_normalized
+        and len(texts) >= _FEWEST_TIMES
+        and is_timelike
+        and column.dtype.kind != "f"
+    )
+
+
 def check_repeats(frame: pd.DataFrame, groups: list[Any]) -> None:
     """Refuse to average rows that belong to several series, or to several times."""
     table = read_table(frame, groups, [])
-    if names := table.forgotten_groups():
+    names, repeats, left = table.forgotten_groups()
+    if clocks := [name for name in names if name in frame and _is_clock(frame[name], table.time)]:
         raise DataError(
-            "The timestamps repeat, as in a file with several series. Keep them apart with "
-            f"{_groups_flag([*groups, *names])} (or give --freq to average them)."
+            f"The timestamps repeat, and column {clocks[0]!r} seems to hold their time of day. "
+            "Name all of the time's columns with --time, and give their format with --time-format."
         )
-    stamps = sum(table.time[rows].nunique() for rows in table.groups.values())
-    if len(frame) > _MOST_ROWS_A_STAMP * stamps:
+    if not names:
+        return
+    flag = _groups_flag([*groups, *names])
+    rest = (
+        f" Even then {left:,} rows share a stamp, and no column tells them apart." if left else ""
+    )
+    if repeats > _MOSTLY_REPEATS * len(frame):
         raise DataError(
-            f"{len(frame):,} rows share only {stamps:,} timestamps, so a part of the time seems to "
-            "have been missed. Name all of its columns with --time (or give --freq to average "
-            "them)."
+            f"The timestamps repeat, as in a file with several series. Keep them apart with {flag} "
+            f"(or give --freq to average them).{rest}"
         )
+    warn(
+        "Some rows seem to be of another series, and are mixed in; keep them apart with "
+        f"{flag}.{rest}"
+    )
 
 
 def _well_filled_step(table: Table, days: float) -> str | None:
@@ -52,19 +78,25 @@ def _well_filled_step(table: Table, days: float) -> str | None:
     return None
 
 
-def check_added_rows(frame: pd.DataFrame, groups: list[Any]) -> None:
-    """Refuse a result that would be mostly invented rows."""
+def may_add_rows(frame: pd.DataFrame, groups: list[Any]) -> bool:
+    """Say so if the result would be mostly added rows, and refuse if its step is in doubt too."""
     table = read_table(frame, groups, [])
     placed = [own for _, own in placed_series(table, None, [])]
-    added = [own.grid.length - len(np.unique(own.slots)) for own in placed]
-    if sum(added) > max(len(frame), _FEW_ROWS):
-        grid = placed[int(np.argmax(added))].grid
-        coarser = _well_filled_step(table, grid.step.days)
-        suits = f"A longer step suits it: --freq {coarser}. Or give" if coarser else "Give"
-        step = grid.step_name if grid.step_name[0].isdigit() else f"1{grid.step_name}"
+    taken = [np.unique(own.slots) for own in placed]
+    added = [own.grid.length - len(slots) for own, slots in zip(placed, taken, strict=True)]
+    if sum(added) <= max(len(frame), _FEW_ROWS):
+        return True
+    grid, slots = placed[worst := int(np.argmax(added))].grid, taken[worst]
+    step = grid.step_name if grid.step_name[0].isdigit() else f"1{grid.step_name}"
+    said = f"At its step of {step}, the file's {len(frame):,} rows would gain {sum(added):,} more."
+    is_supported = (np.diff(slots) == 1).mean() >= _SUPPORTED
+    if not is_supported and (coarser := _well_filled_step(table, grid.step.days)):
         raise DataError(
-            f"At its step of {step}, the file's {len(frame):,} rows would gain {sum(added):,} "
-            "invented "
-            f"ones. {suits} --no-add-rows to fill only its own rows, or --freq {step} to add them "
-            "all."
+            f"{said} A longer step suits it: --freq {coarser}. Or give --no-add-rows to fill only "
+            f"its own rows, or --freq {step} to add them all."
         )
+    if sum(added) > max(_MOST_ADDED, 100 * len(frame)):
+        warn(f"{said} So only its own rows are filled; --freq {step} adds them all.")
+        return False
+    warn(f"{said} They are added; --max-gap leaves long gaps open, and --no-add-rows adds no row.")
+    return True
