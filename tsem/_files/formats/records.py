@@ -14,13 +14,16 @@ from tsem._files.text.layout import Layout
 from tsem._files.text.lines import TEXT
 from tsem._files.text.tokens import is_stamp
 
+_ASIDES = re.compile(
+    rb"^(```|//).*", re.MULTILINE
+)  # fences and comments, which no JSON line starts with
 _PROBED = 20  # records
 
 Record = dict[str, str]
 
 
 def is_json(text: bytes) -> bool:
-    return re.match(rb'\s*(\{\s*"|\[\s*[\[{])', text[:1000]) is not None
+    return re.match(rb'\s*(\{\s*"|\[\s*[\[{])', _ASIDES.sub(b"", text[:4000])) is not None
 
 
 def _parsed(text: str) -> Any:
@@ -85,7 +88,7 @@ def _by_line(text: str, notes: list[str]) -> dict[int, Any]:
         try:
             records[number] = _parsed(line)
         except ValueError as error:
-            if number < last or not records:
+            if number < last or not records or line.rstrip().endswith(("}", "]")):
                 raise DataError(f"Line {number} is not valid JSON ({error}); mend it.") from None
             notes.append(f"The last line, {number}, is cut short, and is left out.")
     return records
@@ -113,6 +116,7 @@ def _longest(document: Any, notes: list[str]) -> tuple[str, dict[int, Any]]:
 
 def read_records(text: bytes, notes: list[str]) -> Layout:
     """Give the records as cells, numbered by their line or by their place in the list."""
+    text = _ASIDES.sub(b"", text)
     try:
         try:
             path, records = _longest(_parsed(text.decode()), notes)
