@@ -1,6 +1,7 @@
 """The estimator, and the one call."""
 
 from collections.abc import Callable
+from copy import copy
 from os import PathLike
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from tsem._base.convergence import warn_unconverged
 from tsem._base.errors import DataError, listed, warn
 from tsem._engines.choice import engine_for
 from tsem._engines.engine import Engine, Fitted, Order, choose_columns
+from tsem._preprocess.days_off import saved_form
 from tsem._result import Result
 from tsem._series.findings import rules_table
 from tsem._series.labels import kind_names, labelled_gaussian, scale_names
@@ -85,6 +87,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         change the results.
     progress : bool, default True
         Show a bar during long work in a terminal or notebook.
+    holidays : str or list of dates, optional
+        Days that behave like a Sunday: dates, or a country code such as ``"US"`` or ``"US-MN"``.
 
     Attributes
     ----------
@@ -155,6 +159,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         random_state: Any = None,
         n_jobs: int | None = None,
         progress: bool = True,
+        holidays: Any = None,
     ) -> None:
         self.model = model
         self.method = method
@@ -180,6 +185,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.holidays = holidays
 
     def _options(self) -> Options:
         return Options(**vars_of(self))
@@ -189,12 +195,14 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         engine = engine_for(data, options.groups, notes)
         schema = engine.schema
         options.check_names(schema.names, list(schema.dtypes))
-        models = engine.fit(options, seed, notes, will_fill)
+        models = engine.fit(
+            options.with_states(schema.switches, schema.names), seed, notes, will_fill
+        )
         if not any(models.values()):
             raise DataError(notes[-1])
         self._fitted = Fitted(
             tuple(schema.dtypes),
-            tuple(schema.names),
+            tuple(schema.modelled),
             tuple(schema.group_names),
             models,
             schema.identities,
@@ -205,13 +213,20 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             warn_unconverged(self.max_iter, where)
         return engine
 
-    def _fill(self, engine: Engine, notes: list[str]) -> Result:
+    def _fill(self, engine: Engine, notes: list[str], data: Any) -> Result:
         options, fitted = self._options(), self._fitted
         options.check_names(fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
                 f"The model was fitted with causal={not options.causal}; fit again to change that."
             )
+        if options.add_rows and any(model.closed is not None for model in self._models()):
+            notes.append(
+                "The model knows nothing of the hours that had no rows, so a new one was fitted to "
+                "this data to add them; fit with add_rows=True to keep one that does."
+            )
+            anew = copy(self)
+            return anew._fill(anew._fit(data, notes, will_fill=True), notes, data)
         chosen = choose_columns(engine.schema, fitted, options, notes)
         seed = seed_from(self.random_state)
         output = engine.fill(Order(fitted, chosen, options, seed, engine.schema.skips_hours), notes)
@@ -221,7 +236,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _fit_and_fill(self, data: Any) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
         notes: list[str] = []
-        return self._fill(self._fit(data, notes, will_fill=True), notes)
+        return self._fill(self._fit(data, notes, will_fill=True), notes, data)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model.
@@ -258,7 +273,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         notes: list[str] = []
-        return self._fill(engine_for(X, list(self._fitted.group_names), notes, self._fitted), notes)
+        engine = engine_for(X, list(self._fitted.group_names), notes, self._fitted)
+        return self._fill(engine, notes, X)
 
     def transform(self, X: Any) -> Any:
         """Fill gaps with the fitted model.
@@ -365,7 +381,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         seed = self.random_state if self.random_state is None else seed_from(self.random_state)
-        write_model(path, vars_of(self) | {"random_state": seed}, self._fitted)
+        days = saved_form(self.holidays)
+        write_model(path, vars_of(self) | {"random_state": seed, "holidays": days}, self._fitted)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")

@@ -42,7 +42,7 @@ def test_other_columns_pass_through():
     frame.loc[frame.index[3], ["note", "kind", "seen"]] = None
     filled = tsem.impute(frame)
     assert_frame_equal(filled[list(others)], frame[list(others)])
-    assert_allclose(filled[[*"abc"]], tsem.impute(gappy(100)))
+    assert_allclose(filled[[*"abc"]], tsem.impute(frame[[*"abc", "ok"]])[[*"abc"]])
 
 
 def test_a_word_among_numbers_is_pointed_out():

@@ -50,10 +50,9 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
     assert [path.name for path in tmp_path.iterdir()] == ["site.tsem"]
 
 
-@pytest.mark.parametrize("name", ["kinds", "rules"])
-@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
-def test_every_kind_and_rule_keeps_its_answers(version, name):
-    path = FIXTURES / f"v{version}_{name}.tsem"
+@pytest.mark.parametrize("name", ["v2_kinds", "v2_rules", "v3_kinds", "v3_rules", "v3_guided"])
+def test_every_kind_rule_and_guide_keeps_its_answers(name):
+    path = FIXTURES / f"{name}.tsem"
     expected = pd.read_csv(path.with_suffix(".csv"), index_col=0, parse_dates=True)
     assert_allclose(answers_by_kind(path), expected, rtol=1e-6, atol=1e-12)
 
@@ -81,7 +80,9 @@ def test_every_format_version_opens(version, model):
 def test_the_schema_covers_every_field_and_the_manual_every_key():
     manual = (FIXTURES.parent.parent / "docs/model-file.md").read_text("utf-8")
     for name, (maker, attributes) in RECORDS.items():
-        assert set(attributes.values()) == {field.name for field in dataclasses.fields(maker)}
+        assert set(attributes.values()) == {
+            each.name for each in dataclasses.fields(maker) if each.compare
+        }
         (row,) = (line for line in manual.splitlines() if line.startswith(f"| `{name}` |"))
         assert [key for key in attributes if f"`{key}`" not in row] == []
 

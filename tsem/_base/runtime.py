@@ -41,6 +41,18 @@ def one_blas_thread() -> Iterator[None]:
             _blas_limits.pop().restore_original_limits()
 
 
+def one_openmp_thread() -> Any:
+    """Small trees gain little from threads, and lose much where other processes use the cores."""
+    return _openmp_pools().limit(limits=1, user_api="openmp")
+
+
+@cache
+def _openmp_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()  # It must be made after scikit-learn's library is loaded.
+
+
 def step_done() -> None:
     """Move the progress bar, if one is showing."""
     if (on_step := _on_step.get()) is not None:

@@ -88,6 +88,9 @@ def model_flags(command: F) -> F:
         click.option(
             "--periods", metavar="PERIODS", help="auto, none, or a list such as 1D,12.42h."
         ),
+        click.option(
+            "--holidays", metavar="CODE|DATES", help="Such as US, US-MN or 2024-12-25,2025-01-01."
+        ),
         click.option("--model", type=click.Choice(["joint", "rowwise"]), help="Default: joint."),
         click.option(
             "--method",
@@ -209,6 +212,8 @@ def imputer_options(
             options[name] = by_column(f"--{name.replace('_', '-')}", value, readers[name], numeric)
         elif name in ("columns", "groups"):
             options[name] = names_in(value, columns)
+        elif name == "holidays" and not value[:1].isalpha():
+            options[name] = [text.strip() for text in value.split(",")]
         elif name in ("lags", "periods") and value != "auto":
             lengths = [length(text) for text in value.split(",") if text.strip()]
             options[name] = (

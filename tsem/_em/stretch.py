@@ -33,6 +33,7 @@ class Stretch:
     counted: Bools  # (n,): False for rows that only give context to their neighbours
     first: int = 0  # the first row's place in the whole series
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
+    clock: Floats | None = None  # (n, 4): the time of day, the weekday and the season, for trees
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def twin(self) -> "Stretch":

@@ -101,7 +101,7 @@ def choose_columns(
             f"The model was fitted on the columns {listed(fitted.names)}, and this data has "
             f"{listed(schema.names)}; rename them to match."
         )
-    if absent := [name for name in fitted.names if name not in shared]:
+    if absent := [name for name in fitted.names if name not in schema.modelled]:
         notes.append(
             f"This data has no numeric column {listed(absent)}; the others are filled without it."
         )

@@ -33,7 +33,7 @@ def begin_fill(
 ) -> None:
     """Put into ``begun`` some estimates, which need the Gaussian but not its corrections."""
     length, stretch = whole.grid.length, sample.stretches[0]
-    spans = cover(census.counts, length, model.reach)
+    spans = cover(census.counts, length, model.history)
     if len(spans) > 1:
         whole = model.screened(whole) if helper_count(n_jobs) else whole
         # The last ones, as tasks that are half done share out best at the end.

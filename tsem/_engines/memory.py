@@ -15,8 +15,9 @@ from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
 from tsem._engines.head_start import Estimates, begin_fill
 from tsem._filled.filled import Filled
+from tsem._frames.closing import find_closed
 from tsem._frames.grid import Grid
-from tsem._frames.placement import choose_grid, in_zone_of, place, place_on
+from tsem._frames.placement import choose_grid, in_zone_of, place_on
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table, long_format_notes
 from tsem._preprocess.windows import (
@@ -78,7 +79,9 @@ def _fit_one(
     notes: list[str] = []
     begun: Estimates = {}
     try:
-        grid, placed, _ = place(time, values, freq, notes, options.causal)
+        closing = find_closed if options.may_close else None
+        grid = choose_grid(time, values, freq)
+        grid, placed, _ = place_on(grid, time, values, notes, options.causal, closing)
         series = _SeriesInMemory(_whole(grid, placed), options.n_jobs)
         begin = partial(
             begin_fill, whole=series.whole, census=series.census, n_jobs=options.n_jobs, begun=begun
@@ -95,11 +98,10 @@ def fit_groups(
     table: Table, options: Options, seed: int, will_fill: bool = False
 ) -> tuple[Models, Notes, dict[Hashable, Estimates]]:
     """Fit a model to each series, and begin their fills if the table ``will_fill``."""
-    freq, tasks = options.freq or table.freq, [table.series(key) for key in table.groups]
+    names = table.schema.modelled
+    freq, tasks = options.freq or table.freq, [table.series(key, names) for key in table.groups]
     own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
-    work = partial(
-        _fit_one, names=table.names, freq=freq, options=own, seed=seed, will_fill=will_fill
-    )
+    work = partial(_fit_one, names=names, freq=freq, options=own, seed=seed, will_fill=will_fill)
     if len(tasks) == 1 and len(table.time) > window_rows(len(table.names)):
         start_helpers(options.n_jobs, fill_wanted.__module__)  # Its windows will be shared.
     results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
@@ -127,7 +129,9 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
             grid = model.grid
             if not is_fitted_data:
                 grid = choose_grid(time, values, options.freq or table.freq, grid, model.causal)
-            _, placed, slots = place_on(grid, time, values, notes[key], model.causal)
+            grid, placed, slots = place_on(
+                grid, time, values, notes[key], model.causal, model.closing
+            )
         except DataError as error:
             raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
         whole, nothing = model.screened(_whole(grid, placed)), no_readings(len(names), grid.length)
@@ -144,7 +148,7 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
             order.skips_hours,
         )
         plans[key] = whole, plan
-        notes[key] += fill_notes(plan.tally, names)
+        notes[key] += fill_notes(plan.tally, table.names)
     return plans, notes
 
 
@@ -159,7 +163,7 @@ def fill_groups(
     for key, (whole, plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
-        spans = cover(take_census(whole.values).counts, whole.grid.length, model.reach)
+        spans = cover(take_census(whole.values).counts, whole.grid.length, model.history)
         known = early.pop(key, {})
         models[key] = model
         tasks[key] = [

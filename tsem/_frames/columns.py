@@ -19,6 +19,8 @@ _QUALITY = re.compile(
     r"\b(qc|qa|qn|qf|flags?|quality|qual|qualifiers?|status|ssitc|diag)\b|品質|均質|現象なし|质控",
     re.IGNORECASE,
 )
+_TRUE = (True, "True", "true", "TRUE")
+_TRUTHS = (*_TRUE, False, "False", "false", "FALSE")
 _PROBED_CELLS = 200  # enough to tell text from numbers
 _LARGEST = 1e152  # Larger values overflow when squared.
 
@@ -33,6 +35,7 @@ class Contents(NamedTuple):
     infinite: int = 0
     huge: int = 0
     inexact: int = 0  # whole numbers that floats cannot hold
+    truths: int = 0  # cells that are true or false
     word: Any = None  # the first cell that is no number
 
 
@@ -58,6 +61,11 @@ def numbers_in(column: pd.Series) -> Floats:
     return values
 
 
+def truths_in(column: pd.Series) -> Floats:
+    """Give a column of true and false as 1 and 0, with NaN in the gaps."""
+    return np.where(column.isna(), np.nan, column.astype(object).isin(_TRUE))
+
+
 def _as_numbers(column: pd.Series, cells: int) -> Contents:
     sizes = np.abs(numbers_in(column))
     infinite = int(np.isinf(sizes).sum())
@@ -76,12 +84,16 @@ def contents_of(name: Hashable, column: pd.Series) -> Contents:
             f"Complex data not supported: split column {name!r} into its real and imaginary parts."
         )
     cells = len(column) - int(pd.isna(column.array).sum())
+    if types.is_bool_dtype(column.dtype):
+        return Contents(cells, truths=cells)
     if not _may_hold_numbers(column.dtype):
         return Contents(cells)
     if types.is_numeric_dtype(column.dtype):
         return _as_numbers(column, cells)
     present = column.dropna().astype(object)
     kind = types.infer_dtype(present)
+    if kind in ("boolean", "string") and present.iloc[0] in _TRUTHS and present.isin(_TRUTHS).all():
+        return Contents(cells, truths=cells)
     if kind in _NUMBERS:
         return _as_numbers(column, cells)
     if kind not in ("string", "mixed", "mixed-integer"):

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, tzinfo
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import require
 from tsem._base.errors import DataError
 
@@ -156,14 +156,33 @@ class Grid:
     length: int
     lean: float = 0.0  # how far, in steps, the stamps lie after their slots on average
     zone: tzinfo | None = None
+    # Once it is closed up: the closed parts of the week, and each slot's place in the open grid.
+    closed: Bools | None = field(default=None, compare=False)
+    kept: Ints | None = field(default=None, compare=False)
+
+    def opened(self) -> "Grid":
+        if self.kept is None:
+            return self
+        return replace(self, length=int(self.kept[-1]) + 1, closed=None, kept=None)
+
+    def places(self, slots: Ints) -> Ints:
+        """Give the slots' places in the open grid. They may lie one beyond either end."""
+        if self.kept is None:
+            return slots
+        return np.asarray(
+            self.kept[slots.clip(0, self.length - 1)] + slots - slots.clip(0, self.length - 1)
+        )
 
     def slots(self, index: pd.Index) -> Ints:
         """Map each stamp to its nearest slot."""
         steps = (ticks(index, self.step.clock) - self.origin) / self.step.size
-        return np.floor(steps - self.lean + 0.5).astype(np.int64)
+        places = np.floor(steps - self.lean + 0.5).astype(np.int64)
+        return places if self.kept is None else np.searchsorted(self.kept, places)
 
     def _ticks(self, slots: Ints) -> Ints:
-        return np.asarray(self.origin + np.rint(slots * self.step.size).astype(np.int64))
+        return np.asarray(
+            self.origin + np.rint(self.places(slots) * self.step.size).astype(np.int64)
+        )
 
     def stamps(self, slots: Ints) -> pd.Index:
         if self.step.clock == "row":

@@ -1,13 +1,15 @@
 """Put one series' rows on a grid."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.errors import DataError
 from tsem._base.memory import require_memory
+from tsem._frames.closing import closed_up
 from tsem._frames.grid import DAY, Grid, Step, ticks
 from tsem._frames.step import (
     ROWS,
@@ -136,17 +138,23 @@ def misfit_notes(parts: list[Misfits]) -> list[str]:
     return []
 
 
-def place(
-    time: pd.Index, values: Floats, freq: Any, notes: list[str], causal: bool = False
-) -> Placed:
+def place(time: pd.Index, values: Floats, freq: Any, notes: list[str]) -> Placed:
     """Choose a grid and put the rows on it."""
-    return place_on(choose_grid(time, values, freq), time, values, notes, causal)
+    return place_on(choose_grid(time, values, freq), time, values, notes)
 
 
 def place_on(
-    grid: Grid, time: pd.Index, values: Floats, notes: list[str], causal: bool = False
+    grid: Grid,
+    time: pd.Index,
+    values: Floats,
+    notes: list[str],
+    causal: bool = False,
+    closing: Callable[[Grid, Ints], Bools | None] | None = None,
 ) -> Placed:
-    """Put the rows on a grid that spans them, unless that would be huge."""
+    """Put the rows on a grid that spans them, unless that would be huge.
+
+    ``closing`` may name parts of the week, whose slots without a row are then left out.
+    """
     slots = grid.slots(time)
     if grid.length > len(slots):
         taken = np.unique(slots)
@@ -157,5 +165,8 @@ def place_on(
             "Give a longer freq, or fill the data in parts.",
         )
     notes += misfit_notes([find_misfits(time, slots, grid)])
+    if closing is not None and (closed := closing(grid, slots)) is not None:
+        grid = closed_up(grid, slots, closed)
+        slots = grid.slots(time)
     times = ticks(time, grid.step.clock) if causal else None
     return Placed(grid, on_grid(slots, values, grid.length, times), slots)

@@ -50,6 +50,7 @@ class Schema:
 
     dtypes: dict[Hashable, Any]  # of all columns, in their order
     names: list[Hashable]  # of the numeric columns
+    switches: list[Hashable]  # the columns of true and false, which inform fills and get none
     inexact: list[Hashable]  # those with whole numbers that floats cannot hold
     constants: list[Hashable]  # the other columns with one value in all rows
     time_level: int | None  # where the time stands in the index
@@ -59,6 +60,10 @@ class Schema:
     by_position: bool  # whether the time is an index of floats
     skips_hours: bool  # False for a clock that is known to have no summer time
     identities: dict[Hashable, Hashable]  # which station each column is, if the data says
+
+    @property
+    def modelled(self) -> list[Hashable]:
+        return self.names + self.switches
 
     def refuse_rounding(self, changed: Iterable[Hashable]) -> None:
         """Refuse to turn into floats whole numbers that floats cannot hold."""
@@ -165,6 +170,7 @@ def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None)
     return Schema(
         dtypes=dtypes,
         names=names,
+        switches=[name for name, own in contents.items() if 0 < own.truths == own.cells],
         inexact=[name for name in names if contents[name].inexact and dtypes[name].kind != "f"],
         constants=[
             name

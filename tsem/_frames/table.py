@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._frames.columns import numbers_in
+from tsem._frames.columns import numbers_in, truths_in
 from tsem._frames.form import Form
 from tsem._frames.forms import as_frame
 from tsem._frames.groups import Grouping, group_rows, suggest_groups
@@ -37,6 +37,11 @@ class Table:
         for j, name in enumerate(self.names):
             values[:, j] = self.column(name)
         return values
+
+    @cached_property
+    def _with_switches(self) -> Floats:
+        truths = (truths_in(self._columns[name]) for name in self.schema.switches)
+        return np.column_stack([self.values, *truths])
 
     @cached_property
     def _columns(self) -> dict[Hashable, pd.Series]:
@@ -73,14 +78,16 @@ class Table:
         self, key: Hashable, names: Sequence[Hashable] | None = None
     ) -> tuple[pd.Index, Floats]:
         """One series' time and values. A name that the table lacks gives an empty column."""
-        time, values = self.time, self.values
+        time, values, own = self.time, self.values, self.names
+        if names is not None and self.schema.switches:
+            values, own = self._with_switches, self.schema.modelled
         if self.schema.group_names:
             rows = self.groups[key]
             time = pd.RangeIndex(len(rows)) if self.schema.time_level is None else time[rows]
             values = values[rows]
-        if names is None or list(names) == self.names:
+        if names is None or list(names) == own:
             return time, values
-        places = [self.names.index(name) if name in self.names else -1 for name in names]
+        places = [own.index(name) if name in own else -1 for name in names]
         return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
 
     def forgotten_groups(self) -> Grouping:

@@ -15,6 +15,7 @@ from tsem._base.errors import DataError
 from tsem._em.stretch import phase_bins
 from tsem._kinds.kind import Channel, Column, Gaps, Kind, linear_channel
 from tsem._postprocess.marginal import Marginal
+from tsem._preprocess.scale import Scale
 
 _NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros
@@ -104,6 +105,12 @@ class Amount(Kind):
         scores = ndtri(self.dry + (1 - self.dry) * place / len(self.wet))
         below = -np.exp(-(ndtri(self.dry) ** 2) / 2) / np.sqrt(2 * np.pi) / self.dry
         return np.asarray(np.select([values > 0, values <= 0], [scores, below], np.nan)[:, None])
+
+    def knots(self, scale: Scale) -> Floats:
+        """Give points (2, count) of the curve from the channel to the amount, over its sd."""
+        amounts = np.unique(np.append(0, self.wet))
+        size = np.sqrt((1 - self.dry) * (self.wet**2).mean())
+        return np.array([scale.forward(self.encode(amounts)[:, 0]), amounts / size])
 
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         return [replace(linear_channel(encoded), floor=float(self.encode(np.zeros(1))[0, 0]))]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints, interpolate, nearest_readings
+from tsem._base.arrays import Floats, Ints
 from tsem._em.stretch import Estimate
 
 # A cell lies in a short gap, in a long one beside working sensors, in a long one with most sensors
@@ -16,7 +16,7 @@ LEANS_ON = {LONG_OUTAGE: OUTAGE, LONG_BLACKOUT: BLACKOUT}
 _LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128  # steps
 _BLACKOUT_SHARE = 0.75  # of the channels that are missing
 _NEAR_FLOOR = 0.25  # sds
-_LINE_MEMORY = 100  # steps; a straight line says nothing deep in a very long gap
+_FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
 _DEEPEST = 50  # steps into a gap, beyond which errors are taken to grow as the model's sd does
 
 
@@ -28,40 +28,41 @@ class Cells(NamedTuple):
     gap: Floats  # the gap's length in steps
     mean: Floats
     sd: Floats
-    others: Floats  # (cells, 2): how far the plain model and a straight line lie from the mean
-    second: Floats  # and how far the second opinion does
+    departures: Floats  # (cells, candidates): how far each one's guess lies from the mean
     features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
 
     def take(self, cells: Ints) -> "Cells":
         return Cells._make(each[cells] for each in self)
 
 
-_NONE = np.zeros(0)
-NO_CELLS = Cells(
-    _NONE.astype(int),
-    _NONE.astype(int),
-    _NONE,
-    _NONE,
-    _NONE,
-    np.zeros((0, 2)),
-    _NONE,
-    np.zeros((0, 5)),
-)
+def no_cells(candidates: int) -> Cells:
+    none = np.zeros(0)
+    whole = none.astype(np.int64)
+    return Cells(whole, whole, none, none, none, np.zeros((0, candidates)), np.zeros((0, 5)))
+
+
+def evidence(gaps: Floats) -> float:
+    """Count the gaps that cells lie in, as the cells of one err alike. An outage counts double."""
+    return float((np.minimum(gaps, _FULL_GAP) ** _GAP_WORTH / gaps).sum())
+
+
+def channel_means(channel: Ints, values: Floats, p: int) -> Floats:
+    return np.asarray(
+        np.bincount(channel, values, p) / np.maximum(np.bincount(channel, minlength=p), 1)
+    )
 
 
 def describe(
-    x: Floats,
     estimate: Estimate,
-    second: Floats,
-    rows: Ints,
-    channels: Ints,
+    neighbours: tuple[Ints, Ints],
+    cells: tuple[Ints, Ints],
+    departures: Floats,
     floors: Floats,
     causal: bool,
 ) -> Cells:
-    """Describe cells of the stretch ``x``."""
-    missing, cells = np.isnan(x), (rows, channels)
-    before, after = (nearest[cells] for nearest in nearest_readings(~missing))
-    anchored = (before >= 0) & (causal | (after < len(x)))
+    """Describe cells of a stretch. ``neighbours`` has the rows of all nearest readings."""
+    (rows, channels), missing = cells, neighbours[0] != neighbours[1]
+    before, after = (nearest[cells] for nearest in neighbours)
     gap = np.maximum(rows - before if causal else after - before - 1, 1)
     depth = gap if causal else np.maximum(np.minimum(rows - before, after - rows), 1)
     absent = missing.mean(axis=1)[rows]
@@ -74,8 +75,6 @@ def describe(
         [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],
         BLACKOUT,
     )
-    line = np.where(anchored, interpolate(x, hold=causal)[cells] - mean, 0.0)
-    others = [estimate.plain_mean[cells] - mean, line * np.exp(-depth / _LINE_MEMORY)]
     features = [
         np.ones(len(rows)),
         estimate.unrest[cells],
@@ -89,7 +88,6 @@ def describe(
         gap.astype(float),
         mean,
         sd,
-        np.column_stack(others),
-        second[cells],
+        departures,
         np.column_stack(features),
     )

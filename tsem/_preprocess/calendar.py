@@ -10,6 +10,7 @@ from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
 from tsem._frames.grid import MONTHLY, YEAR_DAYS, Step, Times
 from tsem._preprocess.cycles import harmonics
+from tsem._preprocess.days_off import DaysOff, is_day_off
 
 _WEEKEND_TERMS, _SEASONAL_TERMS = 12, 6  # daily terms that change on weekends, and with the season
 
@@ -24,6 +25,22 @@ class Calendar:
     annual: int = 0
     cycles: tuple[tuple[float, int], ...] = ()  # other periods in steps, with their harmonics
     trend: tuple[float, float] | None = None  # the fitted span's middle and length, in steps
+    days_off: DaysOff = ()
+
+    def _weekdays(self, times: Times) -> tuple[Floats, list[Floats]]:
+        """Count days from a Monday, with a holiday as a Sunday. Also give its own term, if any."""
+        if not self.days_off:
+            return times.days, []
+        is_off = is_day_off(self.days_off, times.days)
+        return np.where(is_off, 6 + times.days % 1, times.days), [is_off[:, None].astype(float)]
+
+    def clock(self, times: Times) -> Floats:
+        """Give the time of day, the weekday, and the season's cosine and sine; 0 where unknown."""
+        if self.step.clock == "row":
+            return np.zeros((len(times.days), 4))
+        days, span = self._weekdays(times)[0], self.step.days
+        year = harmonics(times.days / YEAR_DAYS, 1) * bool(self.annual)
+        return np.column_stack([days % 1, np.floor(days % 7) * (span < 7), year])
 
     def terms(self, times: Times) -> Floats:
         """Build the terms, the constant first."""
@@ -34,26 +51,18 @@ class Calendar:
             else times.days / YEAR_DAYS,
             self.annual,
         )
-        parts = [np.ones((len(day), 1)), day, harmonics(times.days / 7, self.weekly), year]
+        days, off = self._weekdays(times)
+        parts = [np.ones((len(day), 1)), day, harmonics(days / 7, self.weekly), year]
         if self.daily and self.weekly:
-            weekend = (times.days % 7 >= 5).astype(float)[:, None]
+            weekend = (days % 7 >= 5).astype(float)[:, None]
             parts += [weekend, weekend * day[:, :_WEEKEND_TERMS]]
+        parts += off + [each * day[:, :_SEASONAL_TERMS] for each in off]
         parts += [season[:, None] * day[:, :_SEASONAL_TERMS] for season in year.T[:2]]
         parts += [harmonics(times.steps / period, count) for period, count in self.cycles]
         if self.trend is not None:
             # The trend levels off one span beyond the fitted data.
             parts.append(np.clip(2 * (times.steps - self.trend[0]) / self.trend[1], -3, 3)[:, None])
         return np.hstack(parts)
-
-    def chief_terms(self) -> list[int]:
-        """Number the terms that say the most: the first daily and annual waves, and the weekend."""
-        year = 1 + 2 * (self.daily + self.weekly)
-        chief = [1, 2] if self.daily else []
-        if self.annual:
-            chief += [year, year + 1]
-        if self.daily and self.weekly:
-            chief.append(year + 2 * self.annual)
-        return chief
 
     def phase(self, times: Times) -> Floats:
         """How far through its day each slot is, or through the first other cycle."""

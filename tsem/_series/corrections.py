@@ -1,17 +1,21 @@
-"""Learn step three: what corrects the Gaussian's answer before it is folded back."""
+"""Learn step three: the candidates beside the Gaussian's answer, their weights, and the widths."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from tsem._base import masks
-from tsem._base.arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._candidates.bridge import Bridge, fit_bridge
+from tsem._candidates.candidate import View
+from tsem._candidates.guide import Guides
+from tsem._candidates.guide_fit import fit_guides, outages_to_guide
 from tsem._em.joint import JointModel
 from tsem._em.loop import Stopping
-from tsem._postprocess.bridge import Bridge, fit_bridge
+from tsem._kinds.amount import Amount
 from tsem._postprocess.calibration import Calibration, calibrate
-from tsem._postprocess.cells import NO_CELLS, Cells, describe
-from tsem._postprocess.opinion import Opinion, fit_opinions, plan_opinions, second_opinion
+from tsem._postprocess.cells import Cells, no_cells
+from tsem._postprocess.weights import Entry
 from tsem._preprocess.coverage import find_coverage
 from tsem._rules.rule import Readings
 from tsem._series.fit import Sample
@@ -22,7 +26,8 @@ _HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one th
 _MOST_HIDDEN_SHARE = 0.4  # of any one channel
 _CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
 _ROWS_PER_ROUND = 500
-_MOSTLY_LONG = 0.4  # the share of the missing cells from which long gaps earn a second round
+_FEWEST_GUIDED, _MOST_GUIDED = 2, 3  # rounds. A guide does without the readings that they hide.
+_MOSTLY_GUIDED = 0.4  # of the missing cells
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
@@ -38,45 +43,52 @@ def _rounds(rows: int, channels: int) -> int:
 
 
 def _calibration(
-    truth: Floats, sample: Sample, model: SeriesModel, options: Options
+    truth: Floats, sample: Sample, model: SeriesModel, rounds: list[Bools], options: Options
 ) -> Calibration:
-    """Hide readings, refit without them, and learn from the errors."""
+    """Refit without the readings that each round hides, and learn from the errors."""
     assert model.gaussian is not None
-    encoding, floors = model.encoding, model.encoding.floors
-    rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
-    rounds = _rounds(*truth.shape)
     # Small data needs a second iteration to forget the hidden readings.
-    stopping = Stopping(min(rounds, 2), 0.0)
-    gaps = np.isnan(truth).sum(axis=0)
-    if gaps[list(model.opinions)].sum() > _MOSTLY_LONG * gaps.sum():
-        rounds = max(rounds, 2)  # One holds too few long gaps to judge them by.
-    found, truths = [NO_CELLS], [np.zeros(0)]
-    for _ in range(rounds if options.calibrate else 0):
-        hidden = to_hide(np.isnan(truth), rng)
+    stopping = Stopping(min(_rounds(*truth.shape), 2), 0.0)
+    found, truths = [no_cells(len(model.candidates))], [np.zeros(0)]
+    for hidden in rounds:
         rest = sample.without(hidden)
         gaussian = model.gaussian.refit(rest, stopping)[0]
         estimates = list(rest(gaussian.estimate))
-        opinions = fit_opinions(model.opinions, rest.stretches[0], estimates[0].mean)
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
-            second = second_opinion(opinions, stretch, estimate.mean)
             rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
-            found.append(
-                describe(stretch.x, estimate, second, rows, channels, floors, model.causal)
-            )
+            found.append(model.describe(View(stretch, estimate, model.causal), rows, channels))
             truths.append(truth[place][rows, channels])
-    cells = Cells(*map(np.concatenate, zip(*found, strict=True)))
+    cells, encoding = Cells(*map(np.concatenate, zip(*found, strict=True))), model.encoding
     blended = options.robust and options.model == "joint"
-    return calibrate(cells, np.concatenate(truths), truth, floors, encoding.calibrated, blended)
+    entries = [Entry(each.usual, each.channels) for each in model.candidates] if blended else []
+    return calibrate(
+        cells, np.concatenate(truths), truth, encoding.floors, encoding.calibrated, entries
+    )
 
 
-def _second_opinions(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Opinion]:
-    gaussian, stretch = model.gaussian, sample.stretches[0]
-    if not (isinstance(gaussian, JointModel) and options.robust) or model.causal:
+def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Ints]:
+    """A guide looks ahead, and is weighed on hidden readings, so it needs both."""
+    is_wanted = options.robust and options.calibrate and not model.causal
+    if not (is_wanted and isinstance(model.gaussian, JointModel)):
         return {}
+    found = outages_to_guide(sample.stretches[0].x[sample.stretches[0].counted])
+    counted = np.flatnonzero(sample.stretches[0].counted)
+    return {k: counted[rows] for k, rows in found.items() if model.encoding.calibrated[k]}
+
+
+def _guides(
+    sample: Sample, model: SeriesModel, outages: dict[int, Ints], rounds: list[Bools]
+) -> Guides:
+    gaussian, stretch, bends = model.gaussian, sample.stretches[0], {}
+    assert isinstance(gaussian, JointModel)
     assert gaussian.plain.barred is not None
-    if not (plans := plan_opinions(stretch, gaussian.plain.barred, model.calendar.chief_terms())):
-        return {}
-    return fit_opinions(plans, stretch, gaussian.plain_mean(stretch))
+    for kind in model.encoding.kinds:
+        if isinstance(kind, Amount):
+            bends[kind.channels[0]] = kind.knots(model.encoding.scales[kind.channels[0]])
+    hidden = np.any(rounds, axis=0)[sample.places[0]]
+    day = model.slots_a_day if model.calendar.daily else 0.0
+    completed = gaussian.plain_mean(stretch)
+    return fit_guides(stretch, completed, outages, hidden, gaussian.plain.barred, bends, day)
 
 
 def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
@@ -94,5 +106,17 @@ def with_corrections(
 ) -> SeriesModel:
     x, counted = model.encoding.encode(readings.values), readings.window.counted
     bridges = _bridges(x[counted], readings.times.days[counted], model)
-    model = replace(model, opinions=_second_opinions(sample, model, options), bridges=bridges)
-    return replace(model, calibration=_calibration(x, sample, model, options))
+    outages = {k: own for k, own in _outages(sample, model, options).items() if k not in bridges}
+    count = _rounds(*x.shape) if options.calibrate else 0
+    if sum(map(len, outages.values())) > _MOSTLY_GUIDED * np.isnan(x).sum():
+        count = max(count, _FEWEST_GUIDED)  # One round holds too few outages to judge a guide by.
+    rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
+    rounds = [to_hide(np.isnan(x), rng) for _ in range(count)]
+    for hidden in rounds[_MOST_GUIDED:]:
+        hidden[:, list(outages)] = False
+    model = replace(model, bridges=bridges)
+    guides = [_guides(sample, model, outages, rounds)] if outages else []
+    guides = [each for each in guides if each.by_channel]
+    blind = replace(model, fitted_candidates=tuple(each.blind() for each in guides))
+    calibration = _calibration(x, sample, blind, rounds, options)
+    return replace(model, fitted_candidates=tuple(guides), calibration=calibration)

@@ -1,12 +1,17 @@
 """Step one: choose the channels, the rules, the calendar terms and the lags."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tsem._base.checks import as_list, is_auto
 from tsem._base.errors import DataError
+from tsem._frames.closing import open_slots
+from tsem._frames.grid import Step
 from tsem._kinds.encoding import Encoding, fit_encoding, fit_kinds
 from tsem._preprocess.calendar import Calendar, given_calendar
 from tsem._preprocess.cost import check_memory
+from tsem._preprocess.days_off import DaysOff, read_days_off
 from tsem._preprocess.lags import choose_lags, given_lags
 from tsem._preprocess.seasons import choose_calendar
 from tsem._preprocess.windows import Window
@@ -23,8 +28,15 @@ def _calendar(
     grid = readings.window.grid
     if is_auto(options.periods):
         return choose_calendar(encoding.encode(readings.values), readings.times, grid.step)
-    calendar = given_calendar(as_list(options.periods), grid.step, grid.length)
+    calendar = given_calendar(as_list(options.periods), grid.step, grid.opened().length)
     return calendar, calendar.periods_in_steps()
+
+
+def _days_off(options: Options, step: Step) -> DaysOff:
+    days_off = read_days_off(options.holidays)
+    if days_off and not step.days < 2:
+        raise DataError("holidays needs a time index with a step of a day or less; leave it out.")
+    return days_off
 
 
 def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
@@ -54,10 +66,14 @@ def choose_extension(guesses: Guesses, options: Options) -> tuple[SeriesModel, t
     encoding = fit_encoding(columns, kinds, sources, own)
     if encoding.channels:
         calendar, periods = _calendar(encoding, readings, options)
+        calendar = replace(calendar, days_off=_days_off(options, grid.step))
+        periods = [open_slots(grid.closed, each, grid.step) for each in periods]
     readings.phase = calendar.phase(readings.times)
     facts = Facts(columns, kinds, sources, readings, encoding.channels, calendar.main_period)
     rules += propose(LATER_RULES, facts)
-    model = SeriesModel(grid, guesses.judge, rules, encoding, calendar, options.causal)
+    model = SeriesModel(
+        grid.opened(), guesses.judge, rules, encoding, calendar, options.causal, closed=grid.closed
+    )
     if not encoding.channels:
         return model, ()
     lags = _lags(window, len(encoding.channels), periods, options)

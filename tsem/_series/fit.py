@@ -52,7 +52,7 @@ class Sample:
 
     @classmethod
     def of(cls, readings: Readings, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
-        values, whole = readings.window.values, model.extend(readings)
+        values, whole = readings.window.values, model.extend(readings, with_clock=True)
         stretches, places = [], []
         reach = max(lags, default=0)
         kept, counted = _outside_blackouts(values, whole.counted, reach)
@@ -60,11 +60,9 @@ class Sample:
             rows, own = kept[span.low : span.high], np.zeros_like(counted)
             own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
             x, terms, phase = whole.x[rows], whole.terms[rows], whole.phase[rows]
-            first, age = (
-                readings.window.slots[rows[0]],
-                None if whole.age is None else whole.age[rows],
-            )
-            stretches.append(Stretch(x, terms, phase, own[rows], int(first), age))
+            age, clock = (None if each is None else each[rows] for each in (whole.age, whole.clock))
+            first = int(readings.window.slots[rows[0]])
+            stretches.append(Stretch(x, terms, phase, own[rows], first, age, clock))
             places.append(rows)
         return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()))
 
@@ -80,9 +78,12 @@ class Sample:
         return (work(each if alone else replace(each)) for each in self.stretches)
 
 
-def _cycle_parts(calendar: Calendar, rows: int, channels: int) -> tuple[int, int]:
+def _cycle_parts(
+    calendar: Calendar, rows: int, channels: int, open_share: float
+) -> tuple[int, int]:
     """Cut the main cycle into parts with their own parameters, and finer ones for roughness."""
     period = round(calendar.main_period)
+    rows = round(rows / open_share)  # Closed hours need no rows of their own.
     phases = min(period, _MOST_PHASES, rows // (_ROWS_PER_CHANNEL * channels))
     if not calendar.daily or rows < _FEWEST_DAYS * period or phases <= 2:
         phases = 1
@@ -106,7 +107,9 @@ def fit_gaussian(
         return fit_rowwise(rowwise, sample, p * len(both_ways(lags)), stopping)
     affordable = p <= _WIDEST_REFINED and rows >= _FEWEST_REFINED_ROWS
     refine = options.robust and options.rank is None and affordable
-    phases, bins = _cycle_parts(model.calendar, rows, p)
+    phases, bins = _cycle_parts(
+        model.calendar, rows, p, 1.0 if model.closed is None else (~model.closed).mean()
+    )
     eras = _ERAS if refine and rows >= _FEWEST_DRIFTING_ROWS and model.grid.step != ROWS else 0
     plan = JointPlan(
         lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras

@@ -3,12 +3,11 @@
 import numpy as np
 
 from tsem._base.arrays import Bools
+from tsem._candidates.bridge import apply_bridges
+from tsem._candidates.candidate import View
 from tsem._em.stretch import Estimate, Stretch
 from tsem._kinds.kind import Gaps
-from tsem._postprocess.bridge import apply_bridges
-from tsem._postprocess.cells import describe
 from tsem._postprocess.marginal import Marginal, Moved
-from tsem._postprocess.opinion import second_opinion
 from tsem._postprocess.spread import Spread
 from tsem._postprocess.texture import own_shares
 from tsem._rules.rule import Cells, Draft, Readings
@@ -23,10 +22,7 @@ def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked:
     if model.calibration is None:  # No column varies, so there is no cell.
         return Spread(stretch.x, stretch.x, stretch.x, stretch.x, missing)
     rows, channels = np.nonzero(asked | missing)
-    second = second_opinion(model.opinions, stretch, estimate.mean)
-    cells = describe(
-        stretch.x, estimate, second, rows, channels, model.encoding.floors, model.causal
-    )
+    cells = model.describe(View(stretch, estimate, model.causal), rows, channels)
     found = model.calibration.apply(cells)
     spread = Spread._make(np.zeros(missing.shape, each.dtype) for each in found)
     for whole, values in zip(spread, found, strict=True):

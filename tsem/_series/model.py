@@ -4,15 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tsem._base.arrays import Bools, Ints
+from tsem._candidates.bridge import Bridge
+from tsem._candidates.candidate import ALWAYS, Candidate, View
+from tsem._candidates.drivers import MEMORIES
 from tsem._em.joint import JointModel
 from tsem._em.loop import Trace
 from tsem._em.rowwise import RowwiseModel
 from tsem._em.stretch import Estimate, Stretch
+from tsem._frames.closing import open_slots
 from tsem._frames.grid import Grid
 from tsem._kinds.encoding import Encoding
-from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
-from tsem._postprocess.opinion import Opinion
+from tsem._postprocess.cells import Cells, describe
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.screen import Screen
 from tsem._preprocess.windows import Window
@@ -35,9 +39,23 @@ class SeriesModel:
     gaussian: JointModel | RowwiseModel | None = None
     calibration: Calibration | None = None
     bridges: dict[int, Bridge] = field(default_factory=dict)  # by channel
-    opinions: dict[int, Opinion] = field(default_factory=dict)
+    fitted_candidates: tuple[Candidate, ...] = ()
     trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
     findings: tuple[Finding, ...] = ()
+    closed: Bools | None = None  # the parts of the week that are closed up, if the series is
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return ALWAYS + self.fitted_candidates
+
+    @property
+    def slots_a_day(self) -> float:
+        return open_slots(self.closed, 1 / self.grid.step.days, self.grid.step)
+
+    @property
+    def history(self) -> int:
+        """The lag that a window's margins must allow for."""
+        return max(self.reach, MEMORIES[-1] if self.fitted_candidates else 0)
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -46,6 +64,10 @@ class SeriesModel:
     @property
     def reach(self) -> int:
         return max(self.lags, default=0)
+
+    def closing(self, *_: object) -> Bools | None:
+        """New data is closed up as the fitted data was."""
+        return self.closed
 
     def screened(self, window: Window) -> Window:
         """Set the faulty readings aside, unless that has been done."""
@@ -57,7 +79,7 @@ class SeriesModel:
         """Screen a window, and check the rules against its sound readings."""
         return checked(self.rules, self.screened(window), self.calendar, self.causal)
 
-    def extend(self, readings: Readings) -> Stretch:
+    def extend(self, readings: Readings, *, with_clock: bool = False) -> Stretch:
         """Standardise the columns and add the calendar terms. The lags are taken as needed."""
         return Stretch(
             self.encoding.encode(readings.values),
@@ -66,6 +88,7 @@ class SeriesModel:
             readings.window.counted,
             int(readings.window.slots[0]),
             self.grid.age(readings.times),
+            self.calendar.clock(readings.times) if with_clock or self.fitted_candidates else None,
         )
 
     def estimate(self, stretch: Stretch) -> Estimate:
@@ -73,3 +96,9 @@ class SeriesModel:
         if self.gaussian is None:
             return Estimate(stretch.x, stretch.x, stretch.x, stretch.x)
         return self.gaussian.estimate(stretch)
+
+    def describe(self, view: View, rows: Ints, channels: Ints) -> Cells:
+        """Ask each candidate about some cells, and say what else is known of them."""
+        found = np.column_stack([each.departures(view, rows, channels) for each in self.candidates])
+        cells, floors = (rows, channels), self.encoding.floors
+        return describe(view.estimate, view.neighbours, cells, found, floors, self.causal)

@@ -1,7 +1,7 @@
 """The imputer's options, checked once."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +11,7 @@ from tsem._base.checks import as_labels, as_list, check_stopping, is_auto, is_co
 from tsem._base.errors import DataError, listed
 from tsem._frames.grid import Step, check_length
 from tsem._kinds.encoding import KINDS
+from tsem._preprocess.days_off import read_days_off
 from tsem._preprocess.lags import check_lags
 from tsem._preprocess.scale import POWERS
 
@@ -63,6 +64,7 @@ class Options:
     random_state: Any
     n_jobs: int | None
     progress: Any
+    holidays: Any
 
     def __post_init__(self) -> None:
         require(self.model in ("joint", "rowwise"), "model", self.model, "'joint' or 'rowwise'")
@@ -130,6 +132,7 @@ class Options:
             self.n_components,
             "model='rowwise' with it, since the joint model has no mixture",
         )
+        read_days_off(self.holidays)
         check_stopping(self.max_iter, self.tol, self.rank)
         require(
             self.n_jobs is None or (isinstance(self.n_jobs, Integral) and self.n_jobs != 0),
@@ -157,6 +160,15 @@ class Options:
                         f"{option} names {name!r}, which {cause}. The numeric columns are "
                         f"{listed(numeric)}."
                     )
+
+    @property
+    def may_close(self) -> bool:
+        """Hours without rows can be closed up, unless they are asked for or lags are listed."""
+        return not self.add_rows and isinstance(self.lags, str | Integral)
+
+    def with_states(self, states: Sequence[Hashable], others: Sequence[Hashable]) -> "Options":
+        kinds = {name: self.kind_of(name) for name in others} | dict.fromkeys(states, "state")
+        return replace(self, kinds=kinds) if states else self
 
     def _for_column(self, option: Any, name: Hashable, default: Any) -> Any:
         return option.get(name, default) if isinstance(option, Mapping) else option

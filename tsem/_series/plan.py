@@ -44,15 +44,19 @@ class Plan(NamedTuple):
     tally: Tally
 
 
+def _gap_lengths(around: Surroundings, grid: Grid) -> Ints:
+    return grid.places(around.after) - grid.places(around.before) - 1
+
+
 def _allowed(
     slots: Ints, around: Surroundings, grid: Grid, name: Hashable, options: Options
 ) -> Bools:
     """Mark the slots that may be filled. A causal fill knows only how long its gap is so far."""
     longest = options.longest_gap_of(name, grid.step)
-    length, is_inside = slots - around.before, around.before >= 0
+    length, is_inside = grid.places(slots) - grid.places(around.before), around.before >= 0
     if not options.causal:
         length, is_inside = (
-            around.after - around.before - 1,
+            _gap_lengths(around, grid),
             is_inside & (around.after < grid.length),
         )
     return np.asarray((length <= longest) & (options.extrapolate | is_inside))
@@ -100,6 +104,7 @@ def plan_fill(
     in_time = np.argsort(every_slot, kind="stable")
     missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
+    tally["absent", None] += window.grid.opened().length - window.grid.length
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
     readings = model.read(window)
@@ -116,7 +121,7 @@ def plan_fill(
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
         empty = in_time[missing[in_time, j]]
         around = surroundings_of(window, j, every_slot[empty], outside.given, model.causal)
-        longest.append(int((around.after - around.before - 1).max(initial=0)))
+        longest.append(int(_gap_lengths(around, window.grid).max(initial=0)))
         fillable = _allowed(every_slot[empty], around, window.grid, name, options)
         # A reading that was set aside ends a gap, but says nothing of its values.
         if outside.sound is not outside.given or window.faults[:, j].any():

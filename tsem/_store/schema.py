@@ -7,6 +7,11 @@ their meaning takes a new version, a step in ``migrations``, and files in tests/
 
 from typing import NamedTuple
 
+from tsem._candidates.bridge import Bridge
+from tsem._candidates.drivers import Drivers
+from tsem._candidates.guide import Fold, Guide, Guides
+from tsem._candidates.kriging import Memory
+from tsem._candidates.trees import Trees
 from tsem._em.dynamics import Dynamics
 from tsem._em.joint import JointModel, JointPlan
 from tsem._em.layers import Drift
@@ -25,9 +30,7 @@ from tsem._kinds.held import Held
 from tsem._kinds.kind import Channel
 from tsem._kinds.level import Level
 from tsem._kinds.state import State
-from tsem._postprocess.bridge import Bridge
 from tsem._postprocess.calibration import Calibration
-from tsem._postprocess.opinion import Opinion
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import Coverage
 from tsem._preprocess.faults import Habits
@@ -42,6 +45,7 @@ from tsem._rules.step import Steps
 from tsem._rules.sums import Sum
 from tsem._series.model import SeriesModel
 from tsem._store.old_faults import OldScreen, Thresholds
+from tsem._store.old_opinion import Opinion, Opinions
 
 FORMAT_VERSION = 3
 
@@ -64,8 +68,8 @@ RECORDS = {
     ),
     "series": _record(
         SeriesModel,
-        "grid screen rules encoding calendar causal gaussian calibration bridges opinions trace "
-        "findings",
+        "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
+        "candidates=fitted_candidates closed",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
@@ -97,7 +101,7 @@ RECORDS = {
     "ceiling": _record(Ceiling, "columns evidence level"),
     "flat": _record(Flat, "columns evidence"),
     "rest": _record(Rest, "columns evidence parts level"),
-    "calendar": _record(Calendar, "step daily weekly annual cycles trend"),
+    "calendar": _record(Calendar, "step daily weekly annual cycles trend days_off"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
     "dynamics": _record(Dynamics, "lags coefficients innovations persistence barred eras"),
@@ -105,10 +109,17 @@ RECORDS = {
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
-    "calibration": _record(Calibration, "trust blend slopes width tail skew gain span step_width"),
+    "calibration": _record(Calibration, "blend slopes width tail skew gain span step_width"),
     "drift": _record(Drift, "shifts mixers"),
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
+    "guides": _record(Guides, "by_channel bends"),
+    "guide": _record(Guide, "drivers folds whole edges owners bend memory"),
+    "drivers": _record(Drivers, "channels terms hinges"),
+    "fold": _record(Fold, "weights supple low high week trees"),
+    "trees": _record(Trees, "base roots features thresholds children values"),
+    "memory": _record(Memory, "shares day limit"),
+    "opinions": _record(Opinions, "by_channel"),
     "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),
     "trace": _record(Trace, "loglik converged"),
 }

@@ -140,7 +140,15 @@ def series_to_3(old: Json, given: list[bool], arrays: list[Any]) -> Json:
     ]
     if joint := (old["gaussian"] or {}).get("joint"):
         joint["volatility"]["volatility"]["ties"] = stored(np.eye(len(channels)), arrays)
+    opinions = [{"opinions": {"by_channel": old["opinions"]}}] if old["opinions"]["dict"] else []
+    if opinions:  # Their weight joins those of the other candidates.
+        own = old["calibration"]["calibration"]
+        blend, trust = (arrays[own[key]["array"]] for key in ("blend", "trust"))
+        own["blend"] = stored(np.dstack([blend, np.tile(trust, (len(blend), 1))]), arrays)
+    old["calendar"]["calendar"]["days_off"] = {"tuple": []}
     return old | {
+        "candidates": {"tuple": opinions},
+        "closed": None,
         "screen": {"old_screen": {"thresholds": {"tuple": thresholds}}},
         "rules": {"tuple": rules},
         "findings": {"tuple": findings},

@@ -10,16 +10,20 @@ from tsem._engines.engine import Engine
 from tsem._frames.form import Form
 
 _MOST_CELLS_ON_ONE_WORKER = 20_000_000
+_CLOSED = (
+    "This model closes up the hours that have no rows, which takes a whole series in one place. "
+    "Fit it on the Dask frame itself, or fill the data in parts."
+)
 
 
 def cluster_engine(
-    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None
+    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None, is_closed: bool
 ) -> Engine:
     partitions = describe_partitions(frame, form, groups, notes, timed)
     schema = partitions.schema
     if schema.group_names:
         return FleetEngine(partitions)
-    if (obstacle := disorder(partitions)) is None:
+    if (obstacle := _CLOSED if is_closed else disorder(partitions)) is None:
         return LongSeriesEngine(partitions)
     if schema.sizes[None] * len(schema.dtypes) > _MOST_CELLS_ON_ONE_WORKER:
         raise DataError(obstacle)

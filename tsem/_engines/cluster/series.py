@@ -124,15 +124,15 @@ class LongSeriesEngine:
         return self._surveys[0]
 
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
-        series = self._series(self.schema.names, options, None)
+        series = self._series(self.schema.modelled, options, None)
         notes += series.hints + series.notes
-        return {None: fit_series(series, self.schema.names, options, seed, notes)}
+        return {None: fit_series(series, self.schema.modelled, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         model, once = _model(order), shared(order)
         series = self._series(order.fitted.names, order.options, model.grid)
         notes += series.notes
-        wholes, spans = zip(*_spans(series, model.reach), strict=True)
+        wholes, spans = zip(*_spans(series, model.history), strict=True)
         windows = [task(_screened, series.window(whole), once) for whole in wholes]
         sound = compute([task(_sound_extent, window) for window in windows])
         ends = (_outsides(each, series.grid.length) for each in (series.extents, sound))
@@ -143,7 +143,7 @@ class LongSeriesEngine:
             )
         ]
         tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
-        notes += fill_notes(tally, order.fitted.names)
+        notes += fill_notes(tally, self.schema.names)
         changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
         return ClusterOutput(
             [task(_fill, *lazy, once, spans=spans, changed=changed) for *lazy, spans in jobs],
