@@ -1,5 +1,6 @@
 """Holidays, columns of true and false, and hours that have no rows."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +74,18 @@ def test_a_row_in_closed_hours_is_filled_all_the_same():
     _, holes = shop()
     late = holes.reindex(holes.index.union(pd.to_datetime(["2024-01-20 22:00"])))
     assert tsem.Imputer().fit(holes).transform(late).notna().all(axis=None)
+
+
+def test_dask_closes_the_same_hours():
+    holes = shop()[1]
+    filled = tsem.impute(dd.from_pandas(holes, npartitions=3)).compute()
+    np.testing.assert_allclose(filled, tsem.impute(holes))
+
+
+def test_a_figure_draws_no_line_through_the_night():
+    axes = fill(shop()[1]).plot(start="2024-01-10", end="2024-01-12").axes[0]
+    observed = max((line.get_ydata() for line in axes.lines), key=len)
+    assert np.isnan(np.asarray(observed, float)).mean() > 0.5
 
 
 def test_max_gap_counts_the_closed_hours():

@@ -26,11 +26,8 @@ _FEWEST_READINGS, _FEWEST_FOR_TREES = 150, 800
 _FOLDS, _MOST_BLOCKS, _FEWEST_BLOCKS = 3, 500, 40
 _RIDGE, _EXTRA_READINGS = 0.006, 2000  # for each reading; these count too, for short records
 _WEEK_PARTS, _FEWEST_WEEKS = 7 * 48, 3
-_TREES, _FOLD_TREES, _QUICK_TREES = (
-    (100, 0.12, 31),
-    (40, 0.25, 24),
-    (10, 0.45, 14),
-)  # rounds, rate, leaves
+# Rounds, rate and leaves.
+_TREES, _FOLD_TREES, _QUICK_TREES = (100, 0.12, 31), (40, 0.25, 24), (10, 0.45, 14)
 _MOST_ROWS, _QUICK_ROWS = 16_000, 2500
 _WORTH_TREES = 0.98  # the quick trees' error with the regression, over the regression's alone
 _TREES_SHARE = 1 / 3  # of all cells in outages, which the guided channels must hold

@@ -54,7 +54,5 @@ def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None =
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        models = fitted.models.values() if fitted else []
-        is_closed = any(own is not None and own.closed is not None for own in models)
-        return cluster_engine(frame, form, groups, notes, timed, is_closed)
+        return cluster_engine(frame, form, groups, notes, timed)
     return MemoryEngine(describe_frame(frame, form, groups, notes, timed))

@@ -22,9 +22,13 @@ def _has_row(grid: Grid, slots: Ints) -> Bools:
     return np.bincount(slots, minlength=grid.length) > 0
 
 
+def could_close(grid: Grid, rows: int) -> bool:
+    return grid.step.clock != "row" and rows <= (1 - _WORTH_IT) * grid.length
+
+
 def find_closed(grid: Grid, slots: Ints) -> Bools | None:
     """Mark the parts of the week that next to never have a row; None if too little is closed."""
-    if grid.step.clock == "row" or len(slots) > (1 - _WORTH_IT) * grid.length:
+    if not could_close(grid, len(slots)):
         return None
     closed, a_day = np.zeros(1, dtype=bool), DAY / grid.step.size
     if grid.step.clock in ("elapsed", "wall") and a_day % 1 == 0 and a_day <= 1440:

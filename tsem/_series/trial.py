@@ -105,7 +105,8 @@ def _rounds(
     rng, missing = np.random.default_rng(0), np.isnan(part.values[:, places])
     # A hidden reading of a stuck spell only repeats the fault, and lone spikes tell nothing.
     is_fair = ((part.faults == SOUND) | is_tried)[:, places] & part.counted[:, None]
-    for _ in range(_MOST_ROUNDS):
+    # Less hangs on columns that have nothing to fill.
+    for _ in range(_MOST_ROUNDS if np.isnan(guesses.window.values[:, kinds + faults]).any() else 2):
         hidden = np.any([to_hide(missing, rng) for _ in range(_MASKS)], axis=0) & is_fair
         hidden &= hidden.sum(axis=0) < (~missing & is_fair).sum(axis=0) / 2
         try:

@@ -77,7 +77,7 @@ def _traces(
     if draws:
         layers += filled.draws(seed_from(random_state), range(draws), True)
     truths = _true_values(filled, truth, names).to_numpy()
-    rows, grid = filled.table.groups[key], filled.series[key].grid
+    rows, grid = filled.table.groups[key], filled.series[key].grid.opened()
     slots = grid.slots(filled.table.series(key)[0])
     time = grid.stamps(np.arange(grid.length))
     for name, true in zip(names, truths.T, strict=True):

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from tsem._base.errors import DataError
+from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.output import ClusterOutput, filled_meta
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.survey import SeriesOnCluster, rows_of, survey
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.engine import Models, Order, changed_columns
 from tsem._filled.filled import Filled
+from tsem._frames.closing import could_close
 from tsem._frames.grid import Grid
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
@@ -23,6 +26,12 @@ from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import Tally, add_tallies, fill_notes
 from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
+
+_MOST_CELLS_ON_ONE_WORKER = 20_000_000
+
+
+def fits_one_worker(schema: Schema) -> bool:
+    return schema.sizes[None] * len(schema.dtypes) <= _MOST_CELLS_ON_ONE_WORKER
 
 
 def disorder(partitions: Partitions) -> str | None:
@@ -125,10 +134,20 @@ class LongSeriesEngine:
 
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         series = self._series(self.schema.modelled, options, None)
+        is_sparse = could_close(series.grid, self.schema.sizes[None])
+        if options.may_close and is_sparse and fits_one_worker(self.schema):
+            return FleetEngine(self.partitions).fit(options, seed, notes, will_fill)
         notes += series.hints + series.notes
         return {None: fit_series(series, self.schema.modelled, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
+        if _model(order).closed is not None:
+            if not fits_one_worker(self.schema):
+                raise DataError(
+                    "This model closes up the hours that have no rows, which takes a whole series "
+                    "in one place. Fit it on the Dask frame itself, or fill the data in parts."
+                )
+            return FleetEngine(self.partitions).fill(order, notes)
         model, once = _model(order), shared(order)
         series = self._series(order.fitted.names, order.options, model.grid)
         notes += series.notes
