@@ -5,9 +5,11 @@ from typing import Any
 from tsem._base.errors import DataError
 from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.partitions import describe_partitions
-from tsem._engines.cluster.series import LongSeriesEngine, disorder, fits_one_worker
+from tsem._engines.cluster.series import LongSeriesEngine, disorder
 from tsem._engines.engine import Engine
 from tsem._frames.form import Form
+
+_MOST_CELLS_ON_ONE_WORKER = 20_000_000
 
 
 def cluster_engine(
@@ -17,8 +19,9 @@ def cluster_engine(
     schema = partitions.schema
     if schema.group_names:
         return FleetEngine(partitions)
+    is_small = schema.sizes[None] * len(schema.dtypes) <= _MOST_CELLS_ON_ONE_WORKER
     if (obstacle := disorder(partitions)) is None:
-        return LongSeriesEngine(partitions)
-    if not fits_one_worker(schema):
+        return LongSeriesEngine(partitions, is_small)
+    if not is_small:
         raise DataError(obstacle)
     return FleetEngine(partitions)  # a fleet of one

@@ -27,12 +27,6 @@ from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import Tally, add_tallies, fill_notes
 from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
 
-_MOST_CELLS_ON_ONE_WORKER = 20_000_000
-
-
-def fits_one_worker(schema: Schema) -> bool:
-    return schema.sizes[None] * len(schema.dtypes) <= _MOST_CELLS_ON_ONE_WORKER
-
 
 def disorder(partitions: Partitions) -> str | None:
     """Say why the partitions are not consecutive parts of one series, if they are not."""
@@ -116,6 +110,7 @@ def _spans(series: SeriesOnCluster, reach: int) -> Iterator[tuple[Span, list[Spa
 @dataclass(frozen=True)
 class LongSeriesEngine:
     partitions: Partitions
+    fits_one_worker: bool
     _surveys: list[SeriesOnCluster] = field(default_factory=list)
 
     @property
@@ -135,14 +130,14 @@ class LongSeriesEngine:
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         series = self._series(self.schema.modelled, options, None)
         is_sparse = could_close(series.grid, self.schema.sizes[None])
-        if options.may_close and is_sparse and fits_one_worker(self.schema):
+        if options.may_close and is_sparse and self.fits_one_worker:
             return FleetEngine(self.partitions).fit(options, seed, notes, will_fill)
         notes += series.hints + series.notes
         return {None: fit_series(series, self.schema.modelled, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         if _model(order).closed is not None:
-            if not fits_one_worker(self.schema):
+            if not self.fits_one_worker:
                 raise DataError(
                     "This model closes up the hours that have no rows, which takes a whole series "
                     "in one place. Fit it on the Dask frame itself, or fill the data in parts."
