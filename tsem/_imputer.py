@@ -220,10 +220,11 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             raise DataError(
                 f"The model was fitted with causal={not options.causal}; fit again to change that."
             )
-        if options.add_rows and any(model.closed is not None for model in self._models()):
+        is_closed = any(model.closed is not None for model in self._models())
+        if is_closed and (options.add_rows or not engine.can_close):
             notes.append(
-                "The model knows nothing of the hours that had no rows, so a new one was fitted to "
-                "this data to add them; fit with add_rows=True to keep one that does."
+                "The model leaves out the hours that had no rows, which this fill cannot, so a new "
+                "one was fitted to this data; fit with add_rows=True to keep one that has them."
             )
             anew = copy(self)
             return anew._fill(anew._fit(data, notes, will_fill=True), notes, data)

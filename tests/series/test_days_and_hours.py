@@ -82,6 +82,15 @@ def test_dask_closes_the_same_hours():
     np.testing.assert_allclose(filled, tsem.impute(holes))
 
 
+def test_a_series_too_large_to_close_up_is_filled_all_the_same(monkeypatch):
+    holes = shop()[1]
+    monkeypatch.setattr("tsem._engines.cluster.engine._MOST_CELLS_ON_ONE_WORKER", 100)
+    lazy = dd.from_pandas(holes, npartitions=3)
+    filled = told("a new one was fitted", tsem.Imputer().fit(holes).transform, lazy).compute()
+    with_nights = tsem.impute(holes, add_rows=True).loc[holes.index]
+    np.testing.assert_allclose(filled, with_nights, atol=0.01)
+
+
 def test_a_figure_draws_no_line_through_the_night():
     axes = fill(shop()[1]).plot(start="2024-01-10", end="2024-01-12").axes[0]
     observed = max((line.get_ydata() for line in axes.lines), key=len)

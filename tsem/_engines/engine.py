@@ -63,6 +63,10 @@ class Engine(Protocol):
     """The caller's data, described, with a way to work on it."""
 
     @property
+    def can_close(self) -> bool:
+        """Whether each series can be had in one place, to close up the hours without rows."""
+
+    @property
     def schema(self) -> Schema: ...
 
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:

@@ -208,6 +208,8 @@ class MemoryEngine:
     table: Table
     _early: dict[Hashable, Estimates] = field(default_factory=dict)  # by group, from a fit
 
+    can_close = True
+
     @property
     def schema(self) -> Schema:
         return self.table.schema

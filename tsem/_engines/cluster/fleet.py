@@ -96,6 +96,8 @@ def _in_place(parcels: list[_Parcel]) -> pd.DataFrame:
 class FleetEngine:
     partitions: Partitions
 
+    can_close = True
+
     @property
     def schema(self) -> Schema:
         return self.partitions.schema

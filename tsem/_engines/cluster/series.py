@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from tsem._base.errors import DataError
 from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.output import ClusterOutput, filled_meta
 from tsem._engines.cluster.partitions import Partitions
@@ -110,7 +109,7 @@ def _spans(series: SeriesOnCluster, reach: int) -> Iterator[tuple[Span, list[Spa
 @dataclass(frozen=True)
 class LongSeriesEngine:
     partitions: Partitions
-    fits_one_worker: bool
+    can_close: bool  # It fits one worker.
     _surveys: list[SeriesOnCluster] = field(default_factory=list)
 
     @property
@@ -130,18 +129,13 @@ class LongSeriesEngine:
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         series = self._series(self.schema.modelled, options, None)
         is_sparse = could_close(series.grid, self.schema.sizes[None])
-        if options.may_close and is_sparse and self.fits_one_worker:
+        if options.may_close and is_sparse and self.can_close:
             return FleetEngine(self.partitions).fit(options, seed, notes, will_fill)
         notes += series.hints + series.notes
         return {None: fit_series(series, self.schema.modelled, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         if _model(order).closed is not None:
-            if not self.fits_one_worker:
-                raise DataError(
-                    "This model closes up the hours that have no rows, which takes a whole series "
-                    "in one place. Fit it on the Dask frame itself, or fill the data in parts."
-                )
             return FleetEngine(self.partitions).fill(order, notes)
         model, once = _model(order), shared(order)
         series = self._series(order.fitted.names, order.options, model.grid)
