@@ -26,16 +26,19 @@ class Inputs(NamedTuple):
     age: Floats
 
 
+def running_mean(values: Floats, memory: int, causal: bool) -> Floats:
+    """Average each column with weights that fade over ``memory`` steps."""
+    weights = 1 + nearby(np.ones((1, len(values))), memory, causal).T
+    return np.asarray((values + nearby(values.T, memory, causal).T) / weights)
+
+
 def inputs_of(stretch: Stretch, completed: Floats, bends: dict[int, Floats]) -> Inputs:
     """``bends`` turn some channels back into quantities: a river answers to millimetres of rain."""
-    now, ones = completed.copy(), np.ones((1, len(completed)))
+    now = completed.copy()
     for k, knots in bends.items():
         now[:, k] = np.interp(now[:, k], *knots)
     shifted = [np.vstack([now[:1], now[:-1]]), np.vstack([now[1:], now[-1:]])]
-    means = [
-        (now + nearby(now.T, memory, True).T) / (1 + nearby(ones, memory, True).T)
-        for memory in MEMORIES
-    ]
+    means = [running_mean(now, memory, causal=True) for memory in MEMORIES]
     age = np.full(len(now), np.inf) if stretch.age is None else stretch.age
     assert stretch.clock is not None
     return Inputs(now, shifted + means, stretch.terms, stretch.clock, age)

@@ -137,17 +137,8 @@ def _with_trees(lesson: _Lesson, inputs: Inputs, folds: list[Fold], lines: Float
     for seed, (fold, line, taught) in enumerate(zip(folds, lines, lesson.is_taught, strict=True)):
         rows = _spread_over(taught, _MOST_ROWS)
         table = fold.table(features[rows], line[rows], lesson.parts[rows])
-        grown.append(
-            replace(
-                fold,
-                trees=grow(
-                    table,
-                    lesson.target[rows],
-                    *(_TREES if taught.all() else _FOLD_TREES),
-                    seed=seed,
-                ),
-            )
-        )
+        size = _TREES if taught.all() else _FOLD_TREES
+        grown.append(replace(fold, trees=grow(table, lesson.target[rows], *size, seed=seed)))
     return grown
 
 

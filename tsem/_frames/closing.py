@@ -30,9 +30,10 @@ def find_closed(grid: Grid, slots: Ints) -> Bools | None:
     """Mark the parts of the week that next to never have a row; None if too little is closed."""
     if not could_close(grid, len(slots)):
         return None
+    has_row = _has_row(grid, slots)
     closed, a_day = np.zeros(1, dtype=bool), DAY / grid.step.size
     if grid.step.clock in ("elapsed", "wall") and a_day % 1 == 0 and a_day <= 1440:
-        has_row, count = _has_row(grid, slots), 7 * int(a_day)
+        count = 7 * int(a_day)
         parts, closed = (
             _parts(grid.times(np.arange(grid.length)).days, count),
             np.zeros(count, bool),
@@ -46,7 +47,7 @@ def find_closed(grid: Grid, slots: Ints) -> Bools | None:
         for start, length in zip(*runs(np.roll(closed, -turn)), strict=True):
             if length < _SHORTEST_NIGHT * a_day:
                 closed[(turn + start + np.arange(length)) % count] = False
-    if not closed.any() and (runs(~_has_row(grid, slots))[1] > _LONGEST_VOID).sum() < 2:
+    if not closed.any() and (runs(~has_row)[1] > _LONGEST_VOID).sum() < 2:
         return None  # One void is an outage; a season comes again.
     return closed if closed_up(grid, slots, closed).length < (1 - _WORTH_IT) * grid.length else None
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints, runs
 from tsem._candidates.candidate import View
-from tsem._candidates.drivers import tents
+from tsem._candidates.drivers import running_mean, tents
 from tsem._candidates.kriging import Memory
 from tsem._em.stretch import Stretch
-from tsem._em.volatility import nearby
 
 _FADE_IN, _EDGE = 0.25, 0.05  # of a long gap: where it starts to count; the ends, left to the first
 _CLOSE, _CLOSEST = 6, 3  # channels that are smoothed too; that drift too
@@ -51,11 +50,7 @@ class _Inputs(NamedTuple):
 
 
 def _inputs(stretch: Stretch, completed: Floats) -> _Inputs:
-    ones = np.ones((len(completed), 1))
-    means = [
-        (completed + nearby(completed.T, memory, False).T) / (1 + nearby(ones.T, memory, False).T)
-        for memory in _MEMORIES
-    ]
+    means = [running_mean(completed, memory, causal=False) for memory in _MEMORIES]
     age = np.full(len(completed), np.inf) if stretch.age is None else stretch.age
     return _Inputs(completed, means, stretch.terms, age)
 
