@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import tsem
@@ -66,3 +67,14 @@ def network(
     days = (start + np.arange(rows)) * (step / pd.Timedelta("1D"))
     values += np.sin(2 * np.pi * (days[:, None] + fixed.random(columns)))
     return pd.DataFrame(values, index, [f"s{j}" for j in range(columns)])
+
+
+def ring(rows: int, columns: int) -> pd.DataFrame:
+    """Simulate sensors round a ring, each like the few beside it, in shuffled columns."""
+    rng = np.random.default_rng(0)
+    shocks = gaussian_filter1d(rng.standard_normal((rows, columns)), 2.5, axis=1, mode="wrap")
+    values = lfilter([1], [1, -0.9], 3 * shocks + 0.1 * rng.standard_normal(shocks.shape), axis=0)
+    values += 2 * np.sin(np.arange(rows) * np.pi / 12)[:, None]
+    return pd.DataFrame(
+        rng.permutation(values, axis=1), pd.date_range("2000", periods=rows, freq="h")
+    )

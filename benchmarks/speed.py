@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cases import data_sets, network, with_gaps
+from cases import data_sets, network, ring, with_gaps
 from peers import PEERS, linear
 from threadpoolctl import threadpool_info
 
@@ -100,20 +100,28 @@ def length(arguments) -> None:
     )
 
 
-def _wide() -> tuple[float, int, float]:
-    truth = network(10_000, 300)
-    gappy = tsem.hide(tsem.hide(truth, "outage", 0.15, 0), "blackout", 0.1, 1)
+def _wide(columns: int, jobs: int = 1) -> tuple[float, int, float]:
+    truth = ring(2000, columns)
+    gappy = tsem.hide(truth, "outage", 0.15, 0)
+    tsem.impute(tsem.datasets.co2())  # Imports are not timed.
     start = time.perf_counter()
-    filled = tsem.impute(gappy)
+    filled = tsem.impute(gappy, n_jobs=jobs)
     taken = time.perf_counter() - start
     own, line = ((each - truth).abs().sum().sum() for each in (filled, linear(gappy)))
     return taken, peak_bytes(), own / line
 
 
 def width(arguments) -> None:
-    """10,000 rows of 300 columns, with outages and blackouts."""
-    taken, peak, ratio = in_new_process(_wide)
-    print(f"  {taken:.0f} s, {peak / 2**30:.2f} GB, MAE {ratio:.2f} of a straight line's")
+    """2,000 rows of ever more columns, 15% in outages."""
+    times = {}
+    for columns in (10, 100, 1000, 3000):
+        times[columns], peak, ratio = in_new_process(_wide, columns)
+        print(
+            f"  {columns:,}: {times[columns]:.1f} s, "
+            f"{times[columns] / columns / times[10] * 10:.2f}x the time a column, "
+            f"{peak / 2**30:.2f} GB, MAE {ratio:.2f} of a straight line's"
+        )
+    print(f"  1,000 with n_jobs=2: {times[1000] / _wide(1000, 2)[0]:.2f}x faster")
 
 
 def period(arguments) -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 import tsem
@@ -41,6 +42,22 @@ def gappy(n=400, p=3, seed=0):
 def fleet(sites="xyz", n=200):
     """Long-format data, each site on its own level."""
     return pd.concat((gappy(n, 2, i) + 100 * i).assign(site=site) for i, site in enumerate(sites))
+
+
+def ring(n=400, p=70, seed=0):
+    """Sensors round a ring, each like the few beside it. A name is a place on the ring."""
+    rng = np.random.default_rng(seed)
+    shocks = 3 * gaussian_filter1d(autoregression(rng, (n, p)), 2.5, axis=1, mode="wrap")
+    values = shocks + 0.05 * rng.normal(size=(n, p)) + np.sin(np.arange(n) * np.pi / 12)[:, None]
+    return pd.DataFrame(values, hours(n))[rng.permutation(p)]
+
+
+def timetables(days=16, p=16, seed=0):
+    """Counts of stations, each with a sharp pattern of 96 slots, on busy and quiet days."""
+    rng = np.random.default_rng(seed)
+    usual = rng.gamma(2, 500, (96, 3)) @ rng.random((3, p)) + rng.gamma(2, 500, (96, p))
+    counts = rng.poisson(rng.uniform(0.7, 1.3, (days, 1, 1)) * usual).reshape(-1, p)
+    return pd.DataFrame(counts, pd.date_range("2024", periods=96 * days, freq="15min"), dtype=float)
 
 
 def error(filled, truth, holes):

@@ -83,8 +83,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     random_state : int, Generator or None
         Seeds ``method="draw"`` and a mixture's restarts. Nothing else is random.
     n_jobs : int, optional
-        Processes to share the groups, or the windows of a long series; -1 for all. It does not
-        change the results.
+        Processes to share the groups, the blocks of a network, or the windows of a long series; -1
+        for all. It does not change the results.
     progress : bool, default True
         Show a bar during long work in a terminal or notebook.
     holidays : str or list of dates, optional
@@ -115,7 +115,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     mean_ : Series
         The fitted mean of the lag matrix, labelled (shift, name), on each column's scale.
     covariance_ : DataFrame
-        Its covariance.
+        Its covariance. For a network of over 64 columns both may hold only the first shifts.
     n_features_in_ : int
         The fitted data's column count.
     feature_names_in_ : ndarray
@@ -458,7 +458,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def covariance_(self) -> Any:
         """The lag matrix's covariance."""
-        return self._each(lambda model: labelled_gaussian(model, self._fitted.names)[1])
+        return self._each(lambda model: labelled_gaussian(model, self._fitted.names, True)[1])
 
     @property
     def n_features_in_(self) -> int:

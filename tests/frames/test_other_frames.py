@@ -113,8 +113,8 @@ def test_a_data_array_comes_back_as_one():
 
 
 def test_a_large_grid_is_refused_at_once():
-    grid = xr.DataArray(np.zeros((9, 40, 40)), dims=["time", "y", "x"])
-    with pytest.raises(tsem.DataError, match=r"1,600 series.*in parts"):
+    grid = xr.DataArray(np.broadcast_to(0.0, (9, 900, 900)), dims=["time", "y", "x"])
+    with pytest.raises(tsem.DataError, match=r"810,000 series.*in parts"):
         tsem.impute(grid)
 
 

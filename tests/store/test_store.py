@@ -50,7 +50,9 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
     assert [path.name for path in tmp_path.iterdir()] == ["site.tsem"]
 
 
-@pytest.mark.parametrize("name", ["v2_kinds", "v2_rules", "v3_kinds", "v3_rules", "v3_guided"])
+@pytest.mark.parametrize(
+    "name", ["v2_kinds", "v2_rules", "v3_kinds", "v3_rules", "v3_guided", "v3_network", "v3_days"]
+)
 def test_every_kind_rule_and_guide_keeps_its_answers(name):
     path = FIXTURES / f"{name}.tsem"
     expected = pd.read_csv(path.with_suffix(".csv"), index_col=0, parse_dates=True)

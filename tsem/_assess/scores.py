@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsem._base.errors import listed
+from tsem._base.errors import first_few, listed
 from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
+
+_MOST_NAMED = 20  # columns with a verdict of their own
 
 
 def _score(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -58,6 +60,7 @@ class Evaluation:
         self._tolerances, self._ljung_box, self.level = tolerances, ljung_box, level
         self._untested = untested
         self._names = list(dict.fromkeys(cells["column"]))
+        self._rows = cells.groupby(pd.factorize(cells["column"])[0]).indices
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -71,7 +74,7 @@ class Evaluation:
         return _score(self._cells.iloc[order], ["column", "gap_up_to", "method"])
 
     def _of(self, name: Hashable) -> pd.DataFrame:
-        return self._cells[self._cells["column"].isin([name])]
+        return self._cells.iloc[self._rows[self._names.index(name)]]
 
     def _mae_by_gap(self, name: Hashable) -> pd.DataFrame:
         """A row a class of gap length, a column a method."""
@@ -93,6 +96,10 @@ class Evaluation:
             residuals' ``ljung_box_p``. With a tolerance, also ``max_gap``: the longest gap, in
             steps, up to which each class of length kept its mean absolute error within it.
         """
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
         own, line = (self.scores.xs(method, level="method") for method in (TSEM, LINEAR))
         summary = pd.DataFrame(
             {
@@ -117,11 +124,13 @@ class Evaluation:
             "for them."
             for name, why in self._untested.items()
         ]
+        said = first_few(said, "The same holds for {} more columns.", _MOST_NAMED)
         said += [
             f"tsem does not beat a straight line on {listed(losers, 50)}."
             if losers
             else "tsem beats a straight line on every column."
         ]
+        partly = []
         for name in summary.index[summary["beats_linear"]]:
             errors = self._mae_by_gap(name)
             starts = [1, *(errors.index[:-1] + 1)]
@@ -131,10 +140,11 @@ class Evaluation:
                 if errors.loc[end, TSEM] > 1.05 * errors.loc[end, LINEAR]
             ]
             if lost:
-                said.append(
+                partly.append(
                     f"On {name!r} a straight line was over 5% better in gaps of {', '.join(lost)} "
                     "steps."
                 )
+        said += first_few(partly, "So it was in some gaps of {} more columns.", _MOST_NAMED)
         said.append(
             f"The {self.level:.0%} intervals held {self._cells['covered'].mean():.0%} of the "
             "hidden readings."

@@ -26,3 +26,13 @@ def require_memory(floats: float, what: str, remedy: str) -> None:
             f"{what} would need about {8 * floats / 2**30:,.0f} GB of memory, and this machine has "
             f"{limit / 2**30:,.0f} GB. {remedy}"
         )
+
+
+def require_width(rows: int, columns: int) -> None:
+    """Refuse a network that cannot fit. Each pair of its series is compared once."""
+    require_memory(
+        12.0 * columns**2 + 10_000.0 * columns + 8.0 * rows * columns,
+        f"{columns:,} series of {rows:,} steps",
+        "Fill them in parts of neighbouring places (in xarray, chosen with isel or sel, and joined "
+        "with combine_by_coords).",
+    )

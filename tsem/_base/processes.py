@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache, partial
 from importlib import import_module
 from multiprocessing import resource_tracker
@@ -22,6 +23,9 @@ from tsem._base.runtime import on_one_blas_thread, progress, step_done
 T = TypeVar("T")
 Task = tuple[Any, ...]  # arguments; one that is a Future is waited for when the task is taken
 
+Workers = Callable[[Callable[..., Any], Sequence[Task]], list[Any]]
+
+_free_workers: ContextVar[Workers | None] = ContextVar("free_workers", default=None)
 _IDLE_SECONDS = 300  # after which a helper ends
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
@@ -151,10 +155,30 @@ def for_each(
     show: bool,
     label: str,
 ) -> list[T]:
-    """List the results of ``each_done``, with a progress bar."""
-    with progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance:
+    """List the results of ``each_done``, with a progress bar. A lone task gets the processes."""
+    for_parts = partial(for_each, n_jobs=n_jobs, show=show, label=f"{label} blocks")
+    with (
+        progress(show, label, len(tasks) if len(tasks) > 1 else None) as advance,
+        lending(for_parts if len(tasks) == 1 else None),
+    ):
         done = []
         for result in each_done(work, tasks, n_jobs):
             done.append(result)
             advance()
     return done
+
+
+@contextmanager
+def lending(workers: Workers | None) -> Iterator[None]:
+    """Let ``each_part`` use these workers, wherever in the work it is called."""
+    token = _free_workers.set(workers)
+    try:
+        yield
+    finally:
+        _free_workers.reset(token)
+
+
+def each_part(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
+    """Run the parts of a task on the workers that the engine has lent, or else here."""
+    workers = _free_workers.get()
+    return [work(*task) for task in tasks] if workers is None else workers(work, tasks)

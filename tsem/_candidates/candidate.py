@@ -27,7 +27,9 @@ class View:
 
 
 class Candidate(Protocol):
-    usual: ClassVar[tuple[float, float]]  # its weight without evidence: elsewhere, and in outages
+    @property
+    def usual(self) -> tuple[float, float]:
+        """Its weight without further evidence: elsewhere, and in outages."""
 
     @property
     def channels(self) -> Collection[int] | None:

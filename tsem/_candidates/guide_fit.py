@@ -44,14 +44,16 @@ def _gap_lengths(x: Floats) -> Ints:
     return lengths if x.shape[1] == 1 else lengths * ~missing.all(axis=1, keepdims=True)
 
 
-def outages_to_guide(x: Floats) -> dict[int, Ints]:
+def outages_to_guide(x: Floats, is_network: bool) -> dict[int, Ints]:
     """Give the rows in outages of each channel that is worth a guide, the one with most first."""
     lengths, is_alone = _gap_lengths(x), x.shape[1] == 1
     long = _LONG if is_alone else min(_LONG, max(len(x) / _PARTS, _OUTAGE))
     totals, most = (lengths > _OUTAGE).sum(axis=0), _MOSTLY * (lengths > 0).sum(axis=0)
     # Where all channels fail alike, none is a steady driver, and the Gaussian does as well.
     is_chief = (totals >= _CHIEF * totals.sum()) & (is_alone | (totals > 2 * totals.min()))
-    is_worth = (is_chief & (len(x) > _FEWEST_FOR_TREES)) | ((lengths >= long).sum(axis=0) > most)
+    # In a network, guides for all long gaps would double the time to gain about a hundredth.
+    has_long_gaps = ((lengths >= long).sum(axis=0) > most) & (not is_network)
+    is_worth = (is_chief & (len(x) > _FEWEST_FOR_TREES)) | has_long_gaps
     is_worth &= (totals > most) & ((~np.isnan(x)).sum(axis=0) >= _FEWEST_READINGS)
     ranked = np.argsort(-totals, kind="stable")
     return {k: np.flatnonzero(lengths[:, k] > _OUTAGE) for k in ranked[is_worth[ranked]].tolist()}

@@ -22,7 +22,7 @@ _NOT_FOR_PARQUET = ("sep", "decimal", "encoding", "header", "sheet")
 
 
 def _check_flags(request: Request, flags: dict[str, Any]) -> None:
-    extra = [name for name in ("plot", "report", "draws") if getattr(request, name)]
+    extra = [name for name in ("plot", "report", "draws", "across") if getattr(request, name)]
     if extra := extra + [name for name in _NOT_FOR_PARQUET if flags[name] is not None]:
         raise DataError(
             f"--scheduler works from Parquet to Parquet, so --{extra[0]} does not apply; leave it "
@@ -125,7 +125,7 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
             result.mask,
             *request.extra_frames(result, suspect),
             names=names,
-            extras=extras_for(request, frame, imputer, suspect),
+            extras=extras_for(request, names, frame, suspect),
             folder=draft,
             meta=_counts(sample[names], sample[names].isna()).iloc[:0],
         ).compute()

@@ -87,6 +87,11 @@ def demo(output: Path) -> None:
 @click.option(
     "--add-rows/--no-add-rows", default=True, help="Add the absent timestamps (the default)."
 )
+@click.option(
+    "--across",
+    metavar="COLUMN",
+    help="In a long-format file, let the sites that this column names inform each other.",
+)
 @click.option("--refill-suspect", is_flag=True, help="Treat readings that seem faulty as gaps.")
 @click.option("--save-model", type=_FILE, help="Save the fitted model.")
 @click.option("--load-model", type=_FILE, help="Use a saved model and its options; do not fit.")
@@ -109,6 +114,7 @@ def fill(**flags: Any) -> None:
       tsem fill station.dat -o filled.csv --plot gaps.png
       tsem fill buoy.txt -o filled.xlsx --max-gap 6h --kind RAIN=amount --flags
       tsem fill long.csv -o filled.csv --groups site,parameter --interval 0.9
+      tsem fill network.csv -o filled.csv --across site
       tsem fill today.csv -o - --load-model site.tsem
     """
     from tsem import load

@@ -1,7 +1,7 @@
 """What the commands share: reading the input, checking outputs, and talking."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import click
 import pandas as pd
 
 from tsem._base.atomic import check_writable
+from tsem._base.checks import as_list
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
 from tsem._cli.options import imputer_options, markers, names_in
@@ -17,6 +18,7 @@ from tsem._files.reading import Loaded, load_file
 from tsem._files.time.axis import check_repeats
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+_MOST_LINES = 50
 
 
 def say(text: str) -> None:
@@ -38,7 +40,12 @@ def say_counts(counts: pd.DataFrame, empty: Iterable[Any] = ()) -> None:
     shown = counts.drop(
         columns=["mean_std", "residual_autocorrelation", "ljung_box_p"], errors="ignore"
     )
-    say("\n" + shown.rename(columns=names).to_string())
+    most = shown if len(shown) <= _MOST_LINES else shown.nlargest(_MOST_LINES // 2, "missing")
+    say("\n" + most.rename(columns=names).to_string())
+    if len(rest := shown.drop(most.index)):
+        totals = rest.rename(columns=names).filter(["missing", "filled", "left open", "suspect"])
+        listing = ", ".join(f"{count:,} {what}" for what, count in totals.sum().items())
+        say(f"The other {len(rest):,} columns: {listing}.")
 
 
 def check_outputs(
@@ -91,21 +98,23 @@ def measurements(frame: Any) -> list[Any]:
     return [name for name, dtype in frame.dtypes.items() if dtype.kind == "f"]
 
 
-def options_for(frame: pd.DataFrame, flags: dict[str, Any], groups: list[Any]) -> dict[str, Any]:
+def options_for(
+    frame: pd.DataFrame, flags: dict[str, Any], groups: list[Any], across: Sequence[str] = ()
+) -> dict[str, Any]:
     """Turn the remaining flags into ``Imputer`` options. ``groups`` are a saved model's."""
     options = imputer_options(flags, list(frame.columns), measurements(frame))
     if "freq" not in options:
-        check_repeats(frame, options.get("groups", groups))
+        check_repeats(frame, list(dict.fromkeys([*options.get("groups", groups), *across])))
     return options
 
 
 def read_input(
-    source: str, flags: dict[str, Any], saved_groups: Iterable[Any] = ()
+    source: str, flags: dict[str, Any], saved_groups: Sequence[Any] = (), across: str | None = None
 ) -> tuple[Loaded, dict[str, Any]]:
     """Read the file, and give the ``Imputer`` options that the flags ask for."""
-    with_names = reading_options(flags, saved_groups)
+    with_names = reading_options(flags, [*saved_groups, *as_list(across)])
     with progress(flags.get("progress") is not False, "Reading"):
         loaded = load_file(source, with_names([]), with_names)
     for line in loaded.detected:
         say(line)
-    return loaded, options_for(loaded.frame, flags, list(saved_groups))
+    return loaded, options_for(loaded.frame, flags, list(saved_groups), as_list(across))

@@ -13,12 +13,12 @@ from tsem._base.atomic import replacing
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
-from tsem._cli.common import measurements, read_input, say, say_counts
+from tsem._cli.common import read_input, say, say_counts
+from tsem._cli.job import Job, job_for
 from tsem._cli.notes import NOTES
 from tsem._cli.request import Request, columns_to_fill, with_extras
 from tsem._files.audit import check_nothing_lost, given_rows
 from tsem._files.reading import Loaded
-from tsem._files.time.axis import may_add_rows
 from tsem._files.writing import format_of, originals_of, write_table
 
 # The options that act when filling, so they can differ from a saved model's.
@@ -76,9 +76,9 @@ def fit_and_fill(
 
 
 def extras_for(
-    request: Request, data: Any, imputer: Imputer, suspect: Any
+    request: Request, names: list[Hashable], data: Any, suspect: Any
 ) -> dict[str, list[Hashable]]:
-    names, suspected = columns_to_fill(data, imputer), []
+    suspected = []
     if request.flags:
         found = suspect[names].any()
         suspected = [name for name, own in getattr(found, "compute", found.copy)().items() if own]
@@ -90,25 +90,28 @@ def saved_groups(saved: Imputer | None) -> list[Any]:
 
 
 def _write_outputs(
-    request: Request, loaded: Loaded, imputer: Imputer, result: Result, suspect: Any
+    request: Request, loaded: Loaded, job: Job, imputer: Imputer, result: Result, suspect: Any
 ) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
-    extras, level = extras_for(request, loaded.frame, imputer, suspect), request.interval or 0.9
-    table = with_extras(result.filled, *request.extra_frames(result, suspect), extras=extras)
-    rows = given_rows(loaded.frame, table, as_list(imputer.groups))
+    frames = [job.back(each) for each in (result.filled, *request.extra_frames(result, suspect))]
+    suspect, level = None if suspect is None else job.back(suspect), request.interval or 0.9
+    extras = extras_for(request, job.to_fill, loaded.frame, suspect)
+    table = with_extras(*frames, extras=extras)
+    rows = given_rows(loaded.frame, table, job.series)
     originals = dict(originals_of(loaded, rows))
     for name in extras.get("filled", []):
         if (verbatim := originals[name].verbatim) is not None:
             table.loc[verbatim, f"{name}_filled"] = 0
     if request.refill_suspect:
-        for name in columns_to_fill(loaded.frame, imputer):
+        for name in job.to_fill:
             for label in originals.keys() & {name, f"{name}_lower", f"{name}_upper"}:
                 own = originals[label]
                 originals[label] = own._replace(
                     is_reading=own.is_reading & ~suspect[name].to_numpy()
                 )
     draws = result.draws(request.draws, imputer.random_state) if request.draws else []
-    tables = dict(zip(request.draw_paths(), draws, strict=True)) | {request.output: table}
+    tables = dict(zip(request.draw_paths(), map(job.back, draws), strict=True))
+    tables[request.output] = table
     for own in tables.values():
         check_nothing_lost(loaded.frame, own, rows, suspect if request.refill_suspect else None)
     with ExitStack() as drafts:
@@ -124,7 +127,7 @@ def _write_outputs(
             from tsem._report.page import report
 
             name, found = Path(request.source).name, loaded.detected + list(NOTES)
-            page = report(name, loaded.frame, found, imputer, result, level)
+            page = report(name, job.data, found, imputer, result, level)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
             imputer.save(draft(request.save_model))
@@ -134,22 +137,19 @@ def _write_outputs(
 
 
 def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
-    loaded, options = read_input(request.source, flags, saved_groups(saved))
+    loaded, options = read_input(request.source, flags, saved_groups(saved), request.across)
     if loaded.netcdf is not None and format_of(request.output) != "netcdf":
         loaded.netcdf.refuse_other_calendar()
-    if options["add_rows"] and not options.keys() & {"freq", "max_gap"} and saved is None:
-        options["add_rows"] = may_add_rows(loaded.frame, options.get("groups", []))
-    request.extras(
-        measurements(loaded.frame), loaded.frame.columns, []
-    )  # A clash is refused early.
-    imputer, result, suspect = fit_and_fill(loaded.frame, options, saved, request)
+    job = job_for(loaded, options, request, saved)
+    request.extras(job.to_fill, loaded.frame.columns, [])  # A clash is refused early.
+    imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
         f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
-        f"{len(result.filled) - len(loaded.frame):,} absent rows added"
+        f"{len(job.back(result.filled)) - len(loaded.frame):,} absent rows added"
     )
-    _write_outputs(request, loaded, imputer, result, suspect)
-    say_counts(result.summary(), loaded.frame.columns[loaded.frame.count() == 0])
+    _write_outputs(request, loaded, job, imputer, result, suspect)
+    say_counts(job.counts(result), loaded.frame.columns[loaded.frame.count() == 0])
     paths = (request.output, request.plot, request.report, request.save_model)
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
         draws = f" and {request.draws} draws" if request.draws else ""

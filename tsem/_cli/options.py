@@ -120,7 +120,7 @@ def model_flags(command: F) -> F:
         click.option("--max-iter", type=int, help="The most EM iterations."),
         click.option("--tol", type=float, help="EM's stopping tolerance."),
         click.option("--random-state", "--seed", type=int, help="Seeds the draws and the hiding."),
-        click.option("--n-jobs", type=int, help="Processes to share groups, or a long series."),
+        click.option("--n-jobs", type=int, help="Processes to share groups, or a large series."),
         click.option(
             "--progress/--no-progress",
             default=None,

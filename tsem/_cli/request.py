@@ -30,6 +30,7 @@ class Request:
     load_model: Path | None = None
     overwrite_input: bool = False
     scheduler: str | None = None
+    across: str | None = None
 
     def draw_paths(self) -> list[Path]:
         suffix = "".join(self.output.suffixes[-2 if self.output.suffix == ".gz" else -1 :])

@@ -113,6 +113,12 @@ def _with_doubt(deviations: Floats, variance: Floats, shifts: Floats) -> Floats:
     return np.asarray((deviations + own) / np.sqrt(1 + excess)[:, None])
 
 
+def centred(shifts: tuple[int, ...]) -> tuple[int, ...]:
+    """Name the shifts 0 to 2k as -k to +k."""
+    is_window = len(shifts) % 2 and shifts == tuple(range(len(shifts)))
+    return tuple(shift - len(shifts) // 2 for shift in shifts) if is_window else shifts
+
+
 @dataclass(frozen=True)
 class JointModel:
     """A fitted joint model."""
@@ -125,14 +131,17 @@ class JointModel:
     products: Floats  # the lag matrix's expected moments, with the terms
     readings: Floats  # (p,): how many readings each column had
 
+    @property
+    def barred(self) -> Bools:
+        assert self.plain.barred is not None  # Only old models lack it.
+        return self.plain.barred
+
     def gaussian(self) -> tuple[tuple[int, ...], Floats, Floats]:
         """The lag matrix's shifts, mean and covariance."""
         width, shifts = self.plain.width, self.plain.shifts
         moments = self.products / self.products[width, width]
         mean = moments[width, :width]
-        if len(shifts) % 2 and shifts == tuple(range(len(shifts))):
-            shifts = tuple(shift - len(shifts) // 2 for shift in shifts)
-        return shifts, mean, moments[:width, :width] - np.outer(mean, mean)
+        return centred(shifts), mean, moments[:width, :width] - np.outer(mean, mean)
 
     def _pass(
         self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None, noise: Floats | None
@@ -202,9 +211,12 @@ class JointModel:
             / np.exp(self.volatility.log_scale(stretch, smoother.mean, smoother.residuals))
         )
 
-    def scores(self, stretch: Stretch, seeds: list[int], vary_parameters: bool) -> Floats:
+    def scores(
+        self, stretch: Stretch, seeds: list[int], vary_parameters: bool, noise: Floats | None = None
+    ) -> Floats:
         """Draw a path for each seed, as departures from the mean in its sds (n, p, draws)."""
-        noise = np.stack([stretch.noise(seed) for seed in seeds], axis=2)
+        if noise is None:
+            noise = np.stack([stretch.noise(seed) for seed in seeds], axis=2)
         others = (
             plausible(self.plain, self.products, self.readings, [*_PROBES, *seeds])
             if vary_parameters
@@ -213,6 +225,18 @@ class JointModel:
         estimate, deviations = self._condition(stretch, noise, others)
         sd = estimate.sd[:, :, None]
         return np.asarray(np.divide(deviations, sd, out=noise, where=sd > 0))
+
+    def correlated(self, noise: Floats) -> Floats:
+        """Give white noise (n, p) the correlations of the innovations."""
+        innovations = self.plain.innovations[0]
+        root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
+        return np.asarray(noise @ root.T)
+
+    def anew(self, stretches: Stretches, sample: Stretch, iterations: int) -> "JointModel":
+        """Fit these settings to other data. To go on from here would remember the old readings."""
+        start = first_guess(sample, self.plan, self.plain.barred)
+        run = fit_plain(start, stretches, Stopping(iterations, 0.0), rank=self.plan.rank)
+        return _refined(self.plan, run, self.volatility, stretches)[0]
 
     def refit(self, stretches: Stretches, stopping: Stopping) -> tuple["JointModel", Trace]:
         """Go on from these parameters on other data."""

@@ -142,6 +142,7 @@ class RowwiseModel:
             )
         return np.stack(scores, axis=2)
 
-    def refit(self, stretches: Stretches, stopping: Stopping) -> tuple["RowwiseModel", Trace]:
-        """Go on from these parameters on other data."""
-        return fit_rowwise(self.plan, stretches, self.width, stopping, self.mixture)
+    def anew(self, stretches: Stretches, sample: Stretch, iterations: int) -> "RowwiseModel":
+        """Fit to other data. It goes on from here, as a mixture's start would take too long."""
+        stopping = Stopping(iterations, 0.0)
+        return fit_rowwise(self.plan, stretches, self.width, stopping, self.mixture)[0]

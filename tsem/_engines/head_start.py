@@ -6,7 +6,7 @@ from contextlib import suppress
 from tsem._base.errors import DataError, explained_breakdown
 from tsem._base.processes import helper_count, in_a_helper
 from tsem._em.stretch import Estimate, Stretch
-from tsem._preprocess.windows import Census, Span, Window, cover
+from tsem._preprocess.windows import Census, Span, Window
 from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
 
@@ -33,7 +33,7 @@ def begin_fill(
 ) -> None:
     """Put into ``begun`` some estimates, which need the Gaussian but not its corrections."""
     length, stretch = whole.grid.length, sample.stretches[0]
-    spans = cover(census.counts, length, model.history)
+    spans = model.cover(census.counts, length)
     if len(spans) > 1:
         whole = model.screened(whole) if helper_count(n_jobs) else whole
         # The last ones, as tasks that are half done share out best at the end.

@@ -17,14 +17,14 @@ from tsem._engines.head_start import Estimates, begin_fill
 from tsem._filled.filled import Filled
 from tsem._frames.closing import find_closed
 from tsem._frames.grid import Grid
+from tsem._frames.long import long_format_notes
 from tsem._frames.placement import choose_grid, in_zone_of, place_on
 from tsem._frames.schema import Schema
-from tsem._frames.table import Table, long_format_notes
+from tsem._frames.table import Table
 from tsem._preprocess.windows import (
     Census,
     Span,
     Window,
-    cover,
     take_census,
     window_at,
     window_rows,
@@ -63,7 +63,7 @@ class _SeriesInMemory:
         tasks = [(self.whole.cut(span),) for span in spans]
         return each_done(work, tasks, self.n_jobs)
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
+    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
         return work([self.whole.cut(span) for span in spans])
 
 
@@ -102,8 +102,10 @@ def fit_groups(
     freq, tasks = options.freq or table.freq, [table.series(key, names) for key in table.groups]
     own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
     work = partial(_fit_one, names=names, freq=freq, options=own, seed=seed, will_fill=will_fill)
-    if len(tasks) == 1 and len(table.time) > window_rows(len(table.names)):
-        start_helpers(options.n_jobs, fill_wanted.__module__)  # Its windows will be shared.
+    if len(tasks) == 1 and (
+        len(table.time) > window_rows(len(names)) or options.in_blocks(len(names))
+    ):
+        start_helpers(options.n_jobs, fill_wanted.__module__)  # Its parts will be shared.
     results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
     done = dict(zip(table.groups, results, strict=True))
     return (
@@ -163,7 +165,7 @@ def fill_groups(
     for key, (whole, plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
-        spans = cover(take_census(whole.values).counts, whole.grid.length, model.history)
+        spans = model.cover(take_census(whole.values).counts, whole.grid.length)
         known = early.pop(key, {})
         models[key] = model
         tasks[key] = [

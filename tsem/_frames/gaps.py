@@ -9,9 +9,10 @@ import pandas as pd
 from tsem._base.arrays import runs
 from tsem._base.errors import DataError, warn
 from tsem._frames.index import like_index
+from tsem._frames.long import long_format_notes
 from tsem._frames.placement import Placed, place
 from tsem._frames.summer import skipped_notes, skipped_slots
-from tsem._frames.table import Table, long_format_notes, read_table
+from tsem._frames.table import Table, read_table
 
 
 def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[Hashable, Placed]]:
@@ -46,7 +47,7 @@ def _gaps_of(placed: Placed, names: list[Hashable], notes: list[str]) -> pd.Data
 
 
 def list_gaps(table: Table, freq: Any, notes: list[str]) -> pd.DataFrame:
-    notes += long_format_notes(table)
+    notes += [] if table.schema.group_names else long_format_notes(table)
     found = []
     for key, placed in placed_series(table, freq, notes):
         found.append(_gaps_of(placed, table.names, notes))

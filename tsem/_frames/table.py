@@ -117,12 +117,3 @@ def read_plain_table(data: Any, notes: list[str]) -> Table:
     frame, form = as_frame(data, None, notes)
     refuse_empty(frame.shape)
     return Table(frame, decide([profile_of(frame, None, timed=False)], notes), form)
-
-
-def long_format_notes(table: Table) -> list[str]:
-    """Point to ``groups`` where it seems forgotten."""
-    if not table.schema.group_names and (names := table.forgotten_groups().names):
-        return [
-            f"This looks like several series in one table; keep them apart with groups={names!r}."
-        ]
-    return []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -94,14 +95,16 @@ def fit_kinds(columns: list[Column], chosen: list[type[Kind]]) -> tuple[list[Kin
     order, alike = order_and_likeness(np.column_stack([column.values for column in columns]))
     kinds: dict[int, Kind] = {}
     sources: list[int] = []
+    channels = 0
     for j in order:
-        kind = chosen[j].fit(columns[j], sum(len(kinds[i].channels) for i in sources))
-        twins = [(columns[i], kinds[i]) for i in sources if alike[i, j]]
+        kind = chosen[j].fit(columns[j], channels)
+        twins = [(columns[i], kinds[i]) for i in compress(sources, alike[j, sources])]
         if isinstance(kind, Level) and (copy := _as_copy(columns[j], twins)):
             kinds[j] = copy
         else:
             kinds[j] = kind
             sources.append(j)
+            channels += len(kind.channels)
     return [kinds[j] for j in range(len(columns))], sources
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, quantiles
+from tsem._base.arrays import Bools, Floats, Ints, quantiles
 from tsem._em.volatility import fit_log_scale
 from tsem._postprocess.cells import AT_FLOOR, LEANS_ON, SITUATIONS, Cells, channel_means, evidence
 from tsem._postprocess.spread import Z50, Z90, Spread
@@ -20,6 +20,7 @@ _SLOPE_STRENGTHS = np.array([1e-3, 1, 1, 1, 1])  # The constant is free.
 _SMALLEST_SIZE = 0.03  # times the usual one, so that exact fills do not set the slopes
 # With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
 _THIN_WIDENING, _THIN_EVIDENCE = 4, 20
+_MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
 _TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
 
 
@@ -88,12 +89,12 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
 def _quantiles(cells: Cells, sizes: Floats, p: int) -> Floats:
     """Measure each situation in each channel, leaning on the channel and on the situation."""
 
-    def measured(chosen: Bools | slice, prior: Floats) -> Floats:
+    def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
         return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
 
-    table = np.zeros((SITUATIONS, p, 3))
+    table, members = np.zeros((SITUATIONS, p, 3)), cells.by_channel(p)
     overall = measured(slice(None), np.zeros(3))
-    by_channel = np.array([measured(cells.channel == j, overall) for j in range(p)])
+    by_channel = np.array([measured(own, overall) for own in members])
     for situation in range(SITUATIONS):
         alike, priors = cells.situation == situation, by_channel
         if situation in LEANS_ON:
@@ -101,13 +102,14 @@ def _quantiles(cells: Cells, sizes: Floats, p: int) -> Floats:
             priors = table[LEANS_ON[situation]] + measured(alike, parent) - parent
         elif situation != AT_FLOOR and p > 1:
             priors = by_channel + measured(alike, overall) - overall
-        table[situation] = [measured(alike & (cells.channel == j), priors[j]) for j in range(p)]
+        table[situation] = [measured(own[alike[own]], priors[j]) for j, own in enumerate(members)]
     if len(sizes):
         # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
         counts = np.array(
             [evidence(cells.gap[cells.situation == each]) for each in range(SITUATIONS)]
         )
-        table[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + counts / p))[:, None, None]
+        each = counts / min(p, _MOST_SHARING)
+        table[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + each))[:, None, None]
     return table
 
 

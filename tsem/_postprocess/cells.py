@@ -34,6 +34,10 @@ class Cells(NamedTuple):
     def take(self, cells: Ints) -> "Cells":
         return Cells._make(each[cells] for each in self)
 
+    def by_channel(self, p: int) -> list[Ints]:
+        order = np.argsort(self.channel, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.channel, minlength=p))[:-1])
+
 
 def no_cells(candidates: int) -> Cells:
     none = np.zeros(0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tsem._base.arrays import Floats, nearest_readings
 from tsem._em.joint import JointModel
+from tsem._em.network import NetworkModel
 from tsem._em.stretch import Estimate, Stretch
 
 _LONG_GAP = 150  # steps; in shorter gaps, a full offset would make totals too doubtful
@@ -21,16 +22,18 @@ def own_shares(estimate: Estimate, widths: Floats) -> Floats:
 
 
 def with_offsets(
-    scores: Floats, shares: Floats, stretch: Stretch, seeds: list[int], model: JointModel
+    scores: Floats,
+    shares: Floats,
+    stretch: Stretch,
+    seeds: list[int],
+    model: JointModel | NetworkModel,
 ) -> Floats:
     """Mix paths' scores (n, p, draws) with an offset for each gap. They stay standard normal."""
-    innovations = model.plain.innovations[0]
-    root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
     rows, channels = np.nonzero(np.isnan(stretch.x))
     before, after = (each[rows, channels] for each in nearest_readings(~np.isnan(stretch.x)))
     starts, stops = before + 1, rows + 1 if model.plan.causal else after
     offsets = np.column_stack(
-        [(stretch.noise(seed + _OTHER_STREAM) @ root.T)[starts, channels] for seed in seeds]
+        [model.correlated(stretch.noise(seed + _OTHER_STREAM))[starts, channels] for seed in seeds]
     )
     own = (shares ** np.minimum((stops - starts) / _LONG_GAP, 1))[:, None]
     scores[rows, channels] = own * scores[rows, channels] + np.sqrt(1 - own**2) * offsets

@@ -15,6 +15,7 @@ _POWER = 1.5  # of the errors that a blend makes least: between their mean size 
 _COMMON_PRIOR, _OWN_PRIOR = 8, 2  # how much evidence a default is worth
 _MOST_CHANNELS_IN_PRIOR = 4
 _FEWEST_CELLS = 10
+_WORTH_ITS_TIME = 0.98  # the error with a costly candidate, over that without it
 _OWN_CHOICES = np.linspace(0, 1, 11)[:, None]
 
 
@@ -43,6 +44,15 @@ def _best(cells: Cells, errors: Floats, default: Floats, worth: float, choices: 
     return np.asarray(choices[loss.argmin()])
 
 
+def gainful_weight(errors: Floats, departures: Floats) -> float:
+    """Give a candidate's best weight for all cells, or 0 if that makes their errors hardly less."""
+    sizes = np.array(
+        [(np.abs(errors - each * departures) ** _POWER).sum() for each in _OWN_CHOICES]
+    )
+    is_gain = sizes.min() < _WORTH_ITS_TIME**_POWER * sizes[0]
+    return float(_OWN_CHOICES[sizes.argmin(), 0]) if is_gain else 0.0
+
+
 def _own_weights(cells: Cells, errors: Floats, c: int, entry: Entry, p: int) -> Floats:
     """Weigh, over all gaps, a candidate that only some channels have. Each leans on the others."""
 
@@ -55,7 +65,7 @@ def _own_weights(cells: Cells, errors: Floats, c: int, entry: Entry, p: int) -> 
     shared = best(asked, np.array(entry.usual[1:]))
     for j in entry.channels or ():
         (weights[j],) = best(asked[cells.channel[asked] == j], shared)
-    if len(entry.channels or ()) == p:  # With no steady driver, more readings would add little.
+    if 2 * len(entry.channels or ()) > p:  # With no steady driver, more readings would add little.
         return weights
     # It was tried with half of the readings, and the Gaussian with nearly all. It fills with all.
     return np.asarray(1 - (1 - weights) ** 2)
@@ -67,15 +77,17 @@ def weigh(cells: Cells, errors: Floats, entries: Sequence[Entry], p: int) -> Flo
     cells, errors = cells._replace(departures=cells.departures / units[:, None]), errors / units
     common = [c for c, entry in enumerate(entries) if entry.channels is None]
     own = np.zeros((p, len(entries)))
+    base = cells.departures[:, common] @ [entries[c].usual[0] for c in common]
+    beyond = cells._replace(departures=(cells.departures - base[:, None]) * (cells.departures != 0))
     for c in set(range(len(entries))).difference(common):
-        own[:, c] = _own_weights(cells, errors, c, entries[c], p)
+        own[:, c] = _own_weights(beyond, errors - base, c, entries[c], p)
     # The common candidates share out what those leave.
     rest, left = (
         1 - own.sum(axis=1).clip(max=1),
         errors - (own[cells.channel] * cells.departures).sum(1),
     )
     pooled = cells._replace(departures=cells.departures[:, common] * rest[cells.channel, None])
-    by_channel = [np.flatnonzero(cells.channel == j) for j in range(p)]
+    by_channel = cells.by_channel(p)
     is_plain = [
         is_clearly_worse(
             np.abs(left[i]), np.abs(left[i] - pooled.departures[i, 0]), 1, cells.gap[i]

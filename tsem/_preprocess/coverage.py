@@ -31,17 +31,18 @@ class Coverage:
     def unseen(self, missing: Bools, days: Floats, causal: bool) -> Bools:
         """Mark the cells that are to be bridged.
 
-        In a longer gap than usual, the model still fills the times at which it knows the channel.
+        The model still fills the times at which it knows the channel, but for the short gaps of a
+        slow one, whose readings may come a little late.
         """
         rows = np.arange(len(missing))
         before, after = nearest_readings(~missing)
         since = rows - before if causal else np.where(before < 0, after - rows, rows - before)
         known = self.by_time_of_day[phase_bins(days % 1, len(self.by_time_of_day))]
         unseen = missing & ~(known & (since % self.spacing == 0))
-        so_far, last = np.append(0, np.cumsum(unseen)), rows if causal else after - 1
-        holds_unseen = so_far[last + 1] > so_far[before + 1]
-        is_ordinary = last - before <= _ORDINARY * self.usual_gap
-        unseen |= missing & holds_unseen & is_ordinary
+        if self.spacing > 1:
+            unseen |= missing & (
+                (rows if causal else after - 1) - before <= _ORDINARY * self.usual_gap
+            )
         anchors = np.cumsum(~unseen)  # A bridge needs something to stand on.
         return np.asarray(unseen & ((anchors if causal else anchors[-1]) > 0))
 

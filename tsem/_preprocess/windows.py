@@ -9,6 +9,7 @@ from tsem._frames.grid import Grid
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
 _WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
+_BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one block at a time.
 _MARGIN = 512  # slots of context, after which a reading hardly moves a fill
 _ROWS_PER_COLUMN = 24  # the fewest in a sample
 _SAMPLE_PARTS = 8
@@ -85,13 +86,16 @@ def take_census(values: Floats, first: int = 0) -> Census:
     )
 
 
-def window_rows(columns: int) -> int:
+def window_rows(columns: int, in_blocks: bool = False) -> int:
+    if in_blocks:
+        return max(
+            min(window_rows(_BLOCK_COLUMNS), _NETWORK_CELLS // columns), window_rows(columns)
+        )
     return int(np.clip(_WINDOW_CELLS // columns, 1024, 65_536))
 
 
-def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int) -> Span:
+def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int, rows: int) -> Span:
     """Add a margin, longer where a column's nearest reading lies beyond it."""
-    rows = window_rows(counts.shape[1])
     margin, most = min(_MARGIN, rows // 8) + 4 * reach, rows // BLOCK
     first, last = start // BLOCK, -(-stop // BLOCK)
     # argmax gives 0 for a column with no reading within ``most`` blocks: it asks for no more.
@@ -108,23 +112,24 @@ def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int) 
 
 
 def cover(
-    counts: Ints, length: int, reach: int, start: int = 0, stop: int | None = None
+    counts: Ints, length: int, reach: int, rows: int, start: int = 0, stop: int | None = None
 ) -> list[Span]:
-    """Cover a series, or its slots ``start:stop``, with windows."""
-    rows, stop = window_rows(counts.shape[1]), length if stop is None else stop
+    """Cover a series, or its slots ``start:stop``, with windows of so many ``rows``."""
+    stop = length if stop is None else stop
     return [
-        _with_context(first, min(first + rows, stop), counts, length, reach)
+        _with_context(first, min(first + rows, stop), counts, length, reach, rows)
         for first in range(start, stop, rows)
     ]
 
 
-def sample_spans(counts: Ints, length: int) -> list[Span]:
+def sample_spans(counts: Ints, length: int, in_blocks: bool = False) -> list[Span]:
     """Choose the windows on which settings are chosen: everything, unless the series is long."""
     columns = counts.shape[1]
-    rows = max(window_rows(columns) - _SAMPLE_PARTS * BLOCK, _ROWS_PER_COLUMN * columns)
-    if length <= max(window_rows(columns), 1.5 * _ROWS_PER_COLUMN * columns):
+    at_once = window_rows(columns, in_blocks)
+    fewest = _ROWS_PER_COLUMN * (_BLOCK_COLUMNS if in_blocks else columns)
+    if length <= max(at_once, 1.5 * fewest):
         return [Span(0, 0, length, length)]
-    size = rows // _SAMPLE_PARTS // BLOCK
+    size = max(at_once - _SAMPLE_PARTS * BLOCK, fewest) // _SAMPLE_PARTS // BLOCK
     totals = np.cumsum(np.vstack([np.zeros(columns), counts]), axis=0)
     held = totals[size:] - totals[:-size]  # the readings in a part that starts at each block
     # Uneven places, so that the parts do not all fall on one phase of some cycle.

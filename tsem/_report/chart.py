@@ -16,7 +16,7 @@ from tsem._frames.grid import ticks
 
 READING, FILL, SUSPECT, OPEN = range(4)
 
-_LISTED_GAPS = 8
+_LISTED_GAPS, _MOST_IN_ORDER = 8, 50
 _FINEST = 2**20  # levels in a column's range
 _COARSER = (2**16, 2**12, 2**10, 2**8, 2**7, 2**6)  # tried in turn while the page is too large
 _MARKUP = """<div id="explorer">
@@ -37,13 +37,14 @@ class _Line(NamedTuple):
 
 
 def _lines(filled: Filled, level: float) -> tuple[list[Ints], list[_Line]]:
-    """The columns with fills come first."""
+    """The columns with fills come first; of very many, those with most."""
     table, tail, lines = filled.table, (1 - level) / 2, []
     members = {key: table.groups[key] for key in filled.series}
     members = {key: rows[table.time[rows].argsort(kind="stable")] for key, rows in members.items()}
     clocks = [ticks(table.time[rows], "wall") // 1000 for rows in members.values()]
     edges = filled.edge(tail), filled.edge(1 - tail)
-    for name in sorted(table.names, key=lambda name: name not in filled.cells):
+    cap = 1 if len(table.names) <= _MOST_IN_ORDER else len(table.frame)
+    for name in sorted(table.names, key=lambda name: -min(len(filled.cells.get(name, ())), cap)):
         values, *band = (filled.column_with(name, own) for own in (filled.fills, *edges))
         suspect = filled.suspect[:, list(table.frame.columns).index(name)]
         states = np.select(

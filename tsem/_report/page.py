@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from tsem import __version__, plot
 from tsem._assess.evaluation import evaluate
 from tsem._assess.scores import Evaluation
-from tsem._base.errors import DataError, DataWarning
+from tsem._base.errors import DataError, DataWarning, first_few
 from tsem._imputer import Imputer
 from tsem._report.chart import chart
 from tsem._report.verdict import verdicts
@@ -45,7 +45,7 @@ _HEADINGS = {
     "gap_up_to": "gaps up to (steps)",
 }
 _MOST_BYTES = 9_500_000  # small enough to mail
-_MOST_GROUPS = 6
+_MOST_GROUPS, _MOST_COLUMNS = 6, 50
 
 
 def _picture(figure: Figure, description: str) -> str:
@@ -67,11 +67,15 @@ def _table(frame: pd.DataFrame, **options: Any) -> str:
         )
 
 
+def _some(texts: list[str]) -> str:
+    return ", ".join(first_few(texts, "and {} more", _MOST_COLUMNS))
+
+
 def _items(lines: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _evaluation(evaluation: Evaluation | str) -> list[str]:
+def _evaluation(evaluation: Evaluation | str, shown: pd.Index) -> list[str]:
     if isinstance(evaluation, str):
         return [f"<p>The fills could not be checked. {escape(evaluation)}</p>"]
     return [
@@ -81,8 +85,8 @@ def _evaluation(evaluation: Evaluation | str) -> list[str]:
         "mildly.</p>",
         _items(evaluation._verdicts()),
         _picture(evaluation.plot(), "True against filled values, and the error by gap length"),
-        "<details><summary>All scores, by gap length in steps</summary>",
-        _table(evaluation.by_gap),
+        "<details><summary>The scores, by gap length in steps</summary>",
+        _table(evaluation.by_gap[evaluation.by_gap.index.isin(shown, level=0)]),
         "</details>",
     ]
 
@@ -97,12 +101,18 @@ def _verdict(
         "No readings, so left empty": summary.index[is_empty],
     }
     table = verdicts(frame, summary[~is_empty & ~is_idle], evaluation, level)
+    if len(table) > _MOST_COLUMNS:  # Those in doubt come first, and then those with most fills.
+        ranked = table.assign(trusted=table.iloc[:, -1] == "Yes.", count=-summary["filled"])
+        ranked = ranked.sort_values(["trusted", "count"])
+        table, rest = table.loc[ranked.index[:_MOST_COLUMNS]], ranked[_MOST_COLUMNS:]
+        asides["Not shown, and to be trusted"] = rest.index[rest["trusted"]]
+        asides["Not shown, and in doubt"] = rest.index[~rest["trusted"]]
     return [
         f"<p><strong>{summary['filled'].sum():,} values were filled in</strong>, and "
         f"{summary['left_open'][~is_empty].sum():,} were left open.</p>",
         _table(table, classes="verdict") if len(table) else "",
         *(
-            f"<p>{text}: {escape(', '.join(map(str, names)))}.</p>"
+            f"<p>{text}: {escape(_some(list(map(str, names))))}.</p>"
             for text, names in asides.items()
             if len(names)
         ),
@@ -112,12 +122,16 @@ def _verdict(
 def _rules(imputer: Imputer) -> list[str]:
     rules = imputer.rules_
     if imputer.groups:
-        shown = list(rules.items())[:_MOST_GROUPS]
-        rules = pd.concat(own.assign(group=str(key))[["group", *own]] for key, own in shown)
+        first = list(rules.items())[:_MOST_GROUPS]
+        rules = pd.concat(own.assign(group=str(key))[["group", *own]] for key, own in first)
+    shown = (
+        rules.groupby("rule").head(_MOST_COLUMNS // 2) if len(rules) > 3 * _MOST_COLUMNS else rules
+    )
     return [
         "<h2>What was concluded from the data</h2>",
         "<p>Each of these shapes the fills, and gives way where readings contradict it.</p>",
-        _table(rules, index=False, classes="words") if len(rules) else "<p>No rule was found.</p>",
+        _table(shown, index=False, classes="words") if len(rules) else "<p>No rule was found.</p>",
+        f"<p>Not shown: {len(rules) - len(shown):,} more of these.</p>" * (len(shown) < len(rules)),
     ]
 
 
@@ -132,7 +146,7 @@ def _settings(imputer: Imputer, key: Any) -> str:
             f"{period / pd.Timedelta(days=1):.5g} d" for period in own(imputer.periods_)
         )
         or "none",
-        "scales": ", ".join(f"{name}: {scale}" for name, scale in own(imputer.scales_).items()),
+        "scales": _some([f"{name}: {scale}" for name, scale in own(imputer.scales_).items()]),
         "EM": (
             f"{imputer.n_iter_} iterations, "
             f"{'converged' if imputer.converged_ else 'not converged'}"
@@ -202,7 +216,7 @@ def report(
     rest = [
         *_figures(frame, imputer, result, keys, level),
         "<h2>How the fills were checked</h2>",
-        *_evaluation(evaluation),
+        *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index),
         "<h2>What was read and noticed</h2>",
         _items(notes),
         *_rules(imputer),

@@ -15,7 +15,7 @@ _LITTLE_GAIN = 0.7  # times the error of always guessing the mean
 def _trust(
     name: Hashable, readings: pd.Series, kind: str, evaluation: Evaluation, level: float
 ) -> str:
-    scores = evaluation.summary()
+    scores = evaluation._summary
     if name in evaluation._untested:
         return f"Unknown: {evaluation._untested[name]}."
     if name not in scores.index:

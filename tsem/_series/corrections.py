@@ -7,15 +7,16 @@ import numpy as np
 from tsem._base import masks
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._candidates.bridge import Bridge, fit_bridge
-from tsem._candidates.candidate import View
+from tsem._candidates.candidate import Candidate, View
+from tsem._candidates.days import SimilarDays, similar_days
 from tsem._candidates.guide import Guides
 from tsem._candidates.guide_fit import fit_guides, outages_to_guide
 from tsem._em.joint import JointModel
-from tsem._em.loop import Stopping
+from tsem._em.network import NetworkModel
 from tsem._kinds.amount import Amount
-from tsem._postprocess.calibration import Calibration, calibrate
+from tsem._postprocess.calibration import calibrate
 from tsem._postprocess.cells import Cells, no_cells
-from tsem._postprocess.weights import Entry
+from tsem._postprocess.weights import Entry, gainful_weight
 from tsem._preprocess.coverage import find_coverage
 from tsem._rules.rule import Readings
 from tsem._series.fit import Sample
@@ -25,7 +26,7 @@ from tsem._series.options import Options
 _HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one that it stands for.
 _MOST_HIDDEN_SHARE = 0.4  # of any one channel
 _CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
-_ROWS_PER_ROUND = 500
+_ROWS_PER_ROUND, _MOST_ITERATIONS = 500, 8
 _FEWEST_GUIDED, _MOST_GUIDED = 2, 3  # rounds. A guide does without the readings that they hide.
 _MOSTLY_GUIDED = 0.4  # of the missing cells
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
@@ -42,37 +43,51 @@ def _rounds(rows: int, channels: int) -> int:
     return int(np.clip(_CALIBRATION_CELLS // (rows * channels), 1, most))
 
 
-def _calibration(
-    truth: Floats, sample: Sample, model: SeriesModel, rounds: list[Bools], options: Options
-) -> Calibration:
-    """Refit without the readings that each round hides, and learn from the errors."""
+def _hidden_cells(
+    truth: Floats, sample: Sample, model: SeriesModel, rounds: list[Bools]
+) -> tuple[Cells, Floats]:
+    """Refit without the readings that each round hides. Give their cells, and the readings."""
     assert model.gaussian is not None
-    # Small data needs a second iteration to forget the hidden readings.
-    stopping = Stopping(min(_rounds(*truth.shape), 2), 0.0)
+    # It must be as far on as the model that it stands for, whose last iteration changed little.
+    iterations = int(np.clip(len(model.trace.loglik) - 1, 1, _MOST_ITERATIONS))
     found, truths = [no_cells(len(model.candidates))], [np.zeros(0)]
     for hidden in rounds:
         rest = sample.without(hidden)
-        gaussian = model.gaussian.refit(rest, stopping)[0]
-        estimates = list(rest(gaussian.estimate))
+        if isinstance(model.gaussian, NetworkModel):  # One task a block, not two.
+            estimates = [model.gaussian.estimate_anew(rest.stretches[0], iterations)]
+        else:
+            estimates = list(
+                rest(model.gaussian.anew(rest, rest.stretches[0], iterations).estimate)
+            )
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
             rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
             found.append(model.describe(View(stretch, estimate, model.causal), rows, channels))
             truths.append(truth[place][rows, channels])
-    cells, encoding = Cells(*map(np.concatenate, zip(*found, strict=True))), model.encoding
-    blended = options.robust and options.model == "joint"
-    entries = [Entry(each.usual, each.channels) for each in model.candidates] if blended else []
-    return calibrate(
-        cells, np.concatenate(truths), truth, encoding.floors, encoding.calibrated, entries
-    )
+    return Cells(*map(np.concatenate, zip(*found, strict=True))), np.concatenate(truths)
+
+
+def _may_look_around(model: SeriesModel, options: Options) -> bool:
+    """Fitted candidates look ahead, and are weighed on hidden readings, so they need both."""
+    return options.robust and options.calibrate and options.model == "joint" and not model.causal
+
+
+def _similar_days(sample: Sample, model: SeriesModel, options: Options) -> SimilarDays | None:
+    if not (_may_look_around(model, options) and model.calendar.daily):
+        return None
+    order = np.arange(len(model.encoding.channels))
+    if isinstance(model.gaussian, NetworkModel):
+        order = np.concatenate([each.channels[each.own] for each in model.gaussian.neighbourhoods])
+    slots = round(model.calendar.main_period)
+    return similar_days(sample.stretches[0], slots, model.encoding.scales, order)
 
 
 def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Ints]:
-    """A guide looks ahead, and is weighed on hidden readings, so it needs both."""
-    is_wanted = options.robust and options.calibrate and not model.causal
-    if not (is_wanted and isinstance(model.gaussian, JointModel)):
+    if not _may_look_around(model, options):
         return {}
-    found = outages_to_guide(sample.stretches[0].x[sample.stretches[0].counted])
     counted = np.flatnonzero(sample.stretches[0].counted)
+    found = outages_to_guide(
+        sample.stretches[0].x[counted], isinstance(model.gaussian, NetworkModel)
+    )
     return {k: counted[rows] for k, rows in found.items() if model.encoding.calibrated[k]}
 
 
@@ -80,15 +95,14 @@ def _guides(
     sample: Sample, model: SeriesModel, outages: dict[int, Ints], rounds: list[Bools]
 ) -> Guides:
     gaussian, stretch, bends = model.gaussian, sample.stretches[0], {}
-    assert isinstance(gaussian, JointModel)
-    assert gaussian.plain.barred is not None
+    assert isinstance(gaussian, JointModel | NetworkModel)
     for kind in model.encoding.kinds:
         if isinstance(kind, Amount):
             bends[kind.channels[0]] = kind.knots(model.encoding.scales[kind.channels[0]])
     hidden = np.any(rounds, axis=0)[sample.places[0]]
     day = model.slots_a_day if model.calendar.daily else 0.0
     completed = gaussian.plain_mean(stretch)
-    return fit_guides(stretch, completed, outages, hidden, gaussian.plain.barred, bends, day)
+    return fit_guides(stretch, completed, outages, hidden, gaussian.barred, bends, day)
 
 
 def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
@@ -116,7 +130,16 @@ def with_corrections(
         hidden[:, list(outages)] = False
     model = replace(model, bridges=bridges)
     guides = [_guides(sample, model, outages, rounds)] if outages else []
-    guides = [each for each in guides if each.by_channel]
-    blind = replace(model, fitted_candidates=tuple(each.blind() for each in guides))
-    calibration = _calibration(x, sample, blind, rounds, options)
-    return replace(model, fitted_candidates=tuple(guides), calibration=calibration)
+    kept: list[Candidate] = [each for each in guides if each.by_channel]
+    blind: list[Candidate] = [each.blind() for each in guides if each.by_channel]
+    if days := _similar_days(sample, model, options):
+        blind.append(days)
+    cells, truth = _hidden_cells(x, sample, replace(model, fitted_candidates=tuple(blind)), rounds)
+    if days and (weight := gainful_weight(truth - cells.mean, cells.departures[:, -1])):
+        kept.append(replace(days.with_typical_days(sample.stretches[0]), usual=(weight, weight)))
+    model, encoding = replace(model, fitted_candidates=tuple(kept)), model.encoding
+    cells = cells._replace(departures=cells.departures[:, : len(model.candidates)])
+    blended = options.robust and options.model == "joint"
+    entries = [Entry(each.usual, each.channels) for each in model.candidates] if blended else []
+    calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
+    return replace(model, calibration=calibration)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tsem._base.checks import as_list, is_auto
 from tsem._base.errors import DataError
+from tsem._em.neighbourhoods import WIDTH
 from tsem._frames.closing import open_slots
 from tsem._frames.grid import Step
 from tsem._kinds.encoding import Encoding, fit_encoding, fit_kinds
@@ -76,6 +77,8 @@ def choose_extension(guesses: Guesses, options: Options) -> tuple[SeriesModel, t
     )
     if not encoding.channels:
         return model, ()
-    lags = _lags(window, len(encoding.channels), periods, options)
-    check_memory(np.isnan(window.values), lags, options.model == "joint")
+    in_blocks = options.in_blocks(len(encoding.channels))
+    lags = _lags(window, WIDTH if in_blocks else len(encoding.channels), periods, options)
+    missing = np.isnan(window.values[:, : WIDTH if in_blocks else None])
+    check_memory(missing, lags, options.model == "joint")
     return model, lags

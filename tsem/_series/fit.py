@@ -10,19 +10,20 @@ from tsem._base.arrays import Bools, Floats, Ints, runs
 from tsem._base.errors import DataError
 from tsem._em.joint import JointModel, JointPlan, fit_joint
 from tsem._em.loop import Stopping, Trace
+from tsem._em.neighbourhoods import WIDTH
+from tsem._em.network import NetworkModel, fit_network
 from tsem._em.rowwise import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
 from tsem._em.stretch import Stretch
 from tsem._frames.step import ROWS
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import unidentified_terms
-from tsem._preprocess.windows import cover, take_census
+from tsem._preprocess.windows import cover, take_census, window_rows
 from tsem._rules.rule import Readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 
 T = TypeVar("T")
 
-_WIDEST_REFINED = 64  # channels; the refinement's cost grows with their cube
 _FEWEST_REFINED_ROWS = 60
 # A part of the day gets its own parameters only with this many days, and rows for each channel.
 _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
@@ -51,12 +52,15 @@ class Sample:
     rows: int  # that hold a reading
 
     @classmethod
-    def of(cls, readings: Readings, model: SeriesModel, lags: tuple[int, ...]) -> "Sample":
+    def of(
+        cls, readings: Readings, model: SeriesModel, lags: tuple[int, ...], options: Options
+    ) -> "Sample":
         values, whole = readings.window.values, model.extend(readings, with_clock=True)
         stretches, places = [], []
         reach = max(lags, default=0)
         kept, counted = _outside_blackouts(values, whole.counted, reach)
-        for span in cover(take_census(values[kept]).counts, len(kept), reach):
+        at_once = len(kept) if options.in_blocks(whole.x.shape[1]) else window_rows(values.shape[1])
+        for span in cover(take_census(values[kept]).counts, len(kept), reach, at_once):
             rows, own = kept[span.low : span.high], np.zeros_like(counted)
             own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
             x, terms, phase = whole.x[rows], whole.terms[rows], whole.phase[rows]
@@ -93,7 +97,7 @@ def _cycle_parts(
 
 def fit_gaussian(
     sample: Sample, model: SeriesModel, lags: tuple[int, ...], options: Options, seed: int
-) -> tuple[JointModel | RowwiseModel, Trace]:
+) -> tuple[JointModel | NetworkModel | RowwiseModel, Trace]:
     p, rows = len(model.encoding.channels), sample.rows
     stopping = Stopping(options.max_iter, options.tol)
     if options.model == "rowwise":
@@ -105,8 +109,8 @@ def fit_gaussian(
             )
         rowwise = RowwisePlan(lags, options.n_components, options.rank, options.causal, seed)
         return fit_rowwise(rowwise, sample, p * len(both_ways(lags)), stopping)
-    affordable = p <= _WIDEST_REFINED and rows >= _FEWEST_REFINED_ROWS
-    refine = options.robust and options.rank is None and affordable
+    p = WIDTH if (in_blocks := options.in_blocks(p)) else p
+    refine = options.robust and options.rank is None and rows >= _FEWEST_REFINED_ROWS
     phases, bins = _cycle_parts(
         model.calendar, rows, p, 1.0 if model.closed is None else (~model.closed).mean()
     )
@@ -116,6 +120,7 @@ def fit_gaussian(
     )
     terms = np.vstack([each.terms[each.counted] for each in sample.stretches])
     missing = np.vstack([np.isnan(each.x[each.counted]) for each in sample.stretches])
-    return fit_joint(
-        plan, sample, sample.stretches[0], unidentified_terms(terms, missing), stopping
-    )
+    barred = unidentified_terms(terms, missing)
+    if in_blocks:
+        return fit_network(plan, sample.stretches[0], barred, stopping)
+    return fit_joint(plan, sample, sample.stretches[0], barred, stopping)

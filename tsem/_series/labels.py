@@ -5,7 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
+from tsem._em.covariance import nonsingular
+from tsem._em.network import NetworkModel
 from tsem._kinds.angle import Angle
 from tsem._kinds.constant import Constant, Scarce
 from tsem._kinds.kind import Kind
@@ -17,38 +19,44 @@ from tsem._series.options import Options
 
 def _from_channels(
     model: SeriesModel, names: Sequence[Hashable]
-) -> tuple[list[Hashable], Floats, Floats]:
-    """Write each column, on its scale, as ``weights @ channels + offsets``."""
-    channels = model.encoding.channels
-    unit = np.eye(len(channels))
-    rows: list[tuple[Hashable, Floats, float]] = []
+) -> tuple[list[Hashable], Ints, Floats, Floats]:
+    """Write each column, on its scale, as ``weight * channel + offset``."""
+    rows: list[tuple[Hashable, int, float, float]] = []
     for name, kind in zip(names, model.encoding.kinds, strict=True):
         if isinstance(kind, Constant):
-            rows.append((name, np.zeros(len(channels)), kind.value))
+            rows.append((name, 0, 0.0, kind.value))
         for k, label in zip(kind.channels, kind.labels(name), strict=False):
-            scale, slope, offset = channels[k].scale, 1.0, 0.0
+            scale, slope, offset = model.encoding.channels[k].scale, 1.0, 0.0
             if isinstance(kind, Level) and scale.power == 1:
                 slope, offset = kind.slope, kind.offset
-            rows.append((label, unit[k] * scale.sd * slope, scale.mean * slope + offset))
-    labels, weights, offsets = zip(*rows, strict=True)
-    return list(labels), np.array(weights), np.array(offsets)
+            rows.append((label, k, scale.sd * slope, scale.mean * slope + offset))
+    labels, channels, weights, offsets = zip(*rows, strict=True)
+    return list(labels), np.array(channels), np.array(weights), np.array(offsets)
 
 
 def labelled_gaussian(
-    model: SeriesModel, names: Sequence[Hashable]
+    model: SeriesModel, names: Sequence[Hashable], usable: bool = False
 ) -> tuple[pd.Series, pd.DataFrame]:
-    """The lag matrix's mean and covariance, with shifts in the order 0, +1, -1, +2 and so on."""
+    """The lag matrix's mean and covariance, with shifts in the order 0, +1, -1, +2 and so on.
+
+    A network's covariance is pieced together, so it takes a repair to be ``usable`` as one.
+    """
     shifts, mean, covariance = (
-        ((0,), np.zeros(0), np.zeros((0, 0)))
+        ((0,), np.zeros(1), np.zeros((1, 1)))
         if model.gaussian is None
         else model.gaussian.gaussian()
     )
-    labels, weights, offsets = _from_channels(model, names)
+    if usable and isinstance(model.gaussian, NetworkModel):
+        sds, covariance = np.sqrt(covariance.diagonal()), nonsingular(covariance)
+        covariance *= np.outer(*[sds / np.sqrt(covariance.diagonal())] * 2)
+    labels, channels, weights, offsets = _from_channels(model, names)
     order = sorted(range(len(shifts)), key=lambda i: (abs(shifts[i]), -shifts[i]))
-    weights = np.asarray(np.kron(np.eye(len(shifts))[order], weights), dtype=float)
+    places = (np.array(order)[:, None] * (len(mean) // len(shifts)) + channels).ravel()
     index = shift_labels([shifts[i] for i in order], labels)
-    return pd.Series(weights @ mean + np.tile(offsets, len(shifts)), index), pd.DataFrame(
-        weights @ covariance @ weights.T, index, index
+    weights, offsets = np.tile([weights, offsets], len(shifts))
+    covariance = covariance[np.ix_(places, places)] * np.outer(weights, weights)
+    return pd.Series(weights * mean[places] + offsets, index), pd.DataFrame(
+        covariance, index, index
     )
 
 

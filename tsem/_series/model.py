@@ -10,6 +10,7 @@ from tsem._candidates.candidate import ALWAYS, Candidate, View
 from tsem._candidates.drivers import MEMORIES
 from tsem._em.joint import JointModel
 from tsem._em.loop import Trace
+from tsem._em.network import NetworkModel
 from tsem._em.rowwise import RowwiseModel
 from tsem._em.stretch import Estimate, Stretch
 from tsem._frames.closing import open_slots
@@ -19,7 +20,7 @@ from tsem._postprocess.calibration import Calibration
 from tsem._postprocess.cells import Cells, describe
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.screen import Screen
-from tsem._preprocess.windows import Window
+from tsem._preprocess.windows import Span, Window, cover, window_rows
 from tsem._rules.book import checked
 from tsem._rules.rule import Readings, Rule
 
@@ -36,7 +37,7 @@ class SeriesModel:
     encoding: Encoding
     calendar: Calendar
     causal: bool
-    gaussian: JointModel | RowwiseModel | None = None
+    gaussian: JointModel | NetworkModel | RowwiseModel | None = None
     calibration: Calibration | None = None
     bridges: dict[int, Bridge] = field(default_factory=dict)  # by channel
     fitted_candidates: tuple[Candidate, ...] = ()
@@ -64,6 +65,13 @@ class SeriesModel:
     @property
     def reach(self) -> int:
         return max(self.lags, default=0)
+
+    def cover(
+        self, counts: Ints, length: int, start: int = 0, stop: int | None = None
+    ) -> list[Span]:
+        """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
+        rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
+        return cover(counts, length, self.history, rows, start, stop)
 
     def closing(self, *_: object) -> Bools | None:
         """New data is closed up as the fitted data was."""

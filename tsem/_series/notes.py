@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from tsem._base.errors import listed, the_columns
+from tsem._base.errors import first_few, listed, the_columns
 from tsem._kinds.held import seems_held
 from tsem._kinds.kind import Column
 from tsem._preprocess.coverage import never_read
@@ -40,7 +40,9 @@ def _unread_notes(sample: Window, columns: list[Column]) -> list[str]:
             found[when].append(column.name)
     if not found:
         return []
-    unread = " ".join(f"{the_columns(own)} is {when}." for when, own in found.items())
+    cases = sorted(found.items(), key=lambda case: -len(case[1]))
+    sentences = [f"{the_columns(own)} is {when}." for when, own in cases]
+    unread = " ".join(first_few(sentences, "Other columns have {} more such patterns."))
     return [
         f"{unread} No reading shows what it does in between, so fills there are guesses that "
         "cannot be checked; max_gap= (--max-gap) can leave them open."
@@ -85,8 +87,8 @@ def _step_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
     if not steps:
         return []
     return [
-        f"Column {', and '.join(steps)}, as when a sensor is replaced. Fills follow the level on "
-        "each side; no reading is changed."
+        f"Column {', and '.join(first_few(steps, 'there are {} more steps'))}, as when a sensor is "
+        "replaced. Fills follow the level on each side; no reading is changed."
     ]
 
 
@@ -98,7 +100,10 @@ def _sum_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
     ]
     if not sums:
         return []
-    return [f"The columns {'; and '.join(sums)} add up exactly, and their fills are made to."]
+    return [
+        f"The columns {'; and '.join(first_few(sums, '{} more sets'))} add up exactly, and their "
+        "fills are made to."
+    ]
 
 
 def fit_notes(model: SeriesModel, guesses: Guesses) -> list[str]:

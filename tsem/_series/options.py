@@ -15,6 +15,8 @@ from tsem._preprocess.days_off import read_days_off
 from tsem._preprocess.lags import check_lags
 from tsem._preprocess.scale import POWERS
 
+_WIDEST_AS_ONE = 64  # channels; the cost of one model grows with their cube
+
 
 def _limits(bounds: Any) -> tuple[float, float]:
     pair = as_list(bounds) if bounds is not None else [None, None]
@@ -165,6 +167,10 @@ class Options:
     def may_close(self) -> bool:
         """Hours without rows can be closed up, unless they are asked for or lags are listed."""
         return not self.add_rows and isinstance(self.lags, str | Integral)
+
+    def in_blocks(self, channels: int) -> bool:
+        """Tell whether so many are fitted as a network. A rank is that of the whole covariance."""
+        return channels > _WIDEST_AS_ONE and self.model == "joint" and self.rank is None
 
     def with_states(self, states: Sequence[Hashable], others: Sequence[Hashable]) -> "Options":
         kinds = {name: self.kind_of(name) for name in others} | dict.fromkeys(states, "state")

@@ -35,7 +35,7 @@ def fit_window(
     if not model.encoding.channels:
         return model
     readings = model.read(guesses.window)
-    sample = Sample.of(readings, model, lags)
+    sample = Sample.of(readings, model, lags, options)
     # Fit: a Gaussian for the lag matrix, by EM.
     gaussian, trace = fit_gaussian(sample, model, lags, options, seed)
     model = replace(model, gaussian=gaussian, trace=trace)

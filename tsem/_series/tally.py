@@ -10,6 +10,8 @@ from tsem._rules.book import FIRST_RULES, LATER_RULES
 
 Tally = Counter[tuple[str, Hashable]]  # by what was counted, and the column's name or None
 
+_MOST_NAMED = 20  # columns in a note
+
 
 def add_tallies(tallies: Iterable[Tally]) -> Tally:
     return sum(tallies, Tally())
@@ -17,6 +19,11 @@ def add_tallies(tallies: Iterable[Tally]) -> Tally:
 
 def columns_with(tally: Tally, what: str, names: Iterable[Hashable]) -> list[Hashable]:
     return [name for name in names if tally[what, name]]
+
+
+def _most_first(tally: Tally, what: str, names: Iterable[Hashable]) -> list[Hashable]:
+    found = columns_with(tally, what, names)
+    return found if len(found) <= _MOST_NAMED else sorted(found, key=lambda n: -tally[what, n])
 
 
 def absent_only_notes(tally: Tally) -> list[str]:
@@ -59,9 +66,9 @@ def fill_notes(tally: Tally, names: Sequence[Hashable]) -> list[str]:
     notes = skipped_notes(tally["skipped", None])
     for texts, close in _NOTES:
         said = [
-            f"{the_columns(own, 20)} {text.format(sum(tally[what, name] for name in own))}"
+            f"{the_columns(own, _MOST_NAMED)} {text.format(sum(tally[what, name] for name in own))}"
             for what, text in texts.items()
-            if (own := columns_with(tally, what, names))
+            if (own := _most_first(tally, what, names))
         ]
         notes += [" ".join([*said, close])] if said else []
     return notes

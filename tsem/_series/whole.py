@@ -9,12 +9,22 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 from tsem._base.errors import explained_breakdown
+from tsem._base.memory import require_width
 from tsem._em.joint import JointModel
 from tsem._em.loop import Stopping
 from tsem._em.stretch import Estimate, Stretch
 from tsem._frames.grid import Grid
 from tsem._postprocess.marginal import Known
-from tsem._preprocess.windows import BLOCK, Census, Span, Window, cover, join, sample_spans
+from tsem._preprocess.windows import (
+    BLOCK,
+    Census,
+    Span,
+    Window,
+    cover,
+    join,
+    sample_spans,
+    window_rows,
+)
 from tsem._series.findings import findings_of
 from tsem._series.fit import Sample
 from tsem._series.guesses import guess
@@ -44,8 +54,8 @@ class Series(Protocol):
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
         """Apply ``work`` to each window."""
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
-        """Apply ``work`` to all the windows at once."""
+    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
+        """Apply ``work`` to all the windows at once. ``in_parts``, it hands out tasks itself."""
 
 
 def _fit_sample(
@@ -96,7 +106,10 @@ def fit_series(
     for name in names:  # A wrong length is refused before the work.
         options.longest_gap_of(name, series.grid.step)
     notes += scarcity_notes(census, length, names)
-    spans, ranges = sample_spans(census.counts, length), np.column_stack([census.low, census.high])
+    spans = sample_spans(census.counts, length, in_blocks := options.in_blocks(len(names)))
+    if in_blocks:
+        require_width(sum(span.stop - span.start for span in spans), len(names))
+    ranges = np.column_stack([census.low, census.high])
 
     def if_final(model: SeriesModel, sample: Sample) -> None:
         if head_start and _is_enough(model, spans, census):
@@ -106,14 +119,14 @@ def fit_series(
     fit = partial(
         _fit_sample, ranges=ranges, names=names, options=options, seed=seed, head_start=begin
     )
-    model, said = series.together(fit, spans)
+    model, said = series.together(fit, spans, in_blocks)
     notes += said
     if _is_enough(model, spans, census):
         return model
     assert isinstance(model.gaussian, JointModel)
     everywhere = [
         span
-        for span in cover(census.counts, length, model.reach)
+        for span in cover(census.counts, length, model.reach, window_rows(len(names)))
         if census.counts[span.start // BLOCK : -(-span.stop // BLOCK)].any()
     ]
     gaussian, trace = model.gaussian.refit(

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
-from tsem._em.joint import JointModel
+from tsem._em.network import NetworkModel
+from tsem._em.rowwise import RowwiseModel
 from tsem._postprocess.marginal import Marginal
 from tsem._postprocess.texture import with_offsets
 from tsem._preprocess.windows import Window
 from tsem._series.model import SeriesModel
 
 _SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
+_SCORES_OF_NETWORK = 30_000_000  # Its passes hold only one block of them.
 _SPARE_STREAM = 2**41  # added to a draw's seed
 
 
@@ -31,13 +33,14 @@ class Paths:
             return
         gaussian, stretch = self.model.gaussian, self.model.extend(self.model.read(self.window))
         spare = replace(stretch, x=np.zeros((len(stretch.x), 1)))
-        size = max(1, _SCORES_AT_ONCE // max(stretch.x.size, len(stretch.x)))
+        at_once = _SCORES_OF_NETWORK if isinstance(gaussian, NetworkModel) else _SCORES_AT_ONCE
+        size = max(1, at_once // max(stretch.x.size, len(stretch.x)))
         for first in range(0, len(seeds), size):
             own = seeds[first : first + size]
             scores = np.stack([spare.noise(seed + _SPARE_STREAM) for seed in own], axis=2)
             if gaussian is not None:
                 paths = gaussian.scores(stretch, own, vary_parameters)
-                if isinstance(gaussian, JointModel):
+                if not isinstance(gaussian, RowwiseModel):
                     paths = with_offsets(paths, self.own_shares, stretch, own, gaussian)
                 scores = np.concatenate([paths, scores], axis=1)
             yield scores

@@ -8,6 +8,7 @@ their meaning takes a new version, a step in ``migrations``, and files in tests/
 from typing import NamedTuple
 
 from tsem._candidates.bridge import Bridge
+from tsem._candidates.days import SimilarDays
 from tsem._candidates.drivers import Drivers
 from tsem._candidates.guide import Fold, Guide, Guides
 from tsem._candidates.kriging import Memory
@@ -17,6 +18,8 @@ from tsem._em.joint import JointModel, JointPlan
 from tsem._em.layers import Drift
 from tsem._em.loop import Trace
 from tsem._em.mixture import Mixture
+from tsem._em.neighbourhoods import Neighbourhood
+from tsem._em.network import NetworkModel
 from tsem._em.rowwise import RowwiseModel, RowwisePlan
 from tsem._em.volatility import Volatility
 from tsem._engines.engine import Fitted
@@ -103,6 +106,8 @@ RECORDS = {
     "rest": _record(Rest, "columns evidence parts level"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend days_off"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
+    "network": _record(NetworkModel, "loadings neighbourhoods models"),
+    "neighbourhood": _record(Neighbourhood, "channels weights mixes"),
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
     "dynamics": _record(Dynamics, "lags coefficients innovations persistence barred eras"),
     "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
@@ -119,6 +124,7 @@ RECORDS = {
     "fold": _record(Fold, "weights supple low high week trees"),
     "trees": _record(Trees, "base roots features thresholds children values"),
     "memory": _record(Memory, "shares day limit"),
+    "similar_days": _record(SimilarDays, "places groups scales units days typical usual"),
     "opinions": _record(Opinions, "by_channel"),
     "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),
     "trace": _record(Trace, "loglik converged"),

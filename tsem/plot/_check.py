@@ -56,7 +56,7 @@ class Check(NamedTuple):
 
 
 def draw_checks(checks: dict[Hashable, Check], level: float, columns: Any) -> Figure:
-    names = chosen_columns(columns, list(checks))
+    names = chosen_columns(columns, list(checks), lambda name: len(checks[name].cells))
     figure, axes = panels(2 * len(names), None, 4, (3.1, 2.3))
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
         cells, errors, tolerance = checks[name]

@@ -41,7 +41,8 @@ def _eventful(filled: Filled) -> list[Hashable]:
 
 def _columns(filled: Filled, columns: Any) -> list[Hashable]:
     """The columns asked for, or else those with fills or suspect readings."""
-    return chosen_columns(columns, (columns is None and _eventful(filled)) or filled.table.names)
+    names = (columns is None and _eventful(filled)) or filled.table.names
+    return chosen_columns(columns, names, lambda name: len(filled.cells.get(name, ())))
 
 
 def _true_values(filled: Filled, truth: Any, names: list[Hashable]) -> pd.DataFrame:

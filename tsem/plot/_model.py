@@ -77,6 +77,7 @@ def correlations(
         covariance = covariance.iloc[varies, varies]
     shifts = covariance.index.get_level_values("shift").to_numpy()
     newest = shifts.min() if shifts.max() < max(fitted_lags, default=0) else 0
+    fitted_lags = [lag for lag in fitted_lags if newest + lag in shifts]
     wanted = sorted({0, *fitted_lags[:1], *fitted_lags[-1:]}) if lags is None else as_list(lags)
     if not wanted or not set(wanted) <= {0, *fitted_lags}:
         raise DataError(f"lags={lags!r} cannot be drawn; choose among {[0, *fitted_lags]}.")

@@ -1,7 +1,7 @@
 """What all the figures share."""
 
 import io
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,17 +79,19 @@ def legend(figure: Figure, axes: Sequence[Axes], own_figure: bool) -> None:
             text.set(**AS_TEXT)
 
 
-def chosen_columns(columns: Any, names: Sequence[Hashable]) -> list[Hashable]:
+def chosen_columns(
+    columns: Any, names: Sequence[Hashable], fills: Callable[[Hashable], int]
+) -> list[Hashable]:
     """Check the ``columns`` option, and keep the panels to a readable number."""
     chosen = list(names) if columns is None else as_labels(columns, names)
     if not chosen or any(name not in names for name in chosen):
         raise DataError(f"columns={columns!r} cannot be drawn; choose among {listed(names)}.")
     if columns is None and len(chosen) > _MOST_PANELS:
         warn(
-            f"Only the first {_MOST_PANELS} of {len(chosen)} columns are drawn; choose others with "
-            "columns=."
+            f"Only the {_MOST_PANELS} of {len(chosen):,} columns with most fills are drawn; choose "
+            "others with columns=."
         )
-        return chosen[:_MOST_PANELS]
+        return sorted(chosen, key=fills, reverse=True)[:_MOST_PANELS]
     return chosen
 
 

@@ -16,8 +16,9 @@ from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
 from tsem._engines.memory import Notes, fill_groups, fit_groups, plan_groups
 from tsem._filled.filled import Filled
+from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
-from tsem._frames.table import Table, long_format_notes
+from tsem._frames.table import Table
 from tsem._series.options import Options
 from tsem._series.tally import Tally, add_tallies
 

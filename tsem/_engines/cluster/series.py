@@ -18,7 +18,7 @@ from tsem._frames.closing import could_close
 from tsem._frames.grid import Grid
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
-from tsem._preprocess.windows import Span, Window, cover
+from tsem._preprocess.windows import Span, Window
 from tsem._series.extent import Extent, Outside, extent_of, no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -96,12 +96,12 @@ def _outsides(extents: list[Extent], length: int) -> Iterator[tuple[Extent, Exte
     return zip(before, list(after)[::-1], strict=True)
 
 
-def _spans(series: SeriesOnCluster, reach: int) -> Iterator[tuple[Span, list[Span]]]:
+def _spans(series: SeriesOnCluster, model: SeriesModel) -> Iterator[tuple[Span, list[Span]]]:
     """Give each partition's span, with the absent rows that follow it, and the windows in that."""
     starts, length = series.ranges[:, 0], series.grid.length
     stops = np.maximum(np.append(starts[1:], length), series.ranges[:, 1] + 1)
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        spans = cover(series.census.counts, length, reach, start, stop)
+        spans = model.cover(series.census.counts, length, start, stop)
         low, high = min(each.low for each in spans), max(each.high for each in spans)
         yield Span(low, start, stop, high), spans
 
@@ -140,7 +140,7 @@ class LongSeriesEngine:
         model, once = _model(order), shared(order)
         series = self._series(order.fitted.names, order.options, model.grid)
         notes += series.notes
-        wholes, spans = zip(*_spans(series, model.history), strict=True)
+        wholes, spans = zip(*_spans(series, model), strict=True)
         windows = [task(_screened, series.window(whole), once) for whole in wholes]
         sound = compute([task(_sound_extent, window) for window in windows])
         ends = (_outsides(each, series.grid.length) for each in (series.extents, sound))

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
+from tsem._base.processes import Task, lending
+from tsem._base.runtime import on_one_blas_thread
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.tasks import compute, shared, task, thread_count
 from tsem._frames.grid import Grid, ticks
+from tsem._frames.long import long_format_notes
 from tsem._frames.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
 from tsem._frames.step import MOST_STAMPS, on_grid, refuse_void, spanning
-from tsem._frames.table import Table, long_format_notes
+from tsem._frames.table import Table
 from tsem._preprocess.windows import BLOCK, Census, Span, Window, take_census, window_at
 from tsem._series.extent import Extent, extent_of
 
@@ -94,6 +98,10 @@ def _apply(work: Callable[[Any], T], argument: Any) -> T:
     return work(argument)
 
 
+def _on_cluster(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
+    return compute([task(partial(work, *own)) for own in tasks])
+
+
 @dataclass(frozen=True)
 class SeriesOnCluster:
     grid: Grid
@@ -118,8 +126,12 @@ class SeriesOnCluster:
             batch = spans[start : start + size]
             yield from compute([task(_apply, once, self.window(span)) for span in batch])
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span]) -> T:
-        result: T = task(_apply, shared(work), [self.window(span) for span in spans]).compute()
+    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
+        windows = [self.window(span) for span in spans]
+        if in_parts:  # A task cannot wait for others, so the sample comes to the client.
+            with lending(_on_cluster):
+                return on_one_blas_thread(work, compute(windows))
+        result: T = task(_apply, shared(work), windows).compute()
         return result
 
 

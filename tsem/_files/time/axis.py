@@ -58,7 +58,8 @@ def check_repeats(frame: pd.DataFrame, groups: list[Any]) -> None:
     if repeats > _MOSTLY_REPEATS * len(frame):
         raise DataError(
             f"The timestamps repeat, as in a file with several series. Keep them apart with {flag} "
-            f"(or give --freq to average them).{rest}"
+            f"(or let one such column's sites inform each other with --across, or give --freq to "
+            f"average them).{rest}"
         )
     warn(
         "Some rows seem to be of another series, and are mixed in; keep them apart with "

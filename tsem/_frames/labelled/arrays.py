@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.errors import DataError, listed
+from tsem._base.memory import require_width
 from tsem._frames.form import IDENTITIES, Form
 from tsem._frames.labelled.time_axis import find_time, index_of, on_rows
 from tsem._frames.labelled.variables import (
@@ -20,7 +21,6 @@ from tsem._frames.labelled.variables import (
     with_readings,
 )
 
-_MOST_SERIES = 500  # The cost grows with their cube; this many take about a quarter of an hour.
 _UNNAMED = "\0values"
 
 
@@ -130,12 +130,7 @@ def xarray_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, XarrayFo
     if not variables.keys() - flags:
         raise DataError(f"No numeric variable runs along the dimension {dimension!r}.")
     index = index_of(dataset, dimension, coordinate)
-    if (count := sum(own.size for own in variables.values()) // max(len(index), 1)) > _MOST_SERIES:
-        raise DataError(
-            f"This data has {count:,} series along {dimension!r}, and one model takes at most "
-            f"{_MOST_SERIES}. Fill it in parts of a few dozen neighbouring places, chosen with "
-            "isel or sel, and join them with xarray.combine_by_coords."
-        )
+    require_width(len(index), sum(own.size for own in variables.values()) // max(len(index), 1))
     columns = {name: _labels(name, own, dimension, {}) for name, own in variables.items()}
     parts, invalid = [], {}
     for name, own in variables.items():

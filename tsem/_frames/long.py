@@ -1,0 +1,49 @@
+"""Notes on long format: several series in one table."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import correlations
+from tsem._base.errors import listed
+from tsem._frames.table import Table
+
+_MOST_GROUPS, _MOST_COLUMNS, _MOST_ROWS = 12, 4, 5000  # that are looked at
+_ALIKE, _FEWEST_SHARED = 0.6, 50  # the correlation of two groups' changes, and its rows
+
+
+def _move_together(table: Table, name: Hashable) -> bool:
+    """Tell whether most groups with a gap have another that changes as they do, and could help."""
+    values, series = table.values[:, table.names.index(name)], []
+    for rows in list(table.groups.values())[:_MOST_GROUPS]:
+        own = pd.Series(values[rows[:_MOST_ROWS]], table.time[rows[:_MOST_ROWS]])
+        series.append(own[~own.index.duplicated()])
+    wide = pd.concat(series, axis=1, sort=True)
+    changes = wide.diff()
+    # A daily shape that they share is known to each of them alone.
+    changes -= changes.groupby(wide.index.hour).transform("mean")
+    alike, _, shared = correlations(changes.to_numpy())
+    missing = wide.isna().to_numpy()
+    helps = (missing.T @ ~missing) & (np.abs(alike) > _ALIKE) & (shared >= _FEWEST_SHARED)
+    return bool(2 * helps.any(axis=1).sum() > missing.any(axis=0).sum())
+
+
+def long_format_notes(table: Table) -> list[str]:
+    """Point to ``groups`` where it seems forgotten, and away from it where sites could help."""
+    if not (groups := table.schema.group_names):
+        names = table.forgotten_groups().names
+        advice = (
+            f"This looks like several series in one table; keep them apart with groups={names!r}."
+        )
+        return [advice] if names else []
+    if len(table.groups) < 2 or table.schema.time_level is None:
+        return []
+    if not (names := [name for name in table.names[:_MOST_COLUMNS] if _move_together(table, name)]):
+        return []
+    return [
+        f"The groups of {listed(groups)} move together in {listed(names)}, but nothing crosses "
+        "between groups. Fills are often far better if they inform each other: pivot them to "
+        f"columns, as with data.pivot(columns={groups[0]!r}), or give --across in place of "
+        "--groups."
+    ]
