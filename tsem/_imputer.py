@@ -24,6 +24,8 @@ from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._store.file import read_model, write_model
 
+_Limits = tuple[Any, Any]  # lower and upper, as they were given
+
 
 class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fit a model of a time series once, and fill gaps with it anywhere.
@@ -89,6 +91,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         Show a bar during long work in a terminal or notebook.
     holidays : str or list of dates, optional
         Days that behave like a Sunday: dates, or a country code such as ``"US"`` or ``"US-MN"``.
+    at_most : dict, optional
+        Columns that never exceed another, such as ``{"pm25": "pm10"}``. An order that all readings
+        keep, often narrowly, is found without this.
 
     Attributes
     ----------
@@ -160,6 +165,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_jobs: int | None = None,
         progress: bool = True,
         holidays: Any = None,
+        at_most: Any = None,
     ) -> None:
         self.model = model
         self.method = method
@@ -186,13 +192,14 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.n_jobs = n_jobs
         self.progress = progress
         self.holidays = holidays
+        self.at_most = at_most
 
     def _options(self) -> Options:
         return Options(**vars_of(self))
 
-    def _fit(self, data: Any, notes: list[str], will_fill: bool = False) -> Engine:
+    def _fit(self, data: Any, limits: _Limits, notes: list[str], will_fill: bool = False) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
-        engine = engine_for(data, options.groups, notes)
+        engine = engine_for(data, limits, options.groups, notes)
         schema = engine.schema
         options.check_names(schema.names, list(schema.dtypes))
         models = engine.fit(
@@ -213,7 +220,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             warn_unconverged(self.max_iter, where)
         return engine
 
-    def _fill(self, engine: Engine, notes: list[str], data: Any) -> Result:
+    def _fill(self, engine: Engine, notes: list[str], data: Any, limits: _Limits) -> Result:
         options, fitted = self._options(), self._fitted
         options.check_names(fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
@@ -227,19 +234,19 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 "one was fitted to this data; fit with add_rows=True to keep one that has them."
             )
             anew = copy(self)
-            return anew._fill(anew._fit(data, notes, will_fill=True), notes, data)
+            return anew._fill(anew._fit(data, limits, notes, will_fill=True), notes, data, limits)
         chosen = choose_columns(engine.schema, fitted, options, notes)
         seed = seed_from(self.random_state)
         output = engine.fill(Order(fitted, chosen, options, seed, engine.schema.skips_hours), notes)
         warn(*notes)
         return Result(output)
 
-    def _fit_and_fill(self, data: Any) -> Result:
+    def _fit_and_fill(self, data: Any, limits: _Limits = (None, None)) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
         notes: list[str] = []
-        return self._fill(self._fit(data, notes, will_fill=True), notes, data)
+        return self._fill(self._fit(data, limits, notes, will_fill=True), notes, data, limits)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
         """Fit the model.
 
         Parameters
@@ -248,6 +255,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A row for each time, with NaN in the gaps.
         y : None
             Ignored.
+        lower, upper : DataFrame, optional
+            As for ``fill``.
 
         Returns
         -------
@@ -255,17 +264,20 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             This imputer.
         """
         notes: list[str] = []
-        self._fit(X, notes)
+        self._fit(X, (lower, upper), notes)
         warn(*notes)
         return self
 
-    def fill(self, X: Any) -> Result:
+    def fill(self, X: Any, *, lower: Any = None, upper: Any = None) -> Result:
         """Fill gaps with the fitted model, and say how wrong each fill may be.
 
         Parameters
         ----------
         X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             Data at the fitted time step. Columns match by name.
+        lower, upper : DataFrame, optional
+            What is known of the missing cells, in some of the columns. A non-detect ``<0.5`` is a
+            missing cell whose ``upper`` is 0.5. NaN says nothing.
 
         Returns
         -------
@@ -274,16 +286,18 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         notes: list[str] = []
-        engine = engine_for(X, list(self._fitted.group_names), notes, self._fitted)
-        return self._fill(engine, notes, X)
+        engine = engine_for(X, (lower, upper), list(self._fitted.group_names), notes, self._fitted)
+        return self._fill(engine, notes, X, (lower, upper))
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Any, *, lower: Any = None, upper: Any = None) -> Any:
         """Fill gaps with the fitted model.
 
         Parameters
         ----------
         X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             Data at the fitted time step. Columns match by name.
+        lower, upper : DataFrame, optional
+            As for ``fill``.
 
         Returns
         -------
@@ -291,7 +305,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A filled copy of ``X``, with its columns in the fitted order.
         """
         is_wrapped = self._check_output_setting(X)
-        filled, fitted = self.fill(X).filled, list(self._fitted.columns)
+        filled, fitted = self.fill(X, lower=lower, upper=upper).filled, list(self._fitted.columns)
         if is_wrapped and isinstance(filled, pd.Series):
             return filled.to_frame()  # Or scikit-learn would put it back on the old rows.
         if hasattr(filled, "column_names") or not hasattr(type(filled), "columns"):  # Arrow's stay.
@@ -326,7 +340,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             )
         return bool(output != "default")
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Any:
         """Fit the model, and fill the same data.
 
         Parameters
@@ -335,13 +349,16 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A row for each time, with NaN in the gaps.
         y : None
             Ignored.
+        lower, upper : DataFrame, optional
+            As for ``fill``.
 
         Returns
         -------
         DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             A filled copy of ``X``.
         """
-        is_wrapped, filled = self._check_output_setting(X), self._fit_and_fill(X).filled
+        is_wrapped = self._check_output_setting(X)
+        filled = self._fit_and_fill(X, (lower, upper)).filled
         return filled.to_frame() if is_wrapped and isinstance(filled, pd.Series) else filled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -487,7 +504,7 @@ def impute(data: Any, **options: Any) -> Any:
     data : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
         A row for each time, with NaN in the gaps. It is not modified.
     **options
-        Those of ``Imputer``.
+        Those of ``Imputer``, and ``lower`` and ``upper`` as for ``Imputer.fill``.
 
     Returns
     -------
@@ -500,7 +517,8 @@ def impute(data: Any, **options: Any) -> Any:
     >>> bool(tsem.impute(tsem.datasets.co2()).notna().all(axis=None))
     True
     """
-    return Imputer(**options)._fit_and_fill(data).filled
+    limits = options.pop("lower", None), options.pop("upper", None)
+    return Imputer(**options)._fit_and_fill(data, limits).filled
 
 
 def load(path: str | PathLike[str]) -> Imputer:

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import tsem
 from tests.data import gappy, hours, noticed, sensors, told
-from tsem._cli import fill
+from tsem._cli import tables
 
 FRAME = sensors(60, 2).round(2).rename_axis("time")
 ROWS = FRAME.to_csv(date_format="%Y-%m-%d %H:%M", header=False).splitlines()
@@ -190,7 +190,7 @@ def test_a_file_s_own_suspect_column_stays(run):
 )
 def test_an_output_that_lost_something_is_not_written(run, monkeypatch, spoil):
     FRAME.to_csv("in.csv")
-    monkeypatch.setattr(fill, "with_extras", lambda table, *_, **__: spoil(table))
+    monkeypatch.setattr(tables, "with_extras", lambda table, *_, **__: spoil(table))
     done = run("fill in.csv -o out.csv")
     assert (done.status, "nothing was written" in done.err) == (2, True)
     assert not Path("out.csv").exists()

@@ -51,7 +51,17 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
 
 
 @pytest.mark.parametrize(
-    "name", ["v2_kinds", "v2_rules", "v3_kinds", "v3_rules", "v3_guided", "v3_network", "v3_days"]
+    "name",
+    [
+        "v2_kinds",
+        "v2_rules",
+        "v3_kinds",
+        "v3_rules",
+        "v3_guided",
+        "v3_network",
+        "v3_days",
+        "v3_known",
+    ],
 )
 def test_every_kind_rule_and_guide_keeps_its_answers(name):
     path = FIXTURES / f"{name}.tsem"

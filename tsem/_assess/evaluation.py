@@ -16,6 +16,7 @@ from tsem._base.checks import as_labels, check_level, is_count, require, seed_fr
 from tsem._base.errors import DataError, DataWarning, warn
 from tsem._frames.forms import as_frame
 from tsem._frames.gaps import placed_series
+from tsem._frames.limits import without_censored
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
 from tsem._kinds.angle import Angle
@@ -211,7 +212,7 @@ def evaluate(
     imputer = Imputer(**options)
     settings = imputer._options()
     notes: list[str] = []
-    table = read_table(frame, settings.groups, notes)
+    table = without_censored(read_table(frame, settings.groups, notes))
     settings.check_names(table.names, list(table.frame.columns))
     limits = (
         dict(tolerance)

@@ -10,6 +10,7 @@ from tsem import evaluate, gaps
 from tsem._base.atomic import replacing
 from tsem._cli.common import check_outputs, check_picture, measurements, read_input, say, say_counts
 from tsem._cli.options import by_column
+from tsem._files.reading import carrying
 from tsem._files.writing import Style, write_text
 
 
@@ -43,7 +44,7 @@ def run_evaluate(flags: dict[str, Any]) -> None:
     loaded, options = read_input(source, flags)
     numeric = measurements(loaded.frame)
     evaluation = evaluate(
-        loaded.frame,
+        carrying(loaded.frame, loaded.limits),
         level=level,
         tolerance=by_column("--tolerance", tolerance, float, numeric),
         **options,

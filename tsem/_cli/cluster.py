@@ -12,7 +12,7 @@ import pandas as pd
 from tsem import DataError, Imputer
 from tsem._base.atomic import replacing_folder
 from tsem._cli.common import options_for, reading_options, say, say_counts
-from tsem._cli.fill import extras_for, fit_and_fill, saved_groups
+from tsem._cli.fill import fit_and_fill, saved_groups
 from tsem._cli.request import Request, columns_to_fill, with_extras
 from tsem._files.formats import parquet
 from tsem._files.source import require_package
@@ -22,11 +22,15 @@ _NOT_FOR_PARQUET = ("sep", "decimal", "encoding", "header", "sheet")
 
 
 def _check_flags(request: Request, flags: dict[str, Any]) -> None:
-    extra = [name for name in ("plot", "report", "draws", "across") if getattr(request, name)]
+    extra = [
+        name
+        for name in ("plot", "report", "draws", "across", "bad", "fill_censored")
+        if getattr(request, name)
+    ]
     if extra := extra + [name for name in _NOT_FOR_PARQUET if flags[name] is not None]:
         raise DataError(
-            f"--scheduler works from Parquet to Parquet, so --{extra[0]} does not apply; leave it "
-            "out."
+            f"--scheduler works from Parquet to Parquet, so --{extra[0].replace('_', '-')} does "
+            "not apply; leave it out."
         )
 
 
@@ -120,12 +124,13 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
         options = options_for(sample, flags, groups)
         imputer, result, suspect = fit_and_fill(frame, options, saved, request)
         names = columns_to_fill(frame, imputer)
+        found = suspect[names].any().compute() if request.flags else {}
         counts = result.filled.map_partitions(
             _write_part,
             result.mask,
             *request.extra_frames(result, suspect),
             names=names,
-            extras=extras_for(request, names, frame, suspect),
+            extras=request.extras(names, frame.columns, [k for k, own in found.items() if own]),
             folder=draft,
             meta=_counts(sample[names], sample[names].isna()).iloc[:0],
         ).compute()

@@ -92,6 +92,13 @@ def demo(output: Path) -> None:
     metavar="COLUMN",
     help="In a long-format file, let the sites that this column names inform each other.",
 )
+@click.option(
+    "--bad",
+    multiple=True,
+    metavar="FLAG_COLUMN=CODES",
+    help="Set aside the readings that have one of these quality flags, such as level_qc=4,9.",
+)
+@click.option("--fill-censored", is_flag=True, help="Write estimates in place of <0.5 and ND.")
 @click.option("--refill-suspect", is_flag=True, help="Treat readings that seem faulty as gaps.")
 @click.option("--save-model", type=_FILE, help="Save the fitted model.")
 @click.option("--load-model", type=_FILE, help="Use a saved model and its options; do not fit.")

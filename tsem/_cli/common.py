@@ -12,7 +12,7 @@ from tsem._base.atomic import check_writable
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
-from tsem._cli.options import imputer_options, markers, names_in
+from tsem._cli.options import imputer_options, markers, names_in, ranges
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
 from tsem._files.time.axis import check_repeats
@@ -83,6 +83,7 @@ def reading_options(flags: dict[str, Any], groups: Iterable[Any]) -> Resolve:
     """Take the reader's flags out of ``flags``. Lists are split once the columns are known."""
     reading = {field.name: flags.pop(field.name) for field in dataclasses.fields(ReadOptions)}
     reading["na_values"] = markers(reading["na_values"])
+    reading["limit"] = ranges(reading["limit"])
     reading["text"] = (*reading["text"], *flags["groups"], *groups)
 
     def with_names(columns: list[str]) -> ReadOptions:

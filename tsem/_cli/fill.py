@@ -1,6 +1,5 @@
 """The command ``fill``."""
 
-from collections.abc import Hashable
 from contextlib import ExitStack
 from copy import copy
 from pathlib import Path
@@ -14,12 +13,11 @@ from tsem._base.checks import as_list
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
 from tsem._cli.common import read_input, say, say_counts
-from tsem._cli.job import Job, job_for
+from tsem._cli.job import job_for
 from tsem._cli.notes import NOTES
-from tsem._cli.request import Request, columns_to_fill, with_extras
-from tsem._files.audit import check_nothing_lost, given_rows
-from tsem._files.reading import Loaded
-from tsem._files.writing import format_of, originals_of, write_table
+from tsem._cli.request import Request, columns_to_fill
+from tsem._cli.tables import Tables
+from tsem._files.writing import format_of, write_table
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -75,45 +73,20 @@ def fit_and_fill(
     return imputer, imputer.fill(data), checked.suspect
 
 
-def extras_for(
-    request: Request, names: list[Hashable], data: Any, suspect: Any
-) -> dict[str, list[Hashable]]:
-    suspected = []
-    if request.flags:
-        found = suspect[names].any()
-        suspected = [name for name, own in getattr(found, "compute", found.copy)().items() if own]
-    return request.extras(names, data.columns, suspected)
-
-
 def saved_groups(saved: Imputer | None) -> list[Any]:
     return [] if saved is None else as_list(saved.groups)
 
 
-def _write_outputs(
-    request: Request, loaded: Loaded, job: Job, imputer: Imputer, result: Result, suspect: Any
-) -> None:
+def _write_outputs(output: Tables, imputer: Imputer) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
-    frames = [job.back(each) for each in (result.filled, *request.extra_frames(result, suspect))]
-    suspect, level = None if suspect is None else job.back(suspect), request.interval or 0.9
-    extras = extras_for(request, job.to_fill, loaded.frame, suspect)
-    table = with_extras(*frames, extras=extras)
-    rows = given_rows(loaded.frame, table, job.series)
-    originals = dict(originals_of(loaded, rows))
-    for name in extras.get("filled", []):
-        if (verbatim := originals[name].verbatim) is not None:
-            table.loc[verbatim, f"{name}_filled"] = 0
-    if request.refill_suspect:
-        for name in job.to_fill:
-            for label in originals.keys() & {name, f"{name}_lower", f"{name}_upper"}:
-                own = originals[label]
-                originals[label] = own._replace(
-                    is_reading=own.is_reading & ~suspect[name].to_numpy()
-                )
+    request, loaded, result = output.request, output.loaded, output.result
     draws = result.draws(request.draws, imputer.random_state) if request.draws else []
-    tables = dict(zip(request.draw_paths(), map(job.back, draws), strict=True))
-    tables[request.output] = table
-    for own in tables.values():
-        check_nothing_lost(loaded.frame, own, rows, suspect if request.refill_suspect else None)
+    tables = dict(zip(request.draw_paths(), map(output.draw, draws), strict=True))
+    tables[request.output], originals, level = (
+        output.main(),
+        output.originals(),
+        request.interval or 0.9,
+    )
     with ExitStack() as drafts:
 
         def draft(path: Path) -> Path:
@@ -127,7 +100,7 @@ def _write_outputs(
             from tsem._report.page import report
 
             name, found = Path(request.source).name, loaded.detected + list(NOTES)
-            page = report(name, job.data, found, imputer, result, level)
+            page = report(name, output.job.data, found, imputer, result, level)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
             imputer.save(draft(request.save_model))
@@ -141,15 +114,16 @@ def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | Non
     if loaded.netcdf is not None and format_of(request.output) != "netcdf":
         loaded.netcdf.refuse_other_calendar()
     job = job_for(loaded, options, request, saved)
-    request.extras(job.to_fill, loaded.frame.columns, [])  # A clash is refused early.
+    request.extras(job.to_fill, job.known.data.columns, [])  # A clash is refused early.
     imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request)
+    output = Tables(request, loaded, job, result, suspect)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
         f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
-        f"{len(job.back(result.filled)) - len(loaded.frame):,} absent rows added"
+        f"{(output.rows < 0).sum():,} absent rows added"
     )
-    _write_outputs(request, loaded, job, imputer, result, suspect)
-    say_counts(job.counts(result), loaded.frame.columns[loaded.frame.count() == 0])
+    _write_outputs(output, imputer)
+    say_counts(output.counts(), loaded.frame.columns[loaded.frame.count() == 0])
     paths = (request.output, request.plot, request.report, request.save_model)
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
         draws = f" and {request.draws} draws" if request.draws else ""

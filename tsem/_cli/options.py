@@ -64,6 +64,7 @@ def series_flags(command: F) -> F:
             default=True,
             help="Take codes such as -9999 as missing (the default).",
         ),
+        _many("--limit", "COLUMN=LOW[:HIGH]", "The limits behind words such as ND, BDL and High."),
         _many("--text", "COLUMNS", "Columns to keep as text."),
         _many("--numeric", "COLUMNS", "Columns to read as measurements."),
     )(command)
@@ -82,6 +83,7 @@ def model_flags(command: F) -> F:
             "level, amount, counter, angle, state or held. Found by default.",
             "kinds",
         ),
+        _many("--at-most", "COLUMN=COLUMN", "One column never exceeds another: pm25=pm10."),
         _many("--circular", "COLUMN[=360]", "A column that is an angle."),
         _many("--scale", "[COLUMN=]SCALE", "auto, linear, sqrt or log."),
         click.option("--lags", metavar="LAGS", help="auto, a count, or a list such as 1,2,24h."),
@@ -161,6 +163,21 @@ def _limits(text: str) -> Any:
     return tuple(float(edge) if edge.strip() else None for edge in (low, high))
 
 
+def _pair(text: str, known: Sequence[str]) -> tuple[str, str]:
+    """Split at the = that leaves a column's name before it."""
+    if "=" not in text:
+        raise DataError(f"--at-most {text} must name two columns, as in pm25=pm10.")
+    lesser = next((name for name in known if text.startswith(f"{name}=")), text.partition("=")[0])
+    return lesser, text[len(lesser) + 1 :]
+
+
+def ranges(given: Sequence[str]) -> Any:
+    """Read the --limit flags."""
+    return by_column(
+        "--limit", given, lambda text: _limits(text.replace(",", ".") + ":" * (":" not in text)), ()
+    )
+
+
 def by_column(
     flag: str, given: Sequence[str], read: Callable[[str], Any], numeric: Sequence[str]
 ) -> Any:
@@ -210,6 +227,8 @@ def imputer_options(
     for name, value in options.items():
         if name in readers:
             options[name] = by_column(f"--{name.replace('_', '-')}", value, readers[name], numeric)
+        elif name == "at_most":
+            options[name] = dict(_pair(text, columns) for text in value)
         elif name in ("columns", "groups"):
             options[name] = names_in(value, columns)
         elif name == "holidays" and not value[:1].isalpha():

@@ -31,6 +31,8 @@ class Request:
     overwrite_input: bool = False
     scheduler: str | None = None
     across: str | None = None
+    bad: tuple[str, ...] = ()
+    fill_censored: bool = False
 
     def draw_paths(self) -> list[Path]:
         suffix = "".join(self.output.suffixes[-2 if self.output.suffix == ".gz" else -1 :])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from tsem._base.arrays import Bools, Floats, Ints, require_finite
+from tsem._em.censoring import cut_off
 from tsem._em.dynamics import Dynamics
 from tsem._em.products import add_product
 from tsem._em.stretch import Stretch
@@ -63,6 +64,16 @@ def _step(table: Floats, effect: Floats, cross: Floats, spread: Floats, new: sli
         add_product(table, gain[:size], gain.T, -1)
 
 
+def _cut(table: Floats, cell: int, limits: Floats) -> None:
+    """Let the state know that a cell lies within its limits (2, 1), and stay Gaussian."""
+    size, own = len(table), table[cell].copy()
+    (mean,), (variance,), _ = cut_off(own[[size]], own[[cell]], limits)
+    own[:size] *= 1 - variance / own[cell]
+    own[size] -= mean
+    own[size + 1 :] *= 1 - np.sqrt(variance / table[cell, cell])
+    table -= np.outer(table[:, cell] / table[cell, cell], own)
+
+
 def filter_forward(
     stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None, noise: Floats | None = None
 ) -> Filtered:
@@ -90,6 +101,7 @@ def filter_forward(
     covariance = np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p))
     covariance = covariance.reshape(reach * p, reach * p)
     means = np.zeros((reach * p, news.shape[2]))
+    is_censored = dynamics.pad(stretch.censored, 0.0)[times, columns] > 0
     found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))
 
     for rows in _runs(missing, bounds, reach):
@@ -108,6 +120,9 @@ def filter_forward(
             _step(table, effect, cross, spread, slice(start, end))
             if start < end:
                 at_birth[start:end] = table[start:end]
+            if stretch.limits is not None:
+                for i in first + start + np.flatnonzero(is_censored[first + start : first + end]):
+                    _cut(table, i - first, stretch.limits[times[i] - reach, :, columns[i], None])
         known[rows[:, None], orders[rows]] = -crosses[:, :, size]
         found[born:stop] = at_birth[old:, size:]
         variances[born:stop] = at_birth.diagonal()[old:]

@@ -69,7 +69,7 @@ class Dynamics:
     def start_log_determinant(self) -> float:
         return float(max(self.reach - 1, 0) * np.log(1 - self.persistence**2).sum())
 
-    def pad(self, x: Floats, value: float) -> Floats:
+    def pad(self, x: Floats | Bools, value: float) -> Floats:
         """Put the rows before the first on top."""
         return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
 

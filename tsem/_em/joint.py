@@ -9,6 +9,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._em.causal import Filtered, filter_forward
+from tsem._em.censoring import cut_off
 from tsem._em.dynamics import Dynamics
 from tsem._em.layers import Drift, fit_drift, regress_by_phase
 from tsem._em.loop import Run, Stopping, Trace, run_em
@@ -188,12 +189,14 @@ class JointModel:
             given = self._pass(stretch, refined, np.exp(spells.log_scale), noise)
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
-            variance = given.variance()
             if doubt is not None:
-                deviations = _with_doubt(deviations, variance, doubt)
+                deviations = _with_doubt(deviations, given.variance(), doubt)
+            mean, variance = given.beliefs()
+            if noise is not None and stretch.limits is not None:  # The fold cuts these off anew.
+                deviations *= np.sqrt(variance / np.maximum(given.variance(), 1e-300))[:, :, None]
         else:
-            deviations, variance = given.deviations, given.variance
-        return Estimate(given.mean, np.sqrt(variance), plain_mean, unrest), deviations
+            mean, variance, deviations = given.mean, given.variance, given.deviations
+        return Estimate(mean, np.sqrt(variance), plain_mean, unrest), deviations
 
     def estimate(self, stretch: Stretch) -> Estimate:
         return self._condition(stretch, None, [])[0]
@@ -250,6 +253,9 @@ class JointModel:
 
 def first_guess(stretch: Stretch, plan: JointPlan, barred: Bools | None = None) -> Dynamics:
     """Fit to the stretch with its gaps roughly bridged."""
+    if (cells := stretch.censored).any():
+        stretch = replace(stretch, x=stretch.x.copy())
+        stretch.x[cells] = cut_off(np.zeros(1), np.ones(1), stretch.limits_at(cells))[0]
     lines = first_completion(stretch, barred)
     p, seen = lines.shape[1], informative(stretch)
     steps = np.diff(lines, axis=0, prepend=lines[:1]) ** 2

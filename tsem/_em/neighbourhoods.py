@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Floats, Ints, correlations, interpolate
-from tsem._em.stretch import Stretch
+from tsem._em.stretch import ANYWHERE, Stretch
 
 _MOST_OWN, _MEMBERS = 12, 20  # channels of a block: those that it is for, and with their neighbours
 _FACTORS, _SUMMARIES = 8, 4  # of the network; mixes of them that a block is given
@@ -55,7 +55,11 @@ class Neighbourhood:
 
     def cut(self, stretch: Stretch, factors: Factors) -> Stretch:
         summaries = factors.without(stretch.x, self.channels) @ self.mixes
-        return replace(stretch, x=np.hstack([stretch.x[:, self.channels], summaries]))
+        x, limits = np.hstack([stretch.x[:, self.channels], summaries]), None
+        if stretch.limits is not None:
+            limits = np.zeros_like(x)[:, None] + ANYWHERE
+            limits[:, :, : len(self.channels)] = stretch.limits[:, :, self.channels]
+        return replace(stretch, x=x, limits=limits)
 
 
 def _closeness(x: Floats) -> Floats:

@@ -7,14 +7,17 @@ import numpy as np
 from tsem._base.arrays import Floats, add_at, require_finite
 from tsem._base.runtime import step_done
 from tsem._em.banded import BandedMatrix
+from tsem._em.censoring import Factors
 from tsem._em.dynamics import Dynamics
 from tsem._em.holes import Holes
 from tsem._em.precision import precision
 from tsem._em.stretch import Stretch
 
+_MOST_ROUNDS, _MATCHED = 20, 0.1  # for the factors of censored cells; sds
+
 
 class Smoother:
-    """The exact conditional distribution of a stretch's missing cells.
+    """The exact conditional distribution of a stretch's missing cells, or with limits a near one.
 
     ``scale`` (n, p) multiplies each row's innovations. Take draws before asking for variances,
     which overwrite the factor.
@@ -25,15 +28,45 @@ class Smoother:
         self._holes = stretch.kept(
             f"holes {dynamics.lags}", lambda: Holes(stretch, dynamics.shifts)
         )
-        self._band = precision(self._holes, dynamics, dynamics.phases(stretch), scale)
+        self._censored = np.zeros(0, dtype=np.int64)  # their numbers among the missing cells
+        self._factors = Factors(np.zeros(0), np.zeros(0))
+        if stretch.limits is not None:
+            self._match_factors()
+        self._solve()
+        step_done()
+
+    def _solve(self) -> None:
+        dynamics, censored = self.dynamics, self._censored
+        self._band = precision(self._holes, dynamics, dynamics.phases(self.stretch), self._scale)
+        self._band.add_entries(censored, censored, self._factors.precision)
         self._log_determinant = self._band.factor()
-        self.padded = np.where(self._holes.missing, 0.0, dynamics.pad(stretch.x, 0.0))
+        self.padded = np.where(self._holes.missing, 0.0, dynamics.pad(self.stretch.x, 0.0))
         pull, misfit_at_zero = self._pull(dynamics)
+        pull[censored] += self._factors.pull
         halfway = self._band.solve_lower(pull)
         self.padded.put(self._holes.places, self._band.solve_upper(halfway))
         self._misfit = misfit_at_zero - halfway @ halfway
         require_finite(self.padded)
-        step_done()
+
+    def _match_factors(self) -> None:
+        cells = self.stretch.censored
+        self._censored = np.flatnonzero(self.dynamics.pad(cells, 0.0).take(self._holes.places))
+        self._factors = Factors(*np.zeros((2, len(self._censored))))
+        for _ in range(_MOST_ROUNDS if len(self._censored) else 0):
+            self._solve()
+            self._band.invert()
+            moments = self.mean[cells], self._band.diagonal()[self._censored]
+            self._factors, miss = self._factors.improved(*moments, self.stretch.limits_at(cells))
+            if miss < _MATCHED:
+                break
+
+    def beliefs(self) -> tuple[Floats, Floats]:
+        """Give the means and variances, those of a censored cell as if it had no limits itself."""
+        if not len(self._censored):
+            return self.mean, self.variance()
+        mean, variance, cells = self.mean.copy(), self.variance(), self.stretch.censored
+        mean[cells], variance[cells] = self._factors.taken_from(mean[cells], variance[cells])
+        return mean, variance
 
     @property
     def mean(self) -> Floats:
@@ -98,4 +131,8 @@ class Smoother:
         twice += np.log(2 * np.pi) * readings - 2 * by_layer[dynamics.phases(self.stretch)].sum()
         if self._scale is not None:
             twice += 2 * np.log(self._scale).sum()
+        if len(self._censored):
+            cells = self.stretch.censored
+            moments = self.mean[cells], self.variance()[cells]
+            twice -= 2 * self._factors.log_scale(*moments, self.stretch.limits_at(cells))
         return float(-twice / 2)

@@ -12,6 +12,7 @@ from tsem._base.arrays import Bools, Floats, Ints
 T = TypeVar("T")
 S = TypeVar("S", bound=np.generic)
 
+ANYWHERE = np.array([[-np.inf], [np.inf]])  # the limits of a cell that has none
 _NOISE_BLOCK = 256
 _CHUNK_ROWS = 512
 
@@ -34,6 +35,7 @@ class Stretch:
     first: int = 0  # the first row's place in the whole series
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     clock: Floats | None = None  # (n, 4): the time of day, the weekday and the season, for trees
+    limits: Floats | None = None  # (n, 2, p): the least and the most of each cell, or infinite
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def twin(self) -> "Stretch":
@@ -41,6 +43,22 @@ class Stretch:
         twin = replace(self)
         twin.memo.update(self.memo)
         return twin
+
+    def take(self, rows: Ints) -> "Stretch":
+        by_row = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        return replace(self, **{name: own[rows] for name, own in by_row.items()})  # type: ignore[arg-type]
+
+    @property
+    def censored(self) -> Bools:
+        """Mark the missing cells that have a limit."""
+        if self.limits is None:
+            return np.zeros(self.x.shape, dtype=bool)
+        return np.asarray(np.isnan(self.x) & np.isfinite(self.limits).any(axis=1))
+
+    def limits_at(self, cells: Bools) -> Floats:
+        """Give the limits of some cells, (2, cells)."""
+        assert self.limits is not None
+        return np.asarray(self.limits.swapaxes(0, 1)[:, cells])
 
     def kept(self, key: str, make: Callable[[], T]) -> T:
         """Make something once for all passes over the stretch."""

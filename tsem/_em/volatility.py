@@ -20,6 +20,7 @@ _CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
 _SHARED_UNREST, _OWN_UNREST = 0.8, 0.4  # the powers to which the innovations follow each
 _TIE_POWER = 8  # of a correlation: only the closest columns share their scales
 _FEWEST_DEGREES_OF_FREEDOM = 6
+_FEW_CENSORED = 0.02  # of the rows
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
@@ -157,11 +158,14 @@ def fit_volatility(
     for j, rows in enumerate(counts.T):
         own = np.array([each[j] for each in features]).compress(rows, axis=1).T
         slopes.append(fit_log_scale(own, sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE))
-    model = replace(model, slopes=np.array(slopes))
+    # Beside a limit only the mild changes are read, which would pass for calm.
+    is_whole = stretch.censored.mean(axis=0) < _FEW_CENSORED
+    model = replace(model, slopes=np.array(slopes) * is_whole[:, None])
 
     # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
     left = sizes / np.exp(model._combined(features))
     shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
     return replace(
-        model, jumpiness=np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+        model,
+        jumpiness=is_whole * np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0]),
     )

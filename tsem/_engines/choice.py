@@ -1,6 +1,7 @@
 """Choose the engine for the caller's data."""
 
 import sys
+from dataclasses import replace
 from typing import Any
 
 from tsem._base.errors import DataError
@@ -8,6 +9,7 @@ from tsem._engines.engine import Engine, Fitted
 from tsem._engines.memory import MemoryEngine
 from tsem._frames.form import IDENTITIES, Form, RelabelledForm
 from tsem._frames.forms import SeriesForm, as_frame, series_as_frame
+from tsem._frames.limits import limits_of
 from tsem._frames.step import ROWS
 from tsem._frames.table import describe_frame
 
@@ -40,7 +42,9 @@ def _by_identity(frame: Any, form: Form, fitted: Fitted) -> tuple[Any, Form]:
     return frame.set_axis(labels, axis=1), RelabelledForm(form, frame.columns)
 
 
-def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None = None) -> Engine:
+def engine_for(
+    data: Any, limits: tuple[Any, Any], groups: Any, notes: list[str], fitted: Fitted | None = None
+) -> Engine:
     """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
     if not _is_dask(data):
         frame, form = as_frame(data, groups, notes)
@@ -54,5 +58,8 @@ def engine_for(data: Any, groups: Any, notes: list[str], fitted: Fitted | None =
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        return cluster_engine(frame, form, groups, notes, timed)
-    return MemoryEngine(describe_frame(frame, form, groups, notes, timed))
+        return cluster_engine(frame, form, limits, groups, notes, timed)
+    table = describe_frame(frame, form, groups, notes, timed)
+    if known := limits_of(frame, table.schema, *limits):
+        table = replace(table, schema=replace(table.schema, limits=known))
+    return MemoryEngine(table)

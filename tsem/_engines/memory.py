@@ -19,7 +19,7 @@ from tsem._frames.closing import find_closed
 from tsem._frames.grid import Grid
 from tsem._frames.long import long_format_notes
 from tsem._frames.placement import choose_grid, in_zone_of, place_on
-from tsem._frames.schema import Schema
+from tsem._frames.schema import Limits, Schema
 from tsem._frames.table import Table
 from tsem._preprocess.windows import (
     Census,
@@ -28,6 +28,7 @@ from tsem._preprocess.windows import (
     take_census,
     window_at,
     window_rows,
+    with_limits,
 )
 from tsem._series.extent import Outside, no_readings
 from tsem._series.model import SeriesModel
@@ -42,8 +43,8 @@ Notes = dict[Hashable, list[str]]  # by group
 Plans = dict[Hashable, tuple[Window, Plan]]
 
 
-def _whole(grid: Grid, values: Floats) -> Window:
-    return window_at(grid, Span(0, 0, grid.length, grid.length), values)
+def _whole(grid: Grid, values: Floats, limits: list[Limits], names: Sequence[Hashable]) -> Window:
+    return with_limits(window_at(grid, Span(0, 0, grid.length, grid.length), values), limits, names)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class _SeriesInMemory:
 def _fit_one(
     time: pd.Index,
     values: Floats,
+    limits: list[Limits],
     names: Sequence[Hashable],
     freq: Any,
     options: Options,
@@ -82,7 +84,7 @@ def _fit_one(
         closing = find_closed if options.may_close else None
         grid = choose_grid(time, values, freq)
         grid, placed, _ = place_on(grid, time, values, notes, options.causal, closing)
-        series = _SeriesInMemory(_whole(grid, placed), options.n_jobs)
+        series = _SeriesInMemory(_whole(grid, placed, limits, names), options.n_jobs)
         begin = partial(
             begin_fill, whole=series.whole, census=series.census, n_jobs=options.n_jobs, begun=begun
         )
@@ -99,7 +101,8 @@ def fit_groups(
 ) -> tuple[Models, Notes, dict[Hashable, Estimates]]:
     """Fit a model to each series, and begin their fills if the table ``will_fill``."""
     names = table.schema.modelled
-    freq, tasks = options.freq or table.freq, [table.series(key, names) for key in table.groups]
+    freq, limits = options.freq or table.freq, table.schema.limits
+    tasks = [(*table.series(key, names), limits.get(key, [])) for key in table.groups]
     own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
     work = partial(_fit_one, names=names, freq=freq, options=own, seed=seed, will_fill=will_fill)
     if len(tasks) == 1 and (
@@ -123,9 +126,10 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
     for key in table.groups:
         if (model := order.fitted.models[key]) is None:
             continue
-        time, values = table.series(key, names)
+        (time, values), limits = table.series(key, names), table.schema.limits.get(key, [])
         if order.fitted.by_position and table.schema.time_level is None:
             time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
+            limits = [each._replace(time=time[each.time]) for each in limits]
         time = in_zone_of(model.grid, time, notes[key])
         try:
             grid = model.grid
@@ -136,8 +140,8 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
             )
         except DataError as error:
             raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
-        whole, nothing = model.screened(_whole(grid, placed)), no_readings(len(names), grid.length)
-        ends = nothing, nothing
+        whole = model.screened(_whole(grid, placed, limits, names))
+        ends = (no_readings(len(names), grid.length),) * 2
         plan = plan_fill(
             model,
             whole,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Floats, Ints
 from tsem._base.errors import DataError
 from tsem._frames.groups import group_rows
 from tsem._frames.placement import place
@@ -52,14 +52,20 @@ class Pivot:
             long, long[groups].iloc[np.unique(places, return_index=True)[1]], places, columns
         )
 
-    def wide(self, long: pd.DataFrame) -> pd.DataFrame:
-        """Spread the numbers of a frame that has the long table's rows."""
+    def spread(self, name: str, values: Floats) -> dict[str, Floats]:
+        """Give each site its share of some values (..., rows) of a long column."""
         found = {}
-        for label, (name, rows) in self.columns.items():
-            if name in long:
-                found[label] = np.full(len(self.keys), np.nan)
-                found[label][self.places[rows]] = long[name].to_numpy(float, na_value=np.nan)[rows]
-        return pd.DataFrame(found, self.keys.index)
+        for label, (own, rows) in self.columns.items():
+            if own == name:
+                found[label] = np.full((*values.shape[:-1], len(self.keys)), np.nan)
+                found[label][..., self.places[rows]] = values[..., rows]
+        return found
+
+    def wide(self) -> pd.DataFrame:
+        found: dict[str, Floats] = {}
+        for name in dict.fromkeys(name for name, _ in self.columns.values()):
+            found |= self.spread(name, self.long[name].to_numpy(float, na_value=np.nan))
+        return pd.concat([self.keys, pd.DataFrame(found, self.keys.index)], axis=1)
 
     def reaches_outside(self) -> bool:
         """Tell whether some site has a row before its first reading, or after its last."""
@@ -85,3 +91,14 @@ class Pivot:
         if isinstance(option, list):
             return list(self.spread_option(dict.fromkeys(option)))
         return option
+
+    def spread_pairs(self, pairs: Mapping[str, str]) -> dict[str, str]:
+        """Pair two columns at each site that has both."""
+        found = {
+            label: other + label.removeprefix(name)
+            for label, (name, _) in self.columns.items()
+            if (other := pairs.get(name)) is not None
+        }
+        return {label: other for label, other in found.items() if other in self.columns} or {
+            **pairs
+        }

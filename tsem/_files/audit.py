@@ -25,10 +25,10 @@ def _fail(what: str) -> DataError:
 
 
 def check_nothing_lost(
-    given: pd.DataFrame, output: pd.DataFrame, rows: Ints, refilled: pd.DataFrame | None
+    given: pd.DataFrame, output: pd.DataFrame, rows: Ints, refilled: pd.DataFrame
 ) -> None:
-    """Compare each cell that held anything. ``refilled`` marks those that the user gave up."""
-    kept = output[rows >= 0]
+    """Compare each cell that held anything. ``refilled`` marks those that got a fill."""
+    kept = output[rows >= 0] if len(output) == len(rows) else output[:0]
     if len(kept) != len(given) or not (kept.index == given.index).all():
         raise _fail("The output would not have the input's rows at their times")
     name: Hashable
@@ -36,7 +36,7 @@ def check_nothing_lost(
         is_there = column.notna().to_numpy()
         if column.dtype.kind == "f":
             is_there = is_there & np.isfinite(column.to_numpy(float, na_value=np.nan))
-        if refilled is not None:
+        if name in refilled:
             is_there = is_there & ~refilled[name].to_numpy()[rows >= 0]
         if name not in kept or not _is_same(column[is_there], kept[name][is_there]):
             raise _fail(f"The output would not hold what column {name!r} held")

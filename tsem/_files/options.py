@@ -39,6 +39,7 @@ class ReadOptions:
     numeric: Any = None
     zone: Any = None
     unfold: bool = False
+    limit: Any = None  # (low, high) behind words such as ND, or a dict of these by column
 
     def __post_init__(self) -> None:
         require(
@@ -78,12 +79,17 @@ class ReadOptions:
         everywhere = self.na_values.get(None) if isinstance(self.na_values, Mapping) else None
         return [str(marker).strip() for marker in as_list(given) + as_list(everywhere)]
 
+    def limit_of(self, name: str) -> tuple[float | None, float | None]:
+        own = self.limit.get(name) if isinstance(self.limit, Mapping) else self.limit
+        return own or (None, None)
+
     def check_names(self, present: list[str]) -> None:
         by_column = (
             [name for name in self.na_values if name is not None]
             if isinstance(self.na_values, Mapping)
             else []
         )
+        by_column += list(self.limit) if isinstance(self.limit, Mapping) else []
         if unknown := [
             name
             for name in (*by_column, *as_list(self.text), *as_list(self.numeric))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Bools
+from tsem._base.arrays import Bools, Floats
 from tsem._base.checks import as_list
 from tsem._base.errors import DataError, warn
 from tsem._files import source, typed
+from tsem._files.columns.censored import find_limits
 from tsem._files.columns.markers import find_markers, without_markers
 from tsem._files.columns.measurements import read_columns
 from tsem._files.formats import netcdf, parquet, records
@@ -30,6 +31,7 @@ from tsem._files.time.search import find_time, with_zone
 from tsem._files.time.skipped import rows_never_there
 from tsem._frames.columns import passes_for_numbers
 from tsem._frames.form import FIXED_CLOCK
+from tsem._frames.limits import carrying as carrying
 from tsem._frames.summer import names_fixed_clock
 
 _MOST_TABLES = 8
@@ -42,6 +44,7 @@ class Loaded:
     frame: pd.DataFrame = field(default_factory=pd.DataFrame)
     spelling: dict[str, Any] = field(default_factory=dict)  # the measurements' own text
     verbatim: dict[str, Bools] = field(default_factory=dict)  # where that is no plain number
+    limits: dict[str, Floats] = field(default_factory=dict)  # (2, rows), of the censored cells
     separator: str | None = None  # None unless it is text
     decimal: str = "."
     encoding: str = "utf-8"
@@ -55,6 +58,7 @@ class Loaded:
             self.frame = self.frame.iloc[order]
             for own in (self.spelling, self.verbatim):
                 own.update({name: each.take(order) for name, each in own.items()})
+            self.limits = {name: each[:, order] for name, each in self.limits.items()}
 
 
 def _as_objects(cells: pd.Series) -> Any:
@@ -120,6 +124,14 @@ def _from_cells(
     loaded.verbatim = {
         name: own.verbatim for name, own in measurements.items() if own.verbatim is not None
     }
+    sides = {
+        name: (own.values, own.sides) for name, own in measurements.items() if own.sides is not None
+    }
+    loaded.limits = find_limits(sides, options.limit_of, notes)
+    for name, own in loaded.limits.items():
+        loaded.verbatim[name] = np.logical_or(
+            loaded.verbatim.get(name, False), np.isfinite(own).any(axis=0)
+        )
     loaded.spelling = {name: cells[name].array for name in [*spelled_alike, *loaded.verbatim]}
     loaded.frame = indexed(
         {
@@ -287,8 +299,10 @@ def read(
     -------
     DataFrame
         On a sorted DatetimeIndex. Measurements are floats. A reading such as ``<31`` gives its
-        limit, and a trace 0, with a warning. Identifiers, row numbers and quality codes
-        are text, so they are neither filled nor used. ``attrs["detected"]`` says what was found.
+        limit, and a trace 0, with a warning. ``attrs`` carries the limits to the imputer, which
+        takes such a cell as censored, and estimates it once it is emptied. Identifiers, row numbers
+        and quality codes are text, so they are neither filled nor used. ``attrs["detected"]`` says
+        what was found.
 
     Raises
     ------
@@ -317,4 +331,4 @@ def read(
     if loaded.netcdf is not None:
         loaded.netcdf.refuse_other_calendar()
     loaded.frame.attrs["detected"] = "\n".join(loaded.detected)
-    return loaded.frame
+    return carrying(loaded.frame, loaded.limits)

@@ -169,15 +169,19 @@ def write_table(
             write_text(frame.reset_index(), stream, style, originals)
 
 
-def originals_of(loaded: Loaded, rows: Ints) -> Originals:
-    """``rows`` numbers each output row's place in the input; -1 for an added one."""
+def originals_of(
+    loaded: Loaded, rows: Ints, fills: pd.DataFrame, renewed: list[Hashable]
+) -> Originals:
+    """``rows`` numbers each output row's place in the input; -1 for an added one.
+
+    The cells that ``fills`` marks, and the ``renewed`` columns, no longer hold what they held.
+    """
     originals: dict[Hashable, Original] = {}
     for name, column in loaded.frame.items():
-        if column.dtype.kind == "f":
-            verbatim = (
-                (rows >= 0) & loaded.verbatim[name][rows] if name in loaded.verbatim else None
-            )
-            is_reading = (rows >= 0) & column.notna().to_numpy()[rows]
+        if column.dtype.kind == "f" and name not in renewed:
+            is_given = (rows >= 0) & ~np.asarray(fills.get(name, False))
+            verbatim = is_given & loaded.verbatim[name][rows] if name in loaded.verbatim else None
+            is_reading = is_given & column.notna().to_numpy()[rows]
             spelling = loaded.spelling[name].take(rows) if name in loaded.spelling else None
             originals[name] = Original(
                 is_reading if verbatim is None else is_reading | verbatim, spelling, verbatim

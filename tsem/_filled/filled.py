@@ -111,7 +111,7 @@ class Filled:
 
     def edge(self, probability: float) -> ByColumn:
         """The value that each cell lies under with this probability."""
-        return self.by_column(lambda marginal: marginal.at(ndtri(np.array([probability]))))
+        return self._by_window(lambda own: own.edge(ndtri(probability)))
 
     def draws(self, seed: int, numbers: range, vary_parameters: bool) -> list[ByColumn]:
         """Give the draws with these numbers. Each series' are independent of the others'."""

@@ -22,6 +22,7 @@ _QUALITY = re.compile(
 _TRUE = (True, "True", "true", "TRUE")
 _TRUTHS = (*_TRUE, False, "False", "false", "FALSE")
 _PROBED_CELLS = 200  # enough to tell text from numbers
+_MOST_BLOCKS = 99  # With more, pandas warns at each new column that the frame is fragmented.
 _LARGEST = 1e152  # Larger values overflow when squared.
 
 
@@ -199,7 +200,7 @@ def with_values(
             if isinstance(dtype, np.dtype)
             else pd.Series(values).astype(dtype).array,
         )
-    return copy
+    return copy.copy() if len(places) > _MOST_BLOCKS else copy
 
 
 def names_quality(name: Hashable) -> bool:

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-# Keys of a frame's attrs: which station each column is, and whether its clock keeps one offset.
-IDENTITIES, FIXED_CLOCK = "tsem_identities", "tsem_fixed_clock"
+# Keys of a frame's attrs: which station each column is, whether its clock keeps one offset, and
+# the limits of its censored cells.
+IDENTITIES, FIXED_CLOCK, LIMITS = "tsem_identities", "tsem_fixed_clock", "tsem_limits"
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from tsem._kinds.kind import Channel, Column, Gaps, Kind, linear_channel
 from tsem._postprocess.marginal import Marginal
 from tsem._preprocess.scale import Scale
 
-_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
+RAIN_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros
 _FEWEST_READINGS, _FEWEST_WET = 50, 5
 _SKEWED = 1.25  # the wet readings' mean over their median
@@ -60,7 +60,7 @@ class Amount(Kind):
     look = "It is mostly zero, at all hours, and skewed where it is not."
     miss_power = 2
     calibrated = False
-    faults = ("far", "wild")
+    faults = ("far", "wild", "restart")
     dry: float  # the share of zeros
     wet: Floats  # the other readings, rising, in groups of equal count
 
@@ -70,7 +70,7 @@ class Amount(Kind):
         wet = readings[readings > 0]
         if column.low != 0 or len(readings) < _FEWEST_READINGS or len(wet) < _FEWEST_WET:
             return False
-        if column.is_named(_NAMES):
+        if column.is_named(RAIN_NAMES):
             return 1 - len(wet) / len(readings) >= _DRY_IF_NAMED
         # Sunshine and traffic are zero by the clock, which the calendar terms handle.
         hours = phase_bins(column.times.days[~np.isnan(column.values)] % 1, 24)

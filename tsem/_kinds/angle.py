@@ -14,6 +14,8 @@ from tsem._preprocess.scale import Scale
 
 _WIDEST = 1.72  # radians; the 90% interval then covers 90% of the circle, which is no knowledge
 _NAMES = "dir .*direction.* .*dir wd dd ddd drct .*richtung.* azimuth.* heading bearing yaw mwd"
+_LONGITUDES = "lon lng longitude.*"
+_CREEP, _OVER_STEPS = 0.1, 3  # of a turn; times its largest other step, in which it may wrap
 _FEWEST_READINGS, _FEWEST_WRAPS, _FEWEST_SECTORS = 20, 3, 4
 _ROUNDING, _NEAR_ENDS = 1.001, 0.92  # of a turn; sixteen compass points span 0.94
 _OVERSHOOT = 0.01  # of a turn, by which a vane may read past the ends of its range
@@ -69,7 +71,8 @@ class Angle(Kind):
     def suits(column: Column) -> bool:
         """A direction jumps between the ends of its range, both ways, more than across half."""
         readings = column.readings
-        is_named = column.is_named(_NAMES)
+        if is_named := column.is_named(_NAMES):
+            readings = readings[readings != 0]  # These may be calms.
         turn, start = _turn(column), _start(column)
         inside = readings[np.abs((readings - start) / turn - 0.5) <= 0.5 + _OVERSHOOT]
         if len(inside) < _FEWEST_READINGS or len(inside) < (_NAMED_INSIDE if is_named else 1) * len(
@@ -79,6 +82,13 @@ class Angle(Kind):
         changes = np.diff(inside) / turn
         up, down = (changes > 0.8).sum(), (changes < -0.8).sum()
         across = (np.abs(np.abs(changes) - 0.5) < 0.1).sum()
+        # A track that crosses the date line jumps by a turn, and otherwise creeps.
+        steps, is_jump = np.abs((changes + 0.5) % 1 - 0.5), np.abs(changes) > 0.8
+        if is_jump.any() and steps.max() < _CREEP and len(inside) == len(readings):
+            return bool(
+                steps[is_jump].max() <= steps[~is_jump].max(initial=0) * _OVER_STEPS
+                or column.is_named(_LONGITUDES)
+            )
         if is_named:
             return bool(up + down > across / 4 or (np.ptp(inside) > turn / 4 and not across))
         reaches_ends = np.ptp(inside) > _NEAR_ENDS * turn

@@ -14,11 +14,31 @@ from tsem._preprocess.scale import Scale, fit_scale, floor_of
 
 _LEVELS = "t temp.* .*temperatur.* level stage depth height pressure press humid.* volt.* co"
 _FEWEST_READINGS, _FEWEST_RISES = 50, 15
-_MOST_FALLS, _DAYS_PER_FALL = 2, 20  # A total that starts anew each day is left to the calendar.
+_MOST_FALLS, _DAYS_PER_FALL = 2, 20
+_FEWEST_DAYS, _NEARLY_ALL = 3, 0.9  # on which a total starts anew; the share of its falls then
 _OVER_RISES = 10  # A reset falls by many times the usual rise.
 _SCORES = np.linspace(-1.5, 1.5, 13)  # by which the steps of a gap may move together
 _PATHS = 96  # from which the intervals are read
 _PLAUSIBLE = 3  # times the modelled use that a roll-over, or a start from zero, may imply
+
+
+def day_numbers(days: Floats, start: float) -> Floats:
+    return np.floor(days - start + 1e-6)
+
+
+def daily_start(column: Column) -> float | None:
+    """Find the time of day at which a total starts anew, nearly always and only then."""
+    rows = np.flatnonzero(~np.isnan(column.values))
+    before, after, days = column.readings[:-1], column.readings[1:], column.times.days[rows]
+    falls = after < before
+    sudden = np.round(days[1:][falls & (np.diff(rows) == 1)] % 1, 9)
+    if len(sudden) < _FEWEST_DAYS or not column.step.days < 1 / 3:
+        return None
+    starts, counts = np.unique(sudden, return_counts=True)
+    is_new = np.diff(day_numbers(days, start := float(starts[counts.argmax()]))) > 0
+    is_due = is_new & (before > 0) & (np.diff(rows) == 1)
+    is_reset = (after < before / 2)[is_due]
+    return start if min(is_new[falls].mean(), is_reset.mean()) >= _NEARLY_ALL else None
 
 
 @dataclass(frozen=True)
@@ -107,8 +127,8 @@ class _Register(Marginal):
 class Counter(Kind):
     name = "counter"
     found = "a meter's register, so that fills never fall but at a reset"
-    look = "It never falls, but for rare resets."
-    faults = ("far", "wild", "peak", "zero")
+    look = "It never falls, but for rare or daily resets."
+    faults = ("far", "wild", "peak", "zero", "frozen")
     rate: float  # the mean use in a step
 
     @staticmethod
@@ -120,6 +140,8 @@ class Counter(Kind):
         rates = changes / np.diff(column.times.steps[~np.isnan(column.values)]).clip(min=1e-9)
         if np.ptp(rates) <= 1e-9 * column.high:  # An exact line needs no help.
             return False
+        if len(falls) < len(rises) and daily_start(column) is not None:
+            return not column.is_named(_LEVELS)
         days = np.ptp(column.times.days) if np.isfinite(column.step.days) else 0
         is_rare = len(falls) <= min(_MOST_FALLS + days / _DAYS_PER_FALL, len(rises) / _FEWEST_RISES)
         is_reset = falls > _OVER_RISES * np.median(rises)

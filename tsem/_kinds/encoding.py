@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
+from tsem._em.stretch import ANYWHERE
 from tsem._kinds.amount import Amount
 from tsem._kinds.angle import Angle
 from tsem._kinds.constant import Constant, Scarce
@@ -56,6 +57,21 @@ class Encoding:
         for k, channel in enumerate(self.channels):
             x[:, k] = channel.scale.forward(x[:, k])
         return np.ascontiguousarray(x)
+
+    def encode_limits(self, limits: Floats) -> Floats | None:
+        """Give the channels' limits (n, 2, p), if some cut into the range of a level."""
+        found = np.zeros((len(limits), 1, len(self.channels))) + ANYWHERE
+        for kind, own in zip(self.kinds, limits.transpose(2, 1, 0), strict=True):
+            if isinstance(kind, Level):
+                k, sides = kind.channels[0], own[:: int(np.sign(kind.slope))]
+                scale, (low, high) = (
+                    self.channels[k].scale,
+                    kind.encode(sides.ravel()).reshape(2, -1),
+                )
+                low[low <= scale.low] = high[high >= scale.high] = np.nan
+                found[:, 0, k] = np.fmax(found[:, 0, k], scale.forward(low))
+                found[:, 1, k] = np.fmin(found[:, 1, k], scale.forward(high))
+        return found if np.isfinite(found).any() else None
 
 
 def _channel_values(kinds: Sequence[Kind], values: Floats) -> Floats:

@@ -43,6 +43,8 @@ class Column:
     scale: str
     turn: float | None
     robust: bool
+    censored: Floats | None = None  # (cells, 2): the limits of those that rule out most readings
+    at_most: Hashable = None  # the column that the user says it never exceeds
 
     @cached_property
     def readings(self) -> Floats:

@@ -9,7 +9,7 @@ from tsem._base.arrays import Floats
 from tsem._kinds.kind import Channel, Column, Gaps, Kind
 from tsem._postprocess.marginal import Continuous, Marginal
 from tsem._preprocess.faults import PATTERNS
-from tsem._preprocess.scale import Scale, fit_scale, floor_of
+from tsem._preprocess.scale import Scale, fit_censored_scale, fit_scale, floor_of
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Level(Kind):
     """The column is ``offset + slope * channel``."""
 
     name = "level"
-    faults = tuple(PATTERNS)
+    faults = tuple(name for name in PATTERNS if name != "frozen")
     slope: float = 1.0
     offset: float = 0.0
 
@@ -30,6 +30,8 @@ class Level(Kind):
 
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         readings = encoded[~np.isnan(encoded)]
+        if column.censored is not None:
+            return [Channel(fit_censored_scale(readings, column.censored, column.scale))]
         floor = floor_of(readings) if column.scale == "auto" else None
         return [Channel(fit_scale(readings, column.scale, floor, column.high - column.low), floor)]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Floats, Ints, equal_runs
 from tsem._base.errors import DataError
 from tsem._kinds.kind import Column, Gaps, Kind
 from tsem._postprocess.marginal import Marginal, Moved
@@ -17,11 +17,21 @@ _FEWEST_READINGS, _READINGS_PER_VALUE = 30, 10
 _STEADY, _VERY_STEADY = 0.45, 0.8  # how often a value other than the commonest is read again
 _SKIPPING = 0.4  # the share of changes that pass over a value; a coarse level's rarely do
 _CLIFF, _RAGGED = 6, 0.2  # readings added to each count; the share of steep changes among codes
+_LONE = 0.85  # of the visits to a value that last one step
 _FEW = 5  # values
 # How much likelier the model must find a value to overrule the nearest reading: of two, of more.
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
 _UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
 _UNFORESEEN = 0.1  # of the chance left to the rarer values goes by how common they are
+
+
+def _dithers(values: Floats, ranks: Ints) -> bool:
+    """Tell a quantity in whole units, whose remainders show as lone steps to the next number."""
+    if len(values) < 3 or (np.diff(values) > 1).any():
+        return False
+    starts, lengths = equal_runs(ranks.astype(float))
+    visits, lone = (np.bincount(ranks[starts], own, len(values)) for own in (None, lengths == 1))
+    return bool(((visits >= _READINGS_PER_VALUE) & (lone >= _LONE * visits)).any())
 
 
 def _is_unordered(ranks: Ints) -> bool:
@@ -69,6 +79,8 @@ class State(Kind):
         ranks, is_whole = np.searchsorted(values, column.readings), bool((values % 1 == 0).all())
         if is_whole and column.is_named(_NAMES):
             return True
+        if is_whole and _dithers(values, ranks):
+            return False
         moves = np.abs(np.diff(ranks))
         steadiness = (moves == 0)[ranks[:-1] != counts.argmax()].sum() / (len(ranks) - counts.max())
         counts_from_start = is_whole and values[0] in (0, 1)

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
+from tsem._em.censoring import squeezed
 from tsem._postprocess.spread import Spread
 
 # Evenly spaced nodes cope with the kinks that bounds and floors put in.
@@ -14,6 +16,7 @@ _NODES = np.linspace(-3.9, 3.9, 27)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _CELLS_AT_ONCE = 4096
 _BEYOND_ALL = 1e3  # a score
+_FARTHEST_LIMIT, _HALVINGS = 16, 24  # a score; steps of the search for it
 
 
 def _mean(values: Floats) -> Floats:
@@ -133,3 +136,38 @@ class Moved(Marginal):
     def std(self) -> Floats:
         own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.doubt
         return np.asarray(np.minimum(own, (self.high - self.low) / 2))
+
+
+@dataclass(frozen=True)
+class CutOff(Marginal):
+    """One channel's marginal, given that its cells lie within limits."""
+
+    base: Marginal
+    channel: int
+    limits_known: Floats  # (2, cells); infinite without one
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """Find by halving the scores between which the base keeps to the limits."""
+        found, (low, high) = np.zeros_like(self.limits_known), self.limits_known
+        for step in _FARTHEST_LIMIT / 2 ** np.arange(1, _HALVINGS):
+            values = self.base.at(found)
+            found += np.where([values[0] < low, values[1] <= high], step, -step)
+        return found
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        values = self.base.at(squeezed(scores, self._scores[:, part]), part)
+        return np.asarray(values.clip(*self.limits_known[:, part]))
+
+    def draw(self, scores: Floats) -> Floats:
+        return self.at(scores[self.rows, self.channel].T)
+
+    def _unless_free(self, own: Floats, free: Floats) -> Floats:
+        """The rules may have settled a cell that has no limits."""
+        return np.where(np.isfinite(self.limits_known).any(axis=0), own, free)
+
+    def median(self) -> Floats:
+        return self._unless_free(super().median(), self.base.median())
+
+    def mean(self) -> Floats:
+        return self._unless_free(super().mean(), self.base.mean())

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles
+from tsem._preprocess.restarts import learn_restart
+from tsem._preprocess.straight import rounding_of
 
 _FEWEST_CHANGES = 30
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
@@ -19,6 +21,7 @@ _FEWEST_HOLDS = 3  # A value that is held this often is a setting.
 _TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile, a sensor saturates.
 _RESTING = 0.15  # A value with this share of the readings is a machine at rest.
 _CLEAR, _ABRUPT = 3, 5  # large changes: from a rest to the nearest readings; into an outage
+_OVER_PAUSES, _CAUGHT_UP = 4, 0.6  # times a register's long pauses; of the use due in a frozen one
 _SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4  # how closely, and how often, rests keep to a time
 
 
@@ -28,11 +31,17 @@ class Runs(NamedTuple):
     values: Floats
     starts: Ints  # counted in readings
     lengths: Ints
+    rows: Ints  # of all the readings
 
     @classmethod
-    def of(cls, readings: Floats) -> "Runs":
-        starts, lengths = equal_runs(readings)
-        return cls(readings[starts], starts, lengths)
+    def of(cls, column: Floats) -> "Runs":
+        rows = np.flatnonzero(~np.isnan(column))
+        starts, lengths = equal_runs(column[rows])
+        return cls(column[rows[starts]], starts, lengths, rows)
+
+    @property
+    def readings(self) -> Floats:
+        return np.repeat(self.values, self.lengths)
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,9 @@ class Habits:
     holds: tuple[float, ...] = ()  # values that may be held for longer
     zero_jump: float = np.inf  # the least jump into and out of false zeros
     witnesses: tuple[tuple[int, float], ...] = ()  # columns that move with it, and by how much
+    unit: float = 0.0  # its readings' rounding
+    restart: tuple[int, int, float] | None = None  # see ``restarts.py``
+    is_use: bool = False  # whether it is named as an amount in each step, which a gap can hold back
 
     def is_beyond(self, values: Floats, *, wild: bool = False) -> Bools:
         further = _WILD * (self.high - self.low) if wild else 0
@@ -112,12 +124,30 @@ def _repeat_chance(lengths: Ints) -> float:
     return float((readings - changes + 1) / (readings + 2))
 
 
-PATTERNS: dict[str, Callable[[Habits, Runs, bool], Bools]] = {
+def _frozen(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """A register that stands still, and then catches up on all that time."""
+    frozen, rises = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
+    if causal or len(rises) < _FEWEST_CHANGES:
+        return frozen
+    firsts, lasts = runs.rows[runs.starts], runs.rows[runs.starts + runs.lengths - 1]
+    spans, gaps = np.diff(firsts), firsts[1:] - lasts[:-1]
+    rate = rises[rises > 0].sum() / spans[rises > 0].sum()
+    is_long = runs.lengths[:-1] >= _OVER_PAUSES * (
+        quantiles(runs.lengths, 0.9, lower=True)[0] + 0.5
+    )
+    frozen[:-1] = is_long & (rises > _CAUGHT_UP * rate * spans) & (rises > 2 * rate * gaps)
+    return frozen
+
+
+PATTERNS: dict[str, Callable[[Habits, Runs, bool], Bools] | None] = {
     "far": _far,
     "wild": _wild,
     "peak": _peak,
     "zero": _zero,
     "stuck": _stuck,
+    "frozen": _frozen,
+    "restart": None,  # These two go by single readings, in files of their own.
+    "straight": None,
 }
 
 
@@ -189,7 +219,7 @@ def _rests(
 def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Habits:
     """Learn what is ordinary in a column. Zeros are never doubted where it ``may_rest``."""
     seen = ~np.isnan(column)
-    runs = Runs.of(column[seen])
+    runs = Runs.of(column)
     values, changes = runs.values, np.abs(np.diff(runs.values))
     if not len(changes):
         return Habits()
@@ -201,5 +231,14 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
     standby = values.min() > 0 and (changes[at_bottom] > _CLEAR * change).any()
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
     return Habits(
-        tuple(PATTERNS), change, *fence(values), rests, stuck_after, holds, _zero_jump(values)
+        tuple(PATTERNS),
+        change,
+        *fence(values),
+        rests,
+        stuck_after,
+        holds,
+        _zero_jump(values),
+        (),
+        rounding_of(values),
+        learn_restart(runs.rows, runs.readings),
     )

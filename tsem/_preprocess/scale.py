@@ -1,10 +1,13 @@
 """The scale on which a column is modelled."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
+import scipy
 
 from tsem._base.arrays import Floats
+from tsem._em.censoring import cut_off
 
 POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
 
@@ -13,6 +16,8 @@ _FEWEST_ON_FLOOR, _SHARE_ON_FLOOR, _OVER_OTHERS = 10, 0.05, 1.5
 _SHARE_ON_CEILING = 0.01
 # A logarithm must leave next to no skew. Otherwise the tails that it stretches inflate the means.
 _SKEWED_AFTER_ROOT, _SKEWED_AFTER_LOG = 0.6, 0.2
+_LOG_FAVOUR = 3.0  # in log-likelihood
+_UNDER_LIMIT = 0.999  # of the way from a detection limit to zero
 _SKEWED, _FEWEST_FOR_SKEW = 0.5, 30
 
 
@@ -126,3 +131,45 @@ def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float)
         mean=float(bent.mean()),
         sd=float(bent.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
     )
+
+
+def _fit_with_limits(scale: Scale, readings: Floats, limits: Floats) -> tuple[float, Scale]:
+    """Standardise by the likeliest Gaussian on a scale. Give the misfit in the data's units too."""
+    bent = scale.forward(readings)
+    cases, counts = np.unique(
+        np.where(np.isnan(limits), [-np.inf, np.inf], scale.forward(limits)),
+        axis=0,
+        return_counts=True,
+    )
+    centre, unit = (
+        bent.mean(),
+        bent.std() or np.ptp(scale.forward(np.array([scale.low, scale.high]))),
+    )
+
+    def misfit(guess: Floats) -> float:
+        mean, sd = centre + unit * guess[:1], unit * np.exp(guess[1:])
+        read = len(bent) * np.log(sd) + (((bent - mean) / sd) ** 2).sum() / 2
+        return float(read[0] - counts @ cut_off(mean, sd**2, cases.T)[2])
+
+    best = scipy.optimize.minimize(misfit, np.zeros(2), bounds=[(-10, 10), (-1, 3)])
+    fitted = replace(scale, mean=centre + unit * best.x[0], sd=unit * np.exp(best.x[1]))
+    return best.fun + np.log(scale._run(readings)).sum(), fitted
+
+
+def fit_censored_scale(readings: Floats, limits: Floats, choice: str) -> Scale:
+    """Choose the scale by likelihood, as readings cut off at ``limits`` (cells, 2) look skewed."""
+    known = np.append(readings, limits[~np.isnan(limits)])
+    low, high, span = known.min(), known.max(), np.ptp(known) or abs(known[0]) or 1.0
+    has_under, has_over = np.count_nonzero(~np.isnan(limits[:, ::-1]), axis=0) > 0
+    origin = 0.0 if low > 0 else low - 0.1 * span
+    # The curve must go on where the censored values lie.
+    low, high = low - has_under * _UNDER_LIMIT * (low - origin), high + has_over * span / 2
+    names = [choice] if choice != "auto" else list(POWERS) if origin == 0 else ["linear"]
+    scales = [Scale(POWERS[name], origin, low, max(high, low + span)) for name in names]
+    misfits, fitted = zip(
+        *(_fit_with_limits(each, readings, limits) for each in scales), strict=True
+    )
+    # Concentrations tend to be lognormal, and readings that follow each other say little anew.
+    memory = 1 - np.diff(readings).var() / (2 * readings.var() + 1e-300) if len(readings) > 1 else 0
+    favour = has_under * _LOG_FAVOUR * (1 + memory) / (1 - min(memory, 0.99))
+    return cast(Scale, fitted[np.argmin(misfits - favour * (np.array(names) == "log"))])

@@ -11,14 +11,19 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
 from tsem._preprocess.faults import PATTERNS, Habits, Runs
+from tsem._preprocess.restarts import lumps, unsettled
+from tsem._preprocess.straight import on_straight_lines
 from tsem._preprocess.walk import walk
 
-SOUND, SPIKE, ERROR_VALUE, STUCK, FALSE_ZERO = range(5)
+SOUND, SPIKE, ERROR_VALUE, STUCK, FALSE_ZERO, LUMP, WARM_UP, STRAIGHT = range(8)
 FAULT_NAMES = {
     SPIKE: "spikes",
     ERROR_VALUE: "an error value",
     STUCK: "stuck spells",
     FALSE_ZERO: "outages logged as zero",
+    LUMP: "lumps that catch up on the gap before them",
+    WARM_UP: "readings that are still settling after an outage",
+    STRAIGHT: "stretches that were filled with straight lines",
 }
 
 _AROUND = 6  # changes on each side; a skewed column is rough wherever it is high
@@ -37,7 +42,6 @@ class Screen(Protocol):
 class _Case(NamedTuple):
     """The runs of one column that some pattern has nominated."""
 
-    rows: Ints  # of all its readings
     runs: Runs
     strays: Ints  # the numbers of the runs that lie somewhere odd
     stuck: Ints  # and of those that last too long
@@ -45,23 +49,23 @@ class _Case(NamedTuple):
     def rows_of(self, chosen: Ints, skipped: int = 0) -> Ints:
         starts, lengths = self.runs.starts[chosen] + skipped, self.runs.lengths[chosen] - skipped
         firsts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-        return np.asarray(self.rows[firsts + np.arange(len(firsts))])
+        return np.asarray(self.runs.rows[firsts + np.arange(len(firsts))])
 
 
 Cases = list[_Case | None]  # for each column
 
 
 def _nominate(habits: Habits, column: Floats, causal: bool) -> _Case | None:
-    rows = np.flatnonzero(~np.isnan(column))
-    runs = Runs.of(column[rows])
-    if not len(rows) or not habits.patterns:
+    runs = Runs.of(column)
+    if not len(runs.rows) or not habits.patterns:
         return None
     strays, stuck = np.zeros((2, len(runs.values)), dtype=bool)
     for name in habits.patterns:
-        (stuck if name == "stuck" else strays)[PATTERNS[name](habits, runs, causal)] = True
+        if (pattern := PATTERNS[name]) is not None:
+            (stuck if name in ("stuck", "frozen") else strays)[pattern(habits, runs, causal)] = True
     found = [np.flatnonzero(each) for each in (strays, stuck)]
     found = [each[(runs.values[each, None] != habits.rests).all(axis=1)] for each in found]
-    return _Case(rows, runs, *found) if any(map(len, found)) else None
+    return _Case(runs, *found) if any(map(len, found)) else None
 
 
 def _without_strays(column: Floats, case: _Case | None) -> Floats:
@@ -74,6 +78,23 @@ def _without_strays(column: Floats, case: _Case | None) -> Floats:
 def _named(strays: Floats) -> Ints:
     _, numbers, counts = np.unique(strays, return_inverse=True, return_counts=True)
     return np.select([strays == 0, counts[numbers] > _MOST_ALIKE], [FALSE_ZERO, ERROR_VALUE], SPIKE)
+
+
+def _mark_by_place(habits: Habits, column: Floats, faults: Codes, causal: bool) -> None:
+    """Add the faults that show by where they stand: after a gap, or on a line."""
+    rows = np.flatnonzero(~np.isnan(column))
+    if "straight" in habits.patterns and not causal:
+        rows_on_lines = rows[on_straight_lines(rows, column[rows], habits.unit)]
+        faults[rows_on_lines[faults[rows_on_lines] == SOUND]] = STRAIGHT
+    if "restart" not in habits.patterns or not (habits.restart or (faults == SPIKE).any()):
+        return
+    odd = (
+        rows[unsettled(rows, column[rows], habits.restart, causal)] if habits.restart else rows[:0]
+    )
+    faults[odd[np.isin(faults[odd], [SOUND, SPIKE])]] = WARM_UP
+    if not causal:
+        is_odd = np.isin(faults[rows], [SPIKE, WARM_UP])
+        faults[rows[lumps(rows, column[rows], is_odd, habits.is_use)]] = LUMP
 
 
 @dataclass(frozen=True)
@@ -100,7 +121,7 @@ class Judge:
         habits, case = self.habits[j], cases[j]
         assert case is not None
         starts, lengths = case.runs.starts[case.strays], case.runs.lengths[case.strays]
-        rows = case.rows[np.concatenate([starts, starts + (lengths - 1) * (not causal)])]
+        rows = case.runs.rows[np.concatenate([starts, starts + (lengths - 1) * (not causal)])]
         readings = values[rows, j]
         expected = walk(_without_strays(values[:, j], case), rows, _AROUND, causal)
         departures = readings - expected.centre
@@ -113,7 +134,7 @@ class Judge:
 
     def _should_move(self, j: int, case: _Case, causal: bool) -> Bools:
         """Judge a column's long runs: on the calmer side it would have walked off by then."""
-        habits, (values, _, lengths) = self.habits[j], case.runs
+        habits, (values, _, lengths, _) = self.habits[j], case.runs
         moves = []
         for i in case.stuck:
             sides = [(max(0, i - 2 * _AROUND), i), (i + 1, i + 1 + 2 * _AROUND)][: 2 - causal]
@@ -141,6 +162,8 @@ class Judge:
             if len(case.strays):
                 rows = case.rows_of(case.strays[self._departs(j, values, cases, causal)])
                 faults[rows, j] = _named(values[rows, j])
+        for habits, column, own in zip(self.habits, values.T, faults.T, strict=True):
+            _mark_by_place(habits, column, own, causal)
         return faults
 
 

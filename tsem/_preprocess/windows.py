@@ -1,11 +1,16 @@
 """Long series are worked on in overlapping windows, and their settings chosen on a sample."""
 
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from tsem._base.arrays import Bools, Codes, Floats, Ints
+from tsem._base.arrays import Bools, Codes, Floats, Ints, median
+from tsem._base.errors import DataError
 from tsem._frames.grid import Grid
+from tsem._frames.placement import in_zone_of
+from tsem._frames.schema import LOWER, UPPER, WRITTEN, Limits
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
 _WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
@@ -33,6 +38,7 @@ class Window(NamedTuple):
     slots: Ints
     counted: Bools  # False for slots that only give context
     faults: Codes | None = None  # of the readings, once they have been screened
+    limits: Floats | None = None  # (slots, 2, p): the least and the most of each cell, or NaN
 
     def sound(self) -> Floats:
         """The values less those that were set aside. It may be ``values`` itself."""
@@ -40,9 +46,17 @@ class Window(NamedTuple):
             return self.values
         return np.where(self.faults, np.nan, self.values)
 
+    def censored(self) -> Bools:
+        """Mark the empty cells whose limits rule out most of their column's readings."""
+        found = np.zeros(self.values.shape, dtype=bool)
+        for j, column in enumerate(self.values.T if self.limits is not None else ()):
+            if self.limits is not None and len(readings := column[~np.isnan(column)]):
+                (low, high), middle = self.limits[:, :, j].T, median(readings)
+                found[:, j] = np.isnan(column) & ((low >= middle) | (high <= middle))
+        return found
+
     def take(self, rows: Ints | slice) -> "Window":
-        faults = None if self.faults is None else self.faults[rows]
-        return Window(self.grid, self.values[rows], self.slots[rows], self.counted[rows], faults)
+        return Window(self.grid, *(None if each is None else each[rows] for each in self[1:]))  # type: ignore[arg-type]
 
     def cut(self, span: Span) -> "Window":
         """Take a smaller window out of this one's consecutive slots."""
@@ -55,16 +69,34 @@ def window_at(grid: Grid, span: Span, values: Floats) -> Window:
     return Window(grid, values, slots, (slots >= span.start) & (slots < span.stop))
 
 
+def with_limits(window: Window, known: Sequence[Limits], names: Sequence[Hashable]) -> Window:
+    """Put limits in the consecutive slots of a window, and take out those written as readings."""
+    if not known:
+        return window
+    found = np.full((len(window.values), 3, len(names)), np.nan)
+    for side, time, labels, values in known:
+        rows = window.grid.slots(in_zone_of(window.grid, time, [])) - window.slots[0]
+        columns = pd.Index(names, tupleize_cols=False).get_indexer(labels)
+        inside = (rows >= 0) & (rows < len(found)) & (columns >= 0)
+        found[rows[inside], side, columns[inside]] = values[inside]
+    if (crossed := (found[:, LOWER] > found[:, UPPER]).any(axis=0)).any():
+        raise DataError(f"lower lies above upper in column {names[int(crossed.argmax())]!r}.")
+    values = np.where(np.isnan(found[:, WRITTEN]), window.values, np.nan)
+    return window._replace(values=values, limits=found[:, :WRITTEN])
+
+
 def join(windows: list[Window]) -> Window:
     """Put separate windows end to end, with empty slots between them that count for nothing."""
     if len(windows) == 1:
         return windows[0]
     grid, parts = windows[0].grid, []
-    for _, values, slots, counted, _ in windows:
-        spacer = np.arange(slots[-1] + 1, min(slots[-1] + 1 + BLOCK, grid.length))
-        empty = np.full((len(spacer), values.shape[1]), np.nan)
-        parts += [(values, slots, counted), (empty, spacer, np.zeros(len(spacer), dtype=bool))]
-    return Window(grid, *map(np.concatenate, zip(*parts[:-1], strict=True)))
+    for own in windows:
+        spacer = np.arange(own.slots[-1] + 1, min(own.slots[-1] + 1 + BLOCK, grid.length))
+        empty = np.full((len(spacer), 2, own.values.shape[1]), np.nan)
+        parts += [own, Window(grid, empty[:, 0], spacer, spacer < 0, None, empty)]
+    _, values, slots, counted, _, limits = zip(*parts[:-1], strict=True)
+    joined = Window(grid, np.concatenate(values), np.concatenate(slots), np.concatenate(counted))
+    return joined if limits[0] is None else joined._replace(limits=np.concatenate(limits))
 
 
 class Census(NamedTuple):

@@ -4,18 +4,32 @@ from collections.abc import Iterable
 
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.windows import Window
+from tsem._rules.calm import Calm
+from tsem._rules.daily import Daily
 from tsem._rules.flat import Flat
 from tsem._rules.limits import Ceiling, Floor, NotNegative
+from tsem._rules.order import Order
 from tsem._rules.relations import Copy
 from tsem._rules.rest import Rest
 from tsem._rules.rule import Facts, Readings, Rule
 from tsem._rules.steady import Line, Rising, Steady
 from tsem._rules.step import Steps
+from tsem._rules.successor import Successor
 from tsem._rules.sums import Sum
 
 # These change what the scales and the calendar are chosen from; the others need that choice.
-FIRST_RULES: tuple[type[Rule], ...] = (Copy, Sum, Steps, Steady, Line, Rising)
-LATER_RULES: tuple[type[Rule], ...] = (NotNegative, Floor, Ceiling, Flat, Rest)
+FIRST_RULES: tuple[type[Rule], ...] = (
+    Copy,
+    Sum,
+    Successor,
+    Steps,
+    Steady,
+    Line,
+    Daily,
+    Rising,
+    Calm,
+)
+LATER_RULES: tuple[type[Rule], ...] = (NotNegative, Floor, Ceiling, Flat, Rest, Order)
 
 
 def propose(kinds: Iterable[type[Rule]], facts: Facts) -> tuple[Rule, ...]:

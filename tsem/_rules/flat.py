@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings
+from tsem._base.arrays import Bools, Floats, Ints, equal_runs, interpolate, nearest_readings
 from tsem._kinds.level import Level
-from tsem._preprocess.screen import STUCK
+from tsem._preprocess.screen import FALSE_ZERO, STRAIGHT, STUCK
 from tsem._rules.rule import Draft, Facts, Rule
 
+_STILL = STUCK, FALSE_ZERO
 _FEWEST = 3  # equal readings on each side of the gap
 _WIDTHS, _SLACK = 3, 0.3  # The model must expect no more than this departure from them.
 _LONGEST_HOLE, _LONGEST_FROZEN_GAP = 3, 48  # steps
@@ -51,18 +52,30 @@ class Flat(Rule):
             if (np.abs(centre[gap] - value) <= np.minimum(_WIDTHS * width[gap] + _SLACK, 1)).all():
                 centre[gap], settled[gap] = value, True
                 draft.fixed[gap, j] = draft.readings.values[gap.start - 1, j]
-        rows, values = self._in_faulty_spells(draft, draft.usual_gaps.get(k, 0))
-        is_open = np.isnan(draft.x[rows, k])
-        rows, values = rows[is_open], values[is_open]
-        centre[rows], settled[rows] = draft.encoding.channels[k].scale.forward(values), True
-        draft.fixed[rows, j] = values
+        scale, usual_gap = draft.encoding.channels[k].scale, draft.usual_gaps.get(k, 0)
+        for rows, values in (self._in_faulty_spells(draft, usual_gap), self._on_lines(draft)):
+            is_open = np.isnan(draft.x[rows, k])
+            rows, values = rows[is_open], values[is_open]
+            centre[rows], settled[rows], draft.fixed[rows, j] = scale.forward(values), True, values
+
+    def _on_lines(self, draft: Draft) -> tuple[Ints, Floats]:
+        """A gap inside a stretch that someone has drawn keeps to that line."""
+        (j,), window = self.columns, draft.readings.window
+        if window.faults is None or not (is_drawn := window.faults[:, j] == STRAIGHT).any():
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        column = window.values[:, j]
+        before, after = (
+            own.clip(0, len(column) - 1) for own in nearest_readings(~np.isnan(column))
+        )
+        rows = np.flatnonzero(np.isnan(column) & (is_drawn[before] | is_drawn[after]))
+        return rows, (interpolate(column[:, None])[:, 0] - draft.readings.shifts.get(j, 0.0))[rows]
 
     def _in_faulty_spells(self, draft: Draft, usual_gap: int) -> tuple[Ints, Floats]:
         """A faulty spell keeps its value in mere holes, and where all columns stand still."""
         (j,), window = self.columns, draft.readings.window
-        if window.faults is None or not (window.faults[:, j] >= STUCK).any():
+        if window.faults is None or not np.isin(window.faults[:, j], _STILL).any():
             return np.zeros(0, dtype=np.int64), np.zeros(0)
-        column, stuck = window.values[:, j], window.faults >= STUCK
+        column, stuck = window.values[:, j], np.isin(window.faults, _STILL)
         frozen: Bools = stuck.sum(axis=1) >= np.maximum(2, (~np.isnan(window.values)).sum(1) / 2)
         before, after = (
             each.clip(0, len(column) - 1) for each in nearest_readings(~np.isnan(column))

@@ -48,6 +48,14 @@ class Readings:
             return column
         return np.where(np.isnan(self.sound[:, j]), np.nan, column)
 
+    def limits(self) -> Floats | None:
+        """The window's limits, moved as the values are."""
+        limits = None if self.window.limits is None else self.window.limits.copy()
+        for j, shift in self.shifts.items():
+            if limits is not None:
+                limits[:, :, j] -= shift[:, None]
+        return limits
+
     def move(self, j: int, shift: Floats | float, doubt: Floats | float) -> None:
         self.writable()[:, j] -= shift
         none = np.zeros(len(self.values))
@@ -103,6 +111,7 @@ class Draft(NamedTuple):
 class Rule:
     name: ClassVar[str]
     is_bound: ClassVar[bool] = False  # whether the user's ``bounds`` replace it
+    in_intervals: ClassVar[bool] = False  # whether ``reconcile`` suits the ends of intervals too
     columns: tuple[int, ...]
     evidence: str  # in words; empty for a rule that is not worth listing
 
@@ -124,6 +133,15 @@ class Rule:
         """Amend each cell's distribution."""
 
     def reconcile(
-        self, fills: list[Floats], marginals: list[Marginal], window: Window, gave_way: Bools | None
-    ) -> None:
-        """Amend, in place, the columns' fills or draws (versions, cells) to suit each other."""
+        self,
+        fills: list[Floats],
+        marginals: list[Marginal],
+        window: Window,
+        gave_way: Bools | None,
+        causal: bool,
+    ) -> bool:
+        """Amend, in place, the columns' fills or draws (versions, cells) to suit each other.
+
+        Tell whether that may have upset another rule.
+        """
+        return False

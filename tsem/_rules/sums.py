@@ -144,8 +144,13 @@ class Sum(Relation):
         return np.where(np.abs(misses).max(axis=-1, keepdims=True) > self.slack, given, values)
 
     def reconcile(
-        self, fills: list[Floats], marginals: list[Marginal], window: Window, gave_way: Bools | None
-    ) -> None:
+        self,
+        fills: list[Floats],
+        marginals: list[Marginal],
+        window: Window,
+        gave_way: Bools | None,
+        causal: bool,
+    ) -> bool:
         rows = np.unique(np.concatenate([marginals[j].rows for j in self.columns]))
         readings = window.take(rows).sound()[:, self.columns]
         table = np.repeat(readings[None], len(fills[0]), axis=0)
@@ -158,3 +163,4 @@ class Sum(Relation):
         table[:, holds] = self._reconciled(table[:, holds], sds[holds], low[holds], high[holds])
         for i, (j, own) in enumerate(zip(self.columns, places, strict=True)):
             fills[j] = table[:, own, i]
+        return False

@@ -11,6 +11,7 @@ from tsem._candidates.candidate import Candidate, View
 from tsem._candidates.days import SimilarDays, similar_days
 from tsem._candidates.guide import Guides
 from tsem._candidates.guide_fit import fit_guides, outages_to_guide
+from tsem._em.censoring import squeezed
 from tsem._em.joint import JointModel
 from tsem._em.network import NetworkModel
 from tsem._kinds.amount import Amount
@@ -88,7 +89,8 @@ def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, 
     found = outages_to_guide(
         sample.stretches[0].x[counted], isinstance(model.gaussian, NetworkModel)
     )
-    return {k: counted[rows] for k, rows in found.items() if model.encoding.calibrated[k]}
+    can_learn = model.encoding.calibrated & ~sample.stretches[0].censored.any(axis=0)
+    return {k: counted[rows] for k, rows in found.items() if can_learn[k]}
 
 
 def _guides(
@@ -115,10 +117,31 @@ def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
     return bridges
 
 
+def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample) -> Floats:
+    """Give the channels, with a draw for each censored cell.
+
+    If only readings could be hidden, their errors would all lie on one side of the limit.
+    """
+    x, rng = model.encoding.encode(readings.values), np.random.default_rng(0)
+    for stretch, rows in zip(sample.stretches, sample.places, strict=True):
+        if stretch.limits is not None:
+            told = np.zeros(stretch.x.shape, dtype=bool)
+            for kind, own in zip(
+                model.encoding.kinds, readings.window.censored()[rows].T, strict=True
+            ):
+                told[:, kind.channels[:1]] |= own[:, None]
+            told &= stretch.censored
+            mean, sd = (each[told] for each in model.estimate(stretch)[:2])
+            scores = squeezed(rng.standard_normal(len(sd)), (stretch.limits_at(told) - mean) / sd)
+            places, channels = np.nonzero(told)
+            x[rows[places], channels] = mean + sd * scores
+    return x
+
+
 def with_corrections(
     model: SeriesModel, readings: Readings, sample: Sample, options: Options
 ) -> SeriesModel:
-    x, counted = model.encoding.encode(readings.values), readings.window.counted
+    x, counted = _with_censored_drawn(model, readings, sample), readings.window.counted
     bridges = _bridges(x[counted], readings.times.days[counted], model)
     outages = {k: own for k, own in _outages(sample, model, options).items() if k not in bridges}
     count = _rounds(*x.shape) if options.calibrate else 0

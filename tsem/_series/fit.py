@@ -13,7 +13,7 @@ from tsem._em.loop import Stopping, Trace
 from tsem._em.neighbourhoods import WIDTH
 from tsem._em.network import NetworkModel, fit_network
 from tsem._em.rowwise import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
-from tsem._em.stretch import Stretch
+from tsem._em.stretch import ANYWHERE, Stretch
 from tsem._frames.step import ROWS
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import unidentified_terms
@@ -30,6 +30,7 @@ _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
 _MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
 _FEWEST_ROUGHNESS_REPEATS = 4
 _ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
+_CENSORED_TOL = 0.1
 _BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of a blackout
 
 
@@ -55,7 +56,12 @@ class Sample:
     def of(
         cls, readings: Readings, model: SeriesModel, lags: tuple[int, ...], options: Options
     ) -> "Sample":
-        values, whole = readings.window.values, model.extend(readings, with_clock=True)
+        window, whole = readings.window, model.extend(readings, with_clock=True)
+        values = (
+            window.values
+            if window.limits is None
+            else np.where(window.censored(), 0, window.values)
+        )
         stretches, places = [], []
         reach = max(lags, default=0)
         kept, counted = _outside_blackouts(values, whole.counted, reach)
@@ -63,16 +69,20 @@ class Sample:
         for span in cover(take_census(values[kept]).counts, len(kept), reach, at_once):
             rows, own = kept[span.low : span.high], np.zeros_like(counted)
             own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
-            x, terms, phase = whole.x[rows], whole.terms[rows], whole.phase[rows]
-            age, clock = (None if each is None else each[rows] for each in (whole.age, whole.clock))
             first = int(readings.window.slots[rows[0]])
-            stretches.append(Stretch(x, terms, phase, own[rows], first, age, clock))
+            stretches.append(replace(whole.take(rows), counted=own[rows], first=first))
             places.append(rows)
         return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()))
 
     def without(self, hidden: Bools) -> "Sample":
         stretches = [
-            replace(each, x=np.where(hidden[rows], np.nan, each.x))
+            replace(
+                each,
+                x=np.where(hidden[rows], np.nan, each.x),
+                limits=None
+                if each.limits is None
+                else np.where(hidden[rows, None], ANYWHERE, each.limits),
+            )
             for each, rows in zip(self.stretches, self.places, strict=True)
         ]
         return replace(self, stretches=stretches)
@@ -99,7 +109,9 @@ def fit_gaussian(
     sample: Sample, model: SeriesModel, lags: tuple[int, ...], options: Options, seed: int
 ) -> tuple[JointModel | NetworkModel | RowwiseModel, Trace]:
     p, rows = len(model.encoding.channels), sample.rows
-    stopping = Stopping(options.max_iter, options.tol)
+    # Censored cells teach EM slowly, with small gains that add up.
+    is_censored = any(each.limits is not None for each in sample.stretches)
+    stopping = Stopping(options.max_iter, options.tol * (_CENSORED_TOL if is_censored else 1))
     if options.model == "rowwise":
         if all(np.isnan(each.x).all() for each in sample.stretches):
             raise DataError("No two readings of the meter follow each other; use model='joint'.")
@@ -119,7 +131,9 @@ def fit_gaussian(
         lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras
     )
     terms = np.vstack([each.terms[each.counted] for each in sample.stretches])
-    missing = np.vstack([np.isnan(each.x[each.counted]) for each in sample.stretches])
+    missing = np.vstack(
+        [(np.isnan(each.x) & ~each.censored)[each.counted] for each in sample.stretches]
+    )
     barred = unidentified_terms(terms, missing)
     if in_blocks:
         return fit_network(plan, sample.stretches[0], barred, stopping)

@@ -5,9 +5,10 @@ import numpy as np
 from tsem._base.arrays import Bools
 from tsem._candidates.bridge import apply_bridges
 from tsem._candidates.candidate import View
-from tsem._em.stretch import Estimate, Stretch
+from tsem._em.stretch import ANYWHERE, Estimate, Stretch
 from tsem._kinds.kind import Gaps
-from tsem._postprocess.marginal import Marginal, Moved
+from tsem._kinds.level import Level
+from tsem._postprocess.marginal import CutOff, Marginal, Moved
 from tsem._postprocess.spread import Spread
 from tsem._postprocess.texture import own_shares
 from tsem._rules.rule import Cells, Draft, Readings
@@ -53,8 +54,9 @@ def _draft(
     spread = _calibrated(model, stretch, estimate, asked)
     if model.bridges:
         days, bridged = readings.times.days, np.zeros_like(asked)
+        unknown = np.isnan(stretch.x) & ~stretch.censored
         for k, bridge in model.bridges.items():
-            bridged[:, k] = bridge.coverage.unseen(np.isnan(stretch.x[:, k]), days, model.causal)
+            bridged[:, k] = bridge.coverage.unseen(unknown[:, k], days, model.causal)
         apply_bridges(model.bridges, model.encoding.scales, spread, bridged, model.causal)
     usual_gaps = {k: bridge.coverage.usual_gap for k, bridge in model.bridges.items()}
     fixed = np.full(readings.values.shape, np.nan)
@@ -100,6 +102,23 @@ def _marginal(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Margina
     return Moved(rows, kind.fold(gaps), known, shifts[rows], doubts[rows], before, low, high)
 
 
+def _within_limits(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Marginal:
+    """A level's distribution is cut off at a cell's limits. Other kinds are merely kept within."""
+    kind, limits, (rows, _, _, low, high) = (
+        model.encoding.kinds[j],
+        draft.readings.window.limits,
+        draft.cells[j],
+    )
+    if limits is None or np.isnan(own := limits[rows, :, j].T).all():
+        return _marginal(model, draft, paths, j)
+    own = np.where(np.isnan(own), ANYWHERE, own)
+    if isinstance(kind, Level):
+        low[low >= own[1]], high[high <= own[0]] = -np.inf, np.inf  # What is known beats a rule.
+        return CutOff(rows, _marginal(model, draft, paths, j), kind.channels[0], own)
+    low[:], high[:] = low.clip(*own), high.clip(*own)
+    return _marginal(model, draft, paths, j)
+
+
 def fold(
     model: SeriesModel,
     readings: Readings,
@@ -113,5 +132,5 @@ def fold(
         rule.apply(draft)
     shares = np.where(draft.spread.settled, 1.0, own_shares(estimate, draft.spread.width))
     paths = Paths(model, readings.window, shares[np.isnan(stretch.x)])
-    marginals = [_marginal(model, draft, paths, j) for j in range(len(wanted))]
+    marginals = [_within_limits(model, draft, paths, j) for j in range(len(wanted))]
     return WindowFill(paths, marginals, readings.gave_way)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats
+from tsem._kinds.amount import RAIN_NAMES
 from tsem._kinds.constant import Constant
 from tsem._kinds.encoding import nominate_kind
 from tsem._kinds.kind import Column, Kind
@@ -16,6 +17,7 @@ from tsem._preprocess.windows import Window
 from tsem._series.options import Options
 
 _MACHINES = "pump.* motor.* fan compressor.* valve.* rpm"
+_USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters gas counts?"
 
 
 class Guesses(NamedTuple):
@@ -70,11 +72,18 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
             options.scale_of(name),
             options.turn_of(name),
             options.robust,
+            None if window.limits is None or not cut.any() else window.limits[cut, :, j],
+            (options.at_most or {}).get(name),
         )
-        for name, values, (low, high) in zip(names, window.values.T, ranges.tolist(), strict=True)
+        for j, (name, values, cut, (low, high)) in enumerate(
+            zip(names, window.values.T, window.censored().T, ranges.tolist(), strict=True)
+        )
     ]
     habits = [
-        learn_habits(each.values, times.days, step.days, each.is_named(_MACHINES))
+        replace(
+            learn_habits(each.values, times.days, step.days, each.is_named(_MACHINES)),
+            is_use=each.is_named(_USES),
+        )
         if options.robust
         else Habits()
         for each in given

@@ -97,6 +97,7 @@ class SeriesModel:
             int(readings.window.slots[0]),
             self.grid.age(readings.times),
             self.calendar.clock(readings.times) if with_clock or self.fitted_candidates else None,
+            None if (limits := readings.limits()) is None else self.encoding.encode_limits(limits),
         )
 
     def estimate(self, stretch: Stretch) -> Estimate:
@@ -108,5 +109,7 @@ class SeriesModel:
     def describe(self, view: View, rows: Ints, channels: Ints) -> Cells:
         """Ask each candidate about some cells, and say what else is known of them."""
         found = np.column_stack([each.departures(view, rows, channels) for each in self.candidates])
+        if view.stretch.limits is not None:  # The candidates know nothing of limits.
+            found[view.stretch.censored[rows, channels]] = 0
         cells, floors = (rows, channels), self.encoding.floors
         return describe(view.estimate, view.neighbours, cells, found, floors, self.causal)

@@ -7,12 +7,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from tsem._base.errors import first_few, listed, the_columns
+from tsem._em.rowwise import RowwiseModel
 from tsem._kinds.held import seems_held
 from tsem._kinds.kind import Column
 from tsem._preprocess.coverage import never_read
 from tsem._preprocess.windows import Census, Window
 from tsem._rules.step import Steps
 from tsem._rules.sums import Sum
+from tsem._series.doubts import doubt_notes
 from tsem._series.guesses import Guesses
 from tsem._series.model import SeriesModel
 
@@ -34,8 +36,8 @@ def scarcity_notes(census: Census, length: int, names: Sequence[Hashable]) -> li
 def _unread_notes(sample: Window, columns: list[Column]) -> list[str]:
     """Name the columns that are never read at some times of the day, the week or the year."""
     days, found = sample.grid.times(sample.slots[sample.counted]).days, defaultdict(list)
-    for column in columns:
-        seen = ~np.isnan(column.values[sample.counted])
+    for column, censored in zip(columns, sample.censored().T, strict=True):
+        seen = (~np.isnan(column.values) | censored)[sample.counted]
         if column.kind != "held" and (when := never_read(seen, days, column.step)):
             found[when].append(column.name)
     if not found:
@@ -108,5 +110,10 @@ def _sum_notes(model: SeriesModel, columns: list[Column]) -> list[str]:
 
 def fit_notes(model: SeriesModel, guesses: Guesses) -> list[str]:
     columns = guesses.given
-    notes = _kind_notes(model, columns) + _step_notes(model, columns)
+    notes = _kind_notes(model, columns) + _step_notes(model, columns) + doubt_notes(guesses, model)
+    if isinstance(model.gaussian, RowwiseModel) and any(c.censored is not None for c in columns):
+        notes.append(
+            "model='rowwise' keeps fills within their limits but learns nothing from censored "
+            "cells, so its fills are biased; use model='joint'."
+        )
     return notes + _unread_notes(guesses.window, columns) + _sum_notes(model, columns)

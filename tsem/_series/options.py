@@ -67,6 +67,7 @@ class Options:
     n_jobs: int | None
     progress: Any
     holidays: Any
+    at_most: Any
 
     def __post_init__(self) -> None:
         require(self.model in ("joint", "rowwise"), "model", self.model, "'joint' or 'rowwise'")
@@ -135,6 +136,13 @@ class Options:
             "model='rowwise' with it, since the joint model has no mixture",
         )
         read_days_off(self.holidays)
+        pairs = self.at_most.items() if isinstance(self.at_most, Mapping) else [(0, 0)]
+        require(
+            self.at_most is None or all(isinstance(b, Hashable) and a != b for a, b in pairs),
+            "at_most",
+            self.at_most,
+            "a dict from each column to another that it never exceeds, such as {'pm25': 'pm10'}",
+        )
         check_stopping(self.max_iter, self.tol, self.rank)
         require(
             self.n_jobs is None or (isinstance(self.n_jobs, Integral) and self.n_jobs != 0),
@@ -150,6 +158,7 @@ class Options:
             for name in ("scale", "bounds", "circular", "kinds", "max_gap")
             if isinstance(option := getattr(self, name), Mapping)
         }
+        named["at_most"] = [name for pair in (self.at_most or {}).items() for name in pair]
         for option, names in (named | {"columns": as_labels(self.columns, present)}).items():
             for name in names:
                 if name not in numeric:

@@ -7,11 +7,13 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._frames.grid import Grid
+from tsem._frames.step import on_grid
 from tsem._frames.summer import skipped_slots
 from tsem._kinds.counter import Counter
 from tsem._kinds.kind import Kind, Surroundings
-from tsem._preprocess.screen import FAULT_NAMES
+from tsem._preprocess.screen import FAULT_NAMES, LUMP
 from tsem._preprocess.windows import Span, Window
+from tsem._rules.daily import Daily
 from tsem._series.extent import Outside, surroundings_of
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -62,13 +64,16 @@ def _allowed(
     return np.asarray((length <= longest) & (options.extrapolate | is_inside))
 
 
-def _met(name: Hashable, kind: Kind, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
+def _met(name: Hashable, kind: Kind | None, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
     """Count what the user must hear of in one column."""
     slots, around = wanted.slots, wanted.surroundings
     tally = Tally(
         {(what, name): int((faults == fault).sum()) for fault, what in FAULT_NAMES.items()}
     )
-    tally["filled", name] = len(slots)
+    tally["filled", name], tally["lump", name] = (
+        len(slots),
+        int((faults == LUMP).sum() * bool(len(slots))),
+    )
     if isinstance(kind, Counter):
         resets = kind.is_reset(around.previous, around.following, around.after - around.before)
         tally["over reset", name] = int(resets.sum())
@@ -118,18 +123,23 @@ def plan_fill(
     )
     faults[missing[: len(slots)]] = 0
     wanted, rows, longest = [], [], []
+    is_changed = np.asarray(window.faults.any(axis=0)) | (window.limits is not None)
+    if window.limits is not None:  # A cell that holds its limit ends a gap.
+        held = on_grid(slots - window.slots[0], values, len(window.values))
+        window = window._replace(values=np.where(np.isnan(window.values), held, window.values))
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
         empty = in_time[missing[in_time, j]]
         around = surroundings_of(window, j, every_slot[empty], outside.given, model.causal)
         longest.append(int(_gap_lengths(around, window.grid).max(initial=0)))
         fillable = _allowed(every_slot[empty], around, window.grid, name, options)
         # A reading that was set aside ends a gap, but says nothing of its values.
-        if outside.sound is not outside.given or window.faults[:, j].any():
+        if outside.sound is not outside.given or is_changed[j]:
             around = surroundings_of(sound, j, every_slot[empty], outside.sound, model.causal)
         fillable &= kind.can_fill(around, model.causal) & (name in chosen)
         rows.append(empty[fillable])
         wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
-        tally.update(_met(name, kind, wanted[j], faults[:, j], window.grid))
+        is_daily = any(isinstance(each, Daily) and each.subject == j for each in model.rules)
+        tally.update(_met(name, None if is_daily else kind, wanted[j], faults[:, j], window.grid))
     given = in_time[in_time < len(slots)]
     neighbours = given[np.searchsorted(slots[given], added) - 1]
     return Plan(wanted, rows, faults > 0, longest, added, neighbours, tally)

@@ -45,6 +45,14 @@ _NOTES = [
     ),
     (
         {
+            "lump": "has a gap's use in the reading after it, so its fills count that twice (gaps: "
+            "{:,})."
+        },
+        "To spread each lump over its gap, fill column.cumsum() with kinds='counter', and take "
+        "differences.",
+    ),
+    (
+        {
             rule.name: f"has readings that contradict its {rule.name} (rows: {{:,}})."
             for rule in FIRST_RULES + LATER_RULES
         },

@@ -15,6 +15,7 @@ from tsem._series.model import SeriesModel
 
 _SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
 _SCORES_OF_NETWORK = 30_000_000  # Its passes hold only one block of them.
+_MOST_TURNS = 60  # of rules that share a column, each of which halves what is left
 _SPARE_STREAM = 2**41  # added to a draw's seed
 
 
@@ -52,11 +53,23 @@ class WindowFill:
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
 
-    def _reconciled(self, fills: list[Floats]) -> list[Floats]:
+    def _reconciled(self, fills: list[Floats], are_edges: bool = False) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
-        for number, rule in enumerate(self.paths.model.rules):
-            rule.reconcile(fills, self.marginals, self.paths.window, self.gave_way.get(number))
+        model, window = self.paths.model, self.paths.window
+        for _ in range(_MOST_TURNS):
+            moved = [
+                rule.reconcile(fills, self.marginals, window, self.gave_way.get(i), model.causal)
+                for i, rule in enumerate(model.rules)
+                if rule.in_intervals or not are_edges
+            ]
+            if not any(moved):
+                break
         return fills
+
+    def edge(self, score: float) -> list[Floats]:
+        """Give each cell's value at a standard normal score."""
+        found = [each.at(np.array([score]))[None] for each in self.marginals]
+        return [each[0] for each in self._reconciled(found, are_edges=True)]
 
     def fills(self, median: bool) -> list[Floats]:
         found = [(each.median() if median else each.mean())[None] for each in self.marginals]

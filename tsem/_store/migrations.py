@@ -114,6 +114,6 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
         options["kinds"] = "auto"
         fitted = rewrite(fitted, partial(_record_to_2, arrays=arrays))
     if document["format_version"] < 3:
-        options["holidays"] = None
+        options["holidays"] = options["at_most"] = None
         fitted = _table_to_3(fitted["table"], options, arrays)
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

@@ -39,12 +39,16 @@ from tsem._preprocess.coverage import Coverage
 from tsem._preprocess.faults import Habits
 from tsem._preprocess.scale import Scale
 from tsem._preprocess.screen import Judge
+from tsem._rules.calm import Calm
+from tsem._rules.daily import Daily
 from tsem._rules.flat import Flat
 from tsem._rules.limits import Ceiling, Floor, NotNegative
+from tsem._rules.order import Order
 from tsem._rules.relations import Copy
 from tsem._rules.rest import Rest
 from tsem._rules.steady import Line, Rising, Steady
 from tsem._rules.step import Steps
+from tsem._rules.successor import Successor
 from tsem._rules.sums import Sum
 from tsem._series.model import SeriesModel
 from tsem._store.old_faults import OldScreen, Thresholds
@@ -89,7 +93,8 @@ RECORDS = {
     "scale": _record(Scale, "power origin low high mean sd"),
     "judge": _record(Judge, "habits"),
     "habits": _record(
-        Habits, "patterns change low high rests stuck_after holds zero_jump witnesses"
+        Habits,
+        "patterns change low high rests stuck_after holds zero_jump witnesses unit restart is_use",
     ),
     "old_screen": _record(OldScreen, "thresholds"),
     "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
@@ -104,6 +109,10 @@ RECORDS = {
     "ceiling": _record(Ceiling, "columns evidence level"),
     "flat": _record(Flat, "columns evidence"),
     "rest": _record(Rest, "columns evidence parts level"),
+    "order": _record(Order, "columns evidence"),
+    "successor": _record(Successor, "columns evidence span offset doubt middle tilt"),
+    "daily": _record(Daily, "columns evidence start"),
+    "calm": _record(Calm, "columns evidence"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend days_off"),
     "joint": _record(JointModel, "plan plain refined drift volatility products readings"),
     "network": _record(NetworkModel, "loadings neighbourhoods models"),

@@ -13,9 +13,14 @@ _MOST_CELLS_ON_ONE_WORKER = 20_000_000
 
 
 def cluster_engine(
-    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None
+    frame: Any,
+    form: Form,
+    limits: tuple[Any, Any],
+    groups: Any,
+    notes: list[str],
+    timed: bool | None,
 ) -> Engine:
-    partitions = describe_partitions(frame, form, groups, notes, timed)
+    partitions = describe_partitions(frame, form, limits, groups, notes, timed)
     schema = partitions.schema
     if schema.group_names:
         return FleetEngine(partitions)

@@ -1,6 +1,6 @@
 """A Dask frame, described once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from tsem._engines.cluster.output import with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._frames.form import Form
+from tsem._frames.limits import limits_of
 from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
 from tsem._frames.table import Table
 
@@ -33,7 +34,12 @@ def _table(frame: pd.DataFrame, schema: Schema) -> Table:
 
 
 def describe_partitions(
-    frame: Any, form: Form, groups: Any, notes: list[str], timed: bool | None
+    frame: Any,
+    form: Form,
+    limits: tuple[Any, Any],
+    groups: Any,
+    notes: list[str],
+    timed: bool | None,
 ) -> Partitions:
     """Go by the partitions themselves, since Dask's own dtypes are often only a guess."""
     parts = frame.to_delayed()
@@ -41,6 +47,7 @@ def describe_partitions(
     profiles = [each for each in found if each is not None]
     refuse_empty((len(profiles), len(frame.columns)))
     schema = decide(profiles, notes, timed)
+    schema = replace(schema, limits=limits_of(frame, schema, *limits))
     once = shared(schema)
     is_whole = frame.known_divisions and len(profiles) == len(parts)
     return Partitions(

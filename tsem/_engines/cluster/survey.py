@@ -18,7 +18,15 @@ from tsem._frames.long import long_format_notes
 from tsem._frames.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
 from tsem._frames.step import MOST_STAMPS, on_grid, refuse_void, spanning
 from tsem._frames.table import Table
-from tsem._preprocess.windows import BLOCK, Census, Span, Window, take_census, window_at
+from tsem._preprocess.windows import (
+    BLOCK,
+    Census,
+    Span,
+    Window,
+    take_census,
+    window_at,
+    with_limits,
+)
 from tsem._series.extent import Extent, extent_of
 
 T = TypeVar("T")
@@ -112,13 +120,15 @@ class SeriesOnCluster:
     notes: list[str]
     hints: list[str]  # notes that only a fit gives
     causal: bool
+    limit: Any  # lazily, what puts the limits in a window, if there are any
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
         parts, columns = (self.rows[i] for i in reached), len(self.census.low)
-        return task(
+        window = task(
             _assemble, *parts, grid=self.grid, span=span, columns=columns, causal=self.causal
         )
+        return window if self.limit is None else task(_apply, self.limit, window)
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterator[T]:
         once, size = shared(work), _WAITING_PER_THREAD * thread_count()
@@ -153,6 +163,7 @@ def survey(
     straddling = [
         Misfits(1, outlines[i + 1][0]) for i in np.flatnonzero(ranges[1:, 0] == ranges[:-1, 1])
     ]
+    known = partitions.schema.limits.get(None)
     return SeriesOnCluster(
         grid=grid,
         census=Census(counts, low, high),
@@ -162,4 +173,5 @@ def survey(
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
         hints=next((each.hints for each in surveys if each.hints), []),
         causal=causal,
+        limit=shared(partial(with_limits, known=known, names=names)) if known else None,
     )

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import as_list
 from tsem._base.errors import listed, the_columns
 from tsem._base.runtime import step_done
+from tsem._files.columns.censored import side_of
 from tsem._files.columns.markers import as_numbers, without_markers
 from tsem._files.columns.roles import role_of
 from tsem._files.options import ReadOptions
@@ -19,9 +20,7 @@ from tsem._files.text.tokens import is_missing
 
 _TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
 # (0.4) and 0.4- are negative to an accountant, but doubtful to an observer.
-_WITHOUT_NUMBER = re.compile(
-    r"[<>≤≥].*|bdl|bql|lod|loq|vrb|var|variable|\(\d[\d.,]*\)|\d[\d.,]*-", re.IGNORECASE
-)
+_WITHOUT_NUMBER = re.compile(r"vrb|var|variable|\(\d[\d.,]*\)|\d[\d.,]*-", re.IGNORECASE)
 _REMARK = r"(?:\s+(?:(?:#|//).*|[(\[]?[^\W\d_]\D*))"  # words after a reading
 _WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
 _FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
@@ -39,6 +38,7 @@ class Measurement(NamedTuple):
     values: Floats
     verbatim: Bools | None  # the readings that are not plain numbers, such as <31
     words: Bools | None = None  # the cells with text, which count as missing
+    sides: Ints | None = None  # of its limit, on which each censored cell lies
 
 
 def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagged: bool) -> Floats:
@@ -96,9 +96,12 @@ def _measurement(
     values, is_marker = read_numbers(texts, decimal), np.asarray(texts.isin(markers), dtype=bool)
     values[is_marker] = np.nan
     odd = np.flatnonzero(np.isnan(values) & ~is_marker)
+    sides = np.zeros(len(values), dtype=np.int64)
+    sides[odd] = [side_of(text) for text in texts[odd].tolist()]
     odd = odd[[not is_missing(text) for text in texts[odd].tolist()]]
+    found = Measurement(values[codes], None, None, sides[codes] if sides.any() else None)
     if not len(odd):
-        return Measurement(values[codes], None)
+        return found
     counts, plain, own = np.bincount(codes), values[~np.isnan(values)], texts[odd].tolist()
     is_mostly_plain = counts[~np.isnan(values)].sum() > counts[odd].sum()
     values[odd] = _qualified(
@@ -106,16 +109,18 @@ def _measurement(
     )
     verbatim, words = np.zeros((2, len(values)), dtype=bool)
     verbatim[odd] = ~np.isnan(values[odd]) | [bool(_WITHOUT_NUMBER.fullmatch(text)) for text in own]
-    words[odd] = ~verbatim[odd]
+    is_unread = (np.isnan(values) & (sides > 0))[odd].any()
+    words[odd] = ~verbatim[odd] & (sides[odd] == 0)
     if (
         not forced
-        and (np.isnan(values).all() or words.any())
-        and _is_text(cells, codes, values, np.isnan(values) & (words | verbatim), notes)
+        and (np.isnan(values).all() or words.any() or is_unread)
+        and _is_text(
+            cells, codes, values, np.isnan(values) & np.isin(np.arange(len(values)), odd), notes
+        )
     ):
         return None
-    return Measurement(
-        values[codes], *(own[codes] if own.any() else None for own in (verbatim, words))
-    )
+    marks = (own[codes] if own.any() else None for own in (verbatim, words))
+    return Measurement(values[codes], next(marks), next(marks), found.sides)
 
 
 class Columns(NamedTuple):
