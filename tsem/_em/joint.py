@@ -20,6 +20,7 @@ from tsem._em.stretch import Estimate, Stretch, Stretches, era_bins, phase_bins
 from tsem._em.volatility import Volatility, fit_volatility, informative
 
 _PROBES = range(4)  # seeds
+_CROWDED = 0.04  # regressors for each reading of a channel
 _WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
 
 
@@ -235,10 +236,17 @@ class JointModel:
         root = np.linalg.cholesky(innovations) / np.sqrt(np.diag(innovations))[:, None]
         return np.asarray(noise @ root.T)
 
-    def anew(self, stretches: Stretches, sample: Stretch, iterations: int) -> "JointModel":
-        """Fit these settings to other data. To go on from here would remember the old readings."""
-        start = first_guess(sample, self.plan, self.plain.barred)
-        run = fit_plain(start, stretches, Stopping(iterations, 0.0), rank=self.plan.rank)
+    def anew(
+        self, stretches: Stretches, sample: Stretch, iterations: tuple[int, int]
+    ) -> "JointModel":
+        """Fit to other data, with so many ``iterations`` from here, or else from scratch.
+
+        Parameters that had few readings each would remember them, and flatter the model.
+        """
+        is_crowded = self.plain.coefficients.shape[1] > _CROWDED * self.readings.mean()
+        start = first_guess(sample, self.plan, self.plain.barred) if is_crowded else self.plain
+        stopping = Stopping(iterations[bool(is_crowded)], 0.0)
+        run = fit_plain(start, stretches, stopping, rank=self.plan.rank)
         return _refined(self.plan, run, self.volatility, stretches)[0]
 
     def refit(self, stretches: Stretches, stopping: Stopping) -> tuple["JointModel", Trace]:

@@ -35,7 +35,7 @@ def _on_copy(work: Callable[..., T], model: JointModel, stretch: Stretch) -> T:
     return work(model, replace(stretch))
 
 
-def _estimate_anew(model: JointModel, stretch: Stretch, iterations: int) -> Estimate:
+def _estimate_anew(model: JointModel, stretch: Stretch, iterations: tuple[int, int]) -> Estimate:
     return model.anew(partial(_alone, stretch), stretch, iterations).estimate(stretch)
 
 
@@ -86,7 +86,7 @@ class NetworkModel:
     def estimate(self, stretch: Stretch) -> Estimate:
         return self._pooled(self._each(JointModel.estimate, stretch))
 
-    def estimate_anew(self, stretch: Stretch, iterations: int) -> Estimate:
+    def estimate_anew(self, stretch: Stretch, iterations: tuple[int, int]) -> Estimate:
         """Fit each block's settings to the stretch, and then estimate it."""
         return self._pooled(self._each(partial(_estimate_anew, iterations=iterations), stretch))
 

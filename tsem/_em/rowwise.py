@@ -142,7 +142,9 @@ class RowwiseModel:
             )
         return np.stack(scores, axis=2)
 
-    def anew(self, stretches: Stretches, sample: Stretch, iterations: int) -> "RowwiseModel":
+    def anew(
+        self, stretches: Stretches, sample: Stretch, iterations: tuple[int, int]
+    ) -> "RowwiseModel":
         """Fit to other data. It goes on from here, as a mixture's start would take too long."""
-        stopping = Stopping(iterations, 0.0)
+        stopping = Stopping(iterations[0], 0.0)
         return fit_rowwise(self.plan, stretches, self.width, stopping, self.mixture)[0]

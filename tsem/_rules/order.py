@@ -31,7 +31,8 @@ def _evidence(lesser: Column, greater: Column) -> str | None:
     distances = (other - own)[own > median(own)]
     if len(own) >= _FEWEST_ROWS and len(distances):
         near = min(_NEAR * median(distances), _NEAR_IN_SDS * own.std())
-        if (count := len(runs(distances <= near)[0])) >= _FEWEST_APPROACHES:
+        count = max(len(runs(distances <= near)[0]), np.count_nonzero(distances == 0))
+        if count >= _FEWEST_APPROACHES:
             return f"and nears it {count:,} times"
     is_named = lesser.is_named(_LEAST) or greater.is_named(_MOST)
     is_alike = (

@@ -57,6 +57,18 @@ def _find(column: Floats, times: Floats) -> tuple[Floats, Floats, Floats] | None
     return (times[places - 1], times[places], sizes[sizes != 0]) if len(places) else None
 
 
+def _timed(before: Floats, after: Floats, facts: Facts) -> tuple[Floats, Floats]:
+    """A step within a gap came when other columns jumped, if they did."""
+    times, changes = facts.readings.times.steps, np.abs(np.diff(facts.readings.sound, axis=0))
+    changes = np.nan_to_num(changes)
+    jumps = (changes / (np.quantile(changes, 0.99, axis=0) + changes.mean(axis=0) + 1e-300)).max(
+        axis=1
+    )
+    inside = jumps * ((times[:-1] >= before[:, None]) & (times[1:] <= after[:, None]))
+    rows, is_seen = inside.argmax(axis=1), inside.max(axis=1) > _BEYOND
+    return np.where(is_seen, times[rows], before), np.where(is_seen, times[rows + 1], after)
+
+
 @dataclass(frozen=True)
 class Steps(Rule):
     """Each step lies between two readings' times, which count steps of the grid."""
@@ -75,7 +87,7 @@ class Steps(Rule):
                 continue
             if (found := _find(column.values, column.times.steps)) is None:
                 continue
-            before, after, sizes = found
+            (before, after), sizes = _timed(*found[:2], facts), found[2]
             for i, own in enumerate(facts.kinds):
                 if isinstance(own, Level) and own.channels == kind.channels:
                     jumps = ", ".join(f"{own.slope * size:+.3g}" for size in sizes)

@@ -49,8 +49,8 @@ def _hidden_cells(
 ) -> tuple[Cells, Floats]:
     """Refit without the readings that each round hides. Give their cells, and the readings."""
     assert model.gaussian is not None
-    # It must be as far on as the model that it stands for, whose last iteration changed little.
-    iterations = int(np.clip(len(model.trace.loglik) - 1, 1, _MOST_ITERATIONS))
+    quick = min(_rounds(*truth.shape), 2)  # Small data needs a second step to forget readings.
+    iterations = quick, int(np.clip(len(model.trace.loglik) - 1, quick, _MOST_ITERATIONS))
     found, truths = [no_cells(len(model.candidates))], [np.zeros(0)]
     for hidden in rounds:
         rest = sample.without(hidden)
