@@ -3,7 +3,7 @@
 python benchmarks/parts.py [--data FOLDER ...] [--files FOLDER] [--only PART ...] [--jobs N]
 
 Each case is filled with and without the part. A rule or a fitted candidate is tried only on the
-cases that have it. The ratios are those of the fill without the part, so over 1 means that it earns.
+cases that have it. The ratios are those of the fill without the part, so over 1 is a gain.
 """
 
 import argparse
@@ -62,9 +62,11 @@ def _feature_off(place: int) -> dict[str, object]:
 
 def _volatility_without(name: str) -> dict[str, object]:
     def changed(*arguments):
-        found = volatility.fit_volatility(*arguments)
+        found, expected = volatility.fit_volatility(*arguments)
         own = getattr(found, name)
-        return replace(found, **{name: np.eye(len(own)) if name == "ties" else 0 * own})
+        return replace(
+            found, **{name: np.eye(len(own)) if name == "ties" else 0 * own}
+        ), expected * (name != "slopes")
 
     return {"_em.joint.fit_volatility": changed}
 

@@ -121,6 +121,11 @@ def test_a_track_wraps_the_short_way(rng, name, start):
     assert filled.between(start, start + 360).all()
 
 
+def test_a_supply_that_switches_by_about_a_turn_is_no_track():
+    volts = pd.Series(6.1 * (ROWS % 900 > 890), hours(N))
+    assert noticed(tsem.Imputer().fit, volts)[0].kinds_[0] != "angle"
+
+
 @pytest.mark.parametrize("columns", [["speed", "direction"], ["direction"]])
 def test_a_calm_has_no_direction(rng, columns):
     speed = (1.5 + 2 * autoregression(rng, N, 0.8)).clip(0).round(1)

@@ -20,7 +20,7 @@ from tsem._em.stretch import Estimate, Stretch, Stretches, era_bins, phase_bins
 from tsem._em.volatility import Volatility, fit_volatility, informative
 
 _PROBES = range(4)  # seeds
-_CROWDED = 0.04  # regressors for each reading of a channel
+_CROWDED = 16  # channels
 _WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
 
 
@@ -52,20 +52,27 @@ def _spells(
     given: Smoother | Filtered,
     volatility: Volatility,
     phases: int,
+    expected: Floats | None = None,
 ) -> _Spells:
-    scales = volatility.innovation_scale(stretch, given.mean, given.residuals, phases)
+    if expected is None:
+        expected = volatility.log_scale(stretch, given.mean, given.residuals)
+    scales = volatility.innovation_scale(stretch, expected, given.residuals, phases)
     return _Spells(plain, given.mean, *scales)
+
+
+def _known_spells(stretch: Stretch, plain: Dynamics) -> _Spells | None:
+    spells = stretch.kept.of(_Spells)
+    return spells if spells and spells.plain is plain else None
 
 
 def _smoothed(stretch: Stretch, dynamics: Dynamics) -> Smoother:
     """The E-step. The stretch keeps the latest, so the refinement need not repeat EM's last."""
-    smoother: Smoother | None = stretch.memo.pop("smoother", None)
+    smoother: Smoother | None = stretch.kept.pop(Smoother, None)
     if smoother is None or smoother.dynamics is not dynamics:
         del smoother  # Its factor is as large as the next one.
         smoother = Smoother(stretch, dynamics)
         smoother.stretch = stretch.twin()  # No reference cycle, so the memory is freed at once.
-    stretch.memo["smoother"] = smoother
-    return smoother
+    return stretch.kept.put(smoother)
 
 
 def _moments(
@@ -92,10 +99,11 @@ def _weighted_moments(
 ) -> list[Moments]:
     """Moments by phase, and if there are eras, by era. Rough rows count less in them."""
     smoother = _smoothed(stretch, dynamics)
-    spells = _spells(stretch, dynamics, smoother, volatility, plan.phases)
-    del stretch.memo["smoother"]
+    del stretch.kept[Smoother]
+    if plan.causal or not (spells := _known_spells(stretch, dynamics)):
+        spells = _spells(stretch, dynamics, smoother, volatility, plan.phases)
     if not plan.causal:
-        stretch.memo["spells"] = spells  # A fill of this stretch need not repeat the E-step.
+        stretch.kept.put(spells)  # A fill of this stretch need not repeat the E-step.
     weights = np.exp(-_WEIGHT_POWER * spells.log_scale.mean(axis=1))
     layerings = [(phase_bins(stretch.phase, plan.phases), plan.phases)]
     if plan.eras:
@@ -150,13 +158,8 @@ class JointModel:
     ) -> Smoother | Filtered:
         if self.plan.causal:
             return filter_forward(stretch, dynamics, scale, noise)
-        stretch.memo.pop("smoother", None)  # Its factor is as large as the next one.
+        stretch.kept.pop(Smoother, None)  # Its factor is as large as the next one.
         return Smoother(stretch, dynamics, scale)
-
-    def _known_spells(self, stretch: Stretch) -> _Spells | None:
-        """Give what this model's fit found in a stretch, if the stretch has kept it."""
-        spells: _Spells | None = stretch.memo.get("spells")
-        return spells if spells and spells.plain is self.plain else None
 
     def _plain_pass(
         self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
@@ -169,7 +172,7 @@ class JointModel:
         self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
     ) -> tuple[_Spells, Floats | None]:
         """The plain pass ends here, as its factor is as large as the refined one's."""
-        if not others and (spells := self._known_spells(stretch)):
+        if not others and (spells := _known_spells(stretch, self.plain)):
             return spells, None
         given, doubt = self._plain_pass(stretch, noise, others)
         return _spells(stretch, self.plain, given, self.volatility, self.plan.phases), doubt
@@ -203,7 +206,7 @@ class JointModel:
         return self._condition(stretch, None, [])[0]
 
     def plain_mean(self, stretch: Stretch) -> Floats:
-        spells = self._known_spells(stretch)
+        spells = _known_spells(stretch, self.plain)
         return spells.plain_mean if spells else self._pass(stretch, self.plain, None, None).mean
 
     def residuals(self, stretch: Stretch) -> Floats:
@@ -241,11 +244,11 @@ class JointModel:
     ) -> "JointModel":
         """Fit to other data, with so many ``iterations`` from here, or else from scratch.
 
-        Parameters that had few readings each would remember them, and flatter the model.
+        The many parameters of a wide model would remember the old readings, and flatter it.
         """
-        is_crowded = self.plain.coefficients.shape[1] > _CROWDED * self.readings.mean()
+        is_crowded = len(self.readings) >= _CROWDED
         start = first_guess(sample, self.plan, self.plain.barred) if is_crowded else self.plain
-        stopping = Stopping(iterations[bool(is_crowded)], 0.0)
+        stopping = Stopping(iterations[is_crowded], 0.0)
         run = fit_plain(start, stretches, stopping, rank=self.plan.rank)
         return _refined(self.plan, run, self.volatility, stretches)[0]
 
@@ -343,10 +346,10 @@ def fit_joint(
     run = fit_plain(first_guess(sample, plan, barred), stretches, stopping, rank=plan.rank)
     plain = run.expectation.dynamics
     seen = (filter_forward if plan.causal else _smoothed)(sample, plain)
-    volatility = fit_volatility(
+    volatility, expected = fit_volatility(
         sample, seen.mean, seen.residuals, plan.cycle_bins, plan.causal, plain.innovations[0]
     )
-    if plan.causal and plan.refine:
-        sample.memo["spells"] = _spells(sample, plain, seen, volatility, plan.phases)
+    if plan.refine:
+        sample.kept.put(_spells(sample, plain, seen, volatility, plan.phases, expected))
     del seen
     return _refined(plan, run, volatility, stretches)

@@ -25,9 +25,10 @@ class Smoother:
 
     def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
-        self._holes = stretch.kept(
-            f"holes {dynamics.lags}", lambda: Holes(stretch, dynamics.shifts)
-        )
+        holes = stretch.kept.of(Holes)
+        if holes is None or tuple(holes.shifts) != dynamics.shifts:
+            holes = stretch.kept.put(Holes(stretch, dynamics.shifts))
+        self._holes = holes
         self._censored = np.zeros(0, dtype=np.int64)  # their numbers among the missing cells
         self._factors = Factors(np.zeros(0), np.zeros(0))
         if stretch.limits is not None:

@@ -1,8 +1,9 @@
 """A stretch of a series as the models see it, and what they say about it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,20 @@ _CHUNK_ROWS = 512
 class Layers(NamedTuple):
     """Which set of parameters each row takes."""
 
+    shape: tuple[int, int]  # the phases and the eras
     of_row: Ints
     chunks: list[tuple[int, Ints]]  # a layer, and some of its rows
+
+
+class Kept(dict[type, Any]):
+    """What the passes over a stretch share: the latest of each class."""
+
+    def of(self, kind: type[T]) -> T | None:
+        return self.get(kind)
+
+    def put(self, value: T) -> T:
+        self[type(value)] = value
+        return value
 
 
 @dataclass(frozen=True)
@@ -36,17 +49,21 @@ class Stretch:
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     clock: Floats | None = None  # (n, 4): the time of day, the weekday and the season, for trees
     limits: Floats | None = None  # (n, 2, p): the least and the most of each cell, or infinite
-    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    kept: Kept = field(default_factory=Kept, init=False, repr=False, compare=False)
 
     def twin(self) -> "Stretch":
         """Copy the stretch with what it has kept so far."""
         twin = replace(self)
-        twin.memo.update(self.memo)
+        twin.kept.update(self.kept)
         return twin
 
     def take(self, rows: Ints) -> "Stretch":
-        by_row = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
-        return replace(self, **{name: own[rows] for name, own in by_row.items()})  # type: ignore[arg-type]
+        by_row = {
+            each.name: getattr(self, each.name)
+            for each in fields(self)
+            if each.name not in ("first", "kept")
+        }
+        return replace(self, **{name: own[rows] for name, own in by_row.items() if own is not None})
 
     @property
     def censored(self) -> Bools:
@@ -60,25 +77,17 @@ class Stretch:
         assert self.limits is not None
         return np.asarray(self.limits.swapaxes(0, 1)[:, cells])
 
-    def kept(self, key: str, make: Callable[[], T]) -> T:
-        """Make something once for all passes over the stretch."""
-        if key not in self.memo:
-            self.memo[key] = make()
-        return cast(T, self.memo[key])
-
-    @property
+    @cached_property
     def readings(self) -> Floats:
         """Count each column's readings in the counted rows."""
-        return np.asarray(self.kept("readings", lambda: (1.0 * self.counted) @ ~np.isnan(self.x)))
+        return np.asarray((1.0 * self.counted) @ ~np.isnan(self.x))
 
     def layers(self, phases: int, eras: int) -> Layers:
         """Number the phases of each era, then those of all other times."""
-
-        def make() -> Layers:
+        if (found := self.kept.of(Layers)) is None or found.shape != (phases, eras):
             of_row = phase_bins(self.phase, phases) + (era_bins(self, eras) * phases if eras else 0)
-            return Layers(of_row, list(rows_by_layer(of_row)))
-
-        return self.kept(f"layers {phases} {eras}", make)
+            found = self.kept.put(Layers((phases, eras), of_row, list(rows_by_layer(of_row))))
+        return found
 
     def noise(self, seed: int) -> Floats:
         """White noise tied to places in the whole series, so overlapping stretches share it."""

@@ -93,14 +93,15 @@ class Volatility:
         return self._combined(self._features(stretch, filled, residuals))
 
     def innovation_scale(
-        self, stretch: Stretch, filled: Floats, residuals: Floats, phases: int
+        self, stretch: Stretch, expected: Floats, residuals: Floats, phases: int
     ) -> tuple[Floats, Floats]:
         """The log of the refined model's innovation scales, and the unrest that they leave out.
+
+        ``expected`` is what ``log_scale`` gives.
 
         Unrest that all columns share counts nearly in full. One column's own counts in part,
         because it also changes how far the others' news moves that column.
         """
-        expected = self.log_scale(stretch, filled, residuals)
         unrest = expected
         if phases > 1:  # The phases' own covariances already hold the daily pattern.
             pattern = np.log(self.by_phase)
@@ -126,8 +127,8 @@ def fit_volatility(
     bins: int,
     causal: bool,
     innovations: Floats,
-) -> Volatility:
-    """Fit to a completed stretch, with the main cycle cut into ``bins``."""
+) -> tuple[Volatility, Floats]:
+    """Fit to a completed stretch, with ``bins`` in the main cycle. Also give its ``log_scale``."""
     counts = informative(stretch)
     p = counts.shape[1]
     usual = ((np.abs(residuals) * counts).sum(axis=0) + np.abs(residuals).mean(axis=0)) / (
@@ -163,9 +164,7 @@ def fit_volatility(
     model = replace(model, slopes=np.array(slopes) * is_whole[:, None])
 
     # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
-    left = sizes / np.exp(model._combined(features))
+    left = sizes / np.exp(expected := model._combined(features))
     shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
-    return replace(
-        model,
-        jumpiness=is_whole * np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0]),
-    )
+    jumpiness = np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+    return replace(model, jumpiness=is_whole * jumpiness), expected

@@ -2,15 +2,27 @@
 
 from concurrent.futures import Future
 from contextlib import suppress
+from typing import NamedTuple
 
+from tsem._base.arrays import Ints
 from tsem._base.errors import DataError, explained_breakdown
 from tsem._base.processes import helper_count, in_a_helper
 from tsem._em.stretch import Estimate, Stretch
 from tsem._preprocess.windows import Census, Span, Window
-from tsem._series.fit import Sample
 from tsem._series.model import SeriesModel
+from tsem._series.pipeline import Uncorrected
 
 Estimates = dict[Span, Estimate | Future[Estimate | None] | None]
+
+
+class Placed(NamedTuple):
+    """A series on its grid and screened, and the estimates that have been begun."""
+
+    whole: Window
+    slots: Ints  # of the rows
+    census: Census
+    estimates: Estimates
+
 
 _WINDOWS_PER_HELPER = 4  # Calibration and planning take about as long as so many.
 
@@ -23,21 +35,21 @@ def _estimate(model: SeriesModel, rows: Stretch | Window) -> Estimate | None:
 
 
 def begin_fill(
-    model: SeriesModel,
-    sample: Sample,
-    *,
-    whole: Window,
-    census: Census,
-    n_jobs: int | None,
-    begun: Estimates,
-) -> None:
-    """Put into ``begun`` some estimates, which need the Gaussian but not its corrections."""
-    length, stretch = whole.grid.length, sample.stretches[0]
-    spans = model.cover(census.counts, length)
+    fit: Uncorrected, whole: Window, slots: Ints, census: Census, is_final: bool, n_jobs: int | None
+) -> Placed:
+    """Hand on what the fit has found. Estimates need a final Gaussian, but not its corrections."""
+    (model, readings, sample), begun = fit, Estimates()
+    is_sampled = (
+        readings is None
+        or len(readings.values) < len(whole.values)
+        or not readings.window.counted.all()
+    )
+    whole = model.screened(whole) if readings is None or is_sampled else readings.window
+    spans = model.cover(census.counts, whole.grid.length) if sample and is_final else []
     if len(spans) > 1:
-        whole = model.screened(whole) if helper_count(n_jobs) else whole
         # The last ones, as tasks that are half done share out best at the end.
         for span in spans[::-1][: _WINDOWS_PER_HELPER * helper_count(n_jobs)]:
             begun[span] = in_a_helper(n_jobs, _estimate, model, whole.cut(span))
-    elif stretch.counted.sum() == length:  # The sample is the series, and has EM's last pass.
-        begun[spans[0]] = _estimate(model, stretch)
+    elif spans and sample and sample.stretches[0].counted.sum() == whole.grid.length:
+        begun[spans[0]] = _estimate(model, sample.stretches[0])  # It has kept EM's last pass.
+    return Placed(whole, slots, census, begun)

@@ -1,6 +1,6 @@
 """The engine for data in memory."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, islice
@@ -13,7 +13,7 @@ from tsem._base.arrays import Floats
 from tsem._base.errors import DataError
 from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
-from tsem._engines.head_start import Estimates, begin_fill
+from tsem._engines.head_start import Placed, begin_fill
 from tsem._filled.filled import Filled
 from tsem._frames.closing import find_closed
 from tsem._frames.grid import Grid
@@ -33,14 +33,24 @@ from tsem._preprocess.windows import (
 from tsem._series.extent import Outside, no_readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
+from tsem._series.pipeline import corrected
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import add_tallies, fill_notes
-from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
+from tsem._series.whole import (
+    SeriesFill,
+    choose_sample,
+    fill_wanted,
+    fit_sample,
+    go_on,
+    is_enough,
+    window_tasks,
+)
 
 T = TypeVar("T")
 
 Notes = dict[Hashable, list[str]]  # by group
-Plans = dict[Hashable, tuple[Window, Plan]]
+Plans = dict[Hashable, tuple[Placed, Plan]]
+Begun = Mapping[Hashable, Placed | None]  # by group, from the fit of the same table
 
 
 def _whole(grid: Grid, values: Floats, limits: list[Limits], names: Sequence[Hashable]) -> Window:
@@ -64,9 +74,6 @@ class _SeriesInMemory:
         tasks = [(self.whole.cut(span),) for span in spans]
         return each_done(work, tasks, self.n_jobs)
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
-        return work([self.whole.cut(span) for span in spans])
-
 
 def _fit_one(
     time: pd.Index,
@@ -77,28 +84,29 @@ def _fit_one(
     options: Options,
     seed: int,
     will_fill: bool,
-) -> tuple[SeriesModel | None, list[str], Estimates]:
+) -> tuple[SeriesModel | None, list[str], Placed | None]:
     notes: list[str] = []
-    begun: Estimates = {}
     try:
         closing = find_closed if options.may_close else None
         grid = choose_grid(time, values, freq)
-        grid, placed, _ = place_on(grid, time, values, notes, options.causal, closing)
-        series = _SeriesInMemory(_whole(grid, placed, limits, names), options.n_jobs)
-        begin = partial(
-            begin_fill, whole=series.whole, census=series.census, n_jobs=options.n_jobs, begun=begun
-        )
-        model = fit_series(series, names, options, seed, notes, begin if will_fill else None)
-        return model, notes, begun
+        grid, placed, slots = place_on(grid, time, values, notes, options.causal, closing)
+        whole = _whole(grid, placed, limits, names)
+        series, begun = _SeriesInMemory(whole, options.n_jobs), None
+        spans, census = choose_sample(series, names, options, notes), series.census
+        fit, said = fit_sample([whole.cut(span) for span in spans], census, names, options, seed)
+        if will_fill:
+            is_final = is_enough(fit.model, spans, census)
+            begun = begin_fill(fit, whole, slots, census, is_final, options.n_jobs)
+        return go_on(corrected(fit, options), series, spans, options), notes + said, begun
     except DataError as error:
         if options.groups is None:
             raise
-        return None, [f"No model could be fitted, so the rows are left as they are. {error}"], {}
+        return None, [f"No model could be fitted, so the rows are left as they are. {error}"], None
 
 
 def fit_groups(
     table: Table, options: Options, seed: int, will_fill: bool = False
-) -> tuple[Models, Notes, dict[Hashable, Estimates]]:
+) -> tuple[Models, Notes, Begun]:
     """Fit a model to each series, and begin their fills if the table ``will_fill``."""
     names = table.schema.modelled
     freq, limits = options.freq or table.freq, table.schema.limits
@@ -114,11 +122,32 @@ def fit_groups(
     return (
         {key: model for key, (model, _, _) in done.items()},
         {key: notes for key, (_, notes, _) in done.items()},
-        {key: estimates for key, (_, _, estimates) in done.items()},
+        {key: begun for key, (_, _, begun) in done.items()},
     )
 
 
-def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tuple[Plans, Notes]:
+def _placed(
+    table: Table, key: Hashable, model: SeriesModel, order: Order, notes: list[str]
+) -> Placed:
+    """Put a series on the grid of a fitted model."""
+    names, limits = order.fitted.names, table.schema.limits.get(key, [])
+    time, values = table.series(key, names)
+    if order.fitted.by_position and table.schema.time_level is None:
+        time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
+        limits = [each._replace(time=time[each.time]) for each in limits]
+    time = in_zone_of(model.grid, time, notes)
+    try:
+        grid = choose_grid(time, values, order.options.freq or table.freq, model.grid, model.causal)
+        grid, placed, slots = place_on(
+            grid, time, values, notes, model.causal, lambda *_: model.closed
+        )
+    except DataError as error:
+        raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
+    whole = model.screened(_whole(grid, placed, limits, names))
+    return Placed(whole, slots, take_census(whole.values), {})
+
+
+def plan_groups(table: Table, order: Order, begun: Begun) -> tuple[Plans, Notes]:
     """Plan the fill of each series that has a model."""
     names, options = order.fitted.names, order.options
     plans: Plans = {}
@@ -126,52 +155,30 @@ def plan_groups(table: Table, order: Order, is_fitted_data: bool = False) -> tup
     for key in table.groups:
         if (model := order.fitted.models[key]) is None:
             continue
-        (time, values), limits = table.series(key, names), table.schema.limits.get(key, [])
-        if order.fitted.by_position and table.schema.time_level is None:
-            time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
-            limits = [each._replace(time=time[each.time]) for each in limits]
-        time = in_zone_of(model.grid, time, notes[key])
-        try:
-            grid = model.grid
-            if not is_fitted_data:
-                grid = choose_grid(time, values, options.freq or table.freq, grid, model.causal)
-            grid, placed, slots = place_on(
-                grid, time, values, notes[key], model.causal, model.closing
-            )
-        except DataError as error:
-            raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
-        whole = model.screened(_whole(grid, placed, limits, names))
-        ends = (no_readings(len(names), grid.length),) * 2
+        placed = begun.get(key) or _placed(table, key, model, order, notes[key])
+        ends = (no_readings(len(names), placed.whole.grid.length),) * 2
         plan = plan_fill(
             model,
-            whole,
+            placed.whole,
             Outside(ends, ends),
-            slots,
-            values,
+            placed.slots,
+            table.series(key, names)[1],
             names,
             order.chosen,
             options,
             order.skips_hours,
         )
-        plans[key] = whole, plan
+        plans[key] = placed, plan
         notes[key] += fill_notes(plan.tally, table.names)
     return plans, notes
 
 
-def fill_groups(
-    table: Table,
-    plans: Plans,
-    order: Order,
-    changed: list[Hashable],
-    early: dict[Hashable, Estimates],
-) -> Filled:
+def fill_groups(table: Table, plans: Plans, order: Order, changed: list[Hashable]) -> Filled:
     options, models, tasks = order.options, {}, {}
-    for key, (whole, plan) in plans.items():
+    for key, ((whole, _, census, known), plan) in plans.items():
         model = order.fitted.models[key]
         assert model is not None
-        spans = model.cover(take_census(whole.values).counts, whole.grid.length)
-        known = early.pop(key, {})
-        models[key] = model
+        models[key], spans = model, model.cover(census.counts, whole.grid.length)
         tasks[key] = [
             (*task, known.get(span))
             for span, task in zip(spans, window_tasks(model, whole, spans, plan), strict=True)
@@ -212,7 +219,7 @@ class MemoryOutput:
 @dataclass(frozen=True)
 class MemoryEngine:
     table: Table
-    _early: dict[Hashable, Estimates] = field(default_factory=dict)  # by group, from a fit
+    _begun: dict[Hashable, Placed | None] = field(default_factory=dict)
 
     can_close = True
 
@@ -222,14 +229,14 @@ class MemoryEngine:
 
     def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
-        models, said, early = fit_groups(self.table, options, seed, will_fill)
-        self._early.update(early)
+        models, said, begun = fit_groups(self.table, options, seed, will_fill)
+        self._begun.update(begun)
         notes += notes_by_group(said)
         return models
 
     def fill(self, order: Order, notes: list[str]) -> MemoryOutput:
-        plans, said = plan_groups(self.table, order, is_fitted_data=bool(self._early))
+        plans, said = plan_groups(self.table, order, self._begun)
         notes += notes_by_group(said)
         tally = add_tallies(plan.tally for _, plan in plans.values())
         changed = changed_columns(self.schema, order, tally, notes)
-        return MemoryOutput(fill_groups(self.table, plans, order, changed, self._early))
+        return MemoryOutput(fill_groups(self.table, plans, order, changed))

@@ -84,7 +84,12 @@ class Angle(Kind):
         across = (np.abs(np.abs(changes) - 0.5) < 0.1).sum()
         # A track that crosses the date line jumps by a turn, and otherwise creeps.
         steps, is_jump = np.abs((changes + 0.5) % 1 - 0.5), np.abs(changes) > 0.8
-        if is_jump.any() and steps.max() < _CREEP and len(inside) == len(readings):
+        if (
+            is_jump.any()
+            and np.median(steps) > 0
+            and steps.max() < _CREEP
+            and len(inside) == len(readings)
+        ):
             return bool(
                 steps[is_jump].max() <= steps[~is_jump].max(initial=0) * _OVER_STEPS
                 or column.is_named(_LONGITUDES)

@@ -17,7 +17,7 @@ class Level(Kind):
     """The column is ``offset + slope * channel``."""
 
     name = "level"
-    faults = tuple(name for name in PATTERNS if name != "frozen")
+    faults = tuple(PATTERNS)
     slope: float = 1.0
     offset: float = 0.0
 

@@ -17,7 +17,7 @@ _FEWEST_READINGS, _READINGS_PER_VALUE = 30, 10
 _STEADY, _VERY_STEADY = 0.45, 0.8  # how often a value other than the commonest is read again
 _SKIPPING = 0.4  # the share of changes that pass over a value; a coarse level's rarely do
 _CLIFF, _RAGGED = 6, 0.2  # readings added to each count; the share of steep changes among codes
-_LONE = 0.85  # of the visits to a value that last one step
+_LONE, _MOST_UNITS = 0.85, 8  # of the visits to a value that last one step; more are codes
 _FEW = 5  # values
 # How much likelier the model must find a value to overrule the nearest reading: of two, of more.
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
@@ -27,7 +27,7 @@ _UNFORESEEN = 0.1  # of the chance left to the rarer values goes by how common t
 
 def _dithers(values: Floats, ranks: Ints) -> bool:
     """Tell a quantity in whole units, whose remainders show as lone steps to the next number."""
-    if len(values) < 3 or (np.diff(values) > 1).any():
+    if not 3 <= len(values) <= _MOST_UNITS or (np.diff(values) > 1).any():
         return False
     starts, lengths = equal_runs(ranks.astype(float))
     visits, lone = (np.bincount(ranks[starts], own, len(values)) for own in (None, lengths == 1))

@@ -22,6 +22,7 @@ _TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile,
 _RESTING = 0.15  # A value with this share of the readings is a machine at rest.
 _CLEAR, _ABRUPT = 3, 5  # large changes: from a rest to the nearest readings; into an outage
 _OVER_PAUSES, _CAUGHT_UP = 4, 0.6  # times a register's long pauses; of the use due in a frozen one
+_RARE_FALLS = 0.07  # of a register's changes
 _SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4  # how closely, and how often, rests keep to a time
 
 
@@ -127,7 +128,7 @@ def _repeat_chance(lengths: Ints) -> float:
 def _frozen(habits: Habits, runs: Runs, causal: bool) -> Bools:
     """A register that stands still, and then catches up on all that time."""
     frozen, rises = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
-    if causal or len(rises) < _FEWEST_CHANGES:
+    if causal or len(rises) < _FEWEST_CHANGES or (rises < 0).mean() > _RARE_FALLS:
         return frozen
     firsts, lasts = runs.rows[runs.starts], runs.rows[runs.starts + runs.lengths - 1]
     spans, gaps = np.diff(firsts), firsts[1:] - lasts[:-1]

@@ -31,7 +31,7 @@ def _evidence(lesser: Column, greater: Column) -> str | None:
     distances = (other - own)[own > median(own)]
     if len(own) >= _FEWEST_ROWS and len(distances):
         near = min(_NEAR * median(distances), _NEAR_IN_SDS * own.std())
-        count = max(len(runs(distances <= near)[0]), np.count_nonzero(distances == 0))
+        count = max(len(runs(distances <= near)[0]), int((distances == 0).sum()))
         if count >= _FEWEST_APPROACHES:
             return f"and nears it {count:,} times"
     is_named = lesser.is_named(_LEAST) or greater.is_named(_MOST)
@@ -54,7 +54,7 @@ class Order(Rule):
         given = {
             (j, names.index(own.at_most))
             for j, own in enumerate(facts.columns)
-            if own.at_most is not None
+            if own.at_most is not None and own.at_most in names
         }
         for i, j in sorted(given):
             yield cls((i, j), f"{names[i]!r} is at most {names[j]!r}, as at_most says.")

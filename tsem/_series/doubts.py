@@ -76,6 +76,8 @@ def _clock_change(
         fits.append(
             np.abs((first * second).sum(axis=1)) / spread * ((first != 0).sum(axis=1) >= _FEWEST)
         )
+        if fits[0].min() > 1 - _OUT_OF_STEP:  # No other lag can do much better.
+            return None
     table = np.array(fits)
     clear = np.flatnonzero(table.max(axis=0) > _IN_STEP)
     best = table.argmax(axis=0)[clear]

@@ -17,7 +17,7 @@ from tsem._em.stretch import ANYWHERE, Stretch
 from tsem._frames.step import ROWS
 from tsem._preprocess.calendar import Calendar
 from tsem._preprocess.coverage import unidentified_terms
-from tsem._preprocess.windows import cover, take_census, window_rows
+from tsem._preprocess.windows import Span, cover, take_census, window_rows
 from tsem._rules.rule import Readings
 from tsem._series.model import SeriesModel
 from tsem._series.options import Options
@@ -66,7 +66,10 @@ class Sample:
         reach = max(lags, default=0)
         kept, counted = _outside_blackouts(values, whole.counted, reach)
         at_once = len(kept) if options.in_blocks(whole.x.shape[1]) else window_rows(values.shape[1])
-        for span in cover(take_census(values[kept]).counts, len(kept), reach, at_once):
+        spans = [Span(0, 0, len(kept), len(kept))]
+        if len(kept) > at_once:
+            spans = cover(take_census(values[kept]).counts, len(kept), reach, at_once)
+        for span in spans:
             rows, own = kept[span.low : span.high], np.zeros_like(counted)
             own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
             first = int(readings.window.slots[rows[0]])

@@ -36,7 +36,8 @@ class Guesses(NamedTuple):
                 habits[j], patterns=tuple(e for e in habits[j].patterns if e in own)
             )
         judge, faults = Judge(tuple(habits)), self.window.faults
-        if faults is None or not faults[:, list(patterns)].any():
+        changed = [j for j in patterns if habits[j].patterns != self.judge.habits[j].patterns]
+        if faults is None or not faults[:, changed].any():
             return self._replace(judge=judge)
         window, columns = _screened(judge, self.window, self.given, causal)
         return self._replace(judge=judge, window=window, columns=columns)

@@ -73,10 +73,6 @@ class SeriesModel:
         rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
         return cover(counts, length, self.history, rows, start, stop)
 
-    def closing(self, *_: object) -> Bools | None:
-        """New data is closed up as the fitted data was."""
-        return self.closed
-
     def screened(self, window: Window) -> Window:
         """Set the faulty readings aside, unless that has been done."""
         if window.faults is not None:

@@ -16,7 +16,7 @@ from tsem._series.corrections import to_hide
 from tsem._series.extent import no_readings, surroundings_of
 from tsem._series.guesses import Guesses
 from tsem._series.options import Options
-from tsem._series.pipeline import fill_window, fit_window
+from tsem._series.pipeline import corrected, fill_window, fit_window
 from tsem._series.plan import Wanted
 
 _COMPANIONS = 2  # for each column on trial
@@ -70,7 +70,8 @@ def _errors(
         for j, values in zip(places, gappy.sound().T, strict=True)
     ]
     kinds = [guesses.kinds[j] for j in places]
-    model = fit_window(Guesses(Judge(()), gappy, columns, columns, kinds, {}), options, 0)
+    fit = fit_window(Guesses(Judge(()), gappy, columns, columns, kinds, {}), options, 0)
+    model = corrected(fit, options)
     # The parts of a long series' sample are filled as if they followed each other.
     first, nothing = int(part.slots[0]), no_readings(len(places), len(rows))
     in_order = Window(part.grid, gappy.sound(), rows, rows >= 0)

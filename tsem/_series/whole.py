@@ -26,12 +26,11 @@ from tsem._preprocess.windows import (
     window_rows,
 )
 from tsem._series.findings import findings_of
-from tsem._series.fit import Sample
 from tsem._series.guesses import guess
 from tsem._series.model import SeriesModel
 from tsem._series.notes import fit_notes, scarcity_notes
 from tsem._series.options import Options
-from tsem._series.pipeline import HeadStart, fill_window, fit_window
+from tsem._series.pipeline import Uncorrected, fill_window, fit_window
 from tsem._series.plan import Plan, Wanted
 from tsem._series.trial import try_guesses
 from tsem._series.window_fill import Paths, WindowFill
@@ -54,21 +53,30 @@ class Series(Protocol):
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
         """Apply ``work`` to each window."""
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
-        """Apply ``work`` to all the windows at once. ``in_parts``, it hands out tasks itself."""
+
+def choose_sample(
+    series: Series, names: Sequence[Hashable], options: Options, notes: list[str]
+) -> list[Span]:
+    """Check what can be checked before the work, and say where the fit is to look."""
+    census, length = series.census, series.grid.length
+    for name in names:
+        options.longest_gap_of(name, series.grid.step)
+    notes += scarcity_notes(census, length, names)
+    spans = sample_spans(census.counts, length, in_blocks := options.in_blocks(len(names)))
+    if in_blocks:
+        require_width(sum(span.stop - span.start for span in spans), len(names))
+    return spans
 
 
-def _fit_sample(
-    windows: list[Window],
-    ranges: Floats,
-    names: Sequence[Hashable],
-    options: Options,
-    seed: int,
-    head_start: HeadStart | None,
-) -> tuple[SeriesModel, list[str]]:
+@explained_breakdown()
+def fit_sample(
+    windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
+) -> tuple[Uncorrected, list[str]]:
+    ranges = np.column_stack([census.low, census.high])
     guesses = try_guesses(guess(join(windows), ranges, names, options), options)
-    model = fit_window(guesses, options, seed, head_start)
-    return replace(model, findings=findings_of(guesses)), fit_notes(model, guesses)
+    fit = fit_window(guesses, options, seed)
+    model = replace(fit.model, findings=findings_of(guesses))
+    return fit._replace(model=model), fit_notes(model, guesses)
 
 
 @explained_breakdown()
@@ -76,7 +84,7 @@ def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) 
     return work(model.extend(model.read(window)))
 
 
-def _is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
+def is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
     """Tell whether the sample holds all readings, or plenty for a series with only short gaps.
 
     Long gaps lean on the seasons and the drift, which a few parts of a record show badly.
@@ -93,40 +101,15 @@ def _is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
 
 
 @explained_breakdown()
-def fit_series(
-    series: Series,
-    names: Sequence[Hashable],
-    options: Options,
-    seed: int,
-    notes: list[str],
-    head_start: HeadStart | None = None,
-) -> SeriesModel:
-    """Fit to a sample of the series, then, if that is too little, go on from there on the whole."""
+def go_on(model: SeriesModel, series: Series, spans: list[Span], options: Options) -> SeriesModel:
+    """If the sample ``spans`` is too little, go on from its fit on the whole series."""
     census, length = series.census, series.grid.length
-    for name in names:  # A wrong length is refused before the work.
-        options.longest_gap_of(name, series.grid.step)
-    notes += scarcity_notes(census, length, names)
-    spans = sample_spans(census.counts, length, in_blocks := options.in_blocks(len(names)))
-    if in_blocks:
-        require_width(sum(span.stop - span.start for span in spans), len(names))
-    ranges = np.column_stack([census.low, census.high])
-
-    def if_final(model: SeriesModel, sample: Sample) -> None:
-        if head_start and _is_enough(model, spans, census):
-            head_start(model, sample)
-
-    begin = if_final if head_start else None
-    fit = partial(
-        _fit_sample, ranges=ranges, names=names, options=options, seed=seed, head_start=begin
-    )
-    model, said = series.together(fit, spans, in_blocks)
-    notes += said
-    if _is_enough(model, spans, census):
+    if is_enough(model, spans, census):
         return model
     assert isinstance(model.gaussian, JointModel)
     everywhere = [
         span
-        for span in cover(census.counts, length, model.reach, window_rows(len(names)))
+        for span in cover(census.counts, length, model.reach, window_rows(len(census.low)))
         if census.counts[span.start // BLOCK : -(-span.stop // BLOCK)].any()
     ]
     gaussian, trace = model.gaussian.refit(

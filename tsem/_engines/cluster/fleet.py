@@ -62,12 +62,12 @@ def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, l
 
 
 def _plan(bucket: _Bucket, order: Order) -> tuple[Tally, Notes]:
-    plans, notes = plan_groups(bucket.table, order)
+    plans, notes = plan_groups(bucket.table, order, {})
     return add_tallies(plan.tally for _, plan in plans.values()), notes
 
 
 def _fill(bucket: _Bucket, order: Order, changed: list[Hashable]) -> Filled:
-    return fill_groups(bucket.table, plan_groups(bucket.table, order)[0], order, changed, {})
+    return fill_groups(bucket.table, plan_groups(bucket.table, order, {})[0], order, changed)
 
 
 def _address(

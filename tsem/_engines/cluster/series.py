@@ -24,7 +24,7 @@ from tsem._series.model import SeriesModel
 from tsem._series.options import Options
 from tsem._series.plan import Plan, plan_fill
 from tsem._series.tally import Tally, add_tallies, fill_notes
-from tsem._series.whole import SeriesFill, fill_wanted, fit_series, window_tasks
+from tsem._series.whole import SeriesFill, fill_wanted, window_tasks
 
 
 def disorder(partitions: Partitions) -> str | None:
@@ -132,7 +132,7 @@ class LongSeriesEngine:
         if options.may_close and is_sparse and self.can_close:
             return FleetEngine(self.partitions).fit(options, seed, notes, will_fill)
         notes += series.hints + series.notes
-        return {None: fit_series(series, self.schema.modelled, options, seed, notes)}
+        return {None: series.fit(self.schema.modelled, options, seed, notes)}
 
     def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
         if _model(order).closed is not None:

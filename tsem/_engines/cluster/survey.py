@@ -28,6 +28,10 @@ from tsem._preprocess.windows import (
     with_limits,
 )
 from tsem._series.extent import Extent, extent_of
+from tsem._series.model import SeriesModel
+from tsem._series.options import Options
+from tsem._series.pipeline import corrected
+from tsem._series.whole import choose_sample, fit_sample, go_on
 
 T = TypeVar("T")
 
@@ -106,6 +110,13 @@ def _apply(work: Callable[[Any], T], argument: Any) -> T:
     return work(argument)
 
 
+def _fit(
+    windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
+) -> tuple[SeriesModel, list[str]]:
+    fit, notes = fit_sample(windows, census, names, options, seed)
+    return corrected(fit, options), notes
+
+
 def _on_cluster(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
     return compute([task(partial(work, *own)) for own in tasks])
 
@@ -136,13 +147,22 @@ class SeriesOnCluster:
             batch = spans[start : start + size]
             yield from compute([task(_apply, once, self.window(span)) for span in batch])
 
-    def together(self, work: Callable[[list[Window]], T], spans: list[Span], in_parts: bool) -> T:
-        windows = [self.window(span) for span in spans]
-        if in_parts:  # A task cannot wait for others, so the sample comes to the client.
+    def fit(
+        self, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
+    ) -> SeriesModel:
+        spans = choose_sample(self, names, options, notes)
+        windows, extremes = (
+            [self.window(span) for span in spans],
+            self.census._replace(counts=self.census.counts[:0]),
+        )
+        work = partial(_fit, census=extremes, names=names, options=options, seed=seed)
+        if options.in_blocks(len(names)):  # A task cannot wait for others, so the client leads.
             with lending(_on_cluster):
-                return on_one_blas_thread(work, compute(windows))
-        result: T = task(_apply, shared(work), windows).compute()
-        return result
+                model, said = on_one_blas_thread(work, compute(windows))
+        else:
+            model, said = task(_apply, shared(work), windows).compute()
+        notes += said
+        return go_on(model, self, spans, options)
 
 
 def survey(
