@@ -147,3 +147,9 @@ def test_a_clock_and_a_unit_that_change_are_named(rng):
     assert not said(frame.assign(b=frame["b"].shift(1)))[1]
     power = use(rng).mask(OUTAGES) * np.where(ROWS < 500, 1, 1000)
     assert "factor of about 1,000 at 2024-01-21 20:00" in said(power)[1]
+
+
+def test_a_step_within_a_gap_comes_when_another_column_steps():
+    truth = sensors(N, 2).add(30 * (ROWS > 1002), axis=0)
+    data = truth.assign(a=truth["a"].mask(abs(ROWS - 1005) < 6))
+    assert error(said(data)[0].filled, truth, data) < 1.5

@@ -57,16 +57,21 @@ def _find(column: Floats, times: Floats) -> tuple[Floats, Floats, Floats] | None
     return (times[places - 1], times[places], sizes[sizes != 0]) if len(places) else None
 
 
-def _timed(before: Floats, after: Floats, facts: Facts) -> tuple[Floats, Floats]:
-    """A step within a gap came when other columns jumped, if they did."""
-    times, changes = facts.readings.times.steps, np.abs(np.diff(facts.readings.sound, axis=0))
-    changes = np.nan_to_num(changes)
-    jumps = (changes / (np.quantile(changes, 0.99, axis=0) + changes.mean(axis=0) + 1e-300)).max(
-        axis=1
-    )
-    inside = jumps * ((times[:-1] >= before[:, None]) & (times[1:] <= after[:, None]))
-    rows, is_seen = inside.argmax(axis=1), inside.max(axis=1) > _BEYOND
-    return np.where(is_seen, times[rows], before), np.where(is_seen, times[rows + 1], after)
+def _placed(own: Floats, every: Floats, facts: Facts) -> Floats:
+    """Settle a column's steps (3, steps) that lie in gaps, by what the other columns do there.
+
+    Their own step tells its time. If they jump without one, the Gaussian follows that by itself.
+    """
+    times, kept = facts.readings.times.steps, []
+    changes = np.nan_to_num(np.abs(np.diff(facts.readings.sound, axis=0)))
+    jumps = (changes > _BEYOND * (np.quantile(changes, 0.99, axis=0) + changes.mean(axis=0))).any(1)
+    for before, after, size in own.T:
+        within = every[:2, (every[0] >= before) & (every[1] <= after)]
+        closest = within[:, np.diff(within, axis=0).argmin()]
+        inside = (times[:-1] >= before) & (times[1:] <= after)
+        if np.ptp(closest) < after - before or inside.sum() == 1 or not jumps[inside].any():
+            kept.append([*closest, size])
+    return np.reshape(kept, (-1, 3)).T
 
 
 @dataclass(frozen=True)
@@ -80,16 +85,17 @@ class Steps(Rule):
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
+        found = {}
         for j in facts.sources:
-            column, kind = facts.columns[j], facts.kinds[j]
+            column = facts.columns[j]
             # New rows without a time have no known side of a step.
-            if not (isinstance(kind, Level) and column.robust and column.step != ROWS):
-                continue
-            if (found := _find(column.values, column.times.steps)) is None:
-                continue
-            (before, after), sizes = _timed(*found[:2], facts), found[2]
-            for i, own in enumerate(facts.kinds):
-                if isinstance(own, Level) and own.channels == kind.channels:
+            can_step = isinstance(facts.kinds[j], Level) and column.robust and column.step != ROWS
+            if can_step and (steps := _find(column.values, column.times.steps)) is not None:
+                found[j] = np.array(steps)
+        for j, steps_of in found.items():
+            before, after, sizes = _placed(steps_of, np.hstack([*found.values()]), facts)
+            for i, own in enumerate(facts.kinds if len(sizes) else ()):
+                if isinstance(own, Level) and own.channels == facts.kinds[j].channels:
                     jumps = ", ".join(f"{own.slope * size:+.3g}" for size in sizes)
                     evidence = f"It jumps by {jumps}, and stays there."
                     yield cls((i,), evidence, before, after, own.slope * sizes)
