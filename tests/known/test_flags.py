@@ -52,3 +52,12 @@ def test_a_second_run_keeps_the_fills_and_learns_nothing_from_them(run):
         assert_allclose(out[["a", "b"]][300:], tsem.impute(FRAME)[300:])
         assert (out["b_filled"] == FRAME["b"].isna()).all()
         assert out["a_lower"][300:].isna().all() != bool(flags)
+
+
+def test_a_flag_that_looks_like_a_measurement_is_not_filled(run):
+    table = flagged("grade")
+    table.drop(table.index[200]).to_csv("in.csv")
+    assert run("fill in.csv -o out.csv --bad grade=4").status == 0
+    out = read("out.csv")
+    assert list(out) == list(table)
+    assert out["grade"].isna().sum() == 1

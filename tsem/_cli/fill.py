@@ -82,11 +82,8 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
     request, loaded, result = output.request, output.loaded, output.result
     draws = result.draws(request.draws, imputer.random_state) if request.draws else []
     tables = dict(zip(request.draw_paths(), map(output.draw, draws), strict=True))
-    tables[request.output], originals, level = (
-        output.main(),
-        output.originals(),
-        request.interval or 0.9,
-    )
+    tables[request.output] = output.main()
+    originals, level = output.originals(), request.interval or 0.9
     with ExitStack() as drafts:
 
         def draft(path: Path) -> Path:

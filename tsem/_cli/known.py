@@ -25,7 +25,7 @@ class Known:
     kept: Marks  # cells that are empty there, and come back as the file has them
     bad: Marks
     earlier: Marks  # the fills of an earlier run
-    own: list[str]  # the columns that it added
+    own: list[str]  # the columns that it added, and flags that look like measurements
 
 
 def _earlier_fills(frame: pd.DataFrame) -> Marks:
@@ -67,9 +67,12 @@ def known_of(loaded: Loaded, request: Request, columns: Any) -> Known:
     """``columns`` are those to fill, or None for all."""
     earlier = _earlier_fills(loaded.frame)
     own = [f"{name}_{suffix}" for name in earlier for suffix in _OWN_SUFFIXES]
-    own = [name for name in loaded.frame if name in own]
+    bad = _bad_readings(loaded.frame, request.bad)
+    own += [text.rpartition("=")[0] for text in request.bad]
+    own = [
+        name for name, column in loaded.frame.items() if name in own and column.dtype.kind in "fiu"
+    ]
     frame = loaded.frame.drop(columns=own)
-    bad = _bad_readings(frame, request.bad)
     if not request.bad:
         _offer_flags(frame)
     none, values, kept = np.zeros(len(frame), dtype=bool), {}, {}

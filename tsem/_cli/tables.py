@@ -54,6 +54,13 @@ class Tables:
         found = self.result.suspect if self.found_suspect is None else self.found_suspect
         return self.job.back(found) | self._marks(self.job.known.bad)
 
+    @cached_property
+    def _given_up(self) -> pd.DataFrame:
+        """Mark the cells that the user has asked to have replaced."""
+        censored = {name: np.isfinite(own).any(axis=0) for name, own in self.loaded.limits.items()}
+        refilled = self.suspect & self.request.refill_suspect
+        return refilled | self._marks(censored if self.request.fill_censored else {})
+
     def _values(self, results: pd.DataFrame) -> pd.DataFrame:
         """A cell that gets no fill holds what it held."""
         table, restored = self.job.back(results), {}
@@ -82,7 +89,7 @@ class Tables:
         """Put back the columns that an earlier run added, and see that nothing else has changed."""
         given, own = self.loaded.frame, [name for name in self.job.known.own if name not in table]
         table = table.assign(**{name: self._given(name) for name in own}) if own else table
-        check_nothing_lost(given.drop(columns=renewed), table, self.rows, self.mask)
+        check_nothing_lost(given.drop(columns=renewed), table, self.rows, self._given_up)
         if self.job.known.own:
             table = table[[*given.columns, *table.columns.difference(given.columns, sort=False)]]
         return table

@@ -27,7 +27,7 @@ def _fail(what: str) -> DataError:
 def check_nothing_lost(
     given: pd.DataFrame, output: pd.DataFrame, rows: Ints, refilled: pd.DataFrame
 ) -> None:
-    """Compare each cell that held anything. ``refilled`` marks those that got a fill."""
+    """Compare each cell that held anything. ``refilled`` marks those that the user gave up."""
     kept = output[rows >= 0] if len(output) == len(rows) else output[:0]
     if len(kept) != len(given) or not (kept.index == given.index).all():
         raise _fail("The output would not have the input's rows at their times")
