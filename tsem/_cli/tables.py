@@ -57,7 +57,7 @@ class Tables:
     @cached_property
     def _given_up(self) -> pd.DataFrame:
         """Mark the cells that the user has asked to have replaced."""
-        censored = {name: np.isfinite(own).any(axis=0) for name, own in self.loaded.limits.items()}
+        censored = {name: ~np.isnan(np.fmax(*own)) for name, own in self.loaded.limits.items()}
         refilled = self.suspect & self.request.refill_suspect
         return refilled | self._marks(censored if self.request.fill_censored else {})
 
