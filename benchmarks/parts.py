@@ -22,9 +22,9 @@ import pandas as pd
 from cases import data_sets, with_gaps
 
 import tsem
-from tsem._em import volatility
-from tsem._postprocess import calibration, cells
-from tsem._rules import book
+from tsem._method.fit.joint import volatility
+from tsem._method.rules import book
+from tsem._method.stacking import calibration, features
 
 MOST_ROWS, MOST_COLUMNS = 3000, 16
 TURNS = [("point", "long"), ("blackout", "slow"), ("long", "blackout"), ("nightly", "point")]
@@ -48,16 +48,16 @@ def _calibration_without(**values) -> dict[str, object]:
         found = calibration.calibrate(*arguments)
         return replace(found, **{k: 0 * getattr(found, k) + own for k, own in values.items()})
 
-    return {"_series.corrections.calibrate": changed}
+    return {"_method.fold.corrections.calibrate": changed}
 
 
 def _feature_off(place: int) -> dict[str, object]:
     def changed(*arguments):
-        found = cells.describe(*arguments)
+        found = features.describe(*arguments)
         found.features[:, place] = 0
         return found
 
-    return {"_series.model.describe": changed}
+    return {"_method.model.describe": changed}
 
 
 def _volatility_without(name: str) -> dict[str, object]:
@@ -68,41 +68,44 @@ def _volatility_without(name: str) -> dict[str, object]:
             found, **{name: np.eye(len(own)) if name == "ties" else 0 * own}
         ), expected * (name != "slopes")
 
-    return {"_em.joint.fit_volatility": changed}
+    return {"_method.fit.joint.model.fit_volatility": changed}
 
 
 PARTS = {
-    "eras": Part({"_series.fit._ERAS": 0}, lambda model: model.gaussian.plan.eras),
+    "eras": Part({"_method.fit.gaussian._ERAS": 0}, lambda model: model.gaussian.plan.eras),
     "parts of the day": Part(
-        {"_series.fit._MOST_PHASES": 1}, lambda model: model.gaussian.plan.phases > 1
+        {"_method.fit.gaussian._MOST_PHASES": 1}, lambda model: model.gaussian.plan.phases > 1
     ),
     "Student t weights": Part(_volatility_without("jumpiness")),
     "volatility": Part(_volatility_without("slopes")),
     "shared scales": Part(_volatility_without("ties")),
-    "plain fit": Part({"_candidates.candidate.PlainFit.departures": _no_guess}),
-    "straight line": Part({"_candidates.candidate.StraightLine.departures": _no_guess}),
-    "guide": Part({"_series.corrections._outages": lambda *_: {}}, _has("Guides")),
-    "guide's trees": Part({"_candidates.guide_fit._MOST_TRIED": 0}, _has("Guides")),
+    "plain fit": Part({"_method.stacking.candidate.PlainFit.departures": _no_guess}),
+    "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
+    "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
+    "guide's trees": Part({"_method.stacking.guide.training._MOST_TRIED": 0}, _has("Guides")),
     "similar days": Part(
-        {"_series.corrections.similar_days": lambda *_: None}, _has("SimilarDays")
+        {"_method.fold.corrections.similar_days": lambda *_: None}, _has("SimilarDays")
     ),
-    "bridges": Part({"_series.corrections._bridges": lambda *_: {}}, lambda model: model.bridges),
-    "width by unrest": Part(_feature_off(1)),
+    "bridges": Part(
+        {"_method.fold.corrections._bridges": lambda *_: {}}, lambda model: model.bridges
+    ),
+    "width by volatility": Part(_feature_off(1)),
     "width by depth": Part(_feature_off(2)),
     "width by absence": Part(_feature_off(3)),
     "width by sd": Part(_feature_off(4)),
     "tails": Part(_calibration_without(tail=0)),
     "skew": Part(_calibration_without(skew=0)),
-    "thin evidence": Part({"_postprocess.calibration._THIN_WIDENING": 0}),
+    "thin evidence": Part({"_method.stacking.calibration._THIN_WIDENING": 0}),
     "gain at the floor": Part(
         _calibration_without(gain=1), lambda model: not model.encoding.calibrated.all()
     ),
     "trial of guesses": Part(
-        {"_series.whole.try_guesses": lambda guesses, _: guesses}, lambda model: model.findings
+        {"_engines.planning.series.try_guesses": lambda guesses, _: guesses},
+        lambda model: model.findings,
     ),
     "faults": Part(
         {
-            "_preprocess.screen.Judge.find": lambda _, values, causal: np.zeros(
+            "_method.faults.screen.Judge.find": lambda _, values, causal: np.zeros(
                 values.shape, np.int8
             )
         },
@@ -110,7 +113,7 @@ PARTS = {
     ),
 } | {
     f"rule: {rule.name}": Part(
-        {f"_rules.{rule.__module__.rpartition('.')[2]}.{rule.__name__}.propose": lambda _: ()},
+        {f"{rule.__module__.removeprefix('tsem.')}.{rule.__name__}.propose": lambda _: ()},
         _has(rule.__name__),
     )
     for rule in book.FIRST_RULES + book.LATER_RULES

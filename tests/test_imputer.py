@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 import tsem
 from tests.data import autoregression, error, fill, gappy, hours, line_error, quietly, sensors, told
 from tsem._base import memory as _memory
-from tsem._preprocess import windows
+from tsem._method.series import windows
 
 
 @pytest.mark.parametrize(

@@ -15,14 +15,17 @@ from tsem._base.checks import seed_from
 from tsem._base.convergence import warn_unconverged
 from tsem._base.errors import DataError, listed, warn
 from tsem._engines.choice import engine_for
-from tsem._engines.engine import Engine, Fitted, Order, choose_columns
-from tsem._preprocess.days_off import saved_form
+from tsem._engines.fitted import Fitted
+from tsem._engines.interface import Assignment, Engine, choose_columns
+from tsem._method.extend.days_off import saved_form
+from tsem._method.findings.evidence import rules_table
+from tsem._method.findings.labels import kind_names, labelled_gaussian, scale_names
+from tsem._method.model import SeriesModel
+from tsem._method.option_checks import check_names, checked_options
+from tsem._method.options import Options
 from tsem._result import Result
-from tsem._series.findings import rules_table
-from tsem._series.labels import kind_names, labelled_gaussian, scale_names
-from tsem._series.model import SeriesModel
-from tsem._series.options import Options
 from tsem._store.file import read_model, write_model
+from tsem._store.pickling import packed, unpacked
 
 _Limits = tuple[Any, Any]  # lower and upper, as they were given
 
@@ -195,13 +198,13 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.at_most = at_most
 
     def _options(self) -> Options:
-        return Options(**vars_of(self))
+        return checked_options(vars_of(self))
 
     def _fit(self, data: Any, limits: _Limits, notes: list[str], will_fill: bool = False) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
         engine = engine_for(data, limits, options.groups, notes)
         schema = engine.schema
-        options.check_names(schema.names, list(schema.dtypes))
+        check_names(options, schema.names, list(schema.dtypes))
         models = engine.fit(
             options.with_states(schema.switches, schema.names), seed, notes, will_fill
         )
@@ -222,7 +225,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def _fill(self, engine: Engine, notes: list[str], data: Any, limits: _Limits) -> Result:
         options, fitted = self._options(), self._fitted
-        options.check_names(fitted.names, fitted.columns)
+        check_names(options, fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
                 f"The model was fitted with causal={not options.causal}; fit again to change that."
@@ -237,7 +240,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             return anew._fill(anew._fit(data, limits, notes, will_fill=True), notes, data, limits)
         chosen = choose_columns(engine.schema, fitted, options, notes)
         seed = seed_from(self.random_state)
-        output = engine.fill(Order(fitted, chosen, options, seed, engine.schema.skips_hours), notes)
+        output = engine.fill(
+            Assignment(fitted, chosen, options, seed, engine.schema.skips_hours), notes
+        )
         warn(*notes)
         return Result(output)
 
@@ -401,6 +406,20 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         seed = self.random_state if self.random_state is None else seed_from(self.random_state)
         days = saved_form(self.holidays)
         write_model(path, vars_of(self) | {"random_state": seed, "holidays": days}, self._fitted)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        return state | {"_fitted": packed(self._fitted)} if "_fitted" in state else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(vars(Imputer()) | state)  # An older pickle lacks the newer options.
+        if "_fitted" in state:
+            self._fitted = unpacked(state["_fitted"])
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(vars(self))
+        return twin
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")

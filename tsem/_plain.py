@@ -12,13 +12,13 @@ from tsem._base.convergence import warn_unconverged
 from tsem._base.errors import DataError, the_columns, warn
 from tsem._base.memory import require_memory
 from tsem._base.runtime import one_blas_thread
-from tsem._em.loop import Stopping
-from tsem._em.mixture import fit_rows
-from tsem._em.rowwise import both_ways, extend
 from tsem._frames.columns import with_values
-from tsem._frames.placement import place
 from tsem._frames.table import Table, read_plain_table, read_table
-from tsem._preprocess.lags import check_lags, given_lags, shift_labels
+from tsem._frames.time.placement import place
+from tsem._method.extend.lags import check_lags, given_lags, shift_labels
+from tsem._method.fit.loop import Stopping
+from tsem._method.fit.rowwise.mixture import fit_rows
+from tsem._method.fit.rowwise.model import both_ways, shifted_copies
 
 
 @dataclass(frozen=True)
@@ -237,7 +237,7 @@ def lag_matrix(frame: Any, lags: Any = 1) -> pd.DataFrame:
         "The lag matrix",
         "Use fewer or shorter lags.",
     )
-    extended = extend(placed.values, shifts)[placed.slots]
+    extended = shifted_copies(placed.values, shifts)[placed.slots]
     extended[:, :p] = table.values
     warn(*notes)
     return pd.DataFrame(extended, table.frame.index, shift_labels(shifts, table.names))

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.checks import check_level, is_count, require, seed_from
-from tsem._engines.engine import Output
-from tsem._filled.summary import merge_summaries, summarise
-from tsem._filled.totals import aggregate
+from tsem._engines.filled.summary import merge_summaries, summarise
+from tsem._engines.filled.totals import aggregate
+from tsem._engines.interface import Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 import tsem
 from tests.data import gappy, minutes, noticed, station
 from tests.engines.frames import assert_engines_agree, random_case, split
-from tsem._preprocess import windows
+from tsem._method.series import windows
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ import tsem
 from tests.data import fleet, gappy
 from tests.engines.frames import assert_engines_agree, random_case, split
 from tsem._engines.cluster import engine
-from tsem._preprocess import windows
+from tsem._method.series import windows
 
 TOLERANCE = 0.01  # in units whose sd is over 1
 

@@ -4,10 +4,10 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import gappy, sensors
-from tsem._em import joint
 from tsem._engines import head_start
-from tsem._preprocess import windows
-from tsem._series.model import SeriesModel
+from tsem._method.fit.joint import model as joint
+from tsem._method.model import SeriesModel
+from tsem._method.series import windows
 
 
 def with_blackout():

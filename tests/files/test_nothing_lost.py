@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import tsem
 from tests.data import gappy, hours, noticed, sensors, told
-from tsem._cli import tables
+from tsem._cli.fill import tables
 
 FRAME = sensors(60, 2).round(2).rename_axis("time")
 ROWS = FRAME.to_csv(date_format="%Y-%m-%d %H:%M", header=False).splitlines()

@@ -9,7 +9,7 @@ import pandas as pd
 from tsem._base.arrays import runs
 from tsem._frames.gaps import placed_series
 from tsem._frames.table import Table
-from tsem._preprocess.coverage import never_read
+from tsem._method.series.coverage import never_read
 
 _MUCH_LONGER = 2  # times the longest gap that was tried
 

@@ -14,14 +14,15 @@ from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
 from tsem._base.errors import DataError, DataWarning, warn
-from tsem._frames.forms import as_frame
+from tsem._frames.forms.recognition import as_frame
 from tsem._frames.gaps import placed_series
 from tsem._frames.limits import without_censored
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
-from tsem._kinds.angle import Angle
+from tsem._method.kinds.angle import Angle
+from tsem._method.option_checks import check_names
+from tsem._method.options import Options
 from tsem._result import Result
-from tsem._series.options import Options
 from tsem.plot._check import LINEAR, TSEM
 
 # The mean pinball loss over evenly spread quantiles is half the CRPS.
@@ -213,7 +214,7 @@ def evaluate(
     settings = imputer._options()
     notes: list[str] = []
     table = without_censored(read_table(frame, settings.groups, notes))
-    settings.check_names(table.names, list(table.frame.columns))
+    check_names(settings, table.names, list(table.frame.columns))
     limits = (
         dict(tolerance)
         if isinstance(tolerance, Mapping)

@@ -20,6 +20,11 @@ def nearest_readings(seen: Bools) -> tuple[Ints, Ints]:
     return before, after
 
 
+def end_rows(seen: Bools) -> tuple[Ints, Ints]:
+    """Find each column's first and last row with a reading; the first and the last without one."""
+    return seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
+
+
 def runs(flags: Bools) -> tuple[Ints, Ints]:
     """Find the start and the length of each run of True."""
     padded = np.zeros(len(flags) + 2, dtype=bool)
@@ -101,3 +106,10 @@ def require_finite(values: Floats) -> None:
     """Check what came of ``dot``, which is quicker than ``@`` but may overflow in silence."""
     if not np.isfinite(values).all():
         raise FloatingPointError("the numbers run away")
+
+
+def phase_bins(phase: Floats, count: int) -> Ints:
+    """Cut the cycle into ``count`` equal parts; a row on a border goes to the later one."""
+    if count == 1:
+        return np.zeros(len(phase), dtype=np.int64)
+    return (phase * count + 1e-4).astype(np.int64) % count

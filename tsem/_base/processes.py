@@ -11,23 +11,31 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib import import_module
 from multiprocessing import resource_tracker
 from multiprocessing.util import Finalize
 from threading import Thread
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 from tsem._base.runtime import on_one_blas_thread, progress, step_done
 
 T = TypeVar("T")
-Task = tuple[Any, ...]  # arguments; one that is a Future is waited for when the task is taken
+Task = tuple[Any, ...]  # arguments; a Future or a Later one is settled when the task is taken
 
 Workers = Callable[[Callable[..., Any], Sequence[Task]], list[Any]]
 
 _free_workers: ContextVar[Workers | None] = ContextVar("free_workers", default=None)
 _IDLE_SECONDS = 300  # after which a helper ends
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+@dataclass(frozen=True)
+class Later(Generic[T]):
+    """A large argument, which is made only when its task is taken."""
+
+    make: Callable[[], T]
 
 
 def helper_count(n_jobs: int | None) -> int:
@@ -98,8 +106,15 @@ def in_a_helper(n_jobs: int | None, work: Callable[..., T], *arguments: Any) -> 
     return _submit(helper_count(n_jobs), on_one_blas_thread, work, *arguments)
 
 
-def _ready(task: Task) -> list[Any]:
-    return [each.result() if isinstance(each, Future) else each for each in task]
+def arguments_of(task: Task) -> list[Any]:
+    return [
+        each.result()
+        if isinstance(each, Future)
+        else each.make()
+        if isinstance(each, Later)
+        else each
+        for each in task
+    ]
 
 
 def _shared(work: Callable[..., T], tasks: Sequence[Task], helpers: int) -> Iterator[T]:
@@ -113,7 +128,7 @@ def _shared(work: Callable[..., T], tasks: Sequence[Task], helpers: int) -> Iter
         except IndexError:
             return False
         try:
-            outcome.set_result(run(*_ready(task)))
+            outcome.set_result(run(*arguments_of(task)))
         except Exception as error:
             waiting.clear()
             outcome.set_exception(error)
@@ -145,7 +160,7 @@ def each_done(work: Callable[..., T], tasks: Sequence[Task], n_jobs: int | None)
     work = partial(on_one_blas_thread, work)
     if len(tasks) > 1 and (helpers := helper_count(n_jobs)):
         return _shared(work, tasks, helpers)
-    return (work(*_ready(task)) for task in tasks)
+    return (work(*arguments_of(task)) for task in tasks)
 
 
 def for_each(
@@ -181,4 +196,6 @@ def lending(workers: Workers | None) -> Iterator[None]:
 def each_part(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
     """Run the parts of a task on the workers that the engine has lent, or else here."""
     workers = _free_workers.get()
-    return [work(*task) for task in tasks] if workers is None else workers(work, tasks)
+    return (
+        [work(*arguments_of(task)) for task in tasks] if workers is None else workers(work, tasks)
+    )

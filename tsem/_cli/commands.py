@@ -125,9 +125,9 @@ def fill(**flags: Any) -> None:
       tsem fill today.csv -o - --load-model site.tsem
     """
     from tsem import load
-    from tsem._cli.cluster import fill_on_cluster
-    from tsem._cli.fill import fill_in_memory
-    from tsem._cli.request import Request
+    from tsem._cli.fill.cluster import fill_on_cluster
+    from tsem._cli.fill.in_memory import fill_in_memory
+    from tsem._cli.fill.request import Request
 
     request = Request(**{field.name: flags.pop(field.name) for field in fields(Request)})
     request.check()

@@ -13,9 +13,9 @@ from tsem._base.checks import as_list
 from tsem._base.errors import DataError
 from tsem._base.runtime import progress
 from tsem._cli.options import imputer_options, markers, names_in, ranges
+from tsem._cli.time_checks import check_repeats
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
-from tsem._files.time.axis import check_repeats
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_LINES = 50

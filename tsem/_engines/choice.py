@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from tsem._base.errors import DataError
-from tsem._engines.engine import Engine, Fitted
-from tsem._engines.memory import MemoryEngine
-from tsem._frames.form import IDENTITIES, Form, RelabelledForm
-from tsem._frames.forms import SeriesForm, as_frame, series_as_frame
+from tsem._engines.fitted import Fitted
+from tsem._engines.in_memory import MemoryEngine
+from tsem._engines.interface import Engine
+from tsem._frames.forms.form import IDENTITIES, Form, RelabelledForm
+from tsem._frames.forms.recognition import SeriesForm, as_frame, series_as_frame
 from tsem._frames.limits import limits_of
-from tsem._frames.step import ROWS
 from tsem._frames.table import describe_frame
+from tsem._frames.time.step import ROWS
 
 
 def _is_dask(data: Any) -> bool:

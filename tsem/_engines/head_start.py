@@ -7,18 +7,19 @@ from typing import NamedTuple
 from tsem._base.arrays import Ints
 from tsem._base.errors import DataError, explained_breakdown
 from tsem._base.processes import helper_count, in_a_helper
-from tsem._em.stretch import Estimate, Stretch
-from tsem._preprocess.windows import Census, Span, Window
-from tsem._series.model import SeriesModel
-from tsem._series.pipeline import Uncorrected
+from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.estimate import Estimate
+from tsem._method.model import SeriesModel
+from tsem._method.pipeline import Uncorrected
+from tsem._method.series.windows import Census, Span, Window
 
 Estimates = dict[Span, Estimate | Future[Estimate | None] | None]
 
 
-class Placed(NamedTuple):
+class Prepared(NamedTuple):
     """A series on its grid and screened, and the estimates that have been begun."""
 
-    whole: Window
+    series_window: Window
     slots: Ints  # of the rows
     census: Census
     estimates: Estimates
@@ -35,21 +36,28 @@ def _estimate(model: SeriesModel, rows: Stretch | Window) -> Estimate | None:
 
 
 def begin_fill(
-    fit: Uncorrected, whole: Window, slots: Ints, census: Census, is_final: bool, n_jobs: int | None
-) -> Placed:
+    fit: Uncorrected,
+    series_window: Window,
+    slots: Ints,
+    census: Census,
+    is_final: bool,
+    n_jobs: int | None,
+) -> Prepared:
     """Hand on what the fit has found. Estimates need a final Gaussian, but not its corrections."""
     (model, readings, sample), begun = fit, Estimates()
     is_sampled = (
         readings is None
-        or len(readings.values) < len(whole.values)
+        or len(readings.values) < len(series_window.values)
         or not readings.window.counted.all()
     )
-    whole = model.screened(whole) if readings is None or is_sampled else readings.window
-    spans = model.cover(census.counts, whole.grid.length) if sample and is_final else []
+    series_window = (
+        model.screened(series_window) if readings is None or is_sampled else readings.window
+    )
+    spans = model.cover(census.counts, series_window.grid.length) if sample and is_final else []
     if len(spans) > 1:
         # The last ones, as tasks that are half done share out best at the end.
         for span in spans[::-1][: _WINDOWS_PER_HELPER * helper_count(n_jobs)]:
-            begun[span] = in_a_helper(n_jobs, _estimate, model, whole.cut(span))
-    elif spans and sample and sample.stretches[0].counted.sum() == whole.grid.length:
+            begun[span] = in_a_helper(n_jobs, _estimate, model, series_window.cut(span))
+    elif spans and sample and sample.stretches[0].counted.sum() == series_window.grid.length:
         begun[spans[0]] = _estimate(model, sample.stretches[0])  # It has kept EM's last pass.
-    return Placed(whole, slots, census, begun)
+    return Prepared(series_window, slots, census, begun)

@@ -30,9 +30,9 @@ from tsem._files.time.found import FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
 from tsem._files.time.skipped import rows_never_there
 from tsem._frames.columns import passes_for_numbers
-from tsem._frames.form import FIXED_CLOCK
+from tsem._frames.forms.form import FIXED_CLOCK
 from tsem._frames.limits import carrying as carrying
-from tsem._frames.summer import names_fixed_clock
+from tsem._frames.time.summer import names_fixed_clock
 
 _MOST_TABLES = 8
 

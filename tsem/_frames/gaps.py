@@ -8,11 +8,11 @@ import pandas as pd
 
 from tsem._base.arrays import runs
 from tsem._base.errors import DataError, warn
-from tsem._frames.index import like_index
 from tsem._frames.long import long_format_notes
-from tsem._frames.placement import Placed, place
-from tsem._frames.summer import skipped_notes, skipped_slots
 from tsem._frames.table import Table, read_table
+from tsem._frames.time.index import like_index
+from tsem._frames.time.placement import Placed, place
+from tsem._frames.time.summer import skipped_notes, skipped_slots
 
 
 def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[Hashable, Placed]]:

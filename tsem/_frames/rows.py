@@ -8,8 +8,8 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Ints
 from tsem._frames.columns import emptiable, is_constant
-from tsem._frames.index import like_index
 from tsem._frames.table import Table
+from tsem._frames.time.index import like_index
 
 
 def _like(stamps: pd.DatetimeIndex, model: pd.Index, time: pd.DatetimeIndex) -> pd.Index:

@@ -14,9 +14,9 @@ from tsem._base.arrays import Floats
 from tsem._base.checks import as_labels
 from tsem._base.errors import DataError, listed, the_columns
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
-from tsem._frames.form import FIXED_CLOCK, IDENTITIES
+from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES
 from tsem._frames.groups import full_label, group_rows
-from tsem._frames.index import (
+from tsem._frames.time.index import (
     Spacings,
     find_time_level,
     holds_positions,
@@ -24,7 +24,7 @@ from tsem._frames.index import (
     time_at,
     untimed_notes,
 )
-from tsem._frames.summer import names_fixed_clock
+from tsem._frames.time.summer import names_fixed_clock
 
 
 class Profile(NamedTuple):

@@ -10,12 +10,12 @@ import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._frames.columns import numbers_in, truths_in
-from tsem._frames.form import Form
-from tsem._frames.forms import as_frame
+from tsem._frames.forms.form import Form
+from tsem._frames.forms.recognition import as_frame
 from tsem._frames.groups import Grouping, group_rows, suggest_groups
-from tsem._frames.index import time_at
 from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
-from tsem._frames.step import step_among_positions
+from tsem._frames.time.index import time_at
+from tsem._frames.time.step import step_among_positions
 
 
 @dataclass(frozen=True)

@@ -11,20 +11,26 @@ import numpy as np
 
 from tsem._base.atomic import replacing
 from tsem._base.errors import DataError
-from tsem._engines.engine import Fitted
-from tsem._preprocess.windows import Window
-from tsem._series.extent import no_readings, surroundings_of
-from tsem._series.model import SeriesModel
-from tsem._series.options import Options
-from tsem._series.pipeline import fill_window
-from tsem._series.plan import Wanted
-from tsem._store.migrations import migrate
+from tsem._engines.fitted import Fitted
+from tsem._method.model import SeriesModel
+from tsem._method.option_checks import checked_options
+from tsem._method.pipeline import fill_window
+from tsem._method.series.surroundings import Wanted, no_readings, surroundings_of
+from tsem._method.series.windows import Window
+from tsem._store.old.migrations import migrate
 from tsem._store.schema import FORMAT_VERSION
 from tsem._store.values import decode, encode
 
 
 class _NewerFormatError(DataError):
     pass
+
+
+def newer_format(what: object, version: object) -> DataError:
+    return DataError(
+        f"{what} has format version {version}, which is newer than the {FORMAT_VERSION} that this "
+        "tsem reads; upgrade tsem."
+    )
 
 
 def _checksum(members: dict[str, bytes]) -> bytes:
@@ -78,7 +84,7 @@ def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:
     ]
     document = migrate(document, arrays)
     options, fitted = (decode(document[part], arrays) for part in ("options", "fitted"))
-    Options(**options)
+    checked_options(options)
     if not isinstance(fitted, Fitted):
         raise TypeError("it holds no model")
     if version == 1:  # It has no checksum of the whole.
@@ -92,10 +98,7 @@ def read_model(path: str | PathLike[str]) -> tuple[dict[str, Any], Fitted]:
         try:
             return _read(file)
         except _NewerFormatError as error:
-            raise DataError(
-                f"{path} has format version {error}, which is newer than the {FORMAT_VERSION} that "
-                "this tsem reads; upgrade tsem."
-            ) from None
+            raise newer_format(path, error) from None
         except Exception as error:  # Damage can surface as any error of zipfile, json or NumPy.
             raise DataError(
                 f"{path} is damaged, or is not a tsem model file ({error}); save the model again."

@@ -7,52 +7,52 @@ their meaning takes a new version, a step in ``migrations``, and files in tests/
 
 from typing import NamedTuple
 
-from tsem._candidates.bridge import Bridge
-from tsem._candidates.days import SimilarDays
-from tsem._candidates.drivers import Drivers
-from tsem._candidates.guide import Fold, Guide, Guides
-from tsem._candidates.kriging import Memory
-from tsem._candidates.trees import Trees
-from tsem._em.dynamics import Dynamics
-from tsem._em.joint import JointModel, JointPlan
-from tsem._em.layers import Drift
-from tsem._em.loop import Trace
-from tsem._em.mixture import Mixture
-from tsem._em.neighbourhoods import Neighbourhood
-from tsem._em.network import NetworkModel
-from tsem._em.rowwise import RowwiseModel, RowwisePlan
-from tsem._em.volatility import Volatility
-from tsem._engines.engine import Fitted
-from tsem._frames.grid import Grid, Step
-from tsem._kinds.amount import Amount
-from tsem._kinds.angle import Angle
-from tsem._kinds.constant import Constant, Scarce
-from tsem._kinds.counter import Counter
-from tsem._kinds.encoding import Encoding
-from tsem._kinds.held import Held
-from tsem._kinds.kind import Channel
-from tsem._kinds.level import Level
-from tsem._kinds.state import State
-from tsem._postprocess.calibration import Calibration
-from tsem._preprocess.calendar import Calendar
-from tsem._preprocess.coverage import Coverage
-from tsem._preprocess.faults import Habits
-from tsem._preprocess.scale import Scale
-from tsem._preprocess.screen import Judge
-from tsem._rules.calm import Calm
-from tsem._rules.daily import Daily
-from tsem._rules.flat import Flat
-from tsem._rules.limits import Ceiling, Floor, NotNegative
-from tsem._rules.order import Order
-from tsem._rules.relations import Copy
-from tsem._rules.rest import Rest
-from tsem._rules.steady import Line, Rising, Steady
-from tsem._rules.step import Steps
-from tsem._rules.successor import Successor
-from tsem._rules.sums import Sum
-from tsem._series.model import SeriesModel
-from tsem._store.old_faults import OldScreen, Thresholds
-from tsem._store.old_opinion import Opinion, Opinions
+from tsem._engines.fitted import Fitted
+from tsem._frames.time.grid import Grid, Step
+from tsem._method.distributions.scale import Scale
+from tsem._method.extend.calendar import Calendar
+from tsem._method.faults.patterns import Habits
+from tsem._method.faults.screen import Judge
+from tsem._method.fit.dynamics import Dynamics
+from tsem._method.fit.joint.layers import Drift
+from tsem._method.fit.joint.model import JointModel, JointPlan
+from tsem._method.fit.joint.volatility import Volatility
+from tsem._method.fit.loop import Trace
+from tsem._method.fit.network.model import NetworkModel
+from tsem._method.fit.network.neighbourhoods import Neighbourhood
+from tsem._method.fit.rowwise.mixture import Mixture
+from tsem._method.fit.rowwise.model import RowwiseModel, RowwisePlan
+from tsem._method.kinds.amount import Amount
+from tsem._method.kinds.angle import Angle
+from tsem._method.kinds.constant import Constant, Scarce
+from tsem._method.kinds.counter import Counter
+from tsem._method.kinds.encoding import Encoding
+from tsem._method.kinds.held import Held
+from tsem._method.kinds.kind import Channel
+from tsem._method.kinds.level import Level
+from tsem._method.kinds.state import State
+from tsem._method.model import SeriesModel
+from tsem._method.rules.bounds import Ceiling, Floor, NotNegative
+from tsem._method.rules.calm import Calm
+from tsem._method.rules.daily import Daily
+from tsem._method.rules.flat import Flat
+from tsem._method.rules.level_shifts import LevelShifts
+from tsem._method.rules.order import Order
+from tsem._method.rules.relations import Copy
+from tsem._method.rules.rest import Rest
+from tsem._method.rules.steady import Line, Rising, Steady
+from tsem._method.rules.successor import Successor
+from tsem._method.rules.sums import Sum
+from tsem._method.series.coverage import Coverage
+from tsem._method.stacking.bridge import Bridge
+from tsem._method.stacking.calibration import Calibration
+from tsem._method.stacking.guide.drivers import Drivers
+from tsem._method.stacking.guide.kriging import Memory
+from tsem._method.stacking.guide.model import Guide, Guides, Learner
+from tsem._method.stacking.guide.trees import Trees
+from tsem._method.stacking.similar_days import SimilarDays
+from tsem._store.old.opinion import Opinion, Opinions
+from tsem._store.old.thresholds import OldScreen, Thresholds
 
 FORMAT_VERSION = 3
 
@@ -100,9 +100,9 @@ RECORDS = {
     "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
     "copy": _record(Copy, _RELATION),
     "sum": _record(Sum, _RELATION),
-    "steps": _record(Steps, "columns evidence before after sizes"),
+    "steps": _record(LevelShifts, "columns evidence before after sizes"),
     "steady": _record(Steady, "columns evidence value"),
-    "line": _record(Line, "columns evidence mean doubt"),
+    "line": _record(Line, "columns evidence mean doubt=sd"),
     "rising": _record(Rising, "columns evidence counter"),
     "not_negative": _record(NotNegative, "columns evidence level"),
     "floor": _record(Floor, "columns evidence level"),
@@ -110,7 +110,7 @@ RECORDS = {
     "flat": _record(Flat, "columns evidence"),
     "rest": _record(Rest, "columns evidence parts level"),
     "order": _record(Order, "columns evidence"),
-    "successor": _record(Successor, "columns evidence span offset doubt middle tilt"),
+    "successor": _record(Successor, "columns evidence span offset doubt=miss_sd middle tilt"),
     "daily": _record(Daily, "columns evidence start"),
     "calm": _record(Calm, "columns evidence"),
     "calendar": _record(Calendar, "step daily weekly annual cycles trend days_off"),
@@ -128,9 +128,9 @@ RECORDS = {
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
     "guides": _record(Guides, "by_channel bends"),
-    "guide": _record(Guide, "drivers folds whole edges owners bend memory"),
+    "guide": _record(Guide, "drivers folds=learners whole=on_all edges owners bend memory"),
     "drivers": _record(Drivers, "channels terms hinges"),
-    "fold": _record(Fold, "weights supple low high week trees"),
+    "fold": _record(Learner, "weights supple low high week trees"),
     "trees": _record(Trees, "base roots features thresholds children values"),
     "memory": _record(Memory, "shares day limit"),
     "similar_days": _record(SimilarDays, "places groups scales units days typical usual"),

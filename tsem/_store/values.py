@@ -3,8 +3,9 @@
 import datetime
 import os
 import zoneinfo
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,27 +32,14 @@ def _zone_name(zone: datetime.tzinfo) -> str:
     )
 
 
-def encode(value: Any, arrays: list[Any]) -> Any:
-    """Numeric arrays are appended to ``arrays``, and stand as their numbers there."""
-    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
-        value = value.item()
-    if isinstance(value, float) and not np.isfinite(value):
-        return {"float": str(value)}
-    if value is None or isinstance(value, bool | int | float | str):
+def _plain(value: Any, arrays: list[Any]) -> Any:
+    """Write a label or an option in plain terms."""
+    if isinstance(value, bool | int | float | str):
         return value
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        arrays.append(value)
-        return {"array": len(arrays) - 1}
-    if (name := _RECORD_NAMES.get(type(value))) is not None:
-        attributes = RECORDS[name].attributes.items()
-        return {name: {key: encode(getattr(value, own), arrays) for key, own in attributes}}
     if isinstance(value, Mapping):
-        return {
-            "dict": [[encode(key, arrays), encode(item, arrays)] for key, item in value.items()]
-        }
+        return encode(dict(value), arrays)
     if isinstance(value, Iterable) and not isinstance(value, bytes):
-        items = [encode(item, arrays) for item in value]
-        return {"tuple": items} if isinstance(value, tuple) else items
+        return encode(tuple(value) if isinstance(value, tuple) else list(value), arrays)
     if isinstance(value, datetime.timedelta | np.timedelta64):
         return {"duration": pd.Timedelta(value).isoformat()}
     if isinstance(value, datetime.datetime | np.datetime64):
@@ -66,6 +54,34 @@ def encode(value: Any, arrays: list[Any]) -> Any:
         f"A model file cannot hold the label or option {value!r}; use text, numbers, dates or "
         "tuples of these."
     )
+
+
+def as_it_is(value: Any, arrays: list[Any]) -> Any:
+    """Keep a value beside the document. In a pickle, any of the user's objects can stand there."""
+    arrays.append(value)
+    return {"array": len(arrays) - 1}
+
+
+def encode(value: Any, arrays: list[Any], other: Callable[[Any, list[Any]], Any] = _plain) -> Any:
+    """Numeric arrays go to ``arrays``, and what is no record or built-in type goes to ``other``."""
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": str(value)}
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return as_it_is(value, arrays)
+    own = partial(encode, arrays=arrays, other=other)
+    if (name := _RECORD_NAMES.get(type(value))) is not None:
+        attributes = RECORDS[name].attributes.items()
+        return {name: {key: own(getattr(value, attribute)) for key, attribute in attributes}}
+    if type(value) is dict:
+        return {"dict": [[own(key), own(item)] for key, item in value.items()]}
+    if type(value) in (list, tuple):
+        items = list(map(own, value))
+        return {"tuple": items} if isinstance(value, tuple) else items
+    return other(value, arrays)
 
 
 _READERS: dict[str, Any] = {

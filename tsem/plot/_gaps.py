@@ -11,8 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from tsem._base.arrays import Floats
 from tsem._base.errors import warn
 from tsem._frames.gaps import list_gaps
-from tsem._frames.placement import place
 from tsem._frames.table import read_table
+from tsem._frames.time.placement import place
 from tsem.plot._style import (
     AS_TEXT,
     FILLED,

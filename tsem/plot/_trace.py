@@ -96,7 +96,7 @@ def _in_bins(ax: Axes, x: Floats, trace: Course, band: str) -> None:
     starts = np.unique(np.searchsorted(x, edges[:-1]))
     middles, gap = (x[starts] + x[np.append(starts[1:], len(x)) - 1]) / 2, np.isnan(trace.observed)
 
-    def extent(values: Floats) -> Floats:
+    def envelope(values: Floats) -> Floats:
         return np.array([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
 
     shares = np.add.reduceat(gap, starts) / np.diff(starts, append=len(x))
@@ -111,36 +111,38 @@ def _in_bins(ax: Axes, x: Floats, trace: Course, band: str) -> None:
         antialiased=False,
     )
     mean, lower, upper, *draws = np.where(gap, trace.lines, np.nan)
-    whole = shares == 1
+    is_full = shares == 1
     ax.fill_between(
         middles,
-        extent(lower)[0],
-        extent(upper)[1],
-        where=whole.tolist(),
+        envelope(lower)[0],
+        envelope(upper)[1],
+        where=is_full.tolist(),
         color=FILLED,
         alpha=0.25,
         linewidth=0,
         label=band,
     )
     ax.vlines(
-        middles[~whole],
-        extent(lower)[0, ~whole],
-        extent(upper)[1, ~whole],
+        middles[~is_full],
+        envelope(lower)[0, ~is_full],
+        envelope(upper)[1, ~is_full],
         color=FILLED,
         alpha=0.25,
         linewidth=0.7,
     )
     twice = np.repeat(middles, 2)
     for draw in draws:
-        ax.plot(twice, extent(draw).T.ravel(), color=DRAWN, linewidth=0.4, alpha=0.6, label="draws")
+        ax.plot(
+            twice, envelope(draw).T.ravel(), color=DRAWN, linewidth=0.4, alpha=0.6, label="draws"
+        )
     ax.plot(
-        twice, extent(trace.observed).T.ravel(), color=OBSERVED, linewidth=0.5, label="observed"
+        twice, envelope(trace.observed).T.ravel(), color=OBSERVED, linewidth=0.5, label="observed"
     )
     # Where most values are fills, the few readings must still show.
-    sparse = (shares > 0.5) & ~whole
+    sparse = (shares > 0.5) & ~is_full
     ax.plot(
         middles[sparse],
-        extent(trace.observed)[0, sparse],
+        envelope(trace.observed)[0, sparse],
         ".",
         color=OBSERVED,
         markersize=3.5,
@@ -150,14 +152,14 @@ def _in_bins(ax: Axes, x: Floats, trace: Course, band: str) -> None:
     # Scattered fills in every pixel would bury the readings, so there they are only dots.
     ax.plot(
         twice,
-        np.where(shares > 0.5, extent(mean), np.nan).T.ravel(),
+        np.where(shares > 0.5, envelope(mean), np.nan).T.ravel(),
         color=FILLED,
         linewidth=0.9,
         label="filled",
     )
     ax.plot(
-        middles[~whole],
-        extent(mean)[0, ~whole],
+        middles[~is_full],
+        envelope(mean)[0, ~is_full],
         ".",
         color=FILLED,
         markersize=3 if np.mean(shares > 0) < 0.2 else 1.5,
@@ -166,7 +168,7 @@ def _in_bins(ax: Axes, x: Floats, trace: Course, band: str) -> None:
     if not np.isnan(truth := np.where(gap, trace.truth, np.nan)).all():
         ax.plot(
             twice,
-            extent(truth).T.ravel(),
+            envelope(truth).T.ravel(),
             ".",
             color=TRUTH,
             markersize=1.5,

@@ -6,8 +6,8 @@ from tsem._base.errors import DataError
 from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.partitions import describe_partitions
 from tsem._engines.cluster.series import LongSeriesEngine, disorder
-from tsem._engines.engine import Engine
-from tsem._frames.form import Form
+from tsem._engines.interface import Engine
+from tsem._frames.forms.form import Form
 
 _MOST_CELLS_ON_ONE_WORKER = 20_000_000
 

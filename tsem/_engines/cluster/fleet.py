@@ -13,14 +13,15 @@ from tsem._engines.cluster.output import ClusterOutput, filled_meta
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.post import post
 from tsem._engines.cluster.tasks import compute, shared, task
-from tsem._engines.engine import Models, Order, changed_columns, notes_by_group
-from tsem._engines.memory import Notes, fill_groups, fit_groups, plan_groups
-from tsem._filled.filled import Filled
+from tsem._engines.filled.filled import Filled
+from tsem._engines.fitted import Models
+from tsem._engines.in_memory import Notes, fill_groups, fit_groups, plan_groups
+from tsem._engines.interface import Assignment, changed_columns, notes_by_group
+from tsem._engines.planning.tally import Tally, add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
-from tsem._series.options import Options
-from tsem._series.tally import Tally, add_tallies
+from tsem._method.options import Options
 
 
 class _Bucket(NamedTuple):
@@ -61,13 +62,15 @@ def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, l
     return models, notes, long_format_notes(bucket.table)
 
 
-def _plan(bucket: _Bucket, order: Order) -> tuple[Tally, Notes]:
-    plans, notes = plan_groups(bucket.table, order, {})
+def _plan(bucket: _Bucket, assignment: Assignment) -> tuple[Tally, Notes]:
+    plans, notes = plan_groups(bucket.table, assignment, {})
     return add_tallies(plan.tally for _, plan in plans.values()), notes
 
 
-def _fill(bucket: _Bucket, order: Order, changed: list[Hashable]) -> Filled:
-    return fill_groups(bucket.table, plan_groups(bucket.table, order, {})[0], order, changed)
+def _fill(bucket: _Bucket, assignment: Assignment, changed: list[Hashable]) -> Filled:
+    return fill_groups(
+        bucket.table, plan_groups(bucket.table, assignment, {})[0], assignment, changed
+    )
 
 
 def _address(
@@ -144,12 +147,17 @@ class FleetEngine:
         ]
         return [task(_in_place, parcels) for parcels in post(addressed, len(profiles))]
 
-    def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
-        once = shared(replace(order, options=replace(order.options, n_jobs=None, progress=False)))
+    def fill(self, assignment: Assignment, notes: list[str]) -> ClusterOutput:
+        once = shared(
+            replace(assignment, options=replace(assignment.options, n_jobs=None, progress=False))
+        )
         planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
         notes += notes_by_group(self._in_order([said for _, said in planned]))
         tally = add_tallies(own for own, _ in planned)
-        changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
+        changed, grew = (
+            changed_columns(self.schema, assignment, tally, notes),
+            tally["added", None] > 0,
+        )
         fills = [task(_fill, bucket, once, changed=changed) for bucket in self._buckets]
         return ClusterOutput(
             fills,

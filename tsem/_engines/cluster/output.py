@@ -9,10 +9,10 @@ import pandas as pd
 
 from tsem._base.errors import DataError
 from tsem._engines.cluster.tasks import compute, lazy_frame, task
-from tsem._filled.filled import Filled
+from tsem._engines.filled.filled import Filled
 from tsem._frames.columns import emptiable, float_dtype
-from tsem._frames.form import Form
-from tsem._frames.forms import SeriesForm
+from tsem._frames.forms.form import Form
+from tsem._frames.forms.recognition import SeriesForm
 from tsem._frames.schema import Schema
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tsem._engines.cluster.output import with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
-from tsem._frames.form import Form
+from tsem._frames.forms.form import Form
 from tsem._frames.limits import limits_of
 from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
 from tsem._frames.table import Table

@@ -12,19 +12,20 @@ from tsem._engines.cluster.output import ClusterOutput, filled_meta
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.survey import SeriesOnCluster, rows_of, survey
 from tsem._engines.cluster.tasks import compute, shared, task
-from tsem._engines.engine import Models, Order, changed_columns
-from tsem._filled.filled import Filled
-from tsem._frames.closing import could_close
-from tsem._frames.grid import Grid
+from tsem._engines.filled.filled import Filled
+from tsem._engines.fitted import Models
+from tsem._engines.interface import Assignment, changed_columns
+from tsem._engines.planning.plan import Plan, plan_fill
+from tsem._engines.planning.series import SeriesFill, fill_wanted, window_tasks
+from tsem._engines.planning.tally import Tally, add_tallies, fill_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
-from tsem._preprocess.windows import Span, Window
-from tsem._series.extent import Extent, Outside, extent_of, no_readings
-from tsem._series.model import SeriesModel
-from tsem._series.options import Options
-from tsem._series.plan import Plan, plan_fill
-from tsem._series.tally import Tally, add_tallies, fill_notes
-from tsem._series.whole import SeriesFill, fill_wanted, window_tasks
+from tsem._frames.time.closing import could_close
+from tsem._frames.time.grid import Grid
+from tsem._method.model import SeriesModel
+from tsem._method.options import Options
+from tsem._method.series.surroundings import FirstAndLast, Outside, first_and_last_of, no_readings
+from tsem._method.series.windows import Span, Window
 
 
 def disorder(partitions: Partitions) -> str | None:
@@ -40,35 +41,35 @@ def disorder(partitions: Partitions) -> str | None:
     return None
 
 
-def _model(order: Order) -> SeriesModel:
-    model = order.fitted.models[None]
+def _model(assignment: Assignment) -> SeriesModel:
+    model = assignment.fitted.models[None]
     assert model is not None
     return model
 
 
-def _plan(table: Table, window: Window, order: Order, outside: Outside) -> Plan:
-    names = order.fitted.names
+def _plan(table: Table, window: Window, assignment: Assignment, outside: Outside) -> Plan:
+    names = assignment.fitted.names
     slots, values, _ = rows_of(table, window.grid, names)
     return plan_fill(
-        _model(order),
+        _model(assignment),
         window,
         outside,
         slots,
         values,
         names,
-        order.chosen,
-        order.options,
-        order.skips_hours,
+        assignment.chosen,
+        assignment.options,
+        assignment.skips_hours,
     )
 
 
-def _screened(window: Window, order: Order) -> Window:
-    return _model(order).screened(window)
+def _screened(window: Window, assignment: Assignment) -> Window:
+    return _model(assignment).screened(window)
 
 
-def _sound_extent(window: Window) -> Extent:
+def _sound_first_and_last(window: Window) -> FirstAndLast:
     first = int(window.slots[window.counted][0])
-    return extent_of(window.sound()[window.counted], first, window.grid.length)
+    return first_and_last_of(window.sound()[window.counted], first, window.grid.length)
 
 
 def _tally(plan: Plan) -> Tally:
@@ -79,20 +80,24 @@ def _fill(
     table: Table,
     window: Window,
     plan: Plan,
-    order: Order,
+    assignment: Assignment,
     spans: list[Span],
     changed: list[Hashable],
 ) -> Filled:
-    windows = [fill_wanted(*task) for task in window_tasks(_model(order), window, spans, plan)]
-    series: Any = {None: SeriesFill(_model(order), plan, windows)}
-    return Filled(table, series, order.fitted.names, changed, order.options.method, order.seed)
+    windows = [fill_wanted(*task) for task in window_tasks(_model(assignment), window, spans, plan)]
+    series: Any = {None: SeriesFill(_model(assignment), plan, windows)}
+    return Filled(
+        table, series, assignment.fitted.names, changed, assignment.options.method, assignment.seed
+    )
 
 
-def _outsides(extents: list[Extent], length: int) -> Iterator[tuple[Extent, Extent]]:
+def _outsides(
+    firsts_and_lasts: list[FirstAndLast], length: int
+) -> Iterator[tuple[FirstAndLast, FirstAndLast]]:
     """Sum up, for each partition, those before it and those after it."""
-    nothing = no_readings(len(extents[0].low), length)
-    before = accumulate(extents[:-1], Extent.then, initial=nothing)
-    after = accumulate(extents[:0:-1], lambda later, own: own.then(later), initial=nothing)
+    nothing = no_readings(len(firsts_and_lasts[0].low), length)
+    before = accumulate(firsts_and_lasts[:-1], FirstAndLast.then, initial=nothing)
+    after = accumulate(firsts_and_lasts[:0:-1], lambda later, own: own.then(later), initial=nothing)
     return zip(before, list(after)[::-1], strict=True)
 
 
@@ -134,16 +139,16 @@ class LongSeriesEngine:
         notes += series.hints + series.notes
         return {None: series.fit(self.schema.modelled, options, seed, notes)}
 
-    def fill(self, order: Order, notes: list[str]) -> ClusterOutput:
-        if _model(order).closed is not None:
-            return FleetEngine(self.partitions).fill(order, notes)
-        model, once = _model(order), shared(order)
-        series = self._series(order.fitted.names, order.options, model.grid)
+    def fill(self, assignment: Assignment, notes: list[str]) -> ClusterOutput:
+        if _model(assignment).closed is not None:
+            return FleetEngine(self.partitions).fill(assignment, notes)
+        model, once = _model(assignment), shared(assignment)
+        series = self._series(assignment.fitted.names, assignment.options, model.grid)
         notes += series.notes
-        wholes, spans = zip(*_spans(series, model), strict=True)
-        windows = [task(_screened, series.window(whole), once) for whole in wholes]
-        sound = compute([task(_sound_extent, window) for window in windows])
-        ends = (_outsides(each, series.grid.length) for each in (series.extents, sound))
+        outer_spans, spans = zip(*_spans(series, model), strict=True)
+        windows = [task(_screened, series.window(outer), once) for outer in outer_spans]
+        sound = compute([task(_sound_first_and_last, window) for window in windows])
+        ends = (_outsides(each, series.grid.length) for each in (series.firsts_and_lasts, sound))
         jobs = [
             (table, window, task(_plan, table, window, once, outside=outside), own)
             for table, window, outside, own in zip(
@@ -152,7 +157,10 @@ class LongSeriesEngine:
         ]
         tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
         notes += fill_notes(tally, self.schema.names)
-        changed, grew = changed_columns(self.schema, order, tally, notes), tally["added", None] > 0
+        changed, grew = (
+            changed_columns(self.schema, assignment, tally, notes),
+            tally["added", None] > 0,
+        )
         return ClusterOutput(
             [task(_fill, *lazy, once, spans=spans, changed=changed) for *lazy, spans in jobs],
             filled_meta(self.partitions.blank, self.schema, changed, grew),

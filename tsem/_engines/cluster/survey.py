@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.processes import Task, lending
+from tsem._base.processes import Task, arguments_of, lending
 from tsem._base.runtime import on_one_blas_thread
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.tasks import compute, shared, task, thread_count
-from tsem._frames.grid import Grid, ticks
+from tsem._engines.planning.series import choose_sample, fit_sample, go_on
 from tsem._frames.long import long_format_notes
-from tsem._frames.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
-from tsem._frames.step import MOST_STAMPS, on_grid, refuse_void, spanning
 from tsem._frames.table import Table
-from tsem._preprocess.windows import (
+from tsem._frames.time.grid import Grid, ticks
+from tsem._frames.time.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
+from tsem._frames.time.step import MOST_STAMPS, on_grid, refuse_void, spanning
+from tsem._method.model import SeriesModel
+from tsem._method.options import Options
+from tsem._method.pipeline import corrected
+from tsem._method.series.surroundings import FirstAndLast, first_and_last_of
+from tsem._method.series.windows import (
     BLOCK,
     Census,
     Span,
@@ -27,11 +32,6 @@ from tsem._preprocess.windows import (
     window_at,
     with_limits,
 )
-from tsem._series.extent import Extent, extent_of
-from tsem._series.model import SeriesModel
-from tsem._series.options import Options
-from tsem._series.pipeline import corrected
-from tsem._series.whole import choose_sample, fit_sample, go_on
 
 T = TypeVar("T")
 
@@ -75,7 +75,7 @@ def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> tuple[Ints, 
 
 class _Survey(NamedTuple):
     census: Census
-    extent: Extent
+    first_and_last: FirstAndLast
     misfits: Misfits
     hints: list[str]
 
@@ -86,7 +86,7 @@ def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
     placed = on_grid(slots - first, values, int(slots.max()) - first + 1)
     return _Survey(
         take_census(placed, first),
-        extent_of(placed, first, grid.length),
+        first_and_last_of(placed, first, grid.length),
         find_misfits(table.time, slots, grid),
         long_format_notes(table),
     )
@@ -118,7 +118,7 @@ def _fit(
 
 
 def _on_cluster(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
-    return compute([task(partial(work, *own)) for own in tasks])
+    return compute([task(partial(work, *arguments_of(own))) for own in tasks])
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class SeriesOnCluster:
     census: Census
     rows: list[Any]  # for each partition, lazily, what ``rows_of`` gives
     ranges: Ints  # (partitions, 2): the first and the last slot
-    extents: list[Extent]
+    firsts_and_lasts: list[FirstAndLast]
     notes: list[str]
     hints: list[str]  # notes that only a fit gives
     causal: bool
@@ -189,7 +189,7 @@ def survey(
         census=Census(counts, low, high),
         rows=[task(rows_of, each, grid=grid, names=names) for each in tables],
         ranges=ranges,
-        extents=[each.extent for each in surveys],
+        firsts_and_lasts=[each.first_and_last for each in surveys],
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
         hints=next((each.hints for each in surveys if each.hints), []),
         causal=causal,

@@ -13,10 +13,10 @@ import pandas as pd
 
 from tsem._base.errors import DataError, listed
 from tsem._files.source import require_package
-from tsem._frames.index import as_time
-from tsem._frames.labelled.arrays import XarrayForm, xarray_as_frame
-from tsem._frames.labelled.time_axis import has_other_calendar
-from tsem._frames.labelled.variables import about_readings
+from tsem._frames.forms.labelled.arrays import XarrayForm, xarray_as_frame
+from tsem._frames.forms.labelled.time_axis import has_other_calendar
+from tsem._frames.forms.labelled.variables import about_readings
+from tsem._frames.time.index import as_time
 
 # The suffix of each extra column, what it holds, and for a flag, the meanings of 0 and 1.
 _EXTRAS = {

@@ -29,7 +29,7 @@ from tsem._files.text.tokens import CLOCK, is_missing, is_stamp, looks_like_data
 _FEWEST_WIDER = 3  # rows in a run, which then are no slip
 
 # Given the usual width and a test of plain rows: those after the head, and the other rows there.
-Rest = Callable[[int, Callable[[pd.DataFrame], Bools]], tuple[pd.DataFrame, list[Row]]]
+LaterRows = Callable[[int, Callable[[pd.DataFrame], Bools]], tuple[pd.DataFrame, list[Row]]]
 
 
 class Layout(NamedTuple):
@@ -170,7 +170,11 @@ def _account(total: int, above: int, rows: int, asides: Asides) -> str:
 
 
 def find_layout(
-    rows: list[Row], rest: Rest | None, header: int | None, separator: str | None, notes: list[str]
+    rows: list[Row],
+    rest: LaterRows | None,
+    header: int | None,
+    separator: str | None,
+    notes: list[str],
 ) -> Layout:
     """Cut the table out of the rows. ``header`` is the names' line number, or 0 for no names."""
     if not rows:

@@ -68,10 +68,10 @@ def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: li
         sum(each.commas for each in evidence.values()),
         None,
     ).mark
-    doubts = {name: each.doubtful for name, each in evidence.items() if each.doubtful}
-    if mark or not doubts:
+    ambiguous = {name: each.doubtful for name, each in evidence.items() if each.doubtful}
+    if mark or not ambiguous:
         return mark or "."
-    name, text = next(iter(doubts.items()))
+    name, text = next(iter(ambiguous.items()))
     shown = "," if "," in text else "."
     if shown == "," and separator != ";":
         raise DataError(

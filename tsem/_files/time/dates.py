@@ -15,7 +15,7 @@ from tsem._files.options import DATE_ORDERS
 from tsem._files.text.lines import TEXT
 from tsem._files.text.numbers import read_numbers
 from tsem._files.text.tokens import STAMP
-from tsem._frames.summer import ZONES
+from tsem._frames.time.summer import ZONES
 
 _JUMPING, _CLEARLY_EVENER = 11, 5  # times as rough: rows out of order; a reading that is ruled out
 

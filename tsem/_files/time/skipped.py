@@ -7,8 +7,8 @@ import pandas as pd
 
 from tsem._base.arrays import Bools
 from tsem._base.errors import DataError
-from tsem._frames.placement import choose_grid
-from tsem._frames.summer import skipped_slots
+from tsem._frames.time.placement import choose_grid
+from tsem._frames.time.summer import skipped_slots
 
 _BY_CHANCE = 0.03  # Such a row could be a true gap, so there must be next to no others like it.
 

@@ -1,1 +1,0 @@
-"""The guesses that may stand in for the Gaussian mean, each behind ``candidate.Candidate``."""

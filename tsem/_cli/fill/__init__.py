@@ -1,0 +1,1 @@
+"""The command ``fill``: from a file's table to the imputer, and back."""

@@ -1,0 +1,104 @@
+"""Give each site of a long table columns of its own, and put the results back in its rows."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Floats, Ints
+from tsem._base.errors import DataError
+from tsem._frames.groups import group_rows
+from tsem._frames.rows import with_rows
+from tsem._frames.table import read_table
+from tsem._frames.time.placement import place
+
+
+def with_absent_rows(frame: pd.DataFrame, groups: list[Any], freq: Any) -> pd.DataFrame:
+    """Add the timestamps that each series lacks, at its own step and within its own span."""
+    table, stamps, neighbours = read_table(frame, groups, []), [], []
+    for key, rows in table.groups.items():
+        grid, _, slots = place(*table.series(key), freq, [])
+        absent = np.setdiff1d(np.arange(grid.length), slots)
+        stamps.append(grid.stamps(absent))
+        neighbours.append(rows[np.searchsorted(slots, absent) - 1])
+    added = stamps[0].append(stamps[1:])
+    return with_rows(table, added, np.concatenate(neighbours))[0].frame if len(added) else frame
+
+
+@dataclass(frozen=True)
+class Pivot:
+    long: pd.DataFrame  # in time order
+    keys: pd.DataFrame  # the wide table's times and groups
+    places: Ints  # each long row's wide row
+    columns: dict[str, tuple[str, Ints]]  # each wide column's long column and rows
+
+    @classmethod
+    def of(cls, long: pd.DataFrame, across: Hashable, groups: list[Any]) -> "Pivot":
+        if across in groups or across not in long:
+            raise DataError(f"--across {across} must name a column that --groups does not.")
+        keys = [long.index, *(long[name].to_numpy() for name in groups)]
+        sites = long[across].to_numpy()
+        turns = long.groupby([*keys, sites], dropna=False).cumcount().to_numpy()  # of a repeat
+        places = long.groupby([*keys, turns], dropna=False, sort=False).ngroup().to_numpy()
+        columns = {
+            f"{name}[{site}]": (name, rows)
+            for name, column in long.items()
+            for site, rows in group_rows(long, [across]).items()
+            if column.dtype.kind == "f" and column.iloc[rows].notna().any()
+        }
+        return cls(
+            long, long[groups].iloc[np.unique(places, return_index=True)[1]], places, columns
+        )
+
+    def spread(self, name: str, values: Floats) -> dict[str, Floats]:
+        """Give each site its share of some values (..., rows) of a long column."""
+        found = {}
+        for label, (own, rows) in self.columns.items():
+            if own == name:
+                found[label] = np.full((*values.shape[:-1], len(self.keys)), np.nan)
+                found[label][..., self.places[rows]] = values[..., rows]
+        return found
+
+    def wide(self) -> pd.DataFrame:
+        found: dict[str, Floats] = {}
+        for name in dict.fromkeys(name for name, _ in self.columns.values()):
+            found |= self.spread(name, self.long[name].to_numpy(float, na_value=np.nan))
+        return pd.concat([self.keys, pd.DataFrame(found, self.keys.index)], axis=1)
+
+    def reaches_outside(self) -> bool:
+        """Tell whether some site has a row before its first reading, or after its last."""
+        ends = (self.long[name].iloc[rows[[0, -1]]] for name, rows in self.columns.values())
+        return bool(len(self.keys.columns)) or any(each.hasnans for each in ends)
+
+    def back(self, wide: pd.DataFrame) -> pd.DataFrame:
+        """Gather values, or marks, into the long table's shape."""
+        are_marks = (wide.dtypes == "bool").all()
+        long = pd.DataFrame(False, self.long.index, self.long.columns) if are_marks else self.long
+        found = {name: long[name].to_numpy(copy=True) for name, _ in self.columns.values()}
+        for label, (name, rows) in self.columns.items():
+            found[name][rows] = wide[label].to_numpy()[self.places[rows]]
+        return long.assign(**found)
+
+    def spread_option(self, option: Any) -> Any:
+        """Let an option that names a column name it at every site."""
+        names = {label: name for label, (name, _) in self.columns.items()}
+        known = {*names.values()}
+        if isinstance(option, Mapping):
+            spread = {label: option[name] for label, name in names.items() if name in option}
+            return spread | {name: own for name, own in option.items() if name not in known}
+        if isinstance(option, list):
+            return list(self.spread_option(dict.fromkeys(option)))
+        return option
+
+    def spread_pairs(self, pairs: Mapping[str, str]) -> dict[str, str]:
+        """Pair two columns at each site that has both."""
+        found = {
+            label: other + label.removeprefix(name)
+            for label, (name, _) in self.columns.items()
+            if (other := pairs.get(name)) is not None
+        }
+        return {label: other for label, other in found.items() if other in self.columns} or {
+            **pairs
+        }

@@ -1,0 +1,127 @@
+"""The command ``fill``."""
+
+from contextlib import ExitStack
+from copy import copy
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tsem import Imputer, Result
+from tsem._base.atomic import replacing
+from tsem._base.checks import as_list
+from tsem._base.errors import DataError
+from tsem._base.runtime import progress
+from tsem._cli.common import read_input, say, say_counts
+from tsem._cli.fill.job import job_for
+from tsem._cli.fill.request import Request, columns_to_fill
+from tsem._cli.fill.tables import Tables
+from tsem._cli.notes import NOTES
+from tsem._files.writing import format_of, write_table
+
+# The options that act when filling, so they can differ from a saved model's.
+_FILL_OPTIONS = {
+    "method",
+    "bounds",
+    "max_gap",
+    "extrapolate",
+    "columns",
+    "add_rows",
+    "random_state",
+    "n_jobs",
+    "progress",
+}
+
+
+def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None) -> Imputer:
+    if saved is None:
+        return Imputer(**options).fit(data)
+    if fixed := [
+        f"--{name.replace('_', '-').replace('kinds', 'kind')}"
+        for name, value in options.items()
+        if name not in _FILL_OPTIONS and value != getattr(saved, name)
+    ]:
+        raise DataError(
+            f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again "
+            "without --load-model."
+        )
+    imputer: Imputer = saved.set_params(**options)
+    return imputer
+
+
+def _without(frame: pd.DataFrame, suspect: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    return frame.assign(**{name: frame[name].mask(suspect[name].to_numpy()) for name in names})
+
+
+def fit_and_fill(
+    data: Any, options: dict[str, Any], saved: Imputer | None, request: Request
+) -> tuple[Imputer, Result, Any]:
+    """Fill with a new model, or with the saved one. Also give the suspect readings."""
+    imputer = _fitted(data, options, saved)
+    if not (request.flags or request.refill_suspect):
+        return imputer, imputer.fill(data), None
+    # With no column to fill, this only adds the rows and looks for faults.
+    checked = copy(imputer).set_params(columns=[]).fill(data)
+    if request.refill_suspect:
+        rows, names = checked.filled, columns_to_fill(data, imputer)
+        is_lazy = hasattr(rows, "map_partitions")
+        data = (
+            rows.map_partitions(_without, checked.suspect, names, meta=rows)
+            if is_lazy
+            else _without(rows, checked.suspect, names)
+        )
+    return imputer, imputer.fill(data), checked.suspect
+
+
+def saved_groups(saved: Imputer | None) -> list[Any]:
+    return [] if saved is None else as_list(saved.groups)
+
+
+def _write_outputs(output: Tables, imputer: Imputer) -> None:
+    """Write every file as a draft first, so that a failure changes none of them."""
+    request, loaded, result = output.request, output.loaded, output.result
+    draws = result.draws(request.draws, imputer.random_state) if request.draws else []
+    tables = dict(zip(request.draw_paths(), map(output.draw, draws), strict=True))
+    tables[request.output] = output.main()
+    originals, level = output.originals(), request.interval or 0.9
+    with ExitStack() as drafts:
+
+        def draft(path: Path) -> Path:
+            return path if str(path) == "-" else drafts.enter_context(replacing(path))
+
+        if request.plot is not None:
+            result.plot(level=level).savefig(
+                draft(request.plot), dpi=120, format=request.plot.suffix[1:].lower()
+            )
+        if request.report is not None:
+            from tsem._cli.report.page import report
+
+            name, found = Path(request.source).name, loaded.detected + list(NOTES)
+            page = report(name, output.job.data, found, imputer, result, level)
+            draft(request.report).write_text(page, encoding="utf-8")
+        if request.save_model is not None:
+            imputer.save(draft(request.save_model))
+        with progress(imputer.progress, "Writing"):
+            for path, own in tables.items():
+                write_table(own, path, draft(path), loaded, originals)
+
+
+def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
+    loaded, options = read_input(request.source, flags, saved_groups(saved), request.across)
+    if loaded.netcdf is not None and format_of(request.output) != "netcdf":
+        loaded.netcdf.refuse_other_calendar()
+    job = job_for(loaded, options, request, saved)
+    request.extras(job.to_fill, job.known.data.columns, [])  # A clash is refused early.
+    imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request)
+    output = Tables(request, loaded, job, result, suspect)
+    steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
+    say(
+        f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
+        f"{(output.rows < 0).sum():,} absent rows added"
+    )
+    _write_outputs(output, imputer)
+    say_counts(output.counts(), loaded.frame.columns[loaded.frame.count() == 0])
+    paths = (request.output, request.plot, request.report, request.save_model)
+    if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
+        draws = f" and {request.draws} draws" if request.draws else ""
+        say(f"\nWrote {', '.join(written)}{draws}")

@@ -1,0 +1,232 @@
+"""One self-contained page: the verdict, the fills, the gaps, the check and the settings."""
+
+import base64
+import io
+import warnings
+from html import escape
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tsem import __version__, plot
+from tsem._assess.evaluation import evaluate
+from tsem._assess.scores import Evaluation
+from tsem._base.errors import DataError, DataWarning, first_few
+from tsem._cli.report.chart import chart
+from tsem._cli.report.verdict import verdicts
+from tsem._imputer import Imputer
+from tsem._result import Result
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222 }
+body { max-width: 1100px; margin: 2em auto; padding: 0 1em }
+h1, li, td, th { overflow-wrap: anywhere }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
+img { max-width: 100%; display: block; margin: 1em 0 }
+table { border-collapse: collapse; margin: 1em 0 }
+table { font-size: 14px; font-variant-numeric: tabular-nums }
+td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4 }
+tbody th, .words td { text-align: left; font-weight: normal }
+.words th, .words td:not(:last-child) { white-space: nowrap; text-align: left }
+.words thead th { text-align: left }
+summary { cursor: pointer }
+.verdict td:first-of-type, .verdict td:last-child { text-align: left }
+.verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }
+.verdict td:not(:last-child), .verdict thead th { overflow-wrap: normal }
+.verdict tbody th { min-width: 8em }
+#explorer select, #explorer button { font: inherit; font-size: 14px; max-width: 100% }
+#explorer button { margin: .15em .3em .15em 0; cursor: pointer }
+#chart { height: 420px }
+"""
+_HEADINGS = {
+    "mae": "mean abs. error",
+    "coverage": "share in the interval",
+    "gap_up_to": "gaps up to (steps)",
+}
+_MOST_BYTES = 9_500_000  # small enough to mail
+_MOST_GROUPS, _MOST_COLUMNS = 6, 50
+
+
+def _picture(figure: Figure, description: str) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _table(frame: pd.DataFrame, **options: Any) -> str:
+    worded = frame.rename(columns=_HEADINGS).rename_axis([None] * frame.index.nlevels)
+    with pd.option_context("display.max_colwidth", None):
+        return str(
+            worded.to_html(border=0, na_rep="", float_format=_number, escape=True, **options)
+        )
+
+
+def _some(texts: list[str]) -> str:
+    return ", ".join(first_few(texts, "and {} more", _MOST_COLUMNS))
+
+
+def _items(lines: list[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
+
+
+def _evaluation(evaluation: Evaluation | str, shown: pd.Index) -> list[str]:
+    if isinstance(evaluation, str):
+        return [f"<p>The fills could not be checked. {escape(evaluation)}</p>"]
+    return [
+        "<p>A tenth of the readings were hidden, the model was fitted again without them, and its "
+        "fills were compared with the true values. Errors are in each column's units. The check "
+        "cannot see a sensor that fails because its value is extreme; such gaps are filled too "
+        "mildly.</p>",
+        _items(evaluation._verdicts()),
+        _picture(evaluation.plot(), "True against filled values, and the error by gap length"),
+        "<details><summary>The scores, by gap length in steps</summary>",
+        _table(evaluation.by_gap[evaluation.by_gap.index.isin(shown, level=0)]),
+        "</details>",
+    ]
+
+
+def _verdict(
+    frame: pd.DataFrame, summary: pd.DataFrame, evaluation: Evaluation | str, level: float
+) -> list[str]:
+    is_empty = frame[summary.index].isna().all()
+    is_idle = (summary[["missing", "suspect"]].sum(axis=1) == 0) & ~is_empty
+    asides = {
+        "Nothing was missing in": summary.index[is_idle],
+        "No readings, so left empty": summary.index[is_empty],
+    }
+    table = verdicts(frame, summary[~is_empty & ~is_idle], evaluation, level)
+    if len(table) > _MOST_COLUMNS:  # Those in doubt come first, and then those with most fills.
+        ranked = table.assign(trusted=table.iloc[:, -1] == "Yes.", count=-summary["filled"])
+        ranked = ranked.sort_values(["trusted", "count"])
+        table, rest = table.loc[ranked.index[:_MOST_COLUMNS]], ranked[_MOST_COLUMNS:]
+        asides["Not shown, and to be trusted"] = rest.index[rest["trusted"]]
+        asides["Not shown, and in doubt"] = rest.index[~rest["trusted"]]
+    return [
+        f"<p><strong>{summary['filled'].sum():,} values were filled in</strong>, and "
+        f"{summary['left_open'][~is_empty].sum():,} were left open.</p>",
+        _table(table, classes="verdict") if len(table) else "",
+        *(
+            f"<p>{text}: {escape(_some(list(map(str, names))))}.</p>"
+            for text, names in asides.items()
+            if len(names)
+        ),
+    ]
+
+
+def _rules(imputer: Imputer) -> list[str]:
+    rules = imputer.rules_
+    if imputer.groups:
+        first = list(rules.items())[:_MOST_GROUPS]
+        rules = pd.concat(own.assign(group=str(key))[["group", *own]] for key, own in first)
+    shown = (
+        rules.groupby("rule").head(_MOST_COLUMNS // 2) if len(rules) > 3 * _MOST_COLUMNS else rules
+    )
+    return [
+        "<h2>What was concluded from the data</h2>",
+        "<p>Each of these shapes the fills, and gives way where readings contradict it.</p>",
+        _table(shown, index=False, classes="words") if len(rules) else "<p>No rule was found.</p>",
+        f"<p>Not shown: {len(rules) - len(shown):,} more of these.</p>" * (len(shown) < len(rules)),
+    ]
+
+
+def _settings(imputer: Imputer, key: Any) -> str:
+    def own(value: Any) -> Any:
+        return value[key] if imputer.groups else value
+
+    chosen = {
+        "time step": own(imputer.freq_).freqstr,
+        "lags (steps)": ", ".join(map(str, own(imputer.lags_))),
+        "cycles": ", ".join(
+            f"{period / pd.Timedelta(days=1):.5g} d" for period in own(imputer.periods_)
+        )
+        or "none",
+        "scales": _some([f"{name}: {scale}" for name, scale in own(imputer.scales_).items()]),
+        "EM": (
+            f"{imputer.n_iter_} iterations, "
+            f"{'converged' if imputer.converged_ else 'not converged'}"
+        ),
+        "options": ", ".join(f"{name}={value!r}" for name, value in imputer.get_params().items()),
+        "tsem": __version__,
+    }
+    return _table(pd.Series(chosen).to_frame(), header=False, classes="words")
+
+
+def _evaluate(
+    frame: pd.DataFrame, imputer: Imputer, names: list[Any], level: float
+) -> Evaluation | str:
+    """Give the evaluation, or why there is none. Its own fits have nothing new to say."""
+    options = imputer.get_params() | {"random_state": 0, "columns": names or None}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            return evaluate(frame, level=level, **options)
+    except DataError as error:
+        return str(error)
+
+
+def _figures(
+    frame: pd.DataFrame, imputer: Imputer, result: Result, keys: list[Any], level: float
+) -> list[str]:
+    shown, where = keys[:_MOST_GROUPS], {"groups": imputer.groups, "freq": imputer.freq}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return [
+            f"<p>The pictures show the first {len(shown)} of {len(keys)} groups.</p>"
+            if shown != keys
+            else "",
+            *(
+                _picture(
+                    plot.fills(result, group=key, level=level), "The fills against the readings"
+                )
+                for key in shown
+            ),
+            "<h3>The longest gaps</h3>",
+            _picture(plot.longest_gaps(result, level=level), "The longest gaps, close up"),
+            "<h3>Readings and fills compared</h3>",
+            _picture(plot.distributions(result), "Histograms of the readings and of the fills"),
+            "<h2>The gaps</h2>",
+            *(
+                _picture(plot.gap_map(frame, group=key, **where), "Where values are missing")
+                for key in shown
+            ),
+            _picture(plot.gap_sizes(frame, **where), "The gaps by length"),
+        ]
+
+
+def report(
+    name: str, frame: pd.DataFrame, notes: list[str], imputer: Imputer, result: Result, level: float
+) -> str:
+    """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
+    summary, keys = result.summary(), list(imputer.lags_) if imputer.groups else [None]
+    evaluation = _evaluate(frame, imputer, list(summary.index[summary["filled"] > 0]), level)
+    title = f"Gap filling of {escape(name)}"
+    top = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>",
+        *_verdict(frame, summary, evaluation, level),
+        "<h2>The fills</h2>",
+    ]
+    rest = [
+        *_figures(frame, imputer, result, keys, level),
+        "<h2>How the fills were checked</h2>",
+        *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index),
+        "<h2>What was read and noticed</h2>",
+        _items(notes),
+        *_rules(imputer),
+        "<h2>Model and settings</h2>",
+        f"<p>As chosen for the group {escape(str(keys[0]))}.</p>" if imputer.groups else "",
+        _settings(imputer, keys[0]),
+        _picture(
+            plot.correlations(imputer, group=keys[0]), "The fitted correlations between the columns"
+        ),
+        "</body></html>\n",
+    ]
+    room = _MOST_BYTES - sum(len(part.encode()) for part in top + rest)
+    return "\n".join([*top, chart(result._output.in_memory(), level, room), *rest])

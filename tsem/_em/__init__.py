@@ -1,1 +1,0 @@
-"""Step two, the numerical core: arrays in, arrays out, no pandas."""

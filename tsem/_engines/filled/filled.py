@@ -1,0 +1,147 @@
+"""The fills of a table in memory, or of one partition."""
+
+import zlib
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.runtime import one_blas_thread
+from tsem._engines.planning.series import SeriesFill
+from tsem._frames.columns import with_values
+from tsem._frames.rows import with_rows
+from tsem._frames.table import Table
+from tsem._method.distributions.marginal import Marginal
+from tsem._method.fold.window_fill import WindowFill
+from tsem._method.kinds.kind import Kind
+
+ByColumn = dict[Hashable, Floats]  # for each filled column, an array with its cells last
+
+
+class Filled:
+    """A table with its added rows, and the distribution of each cell that is filled.
+
+    ``names`` are the model's columns. ``changed`` are those with a fill in any partition.
+    """
+
+    def __init__(
+        self,
+        given: Table,
+        series: dict[Hashable, SeriesFill],
+        names: tuple[Hashable, ...],
+        changed: list[Hashable],
+        method: str,
+        seed: int,
+    ) -> None:
+        self.series, self.names, self.changed = series, names, changed
+        self._method, self._seed = method, seed
+        rows = self._rows = self._add_rows(given)
+        self.cells: dict[Hashable, Ints] = {}  # the rows of each column's fills
+        for name in changed:
+            j = names.index(name)
+            own = [rows[key][each.plan.rows[j]] for key, each in series.items()]
+            self.cells[name] = np.concatenate([np.zeros(0, dtype=np.int64), *own])
+
+    def _add_rows(self, given: Table) -> dict[Hashable, Ints]:
+        """Make ``table`` and ``sources``, and say where each series' rows stand in them."""
+        rows, stamps, count = {}, [], len(given.frame)
+        neighbours = np.zeros(0, dtype=np.int64)
+        for key, each in self.series.items():
+            added, own = each.plan.added, given.groups[key]
+            rows[key] = np.concatenate([own, count + np.arange(len(added))])
+            count += len(added)
+            if len(added):
+                new = each.grid.stamps(added)
+                stamps.append(new.tz_convert(given.time.tz) if given.time.tz else new)
+                neighbours = np.append(neighbours, own[each.plan.neighbours])
+        if stamps:
+            self.table, places = with_rows(given, stamps[0].append(stamps[1:]), neighbours)
+        else:
+            self.table = Table(given.frame.copy(), given.schema, given.form)
+            places = np.arange(count)
+        # For each row, the given row that it is, or else the one before it in its series.
+        self.sources = np.empty(count, dtype=np.int64)
+        self.sources[places] = np.append(np.arange(len(given.frame)), neighbours)
+        self.is_added = np.zeros(count, dtype=bool)
+        self.is_added[places[len(given.frame) :]] = True
+        return {key: places[own] for key, own in rows.items()}
+
+    def _by_window(self, compute: Callable[[WindowFill], list[Floats]], *shape: int) -> ByColumn:
+        with one_blas_thread():
+            found = [compute(own) for each in self.series.values() for own in each.windows]
+        return {
+            name: np.concatenate([np.zeros((*shape, 0)), *(own[j] for own in found)], axis=-1)
+            for j, name in enumerate(self.names)
+            if name in self.cells
+        }
+
+    def by_column(self, compute: Callable[[Marginal], Floats], *shape: int) -> ByColumn:
+        """Compute an array of this ``shape`` for each filled cell."""
+        return self._by_window(lambda own: list(map(compute, own.marginals)), *shape)
+
+    @cached_property
+    def std(self) -> ByColumn:
+        return self.by_column(lambda marginal: marginal.std())
+
+    @cached_property
+    def fills(self) -> ByColumn:
+        if self._method == "draw":
+            return self.draws(self._seed, range(1), True)[0]
+        return self._by_window(lambda own: own.fills(median=self._method == "median"))
+
+    @cached_property
+    def suspect(self) -> Bools:
+        """Mark the readings that the model set aside, in all columns of the frame."""
+        columns = list(self.table.frame.columns)
+        suspect = np.zeros(self.table.frame.shape, dtype=bool)
+        for key, each in self.series.items():
+            for name, own in zip(self.names, each.plan.suspect.T, strict=True):
+                if own.any():
+                    suspect[self._rows[key][np.flatnonzero(own)], columns.index(name)] = True
+        return suspect
+
+    def kinds_of(self, name: Hashable) -> list[Kind]:
+        """Give a column's kind in each series; none if the model lacks it."""
+        series = self.series.values() if name in self.names else []
+        return [each.model.encoding.kinds[self.names.index(name)] for each in series]
+
+    def edge(self, probability: float) -> ByColumn:
+        """The value that each cell lies under with this probability."""
+        return self._by_window(lambda own: own.edge(ndtri(probability)))
+
+    def draws(self, seed: int, numbers: range, vary_parameters: bool) -> list[ByColumn]:
+        """Give the draws with these numbers. Each series' are independent of the others'."""
+        by_series = [[np.zeros((len(numbers), 0))] * len(self.names)]
+        with one_blas_thread():
+            for key, each in self.series.items():
+                salt = 0 if key is None else zlib.crc32(str(key).encode())
+                seeds = np.random.SeedSequence([seed, salt]).generate_state(numbers.stop)
+                by_series.append(each.draws(seeds[numbers.start :].tolist(), vary_parameters))
+        drawn = dict(zip(self.names, map(np.hstack, zip(*by_series, strict=True)), strict=True))
+        return [{name: drawn[name][i] for name in self.cells} for i in range(len(numbers))]
+
+    def column_with(self, name: Hashable, fills: ByColumn) -> Floats:
+        values = self.table.column(name)
+        if name in self.cells:
+            values[self.cells[name]] = fills[name]
+        return values
+
+    def frame_with(self, fills: ByColumn) -> pd.DataFrame:
+        """Put values into the gaps of a copy of the data."""
+        columns = ((name, self.column_with(name, fills)) for name in self.cells)
+        return with_values(self.table.frame, columns, self.table.schema.dtypes)
+
+    def marked(self, blank: Any, values: dict[Hashable, Any]) -> pd.DataFrame:
+        """A frame with ``values`` at the fills, 0 at the readings and ``blank`` elsewhere."""
+        frame = self.table.frame
+        marks = np.full(frame.shape, blank)
+        for j, name in enumerate(frame.columns):
+            if name in self.table.names:
+                marks[~np.isnan(self.table.column(name)), j] = 0
+            if name in values:
+                marks[self.cells[name], j] = values[name]
+        return pd.DataFrame(marks, frame.index, frame.columns)

@@ -1,0 +1,20 @@
+"""What a fit leaves: a model for each series of a table."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from tsem._method.model import SeriesModel
+
+Models = dict[Hashable, SeriesModel | None]  # by group; None where one could not be fitted
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model for each series."""
+
+    columns: tuple[Hashable, ...]  # all of the fitted data's
+    names: tuple[Hashable, ...]  # the numeric ones
+    group_names: tuple[Hashable, ...]
+    models: Models
+    identities: dict[Hashable, Hashable]  # the station of each column, where the data named them
+    by_position: bool  # whether an index of floats was the time

@@ -1,0 +1,1 @@
+"""The planning of a whole table: which windows are fitted, and which cells are filled."""

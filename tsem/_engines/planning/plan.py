@@ -1,0 +1,138 @@
+"""Decide which cells are filled and which rows are added. This is cheap, and needs no Gaussian."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._engines.planning.tally import Tally
+from tsem._frames.time.grid import Grid
+from tsem._frames.time.step import on_grid
+from tsem._frames.time.summer import skipped_slots
+from tsem._method.faults.screen import FAULT_NAMES, LUMP
+from tsem._method.kinds.counter import Counter
+from tsem._method.model import SeriesModel
+from tsem._method.options import Options
+from tsem._method.rules.daily import Daily
+from tsem._method.series.surroundings import Outside, Surroundings, Wanted, surroundings_of
+from tsem._method.series.windows import Window
+
+_FAR_STEPS, _FAR_SHARE = 48, 0.05  # beyond a column's readings, and of the record, that earn a note
+
+
+class Plan(NamedTuple):
+    """The work in some rows of a series. They are numbered as they came, the added ones last."""
+
+    wanted: list[Wanted]  # for each column
+    rows: list[Ints]  # of its wanted cells
+    suspect: Bools  # for the given rows
+    longest_gaps: list[int]
+    added: Ints  # the slots of the added rows
+    neighbours: Ints  # the row before each of them
+    tally: Tally
+
+
+def _gap_lengths(around: Surroundings, grid: Grid) -> Ints:
+    return grid.places(around.after) - grid.places(around.before) - 1
+
+
+def _allowed(
+    slots: Ints, around: Surroundings, grid: Grid, name: Hashable, options: Options
+) -> Bools:
+    """Mark the slots that may be filled. A causal fill knows only how long its gap is so far."""
+    longest = options.longest_gap_of(name, grid.step)
+    length, is_inside = grid.places(slots) - grid.places(around.before), around.before >= 0
+    if not options.causal:
+        length, is_inside = (
+            _gap_lengths(around, grid),
+            is_inside & (around.after < grid.length),
+        )
+    return np.asarray((length <= longest) & (options.extrapolate | is_inside))
+
+
+def _met(name: Hashable, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
+    """Count what the user must hear of in one column."""
+    slots, around = wanted.slots, wanted.surroundings
+    tally = Tally(
+        {(what, name): int((faults == fault).sum()) for fault, what in FAULT_NAMES.items()}
+    )
+    tally["filled", name], tally["lump", name] = (
+        len(slots),
+        int((faults == LUMP).sum() * bool(len(slots))),
+    )
+    far = max(_FAR_STEPS, _FAR_SHARE * grid.length)
+    has_readings = (around.before >= 0) | (around.after < grid.length)
+    tally["early", name] = int((has_readings & (around.before < 0) & (around.after > far)).sum())
+    is_late = (around.after == grid.length) & (grid.length - around.before > far)
+    tally["late", name] = int((has_readings & is_late).sum())
+    return tally
+
+
+def _fills_over_resets(model: SeriesModel, j: int, around: Surroundings) -> int:
+    """Count the fills of a register that fell at an unknown time. A daily total's is known."""
+    kind = model.encoding.kinds[j]
+    is_daily = any(isinstance(each, Daily) and each.subject == j for each in model.rules)
+    if is_daily or not isinstance(kind, Counter):
+        return 0
+    return int(kind.is_reset(around.previous, around.following, around.after - around.before).sum())
+
+
+def plan_fill(
+    model: SeriesModel,
+    window: Window,
+    outside: Outside,
+    slots: Ints,
+    values: Floats,
+    names: Sequence[Hashable],
+    chosen: Sequence[Hashable],
+    options: Options,
+    skips_hours: bool,
+) -> Plan:
+    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``.
+
+    The window must have been screened.
+    """
+    own = window.slots[window.counted]
+    absent = own[np.bincount(slots - own[0], minlength=len(own)) == 0]
+    skipped = skipped_slots(window.grid, absent, len(own)) if skips_hours else absent[:0]
+    absent = np.setdiff1d(absent, skipped, assume_unique=True)
+    added = absent if options.add_rows else absent[:0]
+    every_slot = np.concatenate([slots, added])
+    in_time = np.argsort(every_slot, kind="stable")
+    missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
+    tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
+    tally["absent", None] += window.grid.opened().length - window.grid.length
+    tally["skipped", None] = len(skipped) if options.add_rows else 0
+    tally["missing", None] = int(np.isnan(values).sum())
+    readings = model.read(window)
+    for number, marked in readings.gave_way.items():
+        rule, count = model.rules[number], int((marked & window.counted).sum())
+        tally[rule.name, names[rule.subject]] += count
+    assert window.faults is not None
+    faults, sound = (
+        window.faults.take(slots - window.slots[0], 0),
+        window._replace(values=readings.sound),
+    )
+    faults[missing[: len(slots)]] = 0
+    wanted, rows, longest = [], [], []
+    is_changed = np.asarray(window.faults.any(axis=0)) | (window.limits is not None)
+    if window.limits is not None:  # A cell that holds its limit ends a gap.
+        held = on_grid(slots - window.slots[0], values, len(window.values))
+        window = window._replace(values=np.where(np.isnan(window.values), held, window.values))
+    for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
+        empty = in_time[missing[in_time, j]]
+        around = surroundings_of(window, j, every_slot[empty], outside.given, model.causal)
+        longest.append(int(_gap_lengths(around, window.grid).max(initial=0)))
+        fillable = _allowed(every_slot[empty], around, window.grid, name, options)
+        # A reading that was set aside ends a gap, but says nothing of its values.
+        if outside.sound is not outside.given or is_changed[j]:
+            around = surroundings_of(sound, j, every_slot[empty], outside.sound, model.causal)
+        fillable &= kind.can_fill(around, model.causal) & (name in chosen)
+        rows.append(empty[fillable])
+        wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
+        tally.update(_met(name, wanted[j], faults[:, j], window.grid))
+        tally["over reset", name] = _fills_over_resets(model, j, wanted[j].surroundings)
+    given = in_time[in_time < len(slots)]
+    neighbours = given[np.searchsorted(slots[given], added) - 1]
+    return Plan(wanted, rows, faults > 0, longest, added, neighbours, tally)

@@ -1,0 +1,1 @@
+"""The method, for one series: extend, fit, fold. Start at ``pipeline``."""

@@ -1,0 +1,1 @@
+"""A cell's distribution, on the model's scale and in the data's units."""

@@ -1,0 +1,173 @@
+"""The one path from the model's scale to fills, intervals and draws in the data's units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.distributions.spread import Spread
+from tsem._method.distributions.truncation import squeezed
+
+# Evenly spaced nodes cope with the kinks that bounds and floors put in.
+_NODES = np.linspace(-3.9, 3.9, 27)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_CELLS_AT_ONCE = 4096
+_BEYOND_ALL = 1e3  # a score
+_FARTHEST_LIMIT, _HALVINGS = 16, 24  # a score; steps of the search for it
+
+
+def _mean(values: Floats) -> Floats:
+    """Working from the median keeps a cell with no doubt exactly on its value."""
+    median = values[len(_NODES) // 2]
+    return np.asarray(median + _WEIGHTS @ (values - median))
+
+
+@dataclass(frozen=True)
+class Marginal(ABC):
+    """The distribution of each cell to fill, in one column of one window."""
+
+    rows: Ints  # of the cells in the window
+
+    @abstractmethod
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        """Give the cells' values at standard normal scores, which rise with them."""
+
+    @abstractmethod
+    def draw(self, scores: Floats) -> Floats:
+        """Turn the scores of whole paths (rows, channels, draws) into values (draws, cells)."""
+
+    def median(self) -> Floats:
+        return self.at(np.zeros(1))
+
+    def mean(self) -> Floats:
+        """The usual fill."""
+        return self._integrate(_mean)
+
+    def std(self) -> Floats:
+        return self._integrate(lambda values: np.sqrt(_WEIGHTS @ (values - _mean(values)) ** 2))
+
+    def limits(self) -> Floats:
+        """The least and the most that each cell can be, (2, cells)."""
+        return self.at(np.array([[-_BEYOND_ALL], [_BEYOND_ALL]]))
+
+    def _integrate(self, measure: Callable[[Floats], Floats]) -> Floats:
+        firsts = range(0, len(self.rows), _CELLS_AT_ONCE)
+        parts = (self.at(_NODES[:, None], slice(first, first + _CELLS_AT_ONCE)) for first in firsts)
+        return np.concatenate([np.zeros(0), *map(measure, parts)])
+
+
+@dataclass(frozen=True)
+class Certain(Marginal):
+    """Cells whose values are not in doubt."""
+
+    values: Floats
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        return self.values[part] + np.zeros_like(scores)
+
+    def draw(self, scores: Floats) -> Floats:
+        return self.at(np.zeros((scores.shape[2], 1)))
+
+
+@dataclass(frozen=True)
+class Continuous(Marginal):
+    """One channel's spread, turned into the data's units and kept within limits."""
+
+    channel: int
+    spread: Spread
+    to_units: Callable[[Floats], Floats]
+    sign: float  # -1 if ``to_units`` falls
+    low: Floats
+    high: Floats
+    fixed: Floats  # the fill where it is neither the mean nor the median; else NaN
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        values = self.to_units(self.spread.take(part).at(scores * self.sign))
+        return np.clip(values, self.low[part], self.high[part])
+
+    def draw(self, scores: Floats) -> Floats:
+        return self.at(scores[self.rows, self.channel].T * self.sign)
+
+    def median(self) -> Floats:
+        return np.where(np.isnan(self.fixed), super().median(), self.fixed)
+
+    def mean(self) -> Floats:
+        settled, mean = self.spread.settled, super().mean()
+        return np.where(settled, self.median(), mean) if settled.any() else mean
+
+
+@dataclass(frozen=True)
+class Moved(Marginal):
+    """What the rules make of another marginal. Each array has an entry for each cell."""
+
+    base: Marginal
+    known: Floats  # in place of the base; else NaN
+    shift: Floats
+    shift_sd: Floats  # the shift's sd
+    luck: Ints  # the row whose spare score moves the cell in a draw; a gap moves as one
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def within(cls, base: Marginal, low: Floats, high: Floats) -> "Moved":
+        none = np.zeros(len(low))
+        return cls(base.rows, base, none + np.nan, none, none, base.rows, low, high)
+
+    def _moved(self, values: Floats, scores: Floats | float, part: slice = slice(None)) -> Floats:
+        values = np.where(np.isnan(self.known[part]), values, self.known[part])
+        values = values + self.shift[part] + self.shift_sd[part] * scores
+        return np.asarray(np.clip(values, self.low[part], self.high[part]))
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        return self._moved(self.base.at(scores, part), scores, part)
+
+    def draw(self, scores: Floats) -> Floats:
+        return self._moved(self.base.draw(scores), scores[self.luck, -1].T)
+
+    def median(self) -> Floats:
+        return self._moved(self.base.median(), 0)
+
+    def mean(self) -> Floats:
+        return self._moved(self.base.mean(), 0)
+
+    def std(self) -> Floats:
+        own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.shift_sd
+        return np.asarray(np.minimum(own, (self.high - self.low) / 2))
+
+
+@dataclass(frozen=True)
+class CutOff(Marginal):
+    """One channel's marginal, given that its cells lie within limits."""
+
+    base: Marginal
+    channel: int
+    limits_known: Floats  # (2, cells); infinite without one
+
+    @cached_property
+    def _scores(self) -> Floats:
+        """Find by halving the scores between which the base keeps to the limits."""
+        found, (low, high) = np.zeros_like(self.limits_known), self.limits_known
+        for step in _FARTHEST_LIMIT / 2 ** np.arange(1, _HALVINGS):
+            values = self.base.at(found)
+            found += np.where([values[0] < low, values[1] <= high], step, -step)
+        return found
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        values = self.base.at(squeezed(scores, self._scores[:, part]), part)
+        return np.asarray(values.clip(*self.limits_known[:, part]))
+
+    def draw(self, scores: Floats) -> Floats:
+        return self.at(scores[self.rows, self.channel].T)
+
+    def _unless_free(self, own: Floats, free: Floats) -> Floats:
+        """The rules may have settled a cell that has no limits."""
+        return np.where(np.isfinite(self.limits_known).any(axis=0), own, free)
+
+    def median(self) -> Floats:
+        return self._unless_free(super().median(), self.base.median())
+
+    def mean(self) -> Floats:
+        return self._unless_free(super().mean(), self.base.mean())

@@ -1,0 +1,175 @@
+"""The scale on which a column is modelled."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+import scipy
+
+from tsem._base.arrays import Floats
+from tsem._method.distributions.truncation import cut_off
+
+POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
+
+# A floor holds this many readings, this share of them, and so many times any other value's.
+_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR, _OVER_OTHERS = 10, 0.05, 1.5
+_SHARE_ON_CEILING = 0.01
+# A logarithm must leave next to no skew. Otherwise the tails that it stretches inflate the means.
+_SKEWED_AFTER_ROOT, _SKEWED_AFTER_LOG = 0.6, 0.2
+_LOG_FAVOUR = 3.0  # in log-likelihood
+_UNDER_LIMIT = 0.999  # of the way from a detection limit to zero
+_SKEWED, _FEWEST_FOR_SKEW = 0.5, 30
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A power of (x - origin), standardised.
+
+    Beyond the fitted range it goes on in a straight line, so new data always has a place on it and
+    a wide interval cannot explode.
+    """
+
+    power: float
+    origin: float
+    low: float
+    high: float
+    mean: float = 0.0
+    sd: float = 1.0
+
+    @property
+    def name(self) -> str:
+        return next(name for name, power in POWERS.items() if power == self.power)
+
+    def _bend(self, x: Floats) -> Floats:
+        return (x - self.origin) ** self.power if self.power else np.log(x - self.origin)
+
+    def _run(self, x: Floats) -> Floats:
+        """How far x moves for one unit on this scale."""
+        return (x - self.origin) ** (1 - self.power) / (self.power or 1)
+
+    def forward(self, x: Floats) -> Floats:
+        if self.power != 1:
+            inside = np.clip(x, self.low, self.high)
+            run = self._run(inside)
+            x = self._bend(inside) + np.divide(x - inside, run, out=np.zeros_like(x), where=run > 0)
+        return (x - self.mean) / self.sd
+
+    def inverse(self, z: Floats) -> Floats:
+        y = z * self.sd + self.mean
+        if self.power == 1:
+            return y
+        inside = np.clip(y, *self._bend(np.array([self.low, self.high])))
+        x = self.origin + (inside ** (1 / self.power) if self.power else np.exp(inside))
+        return np.asarray(x + (y - inside) * self._run(x))
+
+
+def skewness(readings: Floats) -> float:
+    centred = readings - readings.mean()
+    if not centred.any():
+        return 0.0
+    centred /= np.abs(centred).max()
+    return float((centred**2 * centred).mean() / (centred**2).mean() ** 1.5)
+
+
+def floor_of(readings: Floats) -> float | None:
+    """Find the lowest value, if the column rests there more than anywhere else."""
+    least = max(_FEWEST_ON_FLOOR, _SHARE_ON_FLOOR * len(readings))
+    if np.count_nonzero(readings == readings.min()) < least:
+        return None
+    values, counts = np.unique(readings, return_counts=True)
+    rests = len(counts) <= 2 or counts[0] > _OVER_OTHERS * counts[1:].max()
+    return float(values[0]) if rests else None
+
+
+def ceiling_of(readings: Floats) -> float | None:
+    """Find the highest value, if the readings pile up there."""
+    least = max(_FEWEST_ON_FLOOR, _SHARE_ON_CEILING * len(readings))
+    if np.count_nonzero(readings == readings.max()) < least:
+        return None
+    values, counts = np.unique(readings, return_counts=True)
+    stands_out = counts[-1] > _OVER_OTHERS * counts[1:-1][-5:].max(initial=0)
+    return float(values[-1]) if stands_out else None
+
+
+def _is_lognormal(readings: Floats) -> bool:
+    """A root leaves such a column skewed, and the means of its fills then fall short."""
+    if readings.min() <= 0:
+        return False
+    after_root = skewness(np.sqrt(readings))
+    return after_root > _SKEWED_AFTER_ROOT and abs(skewness(np.log(readings))) < _SKEWED_AFTER_LOG
+
+
+def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float) -> Scale:
+    """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
+
+    ``spread`` stands in for the sd of readings that are all equal.
+    """
+    low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spread
+    high = high if high > low else low + spread
+    if (
+        choice == "auto"
+        and floor is None
+        and len(readings) >= _FEWEST_FOR_SKEW
+        and _is_lognormal(readings)
+    ):
+        choice = "log"
+    if choice == "auto":
+        # A column with only two values has no shape for a root to mend.
+        is_skewed = (
+            len(readings) >= _FEWEST_FOR_SKEW
+            and skewness(readings) > _SKEWED
+            and ((readings > low) & (readings < high)).any()
+        )
+        power, origin = 0.5 if is_skewed else 1.0, low if floor is not None else low - 0.01 * sd
+    else:
+        power = POWERS[choice]
+        origin = 0.0 if low > 0 or (low == 0 and power > 0) else low - 0.1 * sd
+    scale = Scale(power, origin, low, high)
+    bent = scale.forward(readings)
+    return replace(
+        scale,
+        mean=float(bent.mean()),
+        sd=float(bent.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
+    )
+
+
+def _fit_with_limits(scale: Scale, readings: Floats, limits: Floats) -> tuple[float, Scale]:
+    """Standardise by the likeliest Gaussian on a scale. Give the misfit in the data's units too."""
+    bent = scale.forward(readings)
+    cases, counts = np.unique(
+        np.where(np.isnan(limits), [-np.inf, np.inf], scale.forward(limits)),
+        axis=0,
+        return_counts=True,
+    )
+    centre, unit = (
+        bent.mean(),
+        bent.std() or np.ptp(scale.forward(np.array([scale.low, scale.high]))),
+    )
+
+    def misfit(guess: Floats) -> float:
+        mean, sd = centre + unit * guess[:1], unit * np.exp(guess[1:])
+        read = len(bent) * np.log(sd) + (((bent - mean) / sd) ** 2).sum() / 2
+        return float(read[0] - counts @ cut_off(mean, sd**2, cases.T)[2])
+
+    best = scipy.optimize.minimize(misfit, np.zeros(2), bounds=[(-10, 10), (-1, 3)])
+    fitted = replace(scale, mean=centre + unit * best.x[0], sd=unit * np.exp(best.x[1]))
+    return best.fun + np.log(scale._run(readings)).sum(), fitted
+
+
+def fit_censored_scale(readings: Floats, limits: Floats, choice: str) -> Scale:
+    """Choose the scale by likelihood, as readings cut off at ``limits`` (cells, 2) look skewed."""
+    known = np.append(readings, limits[~np.isnan(limits)])
+    low, high, span = known.min(), known.max(), np.ptp(known) or abs(known[0]) or 1.0
+    has_under, has_over = np.count_nonzero(~np.isnan(limits[:, ::-1]), axis=0) > 0
+    origin = 0.0 if low > 0 else low - 0.1 * span
+    # The curve must go on where the censored values lie.
+    low, high = low - has_under * _UNDER_LIMIT * (low - origin), high + has_over * span / 2
+    names = [choice] if choice != "auto" else list(POWERS) if origin == 0 else ["linear"]
+    scales = [Scale(POWERS[name], origin, low, max(high, low + span)) for name in names]
+    misfits, fitted = zip(
+        *(_fit_with_limits(each, readings, limits) for each in scales), strict=True
+    )
+    # Concentrations tend to be lognormal, and readings that follow each other say little anew.
+    memory = 1 - np.diff(readings).var() / (2 * readings.var() + 1e-300) if len(readings) > 1 else 0
+    favour = has_under * _LOG_FAVOUR * (1 + memory) / (1 - min(memory, 0.99))
+    return cast(Scale, fitted[np.argmin(misfits - favour * (np.array(names) == "log"))])

@@ -1,0 +1,83 @@
+"""Choose the channels, the rules, the calendar terms and the lags."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tsem._base.checks import as_list, is_auto
+from tsem._base.errors import DataError
+from tsem._frames.time.closing import open_slots
+from tsem._frames.time.grid import Step
+from tsem._method.extend.calendar import Calendar, given_calendar
+from tsem._method.extend.cost import check_memory
+from tsem._method.extend.days_off import DaysOff, read_days_off
+from tsem._method.extend.extension import Extension
+from tsem._method.extend.lags import choose_lags, given_lags
+from tsem._method.extend.seasons import choose_calendar
+from tsem._method.guesses import Guesses
+from tsem._method.kinds.encoding import Encoding, fit_encoding, fit_kinds
+from tsem._method.options import BLOCK_WIDTH, Options
+from tsem._method.rules.book import FIRST_RULES, LATER_RULES, checked, propose
+from tsem._method.rules.rule import Facts, Readings
+from tsem._method.series.windows import Window
+
+
+def _calendar(
+    encoding: Encoding, readings: Readings, options: Options
+) -> tuple[Calendar, list[float]]:
+    grid = readings.window.grid
+    if is_auto(options.periods):
+        return choose_calendar(encoding.encode(readings.values), readings.times, grid.step)
+    calendar = given_calendar(as_list(options.periods), grid.step, grid.opened().length)
+    return calendar, calendar.periods_in_steps()
+
+
+def _days_off(options: Options, step: Step) -> DaysOff:
+    days_off = read_days_off(options.holidays)
+    if days_off and not step.days < 2:
+        raise DataError("holidays needs a time index with a step of a day or less; leave it out.")
+    return days_off
+
+
+def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
+    grid, joint = window.grid, options.model == "joint"
+    if is_auto(options.lags):
+        seen = ~np.isnan(window.values[window.counted])
+        rows, density = int(seen.any(axis=1).sum()), float(seen[:, seen.any(axis=0)].mean())
+        return choose_lags(channels, rows, density, periods) if joint else (1,)
+    lags = given_lags(options.lags, grid.step, window=joint)
+    if max(lags, default=0) > max(4, grid.length):
+        raise DataError(
+            f"The lag of {max(lags)} steps is longer than the series ({grid.length} steps); use "
+            "shorter lags."
+        )
+    return lags
+
+
+def choose_extension(guesses: Guesses, options: Options) -> tuple[Extension, tuple[int, ...]]:
+    """Give what extends a window, and the lags that the Gaussian is to have."""
+    window, columns, grid = guesses.window, guesses.columns, guesses.window.grid
+    kinds, sources = fit_kinds(columns, guesses.kinds)
+    calendar, periods = Calendar(grid.step), list[float]()
+    facts = Facts(columns, kinds, sources, checked((), window, calendar.phase, options.causal))
+    rules = propose(FIRST_RULES, facts)
+    readings = checked(rules, window, calendar.phase, options.causal)
+    own = np.column_stack([readings.own(j) for j in range(len(columns))])
+    encoding = fit_encoding(columns, kinds, sources, own)
+    if encoding.channels:
+        calendar, periods = _calendar(encoding, readings, options)
+        calendar = replace(calendar, days_off=_days_off(options, grid.step))
+        periods = [open_slots(grid.closed, each, grid.step) for each in periods]
+    readings.phase = calendar.phase(readings.times)
+    facts = Facts(columns, kinds, sources, readings, encoding.channels, calendar.main_period)
+    rules += propose(LATER_RULES, facts)
+    extension = Extension(
+        grid.opened(), guesses.judge, rules, encoding, calendar, options.causal, grid.closed
+    )
+    if not encoding.channels:
+        return extension, ()
+    in_blocks = options.in_blocks(len(encoding.channels))
+    lags = _lags(window, BLOCK_WIDTH if in_blocks else len(encoding.channels), periods, options)
+    missing = np.isnan(window.values[:, : BLOCK_WIDTH if in_blocks else None])
+    check_memory(missing, lags, options.model == "joint")
+    return extension, lags

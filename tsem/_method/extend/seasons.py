@@ -1,0 +1,86 @@
+"""Choose the calendar terms from the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tsem._base.arrays import Floats, interpolate
+from tsem._frames.time.grid import YEAR_DAYS, Step, Times
+from tsem._method.extend.calendar import Calendar, with_period
+from tsem._method.extend.cycles import find_cycles
+
+_ROWS_PER_TERM = 6
+_FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days
+_BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns get a try
+_LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
+
+
+def _unexplained(x: Floats, terms: Floats) -> Floats:
+    """Take out of each column what a regression on the terms explains."""
+    missing = np.isnan(x)
+    gram_of_all = terms.T @ terms + 1e-3 * np.eye(terms.shape[1])
+    grams = np.array([gram_of_all - (absent := terms[rows]).T @ absent for rows in missing.T])
+    targets = np.where(missing, 0.0, x).T @ terms
+    return np.asarray(x - terms @ np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
+
+
+def _news(x: Floats) -> Floats:
+    """What each reading adds to the one before it, so that chance is judged on near-white noise."""
+    previous = np.vstack([x[:1] * np.nan, interpolate(x, hold=True)[:-1]])
+    memory = np.nansum(x * previous, axis=0) / (np.nansum(x**2, axis=0) + 1e-12)
+    return np.asarray(x - np.clip(memory, -1, 1) * previous)
+
+
+def _explains(news: Floats, simpler: Floats, richer: Floats) -> bool:
+    """Test whether more terms explain some column beyond chance."""
+    added = richer.shape[1] - simpler.shape[1]
+    before, after = (
+        np.nansum(_unexplained(news, terms) ** 2, axis=0) for terms in (simpler, richer)
+    )
+    freedom = (~np.isnan(news)).sum(axis=0) - richer.shape[1]
+    return bool(
+        ((before - after) * freedom > (added + _BEYOND_CHANCE * np.sqrt(2 * added)) * after).any()
+    )
+
+
+def _supported(x: Floats, times: Times, step: Step, span: int) -> Calendar:
+    """Take the day, the week and the year where the step, the span and the data support them."""
+    calendar, rows = Calendar(step), (~np.isnan(x)).any(axis=1).sum()
+    first = Times(times.days[:1], times.steps[:1])
+    for days, repeats in _FEWEST_REPEATS.items():
+        period = days / step.days
+        richer = with_period(calendar, period, span)
+        if (
+            period > 1.99
+            and span >= repeats * period
+            and richer.terms(first).shape[1] * _ROWS_PER_TERM <= rows
+        ):
+            calendar = richer
+    # Nature has no weeks, and some series have no days. Their many terms would only fit noise.
+    news = _news(x)
+    if calendar.weekly and not _explains(
+        news, replace(calendar, weekly=0).terms(times), calendar.terms(times)
+    ):
+        calendar = replace(calendar, weekly=0)
+    if calendar.daily:
+        shapes = (Calendar(step, daily=count).terms(times) for count in (1, calendar.daily))
+        if not any(_explains(news, terms[:, :1], terms) for terms in shapes):
+            calendar = replace(calendar, daily=0)
+    return calendar
+
+
+def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
+    """Choose the terms, and list every period found, in steps."""
+    span, timed = round(times.steps[-1] - times.steps[0]) + 1, step.clock != "row"
+    calendar = _supported(x, times, step, span) if timed else Calendar(step)
+    trending = replace(calendar, trend=(float(times.steps[0]) + span / 2, float(span)))
+    terms = trending.terms(times)
+    rows = np.rint(times.steps - times.steps[0]).astype(np.int64)
+    found = find_cycles(_unexplained(x, terms), rows, calendar.frequencies())
+    if not timed:  # New rows have no known place in a cycle, so cycles only choose the lags.
+        return calendar, found
+    left = _unexplained(x, terms[:, [0, -1]])[:, ~np.isnan(x).all(axis=0)]
+    if len(x) >= 24 and (np.nanmean(left**2, axis=0) < _LEFT_BY_TREND).any():
+        calendar = trending
+    calendar = replace(calendar, cycles=tuple((period, 1) for period in found))
+    return calendar, calendar.periods_in_steps()

@@ -1,0 +1,1 @@
+"""Readings that should inform no fill: the patterns that nominate them, and their judge."""

@@ -1,0 +1,265 @@
+"""The patterns that make readings look like faults. ``screen`` decides whether they are."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles
+from tsem._method.faults.restarts import learn_restart, unsettled
+from tsem._method.faults.straight import on_straight_lines, rounding_of
+
+_FEWEST_CHANGES = 30
+_FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
+_WILD = 10  # times the fence's width
+_LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
+_PEAK = 10  # large changes: far beyond what storms and switches do
+_SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
+_AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
+_FEWEST_HOLDS = 3  # A value that is held this often is a setting.
+_TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile, a sensor saturates.
+_RESTING = 0.15  # A value with this share of the readings is a machine at rest.
+_CLEAR, _ABRUPT = 3, 5  # large changes: from a rest to the nearest readings; into an outage
+_OVER_PAUSES, _CAUGHT_UP = 4, 0.6  # times a register's long pauses; of the use due in a frozen one
+_RARE_FALLS = 0.07  # of a register's changes
+_SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4  # how closely, and how often, rests keep to a time
+
+
+class Runs(NamedTuple):
+    """A column's readings as runs of one value, most of them of one reading."""
+
+    values: Floats
+    starts: Ints  # counted in readings
+    lengths: Ints
+    rows: Ints  # of all the readings
+
+    @classmethod
+    def of(cls, column: Floats) -> "Runs":
+        rows = np.flatnonzero(~np.isnan(column))
+        starts, lengths = equal_runs(column[rows])
+        return cls(column[rows[starts]], starts, lengths, rows)
+
+    @property
+    def readings(self) -> Floats:
+        return np.repeat(self.values, self.lengths)
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What is ordinary in one column."""
+
+    patterns: tuple[str, ...] = ()  # those of PATTERNS that are out of place in it
+    change: float = np.inf  # a large ordinary one
+    low: float = -np.inf  # the fence, beyond which its tails do not reach
+    high: float = np.inf
+    rests: tuple[float, ...] = ()  # values that are never doubted
+    stuck_after: float = np.inf  # equal readings in a row
+    holds: tuple[float, ...] = ()  # values that may be held for longer
+    zero_jump: float = np.inf  # the least jump into and out of false zeros
+    witnesses: tuple[tuple[int, float], ...] = ()  # columns that move with it, and by how much
+    unit: float = 0.0  # its readings' rounding
+    restart: tuple[int, int, float] | None = None  # see ``restarts.py``
+    is_use: bool = False  # whether it is named as an amount in each step, which a gap can hold back
+
+    def is_beyond(self, values: Floats, *, wild: bool = False) -> Bools:
+        further = _WILD * (self.high - self.low) if wild else 0
+        return np.asarray((values < self.low - further) | (values > self.high + further))
+
+
+def _brief(beyond: Bools, causal: bool) -> Bools:
+    if not beyond.any():
+        return beyond
+    before, after = nearest_readings(~beyond)
+    if causal:
+        return np.asarray(beyond & (np.arange(len(beyond)) - before <= _CAUSAL_EXCURSION))
+    return np.asarray(beyond & (after - before - 1 <= _LONGEST_EXCURSION))
+
+
+def _far(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """A few values beyond the fence, however long each is held."""
+    return _brief(habits.is_beyond(runs.values), causal)
+
+
+def _wild(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    return _brief(habits.is_beyond(runs.values, wild=True), causal)
+
+
+def _peak(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """One value far from both neighbours. Seeing the return takes a later reading."""
+    peaks, changes = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
+    if not causal:
+        large = np.flatnonzero(np.abs(changes[:-1]) > _PEAK * habits.change)
+        rise, fall = changes[large], -changes[large + 1]
+        peaks[large + 1] = np.abs(rise - fall) < np.minimum(np.abs(rise), np.abs(fall)) / 4
+    return peaks
+
+
+def _zero(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """Zeros that begin and end abruptly, or last to the end."""
+    is_zero = runs.values == 0
+    if not is_zero.any():
+        return np.asarray(is_zero)
+    is_high = np.abs(runs.values) > habits.zero_jump
+    return np.asarray(
+        is_zero & np.append(False, is_high[:-1]) & (causal | np.append(is_high[1:], True))
+    )
+
+
+def _stuck(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """More equal readings than chance allows, by how often they repeat on either side."""
+    stuck = runs.lengths >= habits.stuck_after
+    for i in np.flatnonzero(stuck):
+        sides = [runs.lengths[max(0, i - _AROUND) : i], runs.lengths[i + 1 : i + 1 + _AROUND]]
+        repeats = max(_repeat_chance(side) for side in [sides[0][::-1], sides[1]][: 2 - causal])
+        length = habits.stuck_after if causal else runs.lengths[i]
+        stuck[i] = repeats**length < _BY_CHANCE and runs.values[i] not in habits.holds
+    return stuck
+
+
+def _repeat_chance(lengths: Ints) -> float:
+    """Go by the nearest readings. ``lengths`` are those of their runs, the nearest first."""
+    ends = np.cumsum(lengths)
+    readings = min(int(lengths.sum()), _AROUND)
+    changes = np.count_nonzero(ends - lengths < _AROUND)
+    return float((readings - changes + 1) / (readings + 2))
+
+
+def _frozen(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """A register that stands still, and then catches up on all that time."""
+    frozen, rises = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
+    if causal or len(rises) < _FEWEST_CHANGES or (rises < 0).mean() > _RARE_FALLS:
+        return frozen
+    firsts, lasts = runs.rows[runs.starts], runs.rows[runs.starts + runs.lengths - 1]
+    spans, gaps = np.diff(firsts), firsts[1:] - lasts[:-1]
+    rate = rises[rises > 0].sum() / spans[rises > 0].sum()
+    is_long = runs.lengths[:-1] >= _OVER_PAUSES * (
+        quantiles(runs.lengths, 0.9, lower=True)[0] + 0.5
+    )
+    frozen[:-1] = is_long & (rises > _CAUGHT_UP * rate * spans) & (rises > 2 * rate * gaps)
+    return frozen
+
+
+def _straight(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """Readings on a line that someone drew. Seeing it takes later readings."""
+    if causal:
+        return np.zeros(len(runs.rows), dtype=bool)
+    return on_straight_lines(runs.rows, runs.readings, habits.unit)
+
+
+def _restart(habits: Habits, runs: Runs, causal: bool) -> Bools:
+    """Readings that are still settling after a gap."""
+    found = np.zeros(len(runs.rows), dtype=bool)
+    if habits.restart:
+        found[unsettled(runs.rows, runs.readings, habits.restart, causal)] = True
+    return found
+
+
+class Pattern(NamedTuple):
+    find: Callable[[Habits, Runs, bool], Bools]
+    nominates: Literal["strays", "spells", "drawn", "settling"]  # two kinds of run, two of reading
+
+
+PATTERNS = {
+    "far": Pattern(_far, "strays"),
+    "wild": Pattern(_wild, "strays"),
+    "peak": Pattern(_peak, "strays"),
+    "zero": Pattern(_zero, "strays"),
+    "stuck": Pattern(_stuck, "spells"),
+    "frozen": Pattern(_frozen, "spells"),
+    "restart": Pattern(_restart, "settling"),
+    "straight": Pattern(_straight, "drawn"),
+}
+
+
+def fence(values: Floats) -> tuple[float, float]:
+    """Carry each tail on as fast as it grows: far for rain, and hardly at all for a percentage."""
+    ranked, count = np.sort(values), len(values)
+    trimmed = max(min(3, count // 5), count // 50)
+    low, middle, high = ranked[[trimmed, count // 2, -1 - trimmed]].tolist()
+    if low == high:
+        return -np.inf, np.inf
+    if count < _FEWEST_CHANGES:
+        return low - _FENCE_OF_FEW * (high - low), high + _FENCE_OF_FEW * (high - low)
+    least = (high - low) / 10 * (1 + _FEWEST_CHANGES / count)
+    reaches = []
+    for end, shoulder in zip((low, high), quantiles(ranked, 0.15, 0.85), strict=True):
+        tail, body = abs(end - middle), abs(shoulder - middle)
+        growth = (tail + least / 10) / (body + least / 10)
+        reaches.append(max(tail * growth**2 * (1 + _FEWEST_CHANGES / count), tail + least))
+    return middle - reaches[0], middle + reaches[1]
+
+
+def _is_scheduled(days: Floats, step_days: float) -> bool:
+    return len(days) >= _FEWEST_SCHEDULED and any(
+        abs(np.exp(2j * np.pi * days / period).mean()) > _SCHEDULED
+        for period in (1, 7)
+        if period > 2 * step_days
+    )
+
+
+def _zero_jump(values: Floats) -> float:
+    others = values[values != 0]
+    changes = np.abs(np.diff(others))
+    if not changes.any():
+        return np.inf
+    large, rare = quantiles(changes[changes > 0], 0.8, 0.99)
+    (nearest,) = quantiles(np.abs(others), 0.005)
+    return float(nearest / 2 if nearest > _CLEAR * large else max(_ABRUPT * large, rare))
+
+
+def _holding(runs: Runs, change: float) -> tuple[float, tuple[float, ...]]:
+    """A sensor sticks at an ordinary reading: not at zero, at its top, or at a setting."""
+    values, lengths, low, high = runs.values, runs.lengths, runs.values.min(), runs.values.max()
+    free = lengths[(values != 0) & (values != low) & (values != high)]
+    if len(free) < _FEWEST_CHANGES:
+        return np.inf, ()
+    after = max(_SHORTEST_STUCK, _OVER_LONG_RUNS * quantiles(free, 0.98, lower=True)[0])
+    held, counts = np.unique(values[lengths >= after], return_counts=True)
+    (top,) = quantiles(values, _TOP, lower=True)
+    tops = [
+        each for each in (*held.tolist(), float(high)) if 0 <= each - top <= _SATURATED * change
+    ]
+    return after, tuple(sorted({0.0, *tops, *held[counts >= _FEWEST_HOLDS].tolist()}))
+
+
+def _rests(
+    runs: Runs, days: Floats, step_days: float, standby: bool, may_rest: bool
+) -> tuple[float, ...]:
+    """A machine rests at zero or at one of its extremes: much of the time, or by the clock."""
+    low = float(runs.values.min())
+    rests = {0.0, low} if may_rest else {low} if standby else set()
+    for value in {0.0, low, float(runs.values.max())}:
+        own = runs.values == value
+        is_common = runs.lengths[own].sum() > _RESTING * len(days)
+        if is_common or _is_scheduled(days[runs.starts[own]], step_days):
+            rests.add(value)
+    return tuple(sorted(rests))
+
+
+def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Habits:
+    """Learn what is ordinary in a column. Zeros are never doubted where it ``may_rest``."""
+    seen = ~np.isnan(column)
+    runs = Runs.of(column)
+    values, changes = runs.values, np.abs(np.diff(runs.values))
+    if not len(changes):
+        return Habits()
+    (change,) = quantiles(changes, 0.8, lower=True)
+    if len(changes) < _FEWEST_CHANGES:
+        return Habits(("wild",), quantiles(changes, 0.25, lower=True)[0], *fence(values))
+    stuck_after, holds = _holding(runs, change)
+    at_bottom = np.flatnonzero((values[1:] == values.min()) & (runs.lengths[1:] >= stuck_after))
+    standby = values.min() > 0 and (changes[at_bottom] > _CLEAR * change).any()
+    rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
+    return Habits(
+        tuple(PATTERNS),
+        change,
+        *fence(values),
+        rests,
+        stuck_after,
+        holds,
+        _zero_jump(values),
+        (),
+        rounding_of(values),
+        learn_restart(runs.rows, runs.readings),
+    )

@@ -1,0 +1,176 @@
+"""Set aside the readings that are both patterned and improbable. They inform nothing after this.
+
+The judge is a small model of its own, as the Gaussian must not be fitted to the faults first: each
+column walks between its sound readings, and moves with its witnesses.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
+from tsem._method.faults.patterns import PATTERNS, Habits, Runs
+from tsem._method.faults.restarts import lumps
+from tsem._method.series.walk import walk
+
+SOUND, SPIKE, ERROR_VALUE, STUCK, FALSE_ZERO, LUMP, WARM_UP, STRAIGHT = range(8)
+FAULT_NAMES = {
+    SPIKE: "spikes",
+    ERROR_VALUE: "an error value",
+    STUCK: "stuck spells",
+    FALSE_ZERO: "outages logged as zero",
+    LUMP: "lumps that catch up on the gap before them",
+    WARM_UP: "readings that are still settling after an outage",
+    STRAIGHT: "stretches that were filled with straight lines",
+}
+
+_AROUND = 6  # changes on each side; a skewed column is rough wherever it is high
+_IMPROBABLE, _IF_BEYOND_FENCE = 6, 3  # sds
+_LEAST_SD = 0.5  # of a large ordinary change
+_KINDRED, _SAME_SENSOR = 0.6, 0.98  # correlations of changes; a sensor cannot vouch for itself
+_MOST_ALIKE = 4  # spikes; more of one value are no chance
+_MOST_WITNESSES, _FEWEST_SHARED = 3, 30
+
+
+class Screen(Protocol):
+    def find(self, values: Floats, causal: bool) -> Codes:
+        """Give each cell's fault, or SOUND."""
+
+
+class _Case(NamedTuple):
+    """What the patterns have nominated in one column."""
+
+    runs: Runs
+    strays: Ints  # the numbers of the runs that lie somewhere odd
+    stuck: Ints  # and of those that last too long
+    drawn: Ints  # the rows of the readings on straight lines
+    settling: Ints  # and of those just after a gap
+
+    def rows_of(self, chosen: Ints, skipped: int = 0) -> Ints:
+        starts, lengths = self.runs.starts[chosen] + skipped, self.runs.lengths[chosen] - skipped
+        firsts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        return np.asarray(self.runs.rows[firsts + np.arange(len(firsts))])
+
+
+Cases = list[_Case | None]  # for each column
+
+
+def _nominate(habits: Habits, column: Floats, causal: bool) -> _Case | None:
+    runs = Runs.of(column)
+    found: dict[str, Ints] = defaultdict(lambda: np.zeros(0, dtype=np.int64))
+    for name in habits.patterns if len(runs.rows) else ():
+        find, what = PATTERNS[name]
+        if len(own := np.flatnonzero(find(habits, runs, causal))):
+            found[what] = np.union1d(found[what], own)
+    if not found:
+        return None
+    strays, stuck = (
+        found[what][~np.isin(runs.values[found[what]], habits.rests)]
+        for what in ("strays", "spells")
+    )
+    return _Case(runs, strays, stuck, runs.rows[found["drawn"]], runs.rows[found["settling"]])
+
+
+def _without_strays(column: Floats, case: _Case | None) -> Floats:
+    column = column.copy()
+    if case is not None:
+        column[case.rows_of(case.strays)] = np.nan
+    return column
+
+
+def _named(strays: Floats) -> Ints:
+    _, numbers, counts = np.unique(strays, return_inverse=True, return_counts=True)
+    return np.select([strays == 0, counts[numbers] > _MOST_ALIKE], [FALSE_ZERO, ERROR_VALUE], SPIKE)
+
+
+@dataclass(frozen=True)
+class Judge:
+    habits: tuple[Habits, ...]  # for each column
+
+    def _is_witnessed(
+        self, j: int, rows: Ints, departures: Floats, values: Floats, cases: Cases, causal: bool
+    ) -> Bools:
+        """Tell where other columns depart as much. It takes two that are far out themselves."""
+        votes = np.zeros(len(rows))
+        for i, slope in self.habits[j].witnesses:
+            seen, rest = values[rows, i], _without_strays(values[:, i], cases[i])
+            rest[rows] = np.nan
+            due = slope * (seen - walk(rest, rows, 1, causal).centre)
+            is_sober = (seen != values[rows, j]) & (seen != 0)
+            is_sober &= ~self.habits[i].is_beyond(seen, wild=True)
+            agrees = is_sober & (np.abs(due - departures) < np.abs(departures) / 2)
+            votes += agrees * np.where(self.habits[i].is_beyond(seen), 0.5, 1)
+        return votes >= 1
+
+    def _departs(self, j: int, values: Floats, cases: Cases, causal: bool) -> Bools:
+        """Judge a column's strays, each by its first reading and its last."""
+        habits, case = self.habits[j], cases[j]
+        assert case is not None
+        starts, lengths = case.runs.starts[case.strays], case.runs.lengths[case.strays]
+        rows = case.runs.rows[np.concatenate([starts, starts + (lengths - 1) * (not causal)])]
+        readings = values[rows, j]
+        expected = walk(_without_strays(values[:, j], case), rows, _AROUND, causal)
+        departures = readings - expected.centre
+        bar = np.where(habits.is_beyond(readings), _IF_BEYOND_FENCE, _IMPROBABLE)
+        departs = np.abs(departures) > bar * np.fmax(expected.sd, _LEAST_SD * habits.change)
+        if departs.any():
+            departs &= ~self._is_witnessed(j, rows, departures, values, cases, causal)
+        departs |= np.isnan(departures) & habits.is_beyond(readings, wild=True)
+        return np.asarray(departs.reshape(2, -1).any(axis=0))
+
+    def _should_move(self, j: int, case: _Case, causal: bool) -> Bools:
+        """Judge a column's long runs: on the calmer side it would have walked off by then."""
+        habits, (values, _, lengths, _) = self.habits[j], case.runs
+        moves = []
+        for i in case.stuck:
+            sides = [(max(0, i - 2 * _AROUND), i), (i + 1, i + 1 + 2 * _AROUND)][: 2 - causal]
+            paces = [
+                np.median(np.abs(np.diff(values[a:b]))) / np.sqrt(lengths[a:b].mean())
+                for a, b in sides
+                if len(values[a:b]) > 1
+            ]
+            steps = habits.stuck_after if causal else lengths[i]
+            moves.append(min(paces, default=0) * np.sqrt(steps))
+        return np.array(moves) > _LEAST_SD * habits.change
+
+    def _mark(self, j: int, values: Floats, cases: Cases, faults: Codes, causal: bool) -> None:
+        """Judge what was nominated in column j, and write the verdicts to its ``faults``."""
+        habits, case = self.habits[j], cases[j]
+        assert case is not None
+        if len(case.stuck):
+            # A spell's first reading is sound, and a causal fill must wait to see the spell.
+            sound = int(habits.stuck_after) - 1 if causal else 1
+            faults[case.rows_of(case.stuck[self._should_move(j, case, causal)], sound)] = STUCK
+        if len(case.strays):
+            rows = case.rows_of(case.strays[self._departs(j, values, cases, causal)])
+            faults[rows] = _named(values[rows, j])
+        faults[case.drawn[faults[case.drawn] == SOUND]] = STRAIGHT
+        faults[case.settling[np.isin(faults[case.settling], [SOUND, SPIKE])]] = WARM_UP
+        if "restart" in habits.patterns and not causal:
+            rows = case.runs.rows
+            is_odd = np.isin(faults[rows], [SPIKE, WARM_UP])
+            faults[rows[lumps(rows, case.runs.readings, is_odd, habits.is_use)]] = LUMP
+
+    def find(self, values: Floats, causal: bool) -> Codes:
+        faults = np.zeros(values.shape, np.int8, order="F")
+        cases = [_nominate(*each, causal) for each in zip(self.habits, values.T, strict=True)]
+        for j, case in enumerate(cases):
+            if case is not None:
+                self._mark(j, values, cases, faults[:, j], causal)
+        return faults
+
+
+def fit_judge(habits: list[Habits], values: Floats) -> Judge:
+    """Give each column the witnesses whose ordinary changes go best with its own."""
+    changes = np.diff(values, axis=0)
+    changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in habits])] = np.nan
+    alike, sds, shared = correlations(changes)
+    fitness = np.abs(alike) * (np.abs(alike) < _SAME_SENSOR) * (shared >= _FEWEST_SHARED)
+    found = []
+    for j, own in enumerate(habits):
+        best = [i for i in np.argsort(-fitness[j])[:_MOST_WITNESSES] if fitness[j, i] > _KINDRED]
+        witnesses = ((int(i), float(np.sign(alike[j, i]) * sds[j] / sds[i])) for i in best)
+        found.append(replace(own, witnesses=tuple(witnesses)))
+    return Judge(tuple(found))

@@ -1,0 +1,1 @@
+"""Step two: a Gaussian for the lag matrix, by EM. Arrays in, arrays out, no pandas."""

@@ -1,0 +1,71 @@
+"""Choose the Gaussian's structure, and run EM."""
+
+import numpy as np
+
+from tsem._base.errors import DataError
+from tsem._frames.time.step import ROWS
+from tsem._method.extend.calendar import Calendar
+from tsem._method.extend.extension import Extension
+from tsem._method.fit.joint.model import JointModel, JointPlan, fit_joint
+from tsem._method.fit.loop import Stopping, Trace
+from tsem._method.fit.network.model import NetworkModel, fit_network
+from tsem._method.fit.rowwise.model import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
+from tsem._method.fit.sample import Sample
+from tsem._method.options import BLOCK_WIDTH, Options
+from tsem._method.series.coverage import unidentified_terms
+
+_FEWEST_REFINED_ROWS = 60
+# A part of the day gets its own parameters only with this many days, and rows for each channel.
+_FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
+_MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
+_FEWEST_ROUGHNESS_REPEATS = 4
+_ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
+_CENSORED_TOL = 0.1
+
+
+def _cycle_parts(
+    calendar: Calendar, rows: int, channels: int, open_share: float
+) -> tuple[int, int]:
+    """Cut the main cycle into parts with their own parameters, and finer ones for roughness."""
+    period = round(calendar.main_period)
+    rows = round(rows / open_share)  # Closed hours need no rows of their own.
+    phases = min(period, _MOST_PHASES, rows // (_ROWS_PER_CHANNEL * channels))
+    if not calendar.daily or rows < _FEWEST_DAYS * period or phases <= 2:
+        phases = 1
+    repeats = rows >= _FEWEST_ROUGHNESS_REPEATS * period
+    return phases, min(period, _MOST_ROUGHNESS_PARTS) if repeats else 1
+
+
+def fit_lag_gaussian(
+    sample: Sample, extension: Extension, lags: tuple[int, ...], options: Options, seed: int
+) -> tuple[JointModel | NetworkModel | RowwiseModel, Trace]:
+    p, rows = len(extension.encoding.channels), sample.rows
+    # Censored cells teach EM slowly, with small gains that add up.
+    is_censored = any(each.limits is not None for each in sample.stretches)
+    stopping = Stopping(options.max_iter, options.tol * (_CENSORED_TOL if is_censored else 1))
+    if options.model == "rowwise":
+        if all(np.isnan(each.x).all() for each in sample.stretches):
+            raise DataError("No two readings of the meter follow each other; use model='joint'.")
+        if rows < 2 * options.n_components - 1:
+            raise DataError(
+                f"{rows} rows cannot support n_components={options.n_components}; use fewer."
+            )
+        rowwise = RowwisePlan(lags, options.n_components, options.rank, options.causal, seed)
+        return fit_rowwise(rowwise, sample, p * len(both_ways(lags)), stopping)
+    p = BLOCK_WIDTH if (in_blocks := options.in_blocks(p)) else p
+    refine = options.robust and options.rank is None and rows >= _FEWEST_REFINED_ROWS
+    phases, bins = _cycle_parts(
+        extension.calendar, rows, p, 1.0 if extension.closed is None else (~extension.closed).mean()
+    )
+    eras = _ERAS if refine and rows >= _FEWEST_DRIFTING_ROWS and extension.grid.step != ROWS else 0
+    plan = JointPlan(
+        lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras
+    )
+    terms = np.vstack([each.terms[each.counted] for each in sample.stretches])
+    missing = np.vstack(
+        [(np.isnan(each.x) & ~each.censored)[each.counted] for each in sample.stretches]
+    )
+    barred = unidentified_terms(terms, missing)
+    if in_blocks:
+        return fit_network(plan, sample.stretches[0], barred, stopping)
+    return fit_joint(plan, sample, sample.stretches[0], barred, stopping)

@@ -1,0 +1,77 @@
+"""The precision Q of a stretch's missing cells.
+
+It is Σ J Jᵀ over the rows, where J holds each cell's effect on the row's whitened residual.
+"""
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints, add_at
+from tsem._method.extend.stretch import lagged
+from tsem._method.fit.batches import batches
+from tsem._method.fit.dynamics import Dynamics
+from tsem._method.fit.inference.banded import BandedMatrix
+from tsem._method.fit.inference.holes import Holes
+
+_ROWS_AT_ONCE = 10_000
+
+
+def _steady(holes: Holes, dynamics: Dynamics) -> BandedMatrix:
+    """With constant parameters, an entry depends only on two cells' columns and their distance."""
+    effects = np.zeros((dynamics.width + 1, holes.p))  # The last is for cells out of reach.
+    effects[:-1] = dynamics.filters[0, : dynamics.width] @ dynamics.whiteners[0]
+    matrix = holes.repeated(effects[:-1] @ effects[:-1].T)
+    for first, columns in holes.beyond_ends:  # That counted rows which do not exist.
+        effect = effects.take(columns, axis=0).reshape(len(columns), -1)
+        matrix.add(first, -effect @ effect.T)
+    return matrix
+
+
+def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | None) -> BandedMatrix:
+    """Add up the rows' own small matrices, in batches of one size."""
+    matrix, band, p = BandedMatrix(holes.band), holes.band, holes.p
+    # With the columns turned round, a row of the lag matrix holds its cells the latest first.
+    missing = holes.missing[:, ::-1].copy()
+    turned = np.arange(dynamics.width).reshape(-1, p)[:, ::-1].ravel()
+    filters, size = dynamics.filters.reshape(-1, p), dynamics.filters.shape[1]
+    numbers = np.empty(missing.size, dtype=np.int64)
+    numbers[holes.places] = np.arange(len(holes.places))
+    for first in range(0, len(layers), _ROWS_AT_ONCE):
+        part = np.arange(first, min(first + _ROWS_AT_ONCE, len(layers)))
+        in_rows = lagged(missing, part + holes.reach, dynamics.shifts)
+        pairs = np.tril_indices(in_rows.sum(axis=1).max())  # A smaller row's are the first ones.
+        for chosen, columns in batches(in_rows):
+            rows, columns = part[chosen], turned.take(columns)
+            whiteners = dynamics.whiteners.take(layers[rows], axis=0)
+            if scale is not None:
+                whiteners /= scale.take(rows, axis=0)[:, :, None]
+            effects = filters.take(columns + size * layers[rows, None], axis=0) @ whiteners
+            # A copy takes BLAS's general product, which is faster for matrices so small.
+            products = (effects @ effects.swapaxes(1, 2).copy()).reshape(len(rows), -1)
+            cells = numbers.take(holes.offsets.take(columns) + p * rows[:, None])
+            count = cells.shape[1]
+            earlier, later = (each[: count * (count + 1) // 2] for each in pairs)
+            places = band.column_starts.take(cells).take(earlier, axis=1)
+            places += (cells * band.width).take(later, axis=1)
+            add_at(matrix.table, places, products.take(earlier * count + later, axis=1))
+    return matrix
+
+
+def _add_start(matrix: BandedMatrix, persistence: Floats, reach: int) -> None:
+    """Add the prior on the padding, in which each cell follows the one before it in its column."""
+    p, cells = len(persistence), np.arange(reach * len(persistence))
+    kept = persistence[cells[p:] % p]
+    weight = 1 / (1 - kept**2)
+    matrix.add_entries(cells, cells, np.concatenate([np.ones(p), weight]))
+    matrix.add_entries(cells[:-p], cells[:-p], weight * kept**2)
+    matrix.add_entries(cells[p:], cells[:-p], -weight * kept)
+
+
+def precision(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | None) -> BandedMatrix:
+    """``layers`` and ``scale`` give each row's parameters, and the factors on its innovations."""
+    if scale is None and len(dynamics.innovations) == 1:
+        matrix = _steady(holes, dynamics)
+    else:
+        matrix = _varying(holes, dynamics, layers, scale)
+    if dynamics.reach:
+        _add_start(matrix, dynamics.persistence, dynamics.reach)
+    return matrix

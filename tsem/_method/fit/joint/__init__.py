@@ -1,0 +1,1 @@
+"""The default model: a vector autoregression, its M-step and its refinements."""

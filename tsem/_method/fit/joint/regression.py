@@ -1,0 +1,199 @@
+"""The joint model's M-step: the lag matrix's moments, then a ridge regression."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.extend.stretch import Stretch, lagged, rows_by_layer
+from tsem._method.fit.covariance import low_rank, nonsingular, toward_diagonal
+from tsem._method.fit.dynamics import Dynamics
+
+# Penalties are in rows' worth of evidence. Other columns' lags are many, and mostly tell little.
+_RIDGE = 10.0
+_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE = 10.0, 3000.0
+_TERM_NOISE = 2  # Fitted weights hold noise too, so they overstate the true ones' size.
+BARRING_RIDGE = 1e12
+_LAG_POWER = 1.5  # how fast the ridge on other columns grows with the lag's place in the list
+_FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would shorten its memory.
+_FEWEST_SPARE_READINGS = 8  # beyond the column count; this caps the doubt in the parameters
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Expected products of the lag matrix and its terms. They add up over stretches."""
+
+    products: Floats  # (phases, width + u, width + u)
+    rows: Floats  # (phases,)
+    readings: Floats  # (p,)
+    loglik: float
+
+    @property
+    def n_observed(self) -> float:
+        return float(self.readings.sum())
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.products + other.products,
+            self.rows + other.rows,
+            self.readings + other.readings,
+            self.loglik + other.loglik,
+        )
+
+
+def moments_of(
+    stretch: Stretch,
+    padded: Floats,
+    dynamics: Dynamics,
+    layers: Ints | None = None,
+    count: int = 1,
+    weights: Floats | None = None,
+) -> Moments:
+    """Sum the outer products of a completed stretch's counted rows, chunk by chunk."""
+    size = dynamics.width + stretch.terms.shape[1]
+    totals, counted = np.zeros((count, size, size)), np.flatnonzero(stretch.counted)
+    layers = np.zeros(len(counted), dtype=np.int64) if layers is None else layers[counted]
+    for k, chosen in rows_by_layer(layers):
+        rows = counted[chosen]
+        lags = lagged(padded, rows + dynamics.reach, dynamics.shifts)
+        table = np.concatenate([lags, stretch.terms.take(rows, axis=0)], axis=1)
+        if weights is not None:
+            table *= np.sqrt(weights[rows])[:, None]
+        totals[k] += table.T @ table
+    sizes = np.bincount(layers, minlength=count).astype(float)
+    return Moments(totals, sizes, stretch.readings, 0.0)
+
+
+def _term_ridge(weights: Floats, variances: Floats) -> Floats:
+    """Shrink a calendar term hard if it and its neighbours came out small the last time, (p, u)."""
+    if not weights.any():
+        return np.full(weights.shape, _LEAST_TERM_RIDGE)
+    squares = weights**2
+    squares[:, 0] = squares[:, 1 % squares.shape[1]]  # The constant says nothing of the waves.
+    padded = np.concatenate([squares[:, :1], squares, squares[:, -1:]], axis=1)
+    around = np.maximum((padded[:, :-2] + squares + padded[:, 2:]) / 3, 1e-12)
+    wanted = _TERM_NOISE * variances[:, None] / around
+    return np.asarray(wanted.clip(_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE))
+
+
+@lru_cache(maxsize=8)
+def _lag_ridge(p: int, count: int) -> Floats:
+    """It grows with the lag and the column count, and spares a column's own past."""
+    order = np.arange(1, count + 1)[:, None]
+    by_lag = np.where(np.eye(p)[:, None, :], p * order, _RIDGE * (p - 1) * order**_LAG_POWER)
+    by_lag[np.arange(p), :1, np.arange(p)] /= _FIRST_LAG_RELIEF
+    return by_lag.reshape(p, -1)
+
+
+def penalties_of(dynamics: Dynamics) -> Floats:
+    """The ridge on each regressor in each column's equation, (p, lags * p + u).
+
+    It scales with the innovation variance, or smooth series would be shrunk too far.
+    """
+    variances, count = dynamics.innovations[0].diagonal(), len(dynamics.lags)
+    on_lags = _lag_ridge(len(variances), count) * variances[:, None]
+    on_terms = _term_ridge(dynamics.coefficients[0, on_lags.shape[1] :].T, variances)
+    on_terms[:, 0] = 1e-6
+    if dynamics.barred is not None:
+        on_terms[dynamics.barred] = BARRING_RIDGE
+    return np.concatenate([on_lags, on_terms], axis=1)
+
+
+def ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
+    """Regress the newest block on the rest, each column with its own pull toward ``prior``."""
+    p, size = penalties.shape
+    # A trace of the diagonal keeps exactly collinear regressors solvable.
+    pulls = penalties + (1e-11 * products.diagonal()[p:] + 1e-12)
+    targets, gram = np.add(products[p:, :p].T, pulls * prior.T, order="C"), np.empty((size, size))
+    diagonal = gram.reshape(-1)[:: size + 1]
+    for target, pull in zip(targets, pulls, strict=True):
+        gram[:] = products[p:, p:]
+        diagonal += pull
+        if lapack.dposv(gram.T, target, 1, 1, 1)[2]:  # lower, and both in place
+            raise np.linalg.LinAlgError("the lag matrix is singular")
+    return np.ascontiguousarray(targets.T)
+
+
+def residual_products(products: Floats, coefficients: Floats) -> Floats:
+    """Give the residuals' moments. Both arguments may be stacks."""
+    p = coefficients.shape[-1]
+    with_residuals = products[..., :p] - products[..., p:] @ coefficients
+    return np.asarray(
+        with_residuals[..., :p, :] - coefficients.swapaxes(-1, -2) @ with_residuals[..., p:, :]
+    )
+
+
+def _with_rank(products: Floats, width: int, rank: int | None) -> Floats:
+    """Give low rank to what the terms leave unexplained of the lag matrix."""
+    if rank is None:
+        return products
+    explained = (
+        products[:width, width:]
+        @ np.linalg.pinv(products[width:, width:], hermitian=True)
+        @ products[width:, :width]
+    )
+    reduced = products.copy()
+    reduced[:width, :width] = explained + low_rank(products[:width, :width] - explained, rank)
+    return reduced
+
+
+def regress(
+    moments: Moments, previous: Dynamics, *, rank: int | None = None, shrink: bool = True
+) -> Dynamics:
+    """Fit one set of parameters for all phases."""
+    total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
+    p = len(previous.persistence)
+    penalties = penalties_of(previous)
+    if not shrink:
+        penalties[:] = 0
+    coefficients = ridge(total, penalties, np.zeros_like(penalties.T))
+    innovations = residual_products(total, coefficients) / n
+    if shrink:
+        # The penalty counts as error too, so that a few rows cannot be fitted perfectly.
+        penalised = np.sqrt(penalties) * coefficients.T
+        innovations += penalised @ penalised.T / n
+        innovations = toward_diagonal(innovations, (p - 1) / (n + p))
+    return replace(
+        previous,
+        coefficients=coefficients[None],
+        innovations=nonsingular(innovations)[None],
+    )
+
+
+def plausible(
+    dynamics: Dynamics, products: Floats, readings: Floats, seeds: list[int]
+) -> list[Dynamics]:
+    """Draw parameters around the fitted ones, with the doubt that the readings leave."""
+    p, innovations = len(readings), dynamics.innovations[0]
+    rows = products[dynamics.width, dynamics.width]
+    gram = products[p:, p:] + np.diag(
+        penalties_of(replace(dynamics, barred=None)).mean(axis=0) + 1e-9 * np.diag(products)[p:]
+    )
+    regressor_root = np.linalg.inv(np.linalg.cholesky(gram)).T
+    # Order the columns from most to fewest readings; each is then a regression on the earlier ones.
+    order = np.argsort(-readings, kind="stable")
+    root = np.empty((p, p))
+    root[order] = np.linalg.cholesky(innovations[np.ix_(order, order)])
+    # A reading tells of the parameters only as far as the rest of its window was seen too.
+    counts = np.maximum(readings[order] * (readings.mean() / rows) ** 2, p + _FEWEST_SPARE_READINGS)
+    drawn = []
+    for seed in seeds:
+        rng = np.random.default_rng([seed, 0])
+        shift = (
+            regressor_root @ (rng.standard_normal((len(gram), p)) * np.sqrt(rows / counts)) @ root.T
+        )
+        if dynamics.barred is not None:
+            shift[-dynamics.barred.shape[1] :][dynamics.barred.T] = 0
+        mixed = root @ (
+            np.eye(p) + np.tril(rng.standard_normal((p, p)), -1) / np.sqrt(counts)[:, None]
+        )
+        drawn.append(
+            replace(
+                dynamics,
+                coefficients=dynamics.coefficients + shift,
+                innovations=(mixed @ mixed.T)[None],
+            )
+        )
+    return drawn

@@ -1,0 +1,175 @@
+"""How rough each column is at each time, judged from the residuals around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+from scipy.linalg import lapack
+
+from tsem._base.arrays import Bools, Floats, add_at, phase_bins
+from tsem._method.extend.stretch import Stretch
+
+_MEMORIES, _KIN_MEMORY = (
+    (1.5, 8, 60),
+    4,
+)  # steps: a burst, a spell, a season; the others' volatility
+_LOG_SHORTFALL = 0.4  # how far the mean log of a residual's size lies under the log of its mean
+_LARGEST_SURPRISE, _NEWTON_STEPS = 10, 6
+_SLOPE_RIDGE = 40  # readings' worth of belief that roughness is constant
+_PRIOR_READINGS = 3  # of usual size, in each part of the cycle
+_CYCLE_SMOOTHING = 48  # The pattern is smoothed over this part of the cycle: half an hour a day.
+_LOG_OFFSET = 0.3  # keeps the logs of tiny residuals from ruling the correlations
+_CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
+_SHARED_POWER, _OWN_POWER = 0.8, 0.4  # the powers to which the innovations follow each
+_TIE_POWER = 8  # of a correlation: only the closest columns share their scales
+_FEWEST_DEGREES_OF_FREEDOM = 6
+_FEW_CENSORED = 0.02  # of the rows
+_MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
+
+
+def fit_log_scale(
+    features: Floats, sizes: Floats, prior: Floats, strength: Floats | float
+) -> Floats:
+    """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
+    inverse = np.linalg.inv(features.T @ features + strength * np.eye(len(prior)))
+    slopes = prior + inverse @ ((np.log(sizes) + _LOG_SHORTFALL - features @ prior) @ features)
+    for _ in range(_NEWTON_STEPS):
+        # Bounding the surprise keeps a few huge errors from setting the slopes.
+        ratios = sizes * np.exp(features @ -slopes)
+        surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
+        slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
+    return np.asarray(slopes)
+
+
+def nearby(values: Floats, memory: float, causal: bool) -> Floats:
+    """Sum the other times, along the last axis, with weights that fade with distance."""
+    fade, n = np.exp(-1 / memory), values.shape[-1]
+    columns = values.reshape(-1, n).T
+    # The matrix of the weights has a banded inverse, so the sums solve a banded system.
+    if causal or n == 1:
+        total = lapack.dtbtrs(np.tile([1, -fade], (n, 1)).T, columns, "L", diag="U")[0]
+    else:
+        pivots = np.full(n, 1 / (1 - fade**2))
+        pivots[-1] = 1
+        total = lapack.dpttrs(pivots, np.full(n - 1, -fade), columns)[0]
+    total -= columns
+    return np.asarray(total.T.reshape(values.shape))
+
+
+def informative(stretch: Stretch) -> Bools:
+    """Mark the readings that follow a reading: only their residuals show the true roughness."""
+    seen = ~np.isnan(stretch.x)
+    return np.asarray(seen & np.vstack([np.zeros_like(seen[:1]), seen[:-1]]))
+
+
+@dataclass(frozen=True)
+class Volatility:
+    """A regression of each residual's size on its phase, its neighbours' sizes and the level."""
+
+    usual: Floats  # (p,): the mean absolute residual
+    by_phase: Floats  # (bins, p): the same through the main cycle, relative to ``usual``
+    kinship: Floats  # (p, p): how much each column's volatility tells of another's
+    slopes: Floats  # (p, features)
+    jumpiness: Floats  # (p,): one over the degrees of freedom; 0 for a Gaussian
+    causal: bool
+    ties: Floats  # (p, p): averages the scales of columns that move as one, or they would part
+
+    def _features(self, stretch: Stretch, filled: Floats, residuals: Floats) -> list[Floats]:
+        """Each is (p, n): the filters run fastest along rows."""
+        counts = informative(stretch).T.astype(float, order="C")
+        sizes = np.abs(residuals.T, order="C") * counts / self.usual[:, None]
+        cycle = self.by_phase.T.take(phase_bins(stretch.phase, len(self.by_phase)), axis=1)
+        own, kin = np.stack([sizes, cycle * counts]), self.kinship.T @ [sizes / cycle, counts]
+        sums = [nearby(own, memory, self.causal) for memory in _MEMORIES]
+        sums += [kin, nearby(kin, _KIN_MEMORY, self.causal)]
+        ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
+        return [np.log(cycle), *ratios, np.clip(filled.T, -3, 3, order="C"), np.ones_like(cycle)]
+
+    def _combined(self, features: list[Floats]) -> Floats:
+        total = features[0] * self.slopes[:, :1]
+        for feature, slope in zip(features[1:], self.slopes.T[1:], strict=True):
+            total += feature * slope[:, None]
+        return np.asarray(np.clip(total.T, np.log(_CALMEST), np.log(_ROUGHEST), order="C"))
+
+    def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
+        """The log of each cell's expected residual size, relative to its column's usual one."""
+        return self._combined(self._features(stretch, filled, residuals))
+
+    def innovation_scale(
+        self, stretch: Stretch, expected: Floats, residuals: Floats, phases: int
+    ) -> tuple[Floats, Floats]:
+        """The log of the refined model's innovation scales, and of the volatility left out.
+
+        ``expected`` is what ``log_scale`` gives.
+
+        Volatility that all columns share counts nearly in full. One column's own counts in part,
+        because it also changes how far the others' news moves that column.
+        """
+        log_volatility = expected
+        if phases > 1:  # The phases' own covariances already hold the daily pattern.
+            pattern = np.log(self.by_phase)
+            bins = len(pattern)
+            part = phase_bins(np.arange(bins) / bins, phases)
+            members = part == np.arange(phases)[:, None]
+            levels = members @ pattern / members.sum(axis=1, keepdims=True)
+            log_volatility = expected - levels.take(phase_bins(stretch.phase, phases), axis=0)
+        shared = log_volatility.mean(axis=1, keepdims=True)
+        log_scale = _SHARED_POWER * shared + _OWN_POWER * (log_volatility - shared)
+        # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
+        surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
+        # Missing cells take part by their expected residuals, so that a shared jump reaches them.
+        jumps = np.log((1 + self.jumpiness * surprise) / (1 + self.jumpiness)) / 2
+        log_scale = log_scale @ self.ties
+        return log_scale + jumps @ self.ties, log_volatility - log_scale
+
+
+def fit_volatility(
+    stretch: Stretch,
+    filled: Floats,
+    residuals: Floats,
+    bins: int,
+    causal: bool,
+    innovations: Floats,
+) -> tuple[Volatility, Floats]:
+    """Fit to a completed stretch, with ``bins`` in the main cycle. Also give its ``log_scale``."""
+    counts = informative(stretch)
+    p = counts.shape[1]
+    usual = ((np.abs(residuals) * counts).sum(axis=0) + np.abs(residuals).mean(axis=0)) / (
+        counts.sum(axis=0) + 1
+    ) + 1e-9
+    sizes = np.abs(residuals) * counts / usual
+
+    phases, width = phase_bins(stretch.phase, bins), bins / _CYCLE_SMOOTHING
+    totals = np.zeros((bins, 2, p))
+    add_at(totals, 2 * p * phases[:, None] + np.arange(2 * p), np.hstack([sizes, counts]))
+    totals = scipy.ndimage.gaussian_filter1d(totals, width, axis=0, mode="wrap")
+    totals += _PRIOR_READINGS / max(1, 2 * width)
+    by_phase = totals[:, 0] / totals[:, 1] + _CALMEST
+
+    log_volatility = np.log(sizes / by_phase[phases] + _LOG_OFFSET) * counts
+    log_volatility = (
+        log_volatility - log_volatility.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    ) * counts
+    shared = log_volatility.T @ log_volatility / np.maximum(counts.T.astype(float) @ counts, 1)
+    spread = np.sqrt(np.diag(shared)) + 1e-9
+    kinship = (np.clip(shared / np.outer(spread, spread), 0, 1) ** 2 + 1e-6) * (1 - np.eye(p))
+    kinship /= np.maximum(kinship.max(axis=0), 1e-6)
+
+    sds = np.sqrt(innovations.diagonal())
+    ties = np.abs(innovations / np.outer(sds, sds)) ** _TIE_POWER
+    ties /= ties.sum(axis=0)
+    model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal, ties)
+    features = model._features(stretch, filled, residuals)
+    prior, slopes = np.zeros(len(features)), []
+    for j, rows in enumerate(counts.T):
+        own = np.array([each[j] for each in features]).compress(rows, axis=1).T
+        slopes.append(fit_log_scale(own, sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE))
+    # Beside a limit only the mild changes are read, which would pass for calm.
+    is_uncensored = stretch.censored.mean(axis=0) < _FEW_CENSORED
+    model = replace(model, slopes=np.array(slopes) * is_uncensored[:, None])
+
+    # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
+    left = sizes / np.exp(expected := model._combined(features))
+    shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
+    jumpiness = np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+    return replace(model, jumpiness=is_uncensored * jumpiness), expected

@@ -1,0 +1,1 @@
+"""Many columns, as overlapping blocks of the joint model."""

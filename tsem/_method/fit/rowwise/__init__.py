@@ -1,0 +1,1 @@
+"""The classic model, and plain tables: each row on its own."""

@@ -1,0 +1,83 @@
+"""The stretches that EM is run on."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints, runs
+from tsem._method.distributions.truncation import ANYWHERE
+from tsem._method.extend.extension import Extension
+from tsem._method.extend.stretch import Stretch
+from tsem._method.options import Options
+from tsem._method.rules.rule import Readings
+from tsem._method.series.windows import Span, cover, take_census, window_rows
+
+T = TypeVar("T")
+_BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of a blackout
+
+
+def _outside_blackouts(values: Floats, counted: Bools, reach: int) -> tuple[Ints, Bools]:
+    """Leave out the middle of each long blackout, which costs most and teaches nothing."""
+    kept, counted, edge = np.ones(len(values), dtype=bool), counted.copy(), reach + _BLACKOUT_EDGE
+    starts, lengths = runs(np.asarray(np.isnan(values).all(axis=1)))
+    for start, stop in np.column_stack([starts, starts + lengths])[lengths > 4 * edge]:
+        kept[start + edge : stop - edge] = False
+        counted[start : stop + reach] = False  # The two ends that now meet are no real change.
+    return np.flatnonzero(kept), counted
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The stretches of a window in memory. A lone stretch keeps its work between passes."""
+
+    stretches: list[Stretch]
+    places: list[Ints]  # the rows of each in the window
+    rows: int  # that hold a reading
+    censored: Bools  # among the window's cells
+
+    @classmethod
+    def of(
+        cls,
+        readings: Readings,
+        censored: Bools,
+        extension: Extension,
+        lags: tuple[int, ...],
+        options: Options,
+    ) -> "Sample":
+        window, extended = readings.window, extension.extend(readings)
+        values = window.values if window.limits is None else np.where(censored, 0, window.values)
+        stretches, places = [], []
+        reach = max(lags, default=0)
+        kept, counted = _outside_blackouts(values, extended.counted, reach)
+        at_once = (
+            len(kept) if options.in_blocks(extended.x.shape[1]) else window_rows(values.shape[1])
+        )
+        spans = [Span(0, 0, len(kept), len(kept))]
+        if len(kept) > at_once:
+            spans = cover(take_census(values[kept]).counts, len(kept), reach, at_once)
+        for span in spans:
+            rows, own = kept[span.low : span.high], np.zeros_like(counted)
+            own[kept[span.start : span.stop]] = counted[kept[span.start : span.stop]]
+            first = int(readings.window.slots[rows[0]])
+            stretches.append(replace(extended.take(rows), counted=own[rows], first=first))
+            places.append(rows)
+        return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()), censored)
+
+    def without(self, hidden: Bools) -> "Sample":
+        stretches = [
+            replace(
+                each,
+                x=np.where(hidden[rows], np.nan, each.x),
+                limits=None
+                if each.limits is None
+                else np.where(hidden[rows, None], ANYWHERE, each.limits),
+            )
+            for each, rows in zip(self.stretches, self.places, strict=True)
+        ]
+        return replace(self, stretches=stretches)
+
+    def __call__(self, work: Callable[[Stretch], T], /) -> Iterable[T]:
+        alone = len(self.stretches) == 1
+        return (work(each if alone else replace(each)) for each in self.stretches)

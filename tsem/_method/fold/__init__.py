@@ -1,0 +1,1 @@
+"""Step three: from the Gaussian's answer to fills, intervals and draws in the data's units."""

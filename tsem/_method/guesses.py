@@ -1,0 +1,100 @@
+"""What the columns look like: their faults and their kinds. ``trial`` then judges these guesses."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats
+from tsem._method.faults.patterns import Habits, learn_habits
+from tsem._method.faults.screen import Judge, fit_judge
+from tsem._method.kinds.amount import RAIN_NAMES
+from tsem._method.kinds.constant import Constant
+from tsem._method.kinds.encoding import nominate_kind
+from tsem._method.kinds.kind import Column, Kind
+from tsem._method.options import Options
+from tsem._method.series.windows import Window
+
+_MACHINES = "pump.* motor.* fan compressor.* valve.* rpm"
+_USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters gas counts?"
+
+
+class Guesses(NamedTuple):
+    judge: Judge
+    window: Window  # as the judge has screened it
+    censored: Bools  # the window's cells that are
+    given: list[Column]  # with all their readings
+    columns: list[Column]  # with their sound ones
+    kinds: list[type[Kind]]
+    verdicts: dict[int, str]  # by column: what hidden readings said for its kind
+
+    def with_patterns(self, patterns: dict[int, tuple[str, ...]], causal: bool) -> "Guesses":
+        """Look for only these patterns of fault in some columns."""
+        habits = list(self.judge.habits)
+        for j, own in patterns.items():
+            habits[j] = replace(
+                habits[j], patterns=tuple(e for e in habits[j].patterns if e in own)
+            )
+        judge, faults = Judge(tuple(habits)), self.window.faults
+        changed = [j for j in patterns if habits[j].patterns != self.judge.habits[j].patterns]
+        if faults is None or not faults[:, changed].any():
+            return self._replace(judge=judge)
+        window, columns = _screened(judge, self.window, self.given, causal)
+        return self._replace(judge=judge, window=window, columns=columns)
+
+
+def _sound(column: Column, values: Floats) -> Column:
+    """Keep the extremes of the whole series only where the sample shows no range."""
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if low < high:
+        return replace(column, values=values, low=low, high=high)
+    return replace(column, values=values)
+
+
+def _screened(
+    judge: Judge, window: Window, given: list[Column], causal: bool
+) -> tuple[Window, list[Column]]:
+    window = window._replace(faults=judge.find(window.values, causal))
+    return window, list(map(_sound, given, window.sound().T))
+
+
+def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Options) -> Guesses:
+    """Set faults aside, and then see what each column looks like. ``ranges`` are the series'."""
+    times, step, censored = window.grid.times(window.slots), window.grid.step, window.censored()
+    given = [
+        Column(
+            name,
+            values,
+            times,
+            step,
+            low,
+            high,
+            options.kind_of(name),
+            options.scale_of(name),
+            options.turn_of(name),
+            options.robust,
+            None if window.limits is None or not cut.any() else window.limits[cut, :, j],
+            (options.at_most or {}).get(name),
+        )
+        for j, (name, values, cut, (low, high)) in enumerate(
+            zip(names, window.values.T, censored.T, ranges.tolist(), strict=True)
+        )
+    ]
+    habits = [
+        replace(
+            learn_habits(each.values, times.days, step.days, each.is_named(_MACHINES)),
+            is_use=each.is_named(_USES),
+        )
+        if options.robust
+        else Habits()
+        for each in given
+    ]
+    judge = fit_judge(habits, window.values)
+    window, columns = _screened(judge, window, given, options.causal)
+    kinds = [nominate_kind(column) for column in columns]
+    # What is a fault in a level is a shower, a turn past north or a rare code in another kind.
+    patterns = {j: kind.faults for j, kind in enumerate(kinds) if not issubclass(kind, Constant)}
+    return Guesses(judge, window, censored, given, columns, kinds, {}).with_patterns(
+        patterns, options.causal
+    )

@@ -1,0 +1,171 @@
+"""On and off, modes and codes. The commonest values each have a channel that says "this one"."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from tsem._base.arrays import Floats, Ints, equal_runs
+from tsem._base.errors import DataError
+from tsem._method.distributions.marginal import Marginal, Moved
+from tsem._method.kinds.kind import Column, Gaps, Kind
+
+_NAMES = "state status mode .*code codes ww wawa gear flag"
+_MOST_FOUND, _MOST_GIVEN, _MOST_CHANNELS = 100, 256, 4
+_FEWEST_READINGS, _READINGS_PER_VALUE = 30, 10
+_STEADY, _VERY_STEADY = 0.45, 0.8  # how often a value other than the commonest is read again
+_SKIPPING = 0.4  # the share of changes that pass over a value; a coarse level's rarely do
+_CLIFF, _RAGGED = 6, 0.2  # readings added to each count; the share of steep changes among codes
+_LONE, _MOST_UNITS = 0.85, 8  # of the visits to a value that last one step; more are codes
+_FEW = 5  # values
+# How much likelier the model must find a value to overrule the nearest reading: of two, of more.
+_MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
+_UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
+_UNFORESEEN = 0.1  # of the chance left to the rarer values goes by how common they are
+
+
+def _dithers(values: Floats, ranks: Ints) -> bool:
+    """Tell a quantity in whole units, whose remainders show as lone steps to the next number."""
+    if not 3 <= len(values) <= _MOST_UNITS or (np.diff(values) > 1).any():
+        return False
+    starts, lengths = equal_runs(ranks.astype(float))
+    visits, lone = (np.bincount(ranks[starts], own, len(values)) for own in (None, lengths == 1))
+    return bool(((visits >= _READINGS_PER_VALUE) & (lone >= _LONE * visits)).any())
+
+
+def _is_unordered(ranks: Ints) -> bool:
+    """Tell whether a change may lead anywhere, and not just to a value nearby."""
+    moves = np.diff(ranks)
+    return bool((moves**2).sum() > np.count_nonzero(moves) * ranks.var())
+
+
+@dataclass(frozen=True)
+class _Choice(Marginal):
+    channel: int
+    values: Floats  # rising
+    chances: Floats  # (cells, values)
+    likeliest: Floats
+
+    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+        below = np.cumsum(self.chances[part], axis=1)[:, :-1]
+        return np.asarray(self.values[(ndtr(scores)[..., None] > below).sum(axis=-1)])
+
+    def draw(self, scores: Floats) -> Floats:
+        return self.at(scores[self.rows, self.channel].T)
+
+    def mean(self) -> Floats:
+        return self.likeliest
+
+    median = mean
+
+
+@dataclass(frozen=True)
+class State(Kind):
+    name = "state"
+    found = "a state or a code, so that fills take only its own values"
+    look = "It jumps between a few values, or is named as a code."
+    values: Floats  # rising
+    shares: Floats  # of the readings
+    modelled: Floats  # the value that each channel stands for
+
+    @staticmethod
+    def suits(column: Column) -> bool:
+        if len(np.unique(column.readings[: 4 * _MOST_FOUND])) > _MOST_FOUND:  # a quick look first
+            return False
+        values, counts = np.unique(column.readings, return_counts=True)
+        if counts.sum() < _FEWEST_READINGS or len(values) > _MOST_FOUND:
+            return False
+        ranks, is_whole = np.searchsorted(values, column.readings), bool((values % 1 == 0).all())
+        if is_whole and column.is_named(_NAMES):
+            return True
+        if is_whole and _dithers(values, ranks):
+            return False
+        moves = np.abs(np.diff(ranks))
+        steadiness = (moves == 0)[ranks[:-1] != counts.argmax()].sum() / (len(ranks) - counts.max())
+        counts_from_start = is_whole and values[0] in (0, 1)
+        if len(values) == 2:  # Two neighbouring marks of a coarse scale are no switch.
+            return counts_from_start or bool(
+                np.ptp(values) > np.abs(values).max() / 4 and (is_whole or steadiness > _STEADY)
+            )
+        if len(ranks) < _READINGS_PER_VALUE * len(values):
+            return False
+        skips = (moves > 1).sum() >= _SKIPPING * (moves > 0).sum()
+        if len(values) <= _FEW and steadiness >= _VERY_STEADY:
+            is_uneven = np.diff(values).max() > 1.3 * np.diff(values).min()
+            return bool(skips or is_uneven or (counts_from_start and len(values) < _FEW))
+        # A level's counts rise and fall smoothly from value to value, and those of codes do not.
+        cliffs = np.abs(np.diff(np.log(counts + _CLIFF))) > np.log(_CLIFF / 2)
+        is_ragged = cliffs.mean() >= _RAGGED and cliffs.sum() >= _FEW and _is_unordered(ranks)
+        return bool(is_whole and skips and steadiness >= (_STEADY / 2 if is_ragged else _STEADY))
+
+    @classmethod
+    def fit(cls, column: Column, first: int) -> Kind:
+        values, counts = np.unique(column.readings, return_counts=True)
+        if len(values) > _MOST_GIVEN:
+            raise DataError(
+                f"Column {column.name!r} has {len(values):,} different values, too many for a "
+                "state; round it, or give it another kind."
+            )
+        # The lowest value needs no channel: it is what remains.
+        modelled = values[1:][np.argsort(-counts[1:], kind="stable")[:_MOST_CHANNELS]]
+        modelled = modelled if len(modelled) else values
+        return cls(
+            tuple(range(first, first + len(modelled))), values, counts / counts.sum(), modelled
+        )
+
+    def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
+        """A code is right or wrong. Values in an order can be more or less so."""
+        if column.is_named(_NAMES) or _is_unordered(np.searchsorted(self.values, column.readings)):
+            errors = 1.0 * (np.abs(errors) > np.diff(self.values).min(initial=np.inf) / 2)
+        return super().misses(column, errors, gaps)
+
+    def encode(self, values: Floats) -> Floats:
+        return np.where(np.isnan(values)[:, None], np.nan, values[:, None] == self.modelled)
+
+    def labels(self, name: Hashable) -> list[Hashable]:
+        return [name] if len(self.values) <= 2 else [f"{name}={each:g}" for each in self.modelled]
+
+    def _by_neighbours(self, gaps: Gaps, values: Floats) -> Floats:
+        """Give each value a chance by how near its readings on either side are."""
+        around = gaps.surroundings
+        since, until = gaps.slots - around.before, around.after - gaps.slots
+        later = np.where(
+            np.isnan(around.following) | gaps.causal, 0.0, (since + 0.49) / (since + until + 1)
+        )
+        later[np.isnan(around.previous)] = 0.0 if gaps.causal else 1.0
+        chances = (values == around.previous[:, None]) * (1 - later)[:, None]
+        return np.asarray(chances + (values == around.following[:, None]) * later[:, None])
+
+    def fold(self, gaps: Gaps) -> Marginal:
+        around, cells = gaps.surroundings, np.arange(len(gaps.rows))
+        values = np.unique(np.concatenate([self.values, around.previous, around.following]))
+        values = values[~np.isnan(values)]
+        allowed = (values >= gaps.low[:, None]) & (values <= gaps.high[:, None])
+        chances, usual = self._by_neighbours(gaps, values), np.zeros(len(values))
+        usual[np.searchsorted(values, self.values)] = self.shares
+        nearest, own = (
+            (chances + 1e-9 * usual + 2 * allowed).argmax(axis=1),
+            np.searchsorted(values, self.modelled),
+        )
+        chances += _UNFORESEEN * usual
+        modelled = np.column_stack(
+            [
+                channel.scale.inverse(spread.centre[gaps.rows]).clip(0, 1)
+                for channel, spread in zip(gaps.channels, gaps.spreads, strict=True)
+            ]
+        )
+        chances[:, own] = 0
+        chances *= ((1 - modelled.sum(axis=1)).clip(min=0) / (chances.sum(axis=1) + 1e-300))[
+            :, None
+        ]
+        chances[:, own] = modelled + 1e-300
+        chances = np.where(allowed, chances, 0.0)
+        chances[cells, nearest] += 1e-200
+        chances /= chances.sum(axis=1, keepdims=True)
+        margin = _MARGIN if len(values) <= 2 else _MARGIN_AMONG_MANY
+        overrules = chances.max(axis=1, initial=0) > chances[cells, nearest] + margin
+        overrules |= chances[cells, nearest] < _UNLIKELY
+        likeliest = values[np.where(overrules, chances.argmax(axis=1), nearest)]
+        choice = _Choice(gaps.rows, self.channels[0], values, chances, likeliest)
+        return choice if allowed.all() else Moved.within(choice, gaps.low, gaps.high)

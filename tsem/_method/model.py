@@ -1,0 +1,76 @@
+"""All that is fitted to one series."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tsem._base.arrays import Ints
+from tsem._method.extend.extension import Extension
+from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.estimate import Estimate
+from tsem._method.fit.joint.model import JointModel
+from tsem._method.fit.loop import Trace
+from tsem._method.fit.network.model import NetworkModel
+from tsem._method.fit.rowwise.model import RowwiseModel
+from tsem._method.series.windows import Span, cover, window_rows
+from tsem._method.stacking.bridge import Bridge
+from tsem._method.stacking.calibration import Calibration
+from tsem._method.stacking.candidate import ALWAYS, Candidate, View
+from tsem._method.stacking.features import CellFeatures, describe
+from tsem._method.stacking.guide.drivers import MEMORIES
+
+Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
+
+
+@dataclass(frozen=True)
+class SeriesModel(Extension):
+    """An extension with the other two steps. They are None if no column varies."""
+
+    gaussian: JointModel | NetworkModel | RowwiseModel | None = None
+    calibration: Calibration | None = None
+    bridges: dict[int, Bridge] = field(default_factory=dict)  # by channel
+    fitted_candidates: tuple[Candidate, ...] = ()
+    trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return ALWAYS + self.fitted_candidates
+
+    @property
+    def needs_clock(self) -> bool:
+        return bool(self.fitted_candidates)
+
+    @property
+    def history(self) -> int:
+        """The lag that a window's margins must allow for."""
+        return max(self.reach, MEMORIES[-1] if self.fitted_candidates else 0)
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        return () if self.gaussian is None else self.gaussian.plan.lags
+
+    @property
+    def reach(self) -> int:
+        return max(self.lags, default=0)
+
+    def cover(
+        self, counts: Ints, length: int, start: int = 0, stop: int | None = None
+    ) -> list[Span]:
+        """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
+        rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
+        return cover(counts, length, self.history, rows, start, stop)
+
+    def estimate(self, stretch: Stretch) -> Estimate:
+        """Condition the Gaussian on the readings."""
+        if self.gaussian is None:
+            return Estimate(stretch.x, stretch.x, stretch.x, stretch.x)
+        return self.gaussian.estimate(stretch)
+
+    def describe(self, view: View, rows: Ints, channels: Ints) -> CellFeatures:
+        """Ask each candidate about some cells, and say what else is known of them."""
+        found = np.column_stack([each.departures(view, rows, channels) for each in self.candidates])
+        if view.stretch.limits is not None:  # The candidates know nothing of limits.
+            found[view.stretch.censored[rows, channels]] = 0
+        cells, floors = (rows, channels), self.encoding.floors
+        return describe(view.estimate, view.neighbours, cells, found, floors, self.causal)

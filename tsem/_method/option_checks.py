@@ -1,0 +1,125 @@
+"""Check the imputer's options, once."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from tsem._base.checks import as_labels, as_list, check_stopping, is_auto, is_count, require
+from tsem._base.errors import DataError, listed
+from tsem._frames.time.grid import check_length
+from tsem._method.distributions.scale import POWERS
+from tsem._method.extend.days_off import read_days_off
+from tsem._method.extend.lags import check_lags
+from tsem._method.kinds.encoding import KINDS
+from tsem._method.options import Options, read_bounds
+
+
+def _values(option: Any) -> list[Any]:
+    return list(option.values()) if isinstance(option, Mapping) else [option]
+
+
+def checked_options(values: Mapping[str, Any]) -> Options:
+    options = Options(**values)
+    require(options.model in ("joint", "rowwise"), "model", options.model, "'joint' or 'rowwise'")
+    require(
+        options.method in ("mean", "median", "draw"),
+        "method",
+        options.method,
+        "'mean', 'median' or 'draw'",
+    )
+    if not is_auto(options.lags):
+        check_lags(options.lags)
+    for period in [] if is_auto(options.periods) else as_list(options.periods):
+        check_length("periods", period)
+    for scale in _values(options.scale):
+        require(
+            isinstance(scale, str) and scale in ("auto", *POWERS),
+            "scale",
+            scale,
+            "'auto', 'linear', 'sqrt', 'log' or a dict of these by column",
+        )
+    for kind in _values(options.kinds):
+        is_known = isinstance(kind, str) and kind in ("auto", *KINDS)
+        require(
+            is_known,
+            "kinds",
+            kind,
+            f"'auto', one of {listed(KINDS)}, or a dict of these by column",
+        )
+    for bounds in _values(options.bounds):
+        if not is_auto(bounds):
+            read_bounds(bounds)
+    is_turns = isinstance(options.circular, Mapping) and all(
+        isinstance(turn, Real) and 0 < float(turn) < np.inf for turn in options.circular.values()
+    )
+    require(
+        options.circular is None or is_turns,
+        "circular",
+        options.circular,
+        "a dict of each column's full circle, such as {'wind_dir': 360}",
+    )
+    for name in options.circular or ():
+        given = options.kinds.get(name) if isinstance(options.kinds, Mapping) else None
+        require(
+            given in (None, "auto", "angle"),
+            "kinds",
+            options.kinds,
+            f"no other kind to {name!r}, which circular names",
+        )
+    for length in _values(options.max_gap):
+        if length is not None:
+            check_length("max_gap", length)
+    for name in ("extrapolate", "add_rows", "causal", "robust", "calibrate", "progress"):
+        require(
+            isinstance(getattr(options, name), bool | np.bool_),
+            name,
+            getattr(options, name),
+            "True or False",
+        )
+    require(
+        is_count(options.n_components), "n_components", options.n_components, "a positive integer"
+    )
+    require(
+        options.n_components == 1 or options.model == "rowwise",
+        "n_components",
+        options.n_components,
+        "model='rowwise' with it, since the joint model has no mixture",
+    )
+    read_days_off(options.holidays)
+    pairs = options.at_most.items() if isinstance(options.at_most, Mapping) else [(0, 0)]
+    require(
+        options.at_most is None or all(isinstance(b, Hashable) and a != b for a, b in pairs),
+        "at_most",
+        options.at_most,
+        "a dict from each column to another that it never exceeds, such as {'pm25': 'pm10'}",
+    )
+    check_stopping(options.max_iter, options.tol, options.rank)
+    require(
+        options.n_jobs is None or (isinstance(options.n_jobs, Integral) and options.n_jobs != 0),
+        "n_jobs",
+        options.n_jobs,
+        "None, a number of processes, or -1 for all",
+    )
+    return options
+
+
+def check_names(options: Options, numeric: Sequence[Hashable], present: Sequence[Hashable]) -> None:
+    """Refuse options that name a column which cannot be filled."""
+    named = {
+        name: list(option)
+        for name in ("scale", "bounds", "circular", "kinds", "max_gap")
+        if isinstance(option := getattr(options, name), Mapping)
+    }
+    named["at_most"] = [name for pair in (options.at_most or {}).items() for name in pair]
+    for option, names in (named | {"columns": as_labels(options.columns, present)}).items():
+        for name in names:
+            if name not in numeric:
+                cause = (
+                    "is not a numeric column" if name in present else "is not a column of the data"
+                )
+                raise DataError(
+                    f"{option} names {name!r}, which {cause}. The numeric columns are "
+                    f"{listed(numeric)}."
+                )

@@ -1,0 +1,124 @@
+"""Floors, ceilings, and zero. A limit binds until a sound reading passes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, quantiles
+from tsem._method.distributions.scale import ceiling_of
+from tsem._method.kinds.amount import Amount
+from tsem._method.kinds.counter import Counter
+from tsem._method.kinds.kind import Column
+from tsem._method.kinds.level import Level
+from tsem._method.rules.rule import Draft, Facts, Readings, Rule
+
+_PERCENTAGES = "rh relh.* hum humid.* .*feuchte.* hr soc percent.* pct"
+_CROWDED = 0.15  # A percentage's highest twentieth lies within this share of its range from 100.
+_SLACK = 1e-9  # for a limit that was converted from another unit
+
+
+@dataclass(frozen=True)
+class Bound(Rule):
+    side: ClassVar[int]  # -1 for a lower limit, 1 for an upper one
+    level: float
+
+    def _beyond(self, values: Floats) -> Bools:
+        return np.asarray(self.side * (values - self.level) > _SLACK * max(abs(self.level), 1))
+
+    def check(self, readings: Readings) -> Bools | None:
+        (j,) = self.columns
+        passed = self._beyond(readings.sound[:, j])
+        if passed.any():
+            readings.give_way(j, (readings.own(j) - self.level) * passed)
+        return passed
+
+    def apply(self, draft: Draft) -> None:
+        cells = draft.cells[self.columns[0]]
+        if self.is_bound and cells.has_bounds:
+            return
+        around, edges = cells.surroundings, cells.high if self.side > 0 else cells.low
+        holds = ~self._beyond(around.highest if self.side > 0 else around.lowest)
+        edges[holds] = np.clip(self.level, cells.low, cells.high)[holds]
+
+
+@dataclass(frozen=True)
+class NotNegative(Bound):
+    name, side, is_bound = "not negative", -1, True
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        for j, (column, kind) in enumerate(zip(facts.columns, facts.kinds, strict=True)):
+            can_fall = isinstance(kind, Level | Amount | Counter) or not kind.channels
+            if can_fall and 0 <= column.low < np.inf:
+                is_near = column.low < column.high - column.low
+                evidence = f"None of its {len(column.readings):,} readings is under 0."
+                yield cls((j,), evidence if is_near else "", 0.0)
+
+    def check(self, readings: Readings) -> None:
+        """A first frost is nothing for the user to act on."""
+
+
+def _converted(facts: Facts, source: int, bound: Bound) -> Iterator[Rule]:
+    """Give a limit to a column and to its copies."""
+    for j, kind in enumerate(facts.kinds):
+        if isinstance(kind, Level) and kind.channels == facts.kinds[source].channels:
+            rule = Floor if bound.side * kind.slope < 0 else Ceiling
+            evidence = f"It is a copy of {facts.columns[source].name!r}, which has one."
+            yield (
+                bound
+                if j == source
+                else rule((j,), evidence, kind.offset + kind.slope * bound.level)
+            )
+
+
+def _piled_up(column: Column, level: float, beyond: str) -> str:
+    count = np.count_nonzero(column.readings == level)
+    return f"{count:,} of {len(column.readings):,} readings are {level:.6g}, and none is {beyond}."
+
+
+@dataclass(frozen=True)
+class Floor(Bound):
+    name, side = "floor", -1
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        for j in facts.sources:
+            kind, column = facts.kinds[j], facts.columns[j]
+            if isinstance(kind, Amount):
+                yield cls((j,), "", 0.0)
+            elif isinstance(kind, Level) and facts.channels[kind.channels[0]].floor == column.low:
+                floor = cls((j,), _piled_up(column, column.low, "lower"), column.low)
+                yield from _converted(facts, j, floor)
+
+
+def _is_percentage(column: Column) -> bool:
+    if column.low < 0 or not 1 < column.high <= 100:
+        return False
+    low, high = quantiles(column.readings, 0.05, 0.95)
+    is_crowded = 100 - high < _CROWDED * (high - low) and not column.is_named("t temp.*")
+    return is_crowded or column.is_named(_PERCENTAGES) or "%" in str(column.name)
+
+
+@dataclass(frozen=True)
+class Ceiling(Bound):
+    name, side, is_bound = "ceiling", 1, True
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        for j in facts.sources:
+            column = facts.columns[j]
+            if not isinstance(facts.kinds[j], Level | Amount):
+                continue
+            if ceiling_of(column.readings) == column.high:
+                ceiling = cls((j,), _piled_up(column, column.high, "higher"), column.high)
+            elif _is_percentage(column):
+                ceiling = cls(
+                    (j,), "It looks like a percentage, and no reading is over 100.", 100.0
+                )
+            else:
+                continue
+            yield from (
+                [ceiling] if isinstance(facts.kinds[j], Amount) else _converted(facts, j, ceiling)
+            )

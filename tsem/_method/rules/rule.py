@@ -1,0 +1,148 @@
+"""What every rule is given, and must do: propose, check, apply."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._frames.time.grid import Times
+from tsem._method.distributions.marginal import Marginal
+from tsem._method.distributions.spread import Spread
+from tsem._method.kinds.encoding import Encoding
+from tsem._method.kinds.kind import Channel, Column, Kind
+from tsem._method.series.surroundings import Surroundings
+from tsem._method.series.walk import Walk, walk
+from tsem._method.series.windows import Window
+
+_AROUND = 40  # checks on each side, whose misses size the doubt in a gap
+
+
+@dataclass
+class Readings:
+    """A window's sound readings, which each rule's check brings into line with it.
+
+    The model has only met data that obeys the rules. So what a reading misses a rule by is kept
+    from the model, bridged across the gaps, and added to the fills with its doubt.
+    """
+
+    window: Window
+    times: Times
+    phase: Floats  # in the main cycle
+    causal: bool
+    sound: Floats
+    values: Floats  # for the model
+    shifts: dict[int, Floats] = field(default_factory=dict)  # by column, for each row
+    shift_sds: dict[int, Floats] = field(default_factory=dict)
+    gave_way: dict[int, Bools] = field(default_factory=dict)  # rows, by the rule's number
+
+    def writable(self) -> Floats:
+        if self.values is self.sound:
+            self.values = self.sound.copy()
+        return self.values
+
+    def own(self, j: int) -> Floats:
+        """Column j for the model, less what a rule has put into its gaps."""
+        column = self.values[:, j]
+        if self.values is self.sound:
+            return column
+        return np.where(np.isnan(self.sound[:, j]), np.nan, column)
+
+    def limits(self) -> Floats | None:
+        """The window's limits, moved as the values are."""
+        limits = None if self.window.limits is None else self.window.limits.copy()
+        for j, shift in self.shifts.items():
+            if limits is not None:
+                limits[:, :, j] -= shift[:, None]
+        return limits
+
+    def move(self, j: int, shift: Floats | float, sd: Floats | float) -> None:
+        self.writable()[:, j] -= shift
+        none = np.zeros(len(self.values))
+        self.shifts[j] = self.shifts.get(j, none) + shift
+        self.shift_sds[j] = np.hypot(self.shift_sds.get(j, none), sd)
+
+    def give_way(
+        self, j: int, misses: Floats, rows: Ints | None = None, around: int = _AROUND
+    ) -> Walk:
+        """Take column j's misses, NaN where unknown, out of all its rows or out of some."""
+        rows = np.arange(len(misses)) if rows is None else rows
+        found = walk(misses[rows], np.arange(len(rows)), around, self.causal)
+        bridged = Walk(*np.zeros((2, len(misses))))
+        bridged.centre[rows], bridged.sd[rows] = np.nan_to_num(found.centre), found.sd
+        self.move(j, *bridged)
+        return bridged
+
+
+class Facts(NamedTuple):
+    """What a rule is proposed from."""
+
+    columns: list[Column]
+    kinds: list[Kind]
+    sources: list[int]  # the columns that are no copies
+    readings: Readings  # in line with the rules found so far
+    channels: tuple[Channel, ...] = ()  # once the scales and the calendar are chosen
+    period: float = 1.0  # the steps in the main cycle
+
+
+class OpenCells(NamedTuple):
+    """One column's cells to fill. The rules narrow their limits in place."""
+
+    rows: Ints
+    surroundings: Surroundings
+    has_bounds: bool  # from the user, which then replace those that the data suggests
+    low: Floats
+    high: Floats
+
+
+class Draft(NamedTuple):
+    """The model's answer in a window, which the rules amend in place."""
+
+    readings: Readings
+    encoding: Encoding
+    x: Floats  # the channels
+    spread: Spread  # of each of their cells
+    usual_gaps: dict[int, int]  # of the channels that are never read at some times
+    cells: list[OpenCells]  # for each column
+    fixed: Floats  # like the window's values: the fills that a rule has settled, or NaN
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: ClassVar[str]
+    is_bound: ClassVar[bool] = False  # whether the user's ``bounds`` replace it
+    in_intervals: ClassVar[bool] = False  # whether ``reconcile`` suits the ends of intervals too
+    columns: tuple[int, ...]
+    evidence: str  # in words; empty for a rule that is not worth listing
+
+    @property
+    def subject(self) -> int:
+        """The column that a note names."""
+        return self.columns[0]
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator["Rule"]:
+        """Find the rules of this kind that all the sound readings obey."""
+        raise NotImplementedError
+
+    def check(self, readings: Readings) -> Bools | None:
+        """Bring the readings into line, and mark the rows where the rule gave way, if any."""
+        return None
+
+    def apply(self, draft: Draft) -> None:
+        """Amend each cell's distribution."""
+
+    def reconcile(
+        self,
+        fills: list[Floats],
+        marginals: list[Marginal],
+        window: Window,
+        gave_way: Bools | None,
+        causal: bool,
+    ) -> bool:
+        """Amend, in place, the columns' fills or draws (versions, cells) to suit each other.
+
+        Tell whether that may have upset another rule.
+        """
+        return False

@@ -1,0 +1,180 @@
+"""Long series are worked on in overlapping windows, and their settings chosen on a sample."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsem._base.arrays import Bools, Codes, Floats, Ints, median
+from tsem._base.errors import DataError
+from tsem._frames.schema import LOWER, UPPER, WRITTEN, Limits
+from tsem._frames.time.grid import Grid
+from tsem._frames.time.placement import in_zone_of
+
+BLOCK = 64  # Readings are counted in blocks of this many slots.
+_WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
+_BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one block at a time.
+_MARGIN = 512  # slots of context, after which a reading hardly moves a fill
+_ROWS_PER_COLUMN = 24  # the fewest in a sample
+_SAMPLE_PARTS = 8
+_ENOUGH_READINGS = 200  # of each column in a sample
+
+
+class Span(NamedTuple):
+    """Where a window lies: the slots ``start:stop``, worked on with the context ``low:high``."""
+
+    low: int
+    start: int
+    stop: int
+    high: int
+
+
+class Window(NamedTuple):
+    """Slots of a series that are worked on at once, in the data's units."""
+
+    grid: Grid
+    values: Floats  # (slots, p), NaN in the gaps
+    slots: Ints
+    counted: Bools  # False for slots that only give context
+    faults: Codes | None = None  # of the readings, once they have been screened
+    limits: Floats | None = None  # (slots, 2, p): the least and the most of each cell, or NaN
+
+    def sound(self) -> Floats:
+        """The values less those that were set aside. It may be ``values`` itself."""
+        if self.faults is None or not self.faults.any():
+            return self.values
+        return np.where(self.faults, np.nan, self.values)
+
+    def censored(self) -> Bools:
+        """Mark the empty cells whose limits rule out most of their column's readings."""
+        found = np.zeros(self.values.shape, dtype=bool)
+        if self.limits is None:
+            return found
+        for j, column in enumerate(self.values.T):
+            if len(readings := column[~np.isnan(column)]):
+                (low, high), middle = self.limits[:, :, j].T, median(readings)
+                found[:, j] = np.isnan(column) & ((low >= middle) | (high <= middle))
+        return found
+
+    def take(self, rows: Ints | slice) -> "Window":
+        return Window(self.grid, *(None if each is None else each[rows] for each in self[1:]))  # type: ignore[arg-type]
+
+    def cut(self, span: Span) -> "Window":
+        """Take a smaller window out of this one's consecutive slots."""
+        part = self.take(slice(span.low - self.slots[0], span.high - self.slots[0]))
+        return part._replace(counted=(part.slots >= span.start) & (part.slots < span.stop))
+
+
+def window_at(grid: Grid, span: Span, values: Floats) -> Window:
+    slots = np.arange(span.low, span.high)
+    return Window(grid, values, slots, (slots >= span.start) & (slots < span.stop))
+
+
+def with_limits(window: Window, known: Sequence[Limits], names: Sequence[Hashable]) -> Window:
+    """Put limits in the consecutive slots of a window, and take out those written as readings."""
+    if not known:
+        return window
+    found = np.full((len(window.values), 3, len(names)), np.nan)
+    for side, time, labels, values in known:
+        rows = window.grid.slots(in_zone_of(window.grid, time, [])) - window.slots[0]
+        columns = pd.Index(names, tupleize_cols=False).get_indexer(labels)
+        inside = (rows >= 0) & (rows < len(found)) & (columns >= 0)
+        found[rows[inside], side, columns[inside]] = values[inside]
+    if (crossed := (found[:, LOWER] > found[:, UPPER]).any(axis=0)).any():
+        raise DataError(f"lower lies above upper in column {names[int(crossed.argmax())]!r}.")
+    values = np.where(np.isnan(found[:, WRITTEN]), window.values, np.nan)
+    return window._replace(values=values, limits=found[:, :WRITTEN])
+
+
+def join(windows: list[Window]) -> Window:
+    """Put separate windows end to end, with empty slots between them that count for nothing."""
+    if len(windows) == 1:
+        return windows[0]
+    grid, parts = windows[0].grid, []
+    for own in windows:
+        spacer = np.arange(own.slots[-1] + 1, min(own.slots[-1] + 1 + BLOCK, grid.length))
+        empty = np.full((len(spacer), 2, own.values.shape[1]), np.nan)
+        parts += [own, Window(grid, empty[:, 0], spacer, spacer < 0, None, empty)]
+    _, values, slots, counted, _, limits = zip(*parts[:-1], strict=True)
+    joined = Window(grid, np.concatenate(values), np.concatenate(slots), np.concatenate(counted))
+    return joined if limits[0] is None else joined._replace(limits=np.concatenate(limits))
+
+
+class Census(NamedTuple):
+    """Where each column has readings, and their range."""
+
+    counts: Ints  # (blocks, p)
+    low: Floats  # inf for an empty column
+    high: Floats
+
+
+def take_census(values: Floats, first: int = 0) -> Census:
+    """Count the readings of slots from ``first`` on; the counts start at that slot's block."""
+    edges = np.maximum(np.arange(-(first % BLOCK), len(values), BLOCK), 0)
+    counts = np.column_stack(
+        [np.add.reduceat(~np.isnan(column), edges, dtype=np.int64) for column in values.T]
+    )
+    return Census(
+        counts, np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    )
+
+
+def window_rows(columns: int, in_blocks: bool = False) -> int:
+    if in_blocks:
+        return max(
+            min(window_rows(_BLOCK_COLUMNS), _NETWORK_CELLS // columns), window_rows(columns)
+        )
+    return int(np.clip(_WINDOW_CELLS // columns, 1024, 65_536))
+
+
+def _with_context(start: int, stop: int, counts: Ints, length: int, reach: int, rows: int) -> Span:
+    """Add a margin, longer where a column's nearest reading lies beyond it."""
+    margin, most = min(_MARGIN, rows // 8) + 4 * reach, rows // BLOCK
+    first, last = start // BLOCK, -(-stop // BLOCK)
+    # argmax gives 0 for a column with no reading within ``most`` blocks: it asks for no more.
+    before, after = (
+        int((side > 0).argmax(axis=0).max()) if len(side) else 0
+        for side in (counts[max(0, first - most) : first][::-1], counts[last : last + most])
+    )
+    return Span(
+        max(0, (first - before) * BLOCK - margin),
+        start,
+        stop,
+        min(length, (last + after) * BLOCK + margin),
+    )
+
+
+def cover(
+    counts: Ints, length: int, reach: int, rows: int, start: int = 0, stop: int | None = None
+) -> list[Span]:
+    """Cover a series, or its slots ``start:stop``, with windows of so many ``rows``."""
+    stop = length if stop is None else stop
+    return [
+        _with_context(first, min(first + rows, stop), counts, length, reach, rows)
+        for first in range(start, stop, rows)
+    ]
+
+
+def sample_spans(counts: Ints, length: int, in_blocks: bool = False) -> list[Span]:
+    """Choose the windows on which settings are chosen: everything, unless the series is long."""
+    columns = counts.shape[1]
+    at_once = window_rows(columns, in_blocks)
+    fewest = _ROWS_PER_COLUMN * (_BLOCK_COLUMNS if in_blocks else columns)
+    if length <= max(at_once, 1.5 * fewest):
+        return [Span(0, 0, length, length)]
+    size = max(at_once - _SAMPLE_PARTS * BLOCK, fewest) // _SAMPLE_PARTS // BLOCK
+    totals = np.cumsum(np.vstack([np.zeros(columns), counts]), axis=0)
+    held = totals[size:] - totals[:-size]  # the readings in a part that starts at each block
+    # Uneven places, so that the parts do not all fall on one phase of some cycle.
+    places = (np.arange(_SAMPLE_PARTS) + np.arange(_SAMPLE_PARTS) * 0.618 % 1 * 0.7) / (
+        _SAMPLE_PARTS - 0.77
+    )
+    chosen = np.zeros(len(counts), dtype=bool)
+    for start in (np.minimum(places, 1) * (len(held) - 1)).astype(int):
+        chosen[start : start + size] = True
+    for j in np.argsort(totals[-1], kind="stable"):
+        if counts[chosen, j].sum() < min(_ENOUGH_READINGS, held[:, j].max()):
+            chosen[held[:, j].argmax() :][:size] = True
+    edges = np.minimum(np.flatnonzero(np.diff(chosen, prepend=False, append=False)) * BLOCK, length)
+    return [Span(start, start, stop, stop) for start, stop in edges.reshape(-1, 2).tolist()]

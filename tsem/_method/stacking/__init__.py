@@ -1,0 +1,1 @@
+"""Other predictors beside the Gaussian, their weights, and the calibration of the widths."""

@@ -1,0 +1,157 @@
+"""Fill the times at which a channel is never read, by bridging the times at which it is.
+
+No reading can show what the calendar terms and the lags do there, so they are left out. What is
+left: a curve between the neighbours, the other channels' news, and the doubt of a random walk.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from tsem._base.arrays import Bools, Floats, Ints, interpolate, nearest_readings
+from tsem._method.distributions.scale import Scale
+from tsem._method.distributions.spread import Spread
+from tsem._method.series.coverage import Coverage
+
+_HELPER_SHARE = 0.5  # of the bridged cells at which another channel must be read, to help
+_HELPER_PRIOR = 20  # gaps' worth of belief that a helper tells nothing
+_HELPER_RIDGE = 0.05  # Weights found across two gaps are a little too large within one.
+_LEAST_BEND = 1e-3  # of a helper's sd; the bends of a straight line are mere rounding
+# A random walk is given some curve, and a channel whose changes keep their sign, all of it.
+_WALK_SMOOTHNESS, _SMOOTHNESS_PER_MEMORY = 0.6, 2
+# From the roughest channel to the smoothest: the width over a Brownian bridge's with the same mean
+# change, and the power with which it grows away from a reading. Measured on thinned real records.
+_WIDTHS, _GROWTH = (1.8, 1.05), (0.2, 0.5)
+_NIGHT_CALM = 0.85  # The changes beside an unread part of the day overstate those within it.
+_CREDIT = 0.3  # Under a half, as helpers explain less within a gap than across two.
+_TAIL = 0.3
+_LONGEST_WALK = 4  # usual gaps; a causal fill's doubt stops growing there
+
+
+@dataclass(frozen=True)
+class Bridge:
+    coverage: Coverage
+    smoothness: float  # from 0 for noise to 1 for a curve
+    helpers: Floats  # (p,): the weight of each other channel's departure from its own curve
+    roughness: float  # the mean size of the change across a gap, for one step
+    unexplained: float  # the share of that which the helpers leave
+
+    @property
+    def cubic_share(self) -> float:
+        """A monotone cubic is never much worse than a straight line, and often much better."""
+        return (1 + self.smoothness) / 2
+
+
+def _curve(values: Floats, anchors: Ints, cubic_share: float, causal: bool) -> Floats:
+    """Join the anchors, and hold the ends."""
+    rows = np.arange(len(values))
+    if causal:
+        return values[anchors[np.maximum(np.searchsorted(anchors, rows, side="right") - 1, 0)]]
+    line = np.interp(rows, anchors, values[anchors])
+    if len(anchors) < 3 or not cubic_share:
+        return line
+    curve = scipy.interpolate.PchipInterpolator(anchors, values[anchors])
+    cubic = curve(np.clip(rows, anchors[0], anchors[-1]))
+    return np.asarray(line + cubic_share * (cubic - line))
+
+
+def _bends(table: Floats, span: int) -> Floats:
+    """How far rows lie off the line between two others, about ``span`` steps to either side.
+
+    Only rows with a reading in the first column take part.
+    """
+    rows, reach = np.flatnonzero(~np.isnan(table[:, 0])), span - span // 4
+    before = np.searchsorted(rows, rows - reach, side="right") - 1
+    after = np.searchsorted(rows, rows + reach)
+    inside = (before >= 0) & (after < len(rows))
+    triples = np.array([rows[before[inside]], rows[inside], rows[after[inside]]])
+    first, middle, last = triples[:, triples[2] - triples[0] <= 3 * span]
+    share = ((middle - first) / (last - first))[:, None]
+    return np.asarray(table[middle] - (1 - share) * table[first] - share * table[last])
+
+
+def _helper_weights(own: Floats, others: Floats, coverage: Coverage) -> tuple[Floats, float]:
+    """Give the weights, and the share of the bends' size that they leave."""
+    span = coverage.usual_gap + 1
+    bends = _bends(np.column_stack([own, others]), span)
+    target, regressors = bends[:, 0], bends[:, 1:]
+    gram, gaps = regressors.T @ regressors, max(len(target) * coverage.spacing / span, 1)
+    ridge = np.diag(gram) * (_HELPER_PRIOR / gaps + _HELPER_RIDGE) + (np.diag(gram) == 0)
+    ridge += len(target) * _LEAST_BEND**2 * others.var(axis=0)
+    weights = np.linalg.solve(gram + np.diag(ridge), regressors.T @ target)
+    # Helpers that explain little bring mostly their own noise.
+    left = ((target - regressors @ weights) ** 2).sum() / (target @ target) if target.any() else 1.0
+    return weights * np.sqrt(max(1 - left, 0)), float(left**_CREDIT)
+
+
+def fit_bridge(
+    x: Floats, k: int, coverage: Coverage, scales: Sequence[Scale], days: Floats
+) -> Bridge:
+    """Fit to channel k of a sample."""
+    missing = np.isnan(x)
+    unseen, rows = coverage.unseen(missing[:, k], days, False), np.flatnonzero(~missing[:, k])
+    helps = np.flatnonzero((~missing[unseen]).sum(axis=0) > _HELPER_SHARE * unseen.sum())
+    values, helpers = _in_units(x, scales), np.zeros(x.shape[1])
+    helpers[helps], unexplained = _helper_weights(
+        values[:, k], interpolate(values[:, helps]), coverage
+    )
+    changes = np.diff(x[rows, k]) / np.sqrt(np.diff(rows))
+    signs, across = np.sign(changes), unseen[rows[:-1] + 1]
+    memory = (signs[1:] @ signs[:-1]) / max(signs @ signs, 1)
+    smoothness = float(np.clip(_WALK_SMOOTHNESS + _SMOOTHNESS_PER_MEMORY * memory, 0, 1))
+    roughness = float(np.abs(changes[across] if across.any() else changes).mean())
+    return Bridge(coverage, smoothness, helpers, roughness, unexplained)
+
+
+def _widths(bridge: Bridge, curve: Floats, unseen: Bools, causal: bool) -> Floats:
+    """A random walk's doubt, as rough as the channel's gaps are, and as the changes by this one."""
+    n, rows = len(curve), np.flatnonzero(unseen)
+    before, after = (each[rows] for each in nearest_readings(~unseen))
+    since = np.where(before < 0, np.inf, rows - before)
+    if causal:
+        span = np.full(len(rows), bridge.coverage.usual_gap + 1)
+        marks, steps = np.arange(-2, 1), np.minimum(since, _LONGEST_WALK * span)
+    else:
+        span, until = after - before, np.where(after == n, np.inf, after - rows)
+        marks, steps = np.arange(-1, 3), 1 / (1 / since + 1 / until)
+    changes = np.diff(curve[np.clip(before + span * marks[:, None], 0, n - 1)], axis=0)
+    roughness = (np.abs(changes).mean(axis=0) / np.sqrt(span) + bridge.roughness) / 2
+    width, growth = (np.interp(bridge.smoothness, [0, 1], each) for each in (_WIDTHS, _GROWTH))
+    if not bridge.coverage.by_time_of_day.all():
+        width *= _NIGHT_CALM
+    middle = span / 4  # ``steps`` halfway through a gap
+    shape = (steps / middle) ** np.where(steps < middle, growth, 0.5)
+    return np.asarray(width * bridge.unexplained * roughness * np.sqrt(middle) * shape)
+
+
+def _in_units(x: Floats, scales: Sequence[Scale]) -> Floats:
+    """Curves are drawn in the data's units, as they would sag on a root's scale."""
+    return np.column_stack([scale.inverse(own) for scale, own in zip(scales, x.T, strict=True)])
+
+
+def apply_bridges(
+    bridges: dict[int, Bridge],
+    scales: Sequence[Scale],
+    spread: Spread,
+    bridged: Bools,
+    causal: bool,
+) -> None:
+    """Replace, in place, the spread of the ``bridged`` cells."""
+    channels, curves = (
+        np.flatnonzero(bridged.any(axis=0)).tolist(),
+        _in_units(spread.centre, scales),
+    )
+    anchors = {k: np.flatnonzero(~bridged[:, k]) for k in channels}
+    for k in channels:
+        curves[:, k] = _curve(curves[:, k], anchors[k], bridges[k].cubic_share, causal)
+    for k in channels:
+        bridge, unseen, news = bridges[k], bridged[:, k], curves @ bridges[k].helpers
+        rest = _curve(curves[:, k] - news, anchors[k], bridge.cubic_share, causal)
+        most = scales[k].high - scales[k].low  # A helper may do what it never did at a reading.
+        centre = scales[k].forward(np.clip(rest + news, curves[:, k] - most, curves[:, k] + most))
+        own = _widths(bridge, centre, unseen, causal)
+        inherited = _curve(spread.width[:, k], anchors[k], 0, causal)[unseen]
+        spread.centre[unseen, k], spread.width[unseen, k] = centre[unseen], np.hypot(own, inherited)
+    spread.tail[bridged], spread.skew[bridged], spread.settled[bridged] = _TAIL, 0.0, True

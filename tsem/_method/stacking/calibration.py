@@ -1,0 +1,165 @@
+"""Correct the model's means and widths by its errors on readings that were hidden from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints, quantiles
+from tsem._method.distributions.spread import Z50, Z90, Spread
+from tsem._method.fit.joint.volatility import fit_log_scale
+from tsem._method.stacking.features import (
+    AT_FLOOR,
+    LEANS_ON,
+    SITUATIONS,
+    CellFeatures,
+    channel_means,
+    evidence,
+)
+from tsem._method.stacking.weights import Entry, weigh
+
+# How much evidence each default is worth.
+_SLOPE_PRIOR = 100
+_QUANTILE_PRIORS = np.array([30, 30, 150])  # for the 50% and 90% widths, and the skew
+_FEWEST_FOR_QUANTILES = 5  # cells
+_HEAVIEST_TAIL, _MOST_SKEW = 0.9, 0.5
+_PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
+_SLOPE_STRENGTHS = np.array([1e-3, 1, 1, 1, 1])  # The constant is free.
+_SMALLEST_SIZE = 0.03  # times the usual one, so that exact fills do not set the slopes
+# With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
+_THIN_WIDENING, _THIN_EVIDENCE = 4, 20
+_MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
+_TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Corrections for each situation in each channel."""
+
+    blend: Floats  # (situations, p, candidates): their weights
+    slopes: Floats  # of the log width on the cells' features
+    width: Floats  # (situations, p)
+    tail: Floats  # (situations, p)
+    skew: Floats  # (situations, p)
+    gain: Floats  # (p,): on a plain mean's height over the floor, which undoes cutting it off there
+    span: Floats  # (p,): the range of the readings
+    step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
+
+    def apply(self, cells: CellFeatures) -> Spread:
+        own = cells.situation, cells.channel
+        width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
+        # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
+        span = self.span[cells.channel]
+        width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
+        room = 1 / (1 + (_TAIL_REACH * width / span) ** 2)
+        return Spread(
+            _centres(cells, self.blend),
+            width,
+            self.tail[own] * room,
+            self.skew[own] * room,
+            np.zeros(len(width), dtype=bool),
+        )
+
+
+def _centres(cells: CellFeatures, blend: Floats) -> Floats:
+    return np.asarray(
+        cells.mean + (blend[cells.situation, cells.channel] * cells.departures).sum(axis=1)
+    )
+
+
+def _slopes(cells: CellFeatures, sizes: Floats, p: int) -> tuple[Floats, Floats]:
+    """Fit how the errors' sizes change within a channel; give each channel's offset too."""
+    free = np.flatnonzero(cells.situation != AT_FLOOR)
+    cells, sizes = cells.take(free), sizes[free]
+    levels = np.column_stack([channel_means(cells.channel, each, p) for each in cells.features.T])
+    levels[:, 0] = 0
+    within = cells.features - levels[cells.channel]
+    usual = channel_means(cells.channel, sizes * np.exp(-within @ _PRIOR_SLOPES), p) + 1e-9
+    strength = (_SLOPE_PRIOR * len(sizes) / max(evidence(cells.gap), 1) + 1) * _SLOPE_STRENGTHS
+    relative = sizes / usual[cells.channel] + _SMALLEST_SIZE
+    slopes = fit_log_scale(within, relative, _PRIOR_SLOPES, strength)
+    slopes[0] = 0
+    return slopes, levels @ (slopes - _PRIOR_SLOPES)
+
+
+def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
+    """The logs of the 50% and 90% widths, and the skew. With thin evidence, mostly ``prior``."""
+    if len(sizes) < _FEWEST_FOR_QUANTILES:
+        return prior
+    count = evidence(gaps)
+    widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
+    below, middle, above = quantiles(sizes, 0.05, 0.5, 0.95)
+    lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
+    own = np.array([*widths, min(max(lopsided, -_MOST_SKEW), _MOST_SKEW)])
+    return np.asarray(prior + (own - prior) * count / (count + _QUANTILE_PRIORS))
+
+
+def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
+    """Measure each situation in each channel, leaning on the channel and on the situation."""
+
+    def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
+        return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
+
+    table, members = np.zeros((SITUATIONS, p, 3)), cells.by_channel(p)
+    overall = measured(slice(None), np.zeros(3))
+    by_channel = np.array([measured(own, overall) for own in members])
+    for situation in range(SITUATIONS):
+        alike, priors = cells.situation == situation, by_channel
+        if situation in LEANS_ON:
+            parent = measured(cells.situation == LEANS_ON[situation], overall)
+            priors = table[LEANS_ON[situation]] + measured(alike, parent) - parent
+        elif situation != AT_FLOOR and p > 1:
+            priors = by_channel + measured(alike, overall) - overall
+        table[situation] = [measured(own[alike[own]], priors[j]) for j, own in enumerate(members)]
+    if len(sizes):
+        # Thin evidence widens all channels alike, which keeps the slopes between them in draws.
+        counts = np.array(
+            [evidence(cells.gap[cells.situation == each]) for each in range(SITUATIONS)]
+        )
+        each = counts / min(p, _MOST_SHARING)
+        table[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + each))[:, None, None]
+    return table
+
+
+def _gain(cells: CellFeatures, floors: Floats) -> Floats:
+    """A channel's mean is 0. Lifting the plain means that fall under its floor adds to that."""
+    plain = cells.mean + cells.departures[:, 0]
+    lifted = channel_means(cells.channel, (floors[cells.channel] - plain).clip(min=0), len(floors))
+    return np.asarray(1 / (1 + lifted / np.maximum(-floors, 1e-9)))
+
+
+def calibrate(
+    cells: CellFeatures,
+    truth: Floats,
+    x: Floats,
+    floors: Floats,
+    calibrated: Bools,
+    entries: list[Entry],
+) -> Calibration:
+    """Fit to cells hidden from the sample ``x``.
+
+    ``floors`` holds each channel's floor, or -inf. Only the ``calibrated`` channels' errors
+    count, and without ``entries`` the candidates get no weight.
+    """
+    p, gain, used = len(floors), _gain(cells, floors), np.flatnonzero(calibrated[cells.channel])
+    cells, truth = cells.take(used), truth[used]
+    blend = np.zeros((SITUATIONS, p, cells.departures.shape[1]))
+    if entries:
+        blend = weigh(cells, truth - cells.mean, entries, p)
+    sizes = (truth - np.maximum(_centres(cells, blend), floors[cells.channel])) / cells.sd
+    slopes, offsets = _slopes(cells, np.abs(sizes), p)
+    sizes /= np.exp(cells.features @ slopes - offsets[cells.channel])
+    middle, outer, skew = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
+    readings = [column[~np.isnan(column)] for column in x.T]
+    readings = [each if len(each) else np.array([-2.0, 2.0]) for each in readings]
+    return Calibration(
+        blend=blend,
+        slopes=slopes,
+        width=np.exp(outer - offsets),
+        tail=np.clip((outer - middle) / (Z90 - Z50), 0, _HEAVIEST_TAIL),
+        skew=skew,
+        gain=gain,
+        span=np.array([np.ptp(each) for each in readings]) + 1,
+        step_width=np.array(
+            [np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings]
+        ),
+    )

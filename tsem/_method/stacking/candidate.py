@@ -1,0 +1,66 @@
+"""What every candidate is given, and must give. ``weights.py`` weighs them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints, interpolate, nearest_readings
+from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.estimate import Estimate
+
+_LINE_MEMORY = 100  # steps; a straight line says nothing deep in a very long gap
+
+
+@dataclass(frozen=True)
+class View:
+    """A stretch, and what the Gaussian makes of it."""
+
+    stretch: Stretch
+    estimate: Estimate
+    causal: bool
+
+    @cached_property
+    def neighbours(self) -> tuple[Ints, Ints]:
+        return nearest_readings(~np.isnan(self.stretch.x))
+
+
+class Candidate(Protocol):
+    @property
+    def usual(self) -> tuple[float, float]:
+        """Its weight without further evidence: elsewhere, and in outages."""
+
+    @property
+    def channels(self) -> Collection[int] | None:
+        """Those that it was fitted for, and is weighed in one by one; None if it serves all."""
+
+    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+        """Say how far its guess lies from the refined mean in some cells; 0 where it has none."""
+
+
+@dataclass(frozen=True)
+class PlainFit:
+    usual: ClassVar[tuple[float, float]] = 0.0, 0.2  # The refined fit is less sure of slow changes.
+    channels: ClassVar[None] = None
+
+    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+        return view.estimate.plain_mean[rows, channels] - view.estimate.mean[rows, channels]
+
+
+@dataclass(frozen=True)
+class StraightLine:
+    usual: ClassVar[tuple[float, float]] = 0.0, 0.0
+    channels: ClassVar[None] = None
+
+    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+        x, cells = view.stretch.x, (rows, channels)
+        before, after = (each[cells] for each in view.neighbours)
+        anchored = (before >= 0) & (view.causal | (after < len(x)))
+        depth = rows - before if view.causal else np.minimum(rows - before, after - rows)
+        line = interpolate(x, hold=view.causal)[cells] - view.estimate.mean[cells]
+        return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_MEMORY))
+
+
+ALWAYS: tuple[Candidate, ...] = PlainFit(), StraightLine()

@@ -1,0 +1,99 @@
+"""What is known of a missing cell before calibration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.fit.estimate import Estimate
+
+# A cell lies in a short gap, in a long one beside working sensors, in a long one with most sensors
+# out, or close to a floor for certain. Very long gaps stand apart, and lean on the long ones.
+SITUATIONS = 6
+SHORT, OUTAGE, BLACKOUT, AT_FLOOR, LONG_OUTAGE, LONG_BLACKOUT = range(SITUATIONS)
+LEANS_ON = {LONG_OUTAGE: OUTAGE, LONG_BLACKOUT: BLACKOUT}
+
+_LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128  # steps
+_BLACKOUT_SHARE = 0.75  # of the channels that are missing
+_NEAR_FLOOR = 0.25  # sds
+_FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
+_DEEPEST = 50  # steps into a gap, beyond which errors are taken to grow as the model's sd does
+
+
+class CellFeatures(NamedTuple):
+    """One entry for each cell."""
+
+    channel: Ints
+    situation: Ints
+    gap: Floats  # the gap's length in steps
+    mean: Floats
+    sd: Floats
+    departures: Floats  # (cells, candidates): how far each one's guess lies from the mean
+    features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
+
+    def take(self, cells: Ints) -> "CellFeatures":
+        return CellFeatures._make(each[cells] for each in self)
+
+    def by_channel(self, p: int) -> list[Ints]:
+        order = np.argsort(self.channel, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.channel, minlength=p))[:-1])
+
+
+def no_cells(candidates: int) -> CellFeatures:
+    none = np.zeros(0)
+    no_numbers = none.astype(np.int64)
+    return CellFeatures(
+        no_numbers, no_numbers, none, none, none, np.zeros((0, candidates)), np.zeros((0, 5))
+    )
+
+
+def evidence(gaps: Floats) -> float:
+    """Count the gaps that cells lie in, as the cells of one err alike. An outage counts double."""
+    return float((np.minimum(gaps, _FULL_GAP) ** _GAP_WORTH / gaps).sum())
+
+
+def channel_means(channel: Ints, values: Floats, p: int) -> Floats:
+    return np.asarray(
+        np.bincount(channel, values, p) / np.maximum(np.bincount(channel, minlength=p), 1)
+    )
+
+
+def describe(
+    estimate: Estimate,
+    neighbours: tuple[Ints, Ints],
+    cells: tuple[Ints, Ints],
+    departures: Floats,
+    floors: Floats,
+    causal: bool,
+) -> CellFeatures:
+    """Describe cells of a stretch. ``neighbours`` has the rows of all nearest readings."""
+    (rows, channels), missing = cells, neighbours[0] != neighbours[1]
+    before, after = (nearest[cells] for nearest in neighbours)
+    gap = np.maximum(rows - before if causal else after - before - 1, 1)
+    depth = gap if causal else np.maximum(np.minimum(rows - before, after - rows), 1)
+    absent = missing.mean(axis=1)[rows]
+    mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
+    is_short = gap <= _LONGEST_SHORT_GAP
+    at_floor = np.where(is_short, mean, mean + sd) - floors[channels] < _NEAR_FLOOR
+    is_outage, is_long = absent < _BLACKOUT_SHARE, gap > _LONGEST_ORDINARY_GAP
+    situation = np.select(
+        [at_floor, is_short, is_outage & is_long, is_outage, is_long],
+        [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],
+        BLACKOUT,
+    )
+    features = [
+        np.ones(len(rows)),
+        estimate.log_volatility[cells],
+        np.log(np.minimum(depth, _DEEPEST)),
+        absent,
+        np.log(sd),
+    ]
+    return CellFeatures(
+        channels,
+        situation,
+        gap.astype(float),
+        mean,
+        sd,
+        departures,
+        np.column_stack(features),
+    )

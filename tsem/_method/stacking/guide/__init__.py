@@ -1,0 +1,1 @@
+"""The predictor for outages: a regression on the drivers, with boosted trees."""

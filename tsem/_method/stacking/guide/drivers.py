@@ -1,0 +1,103 @@
+"""What a guide looks at: the other channels, their past, and the clock."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.joint.volatility import nearby
+
+MEMORIES = (2, 8, 30, 120)  # steps, of the means of a driver's past
+_MOST, _CLOSE, _CLOSEST = 16, 6, 3  # channels used as they are; with their past; with drift
+_ERAS, _DRIFTING_ERAS = 8, 6  # straight pieces of the drifting level, and of the drifting weights
+_HINGES, _HINGE_SPREAD, _HINGED_TERMS = 80, 0.7, 4  # random bends; the sd of their places
+_AT_HAND = 0.5  # the share of a channel's outages in which a driver must have readings
+
+
+class Inputs(NamedTuple):
+    """What the guides of all channels share. Each has a row for each of the stretch's."""
+
+    now: Floats
+    nearby: list[Floats]  # one step before and after, and the means of the past
+    terms: Floats
+    clock: Floats
+    age: Floats
+
+
+def running_mean(values: Floats, memory: int, causal: bool) -> Floats:
+    """Average each column with weights that fade over ``memory`` steps."""
+    weights = 1 + nearby(np.ones((1, len(values))), memory, causal).T
+    return np.asarray((values + nearby(values.T, memory, causal).T) / weights)
+
+
+def inputs_of(stretch: Stretch, completed: Floats, bends: dict[int, Floats]) -> Inputs:
+    """``bends`` turn some channels back into quantities: a river answers to millimetres of rain."""
+    now = completed.copy()
+    for k, knots in bends.items():
+        now[:, k] = np.interp(now[:, k], *knots)
+    shifted = [np.vstack([now[:1], now[:-1]]), np.vstack([now[1:], now[-1:]])]
+    means = [running_mean(now, memory, causal=True) for memory in MEMORIES]
+    age = np.full(len(now), np.inf) if stretch.age is None else stretch.age
+    assert stretch.clock is not None
+    return Inputs(now, shifted + means, stretch.terms, stretch.clock, age)
+
+
+def tents(age: Floats, count: int) -> Floats:
+    """Pieces of a broken line, which fade out beyond the fitted record."""
+    return np.asarray(np.maximum(0, 1 - np.abs(age[:, None] * count - np.arange(count + 1))))
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """Those of one channel."""
+
+    channels: Ints  # the closest first
+    terms: Ints  # the calendar terms that it may use
+    hinges: Floats  # (inputs + 1, hinges)
+
+    def _own(self, inputs: Inputs, rows: Ints) -> list[Floats]:
+        close = [each[rows[:, None], self.channels[:_CLOSE]] for each in inputs.nearby]
+        return [inputs.now[rows[:, None], self.channels], *close]
+
+    def steady(self, inputs: Inputs, rows: Ints) -> Floats:
+        """Regressors that mean the same at all times."""
+        return np.hstack([inputs.terms[rows[:, None], self.terms], *self._own(inputs, rows)])
+
+    def hinged(self, inputs: Inputs, rows: Ints) -> Floats:
+        now = inputs.now[rows[:, None], self.channels[:_CLOSE]]
+        past = inputs.nearby[-2][rows[:, None], self.channels[:_CLOSEST]]
+        terms = inputs.terms[rows[:, None], self.terms[:_HINGED_TERMS]]
+        age = 2 * inputs.age[rows].clip(0, 1) - 1
+        return np.column_stack([now, past, terms, age, np.ones(len(rows))])
+
+    def supple(self, inputs: Inputs, rows: Ints) -> Floats:
+        """Regressors that bend, and that drift along the record."""
+        now = inputs.now[rows[:, None], self.channels[:_CLOSEST]]
+        moving, age = (
+            np.hstack([now, inputs.terms[rows[:, None], self.terms[1:3]]]),
+            inputs.age[rows],
+        )
+        slopes = (tents(age, _DRIFTING_ERAS)[:, :, None] * moving[:, None]).reshape(len(rows), -1)
+        bends = np.maximum(self.hinged(inputs, rows) @ self.hinges, 0)
+        return np.hstack([tents(age, _ERAS), slopes, bends])
+
+    def for_trees(self, inputs: Inputs, rows: Ints) -> Floats:
+        age = inputs.age[rows, None].clip(0, 1)
+        return np.hstack([*self._own(inputs, rows), inputs.clock[rows], age])
+
+
+def choose_drivers(k: int, x: Floats, inputs: Inputs, outages: Ints, terms: Ints) -> Drivers:
+    """Rank the channels that are read in the ``outages`` of k, by their values or their past."""
+    seen = np.flatnonzero(~np.isnan(x[:, k]))
+    own, closeness = x[seen, k] - x[seen, k].mean(), np.zeros(x.shape[1])
+    for each in (inputs.now[seen], inputs.nearby[-2][seen]):
+        closeness = np.maximum(closeness, np.abs(own @ each) / (each.std(axis=0) + 1e-9))
+    at_hand = (~np.isnan(x[outages])).mean(axis=0)
+    ranked = np.argsort(-closeness * at_hand, kind="stable")
+    chosen = Drivers(ranked[at_hand[ranked] > _AT_HAND * at_hand.max()][:_MOST], terms, np.zeros(0))
+    count = chosen.hinged(inputs, seen[:1]).shape[1] - 1
+    hinges = np.random.default_rng(0).standard_normal((count + 1, _HINGES))
+    hinges *= np.append(np.full(count, count**-0.5), _HINGE_SPREAD)[:, None]
+    return replace(chosen, hinges=2 * hinges)  # Doubled, they are held back less by the ridge.

@@ -1,0 +1,125 @@
+"""The one place where the candidates are weighed, by channel and by kind of gap."""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.stacking.comparison import is_clearly_worse
+from tsem._method.stacking.features import (
+    LONG_OUTAGE,
+    OUTAGE,
+    SITUATIONS,
+    CellFeatures,
+    channel_means,
+    evidence,
+)
+
+_POWER = 1.5  # of the errors that a blend makes least: between their mean size and their square
+_COMMON_PRIOR, _OWN_PRIOR = 8, 2  # how much evidence a default is worth
+_MOST_CHANNELS_IN_PRIOR = 4
+_FEWEST_CELLS = 10
+_WORTH_ITS_TIME = 0.98  # the error with a costly candidate, over that without it
+_OWN_CHOICES = np.linspace(0, 1, 11)[:, None]
+
+
+class Entry(NamedTuple):
+    """What is known of a candidate beforehand. The first is the plain fit."""
+
+    usual: tuple[float, float]
+    channels: Collection[int] | None
+
+
+@cache
+def _quarters(count: int) -> Floats:
+    """List the ways to share out weight. Finer steps would be chosen by chance."""
+    quarters = [each for each in product(range(5), repeat=count) if sum(each) <= 4]
+    return np.asarray(np.array(quarters) / 4)
+
+
+def _best(
+    cells: CellFeatures, errors: Floats, default: Floats, worth: float, choices: Floats
+) -> Floats:
+    """Find the weights with the least error, as far from the default as the evidence goes."""
+    if len(errors) < _FEWEST_CELLS:
+        return default
+    choices = np.vstack([default, choices])
+    sizes = np.abs(errors[:, None] - cells.departures @ choices.T)
+    loss = np.log((sizes**_POWER).mean(axis=0) + 1e-18) / _POWER
+    loss += worth * ((choices - default) ** 2).sum(axis=1) / evidence(cells.gap)
+    return np.asarray(choices[loss.argmin()])
+
+
+def gainful_weight(errors: Floats, departures: Floats) -> float:
+    """Give a candidate's best weight for all cells, or 0 if that makes their errors hardly less."""
+    sizes = np.array(
+        [(np.abs(errors - each * departures) ** _POWER).sum() for each in _OWN_CHOICES]
+    )
+    is_gain = sizes.min() < _WORTH_ITS_TIME**_POWER * sizes[0]
+    return float(_OWN_CHOICES[sizes.argmin(), 0]) if is_gain else 0.0
+
+
+def _own_weights(cells: CellFeatures, errors: Floats, c: int, entry: Entry, p: int) -> Floats:
+    """Weigh, over all gaps, a candidate that only some channels have. Each leans on the others."""
+
+    def best(chosen: Ints, default: Floats) -> Floats:
+        own = cells.take(chosen)
+        own = own._replace(departures=own.departures[:, [c]])
+        return _best(own, errors[chosen], default, _OWN_PRIOR, _OWN_CHOICES)
+
+    asked, weights = np.flatnonzero(cells.departures[:, c]), np.zeros(p)
+    shared = best(asked, np.array(entry.usual[1:]))
+    for j in entry.channels or ():
+        (weights[j],) = best(asked[cells.channel[asked] == j], shared)
+    if 2 * len(entry.channels or ()) > p:  # With no steady driver, more readings would add little.
+        return weights
+    # It was tried with half of the readings, and the Gaussian with nearly all. It fills with all.
+    return np.asarray(1 - (1 - weights) ** 2)
+
+
+def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int) -> Floats:
+    """Give the weights (situations, p, candidates). What is left goes to the refined fit."""
+    units = channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12
+    cells, errors = cells._replace(departures=cells.departures / units[:, None]), errors / units
+    common = [c for c, entry in enumerate(entries) if entry.channels is None]
+    own = np.zeros((p, len(entries)))
+    base = cells.departures[:, common] @ [entries[c].usual[0] for c in common]
+    beyond = cells._replace(departures=(cells.departures - base[:, None]) * (cells.departures != 0))
+    for c in set(range(len(entries))).difference(common):
+        own[:, c] = _own_weights(beyond, errors - base, c, entries[c], p)
+    # The common candidates share out what those leave.
+    rest, left = (
+        1 - own.sum(axis=1).clip(max=1),
+        errors - (own[cells.channel] * cells.departures).sum(1),
+    )
+    pooled = cells._replace(departures=cells.departures[:, common] * rest[cells.channel, None])
+    by_channel = cells.by_channel(p)
+    is_plain = [
+        is_clearly_worse(
+            np.abs(left[i]), np.abs(left[i] - pooled.departures[i, 0]), 1, cells.gap[i]
+        )
+        for i in by_channel
+    ]
+    weights, worth = (
+        np.zeros((SITUATIONS, *own.shape)),
+        _COMMON_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR),
+    )
+    for situation in range(SITUATIONS):
+        is_alike = cells.situation == situation
+        shared = np.array([entries[c].usual[situation in (OUTAGE, LONG_OUTAGE)] for c in common])
+        if p > 1:
+            alike = np.flatnonzero(is_alike)
+            shared = _best(
+                pooled.take(alike), left[alike], shared, _COMMON_PRIOR, _quarters(len(common))
+            )
+        for j, mine in enumerate(by_channel):
+            default, mine = own[j].copy(), mine[is_alike[mine]]
+            default[common] = rest[j] * (np.eye(len(common))[0] if is_plain[j] else shared)
+            has = np.array([entry.channels is None or j in entry.channels for entry in entries])
+            choices = _quarters(len(entries))
+            choices = choices[~choices[:, ~has].any(axis=1)]
+            weights[situation, j] = _best(cells.take(mine), errors[mine], default, worth, choices)
+    return weights

@@ -1,1 +1,0 @@
-"""After the fit: from the model's means and widths to calibrated distributions."""

@@ -1,1 +1,0 @@
-"""Before the fit: scales, calendar terms, lags and windows."""

@@ -1,1 +1,0 @@
-"""One series: extend, fit, fold. Start at ``pipeline``."""

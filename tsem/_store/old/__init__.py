@@ -1,0 +1,1 @@
+"""All that only older model files and pickles need."""
