@@ -103,7 +103,7 @@ def test_the_joint_model_bridges_a_blackout_that_the_rowwise_one_cannot():
 
 
 def test_running_out_of_iterations_is_said():
-    with pytest.warns(tsem.DataWarning, match="max_iter=2"):
+    with pytest.warns(tsem.DataWarning, match="not converge in 2 "):
         assert not tsem.Imputer(max_iter=2, tol=0).fit(gappy()).converged_
 
 
@@ -150,9 +150,9 @@ def test_a_sensor_seen_only_briefly_in_a_long_series_is_fitted(monkeypatch):
     monkeypatch.setattr(windows, "_WINDOW_CELLS", 3000)
     truth = sensors(12_000)
     frame = truth.assign(c=truth["c"].iloc[2400:2600])
-    assert error(
-        told("'c' is filled far before", tsem.impute, frame), truth, frame
-    ) < 0.5 * line_error(truth, frame)
+    assert error(told("'c' lie far before", tsem.impute, frame), truth, frame) < 0.5 * line_error(
+        truth, frame
+    )
 
 
 def test_work_that_cannot_fit_is_refused(monkeypatch):

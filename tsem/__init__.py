@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from tsem._base.errors import DataError, DataWarning
+from tsem._messages.errors import DataError, DataWarning
 
 if TYPE_CHECKING:
     from tsem import datasets, plot

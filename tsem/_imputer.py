@@ -13,10 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from tsem._base.checks import seed_from
 from tsem._base.convergence import warn_unconverged
-from tsem._base.errors import DataError, listed, warn
 from tsem._engines.choice import engine_for
 from tsem._engines.fitted import Fitted
 from tsem._engines.interface import Assignment, Engine, choose_columns
+from tsem._messages.advice import Option, Phrase, Voice
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, first_error, note
+from tsem._messages.telling import telling, voice_of
 from tsem._method.extend.days_off import saved_form
 from tsem._method.findings.evidence import rules_table
 from tsem._method.findings.labels import kind_names, labelled_gaussian, scale_names
@@ -200,7 +204,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _options(self) -> Options:
         return checked_options(vars_of(self))
 
-    def _fit(self, data: Any, limits: _Limits, notes: list[str], will_fill: bool = False) -> Engine:
+    def _voice(self) -> Voice:
+        return voice_of(Imputer, "Details are in Imputer.rules_.", **vars_of(self))
+
+    def _fit(
+        self, data: Any, limits: _Limits, notes: list[Note], will_fill: bool = False
+    ) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
         engine = engine_for(data, limits, options.groups, notes)
         schema = engine.schema
@@ -209,7 +218,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             options.with_states(schema.switches, schema.names), seed, notes, will_fill
         )
         if not any(models.values()):
-            raise DataError(notes[-1])
+            raise first_error(notes)
         self._fitted = Fitted(
             tuple(schema.dtypes),
             tuple(schema.modelled),
@@ -219,23 +228,22 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             schema.by_position,
         )
         if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
-            where = f" in the groups {listed(unsettled)}" if schema.group_names else ""
-            warn_unconverged(self.max_iter, where)
+            warn_unconverged(self.max_iter, self._voice(), unsettled)
         return engine
 
-    def _fill(self, engine: Engine, notes: list[str], data: Any, limits: _Limits) -> Result:
+    def _fill(self, engine: Engine, notes: list[Note], data: Any, limits: _Limits) -> Result:
         options, fitted = self._options(), self._fitted
         check_names(options, fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
-                f"The model was fitted with causal={not options.causal}; fit again to change that."
+                Phrase(
+                    "The model was fitted with {}; fit again to change that.",
+                    Option("causal", not options.causal),
+                )
             )
         is_closed = any(model.closed is not None for model in self._models())
         if is_closed and (options.add_rows or not engine.can_close):
-            notes.append(
-                "The model leaves out the hours that had no rows, which this fill cannot, so a new "
-                "one was fitted to this data; fit with add_rows=True to keep one that has them."
-            )
+            notes.append(note("fitted_anew"))
             anew = copy(self)
             return anew._fill(anew._fit(data, limits, notes, will_fill=True), notes, data, limits)
         chosen = choose_columns(engine.schema, fitted, options, notes)
@@ -243,13 +251,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         output = engine.fill(
             Assignment(fitted, chosen, options, seed, engine.schema.skips_hours), notes
         )
-        warn(*notes)
         return Result(output)
 
     def _fit_and_fill(self, data: Any, limits: _Limits = (None, None)) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
-        notes: list[str] = []
-        return self._fill(self._fit(data, limits, notes, will_fill=True), notes, data, limits)
+        with telling(self._voice()) as notes:
+            return self._fill(self._fit(data, limits, notes, will_fill=True), notes, data, limits)
 
     def fit(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
         """Fit the model.
@@ -268,9 +275,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         Imputer
             This imputer.
         """
-        notes: list[str] = []
-        self._fit(X, (lower, upper), notes)
-        warn(*notes)
+        with telling(self._voice()) as notes:
+            self._fit(X, (lower, upper), notes)
         return self
 
     def fill(self, X: Any, *, lower: Any = None, upper: Any = None) -> Result:
@@ -290,9 +296,11 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             For Dask data its frames are lazy, and it has no ``plot`` or ``aggregate``.
         """
         check_is_fitted(self)
-        notes: list[str] = []
-        engine = engine_for(X, (lower, upper), list(self._fitted.group_names), notes, self._fitted)
-        return self._fill(engine, notes, X, (lower, upper))
+        with telling(self._voice()) as notes:
+            engine = engine_for(
+                X, (lower, upper), list(self._fitted.group_names), notes, self._fitted
+            )
+            return self._fill(engine, notes, X, (lower, upper))
 
     def transform(self, X: Any, *, lower: Any = None, upper: Any = None) -> Any:
         """Fill gaps with the fitted model.

@@ -9,12 +9,15 @@ import pandas as pd
 from tsem._base.arrays import Floats
 from tsem._base.checks import check_stopping, is_count, require, seed_from
 from tsem._base.convergence import warn_unconverged
-from tsem._base.errors import DataError, the_columns, warn
 from tsem._base.memory import require_memory
 from tsem._base.runtime import one_blas_thread
 from tsem._frames.columns import with_values
 from tsem._frames.table import Table, read_plain_table, read_table
 from tsem._frames.time.placement import place
+from tsem._messages.advice import Voice
+from tsem._messages.errors import DataError
+from tsem._messages.names import the_columns
+from tsem._messages.telling import telling, voice_of
 from tsem._method.extend.lags import check_lags, given_lags, shift_labels
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.rowwise.mixture import fit_rows
@@ -81,8 +84,8 @@ def _fit(
     data: Any, max_iter: int, tol: float, rank: int | None, n_components: int = 1, **options: Any
 ) -> tuple[Table, MixtureFit]:
     check_stopping(max_iter, tol, rank)
-    notes: list[str] = []
-    table = read_plain_table(data, notes)
+    with telling(Voice(offered=())) as notes:
+        table = read_plain_table(data, notes)
     missing = np.isnan(table.values)
     if empty := [name for name, gone in zip(table.names, missing.T, strict=True) if gone.all()]:
         raise DataError(
@@ -101,9 +104,8 @@ def _fit(
             n_components=n_components,
             **options,
         )
-    warn(*notes)
     if not run.trace.converged:
-        warn_unconverged(max_iter)
+        warn_unconverged(max_iter, voice_of(fit_gaussian, max_iter=max_iter))
 
     mixture = run.parameters
     responsibilities = np.tile(mixture.weights, (len(missing), 1))
@@ -227,9 +229,9 @@ def lag_matrix(frame: Any, lags: Any = 1) -> pd.DataFrame:
         stay NaN, and ``isna()`` gives the mask.
     """
     check_lags(lags)
-    notes: list[str] = []
-    table = read_table(frame, None, notes)
-    placed = place(table.time, table.values, table.freq, notes)
+    with telling(voice_of(lag_matrix)) as notes:
+        table = read_table(frame, None, notes)
+        placed = place(table.time, table.values, table.freq, notes)
     grid, p = placed.grid, len(table.names)
     shifts = both_ways(given_lags(lags, grid.step))
     require_memory(
@@ -239,5 +241,4 @@ def lag_matrix(frame: Any, lags: Any = 1) -> pd.DataFrame:
     )
     extended = shifted_copies(placed.values, shifts)[placed.slots]
     extended[:, :p] = table.values
-    warn(*notes)
     return pd.DataFrame(extended, table.frame.index, shift_labels(shifts, table.names))

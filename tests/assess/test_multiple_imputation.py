@@ -62,7 +62,7 @@ def test_pooled_slopes_and_totals_hold_their_coverage():
 def test_parameter_doubt_widens_a_total():
     frame = sensors(400, 2)
     frame.iloc[100:, 1] = np.nan
-    result = told("'b' is filled far after", fill, frame, calibrate=False)
+    result = told("'b' lie far after", fill, frame, calibrate=False)
     fixed, varied = (
         np.std([each["b"].sum() for each in result.draws(100, 0, vary_parameters=vary)])
         for vary in (False, True)

@@ -35,7 +35,7 @@ def test_several_numeric_keys_are_neither_filled_nor_lost():
 def test_a_group_that_cannot_be_fitted_is_named_and_left():
     stray = gappy(20, 2).assign(site="stray")
     stray.index = stray.index[1:].insert(0, pd.Timestamp("1970"))
-    with pytest.warns(tsem.DataWarning, match="Group 'stray': No model.*1970"):
+    with pytest.warns(tsem.DataWarning, match="group 'stray', no model.*1970"):
         filled = tsem.impute(pd.concat([stray, fleet()]), groups="site")
     assert_frame_equal(filled.iloc[:20], stray)
     assert filled.iloc[20:].notna().all(axis=None)
@@ -43,7 +43,7 @@ def test_a_group_that_cannot_be_fitted_is_named_and_left():
 
 def test_rows_without_a_group_are_left():
     frame = fleet(["x", None])
-    with pytest.warns(tsem.DataWarning, match="200 rows have no value"):
+    with pytest.warns(tsem.DataWarning, match="200 rows without a value"):
         filled = tsem.impute(frame, groups="site")
     assert filled["a"].isna().sum() == frame["a"].iloc[200:].isna().sum()
 

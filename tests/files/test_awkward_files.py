@@ -112,7 +112,7 @@ def test_readings_that_are_not_plain_numbers_keep_their_spelling(filled):
     out, _ = filled(["time,a,b", *rows_of(frame)], "--flags")
     assert out["a"][3:8].tolist() == odd
     assert set(out["a_filled"][3:8]) == {"0"}
-    assert told("not plain numbers", tsem.read, "in.csv")["a"].iloc[3:6].tolist() == [18, 0, 20.07]
+    assert told("count as numbers", tsem.read, "in.csv")["a"].iloc[3:6].tolist() == [18, 0, 20.07]
 
 
 def test_ids_are_not_filled_and_dd_is_no_day(filled):
@@ -220,7 +220,7 @@ def test_the_bulk_parser_reads_what_the_careful_one_does(tmp_path, monkeypatch, 
     careful, careful_notes = noticed(tsem.read, path)
     assert_frame_equal(bulk, careful)
     assert (len(bulk), notes) == (4000, careful_notes)
-    assert any("line 3002" in note for note in notes)
+    assert "line 3002" in bulk.attrs["detected"]
 
 
 def test_an_error_deep_in_a_long_file_names_its_line(tmp_path):

@@ -141,7 +141,7 @@ def test_a_clock_that_cannot_be_read_is_not_offered_as_groups(run):
 def test_the_advised_groups_keep_one_rare_second_sensor_apart(run):
     parts = [FRAME.assign(site=f"s{i}", sensor="x") for i in range(11)]
     pd.concat([*parts, (FRAME + 9).assign(site="s0", sensor="y")]).to_csv("in.csv")
-    assert "--groups site,sensor " in run("fill in.csv -o out.csv").err
+    assert "--groups site,sensor." in run("fill in.csv -o out.csv").err
     assert "--groups site,sensor." in run("fill in.csv -o out.csv --groups site --lags 1").err
 
 
@@ -160,13 +160,13 @@ def test_two_visits_weeks_apart_are_an_ordinary_file(run, step, rows):
     index = [pd.date_range(start, periods=200, freq=step) for start in starts]
     gappy(400, 2).set_axis(index[0].append(index[1])).to_csv("in.csv")
     done = run("fill in.csv -o out.csv")
-    assert "would gain" in done.err
+    assert "the file's 400 rows" in done.err
     assert pd.read_csv("out.csv").count().tolist() == [rows] * 3
 
 
 def test_several_rows_to_a_stamp_are_filled(run):
     gappy(500, 1).set_axis(hours(100).repeat(5)).to_csv("in.csv")
-    assert "repeated timestamps" in run("fill in.csv -o out.csv").err
+    assert "Timestamps are repeated" in run("fill in.csv -o out.csv").err
     assert pd.read_csv("out.csv")["a"].count() == 500
 
 

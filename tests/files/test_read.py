@@ -11,7 +11,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import tsem
-from tests.data import hours, quietly
+from tests.data import hours, noticed, quietly
 from tsem._files import source
 
 
@@ -171,7 +171,7 @@ def test_repeated_headers_and_a_footer():
 
 def test_ambiguous_dates_name_the_option():
     text = "date,v\n01/02/2024,1.5\n02/02/2024,2.5\n03/02/2024,0.5\n"
-    with pytest.raises(tsem.DataError, match="--date-order dmy"):
+    with pytest.raises(tsem.DataError, match="date_order='dmy'"):
         read(text)
     assert read(text, date_order="dmy").index[2] == pd.Timestamp("2024-02-03")
     assert read(text, date_order="mdy").index[2] == pd.Timestamp("2024-03-02")
@@ -187,7 +187,7 @@ def test_an_even_record_settles_the_date_order():
 
 def test_offsets_that_change():
     index = hours(5, "2024-10-27", tz="Europe/Paris")
-    with pytest.warns(tsem.DataWarning, match="offsets"):
+    with pytest.warns(tsem.DataWarning, match="times are put in"):
         frame = read("\n".join(["t,v", *(f"{time.isoformat()},1.5" for time in index)]))
     assert list(frame.index.astype(str)) == list(index.astype(str))
 
@@ -199,7 +199,7 @@ def test_a_fixed_offset(offset):
 
 def test_an_ambiguous_comma_names_the_option():
     text = 't,v\n2024-01-01,"1,234"\n2024-01-02,"2,500"\n'
-    with pytest.raises(tsem.DataError, match="--decimal"):
+    with pytest.raises(tsem.DataError, match="decimal=','"):
         read(text)
     assert [read(text, decimal=mark)["v"].iloc[0] for mark in ".,"] == [1234, 1.234]
 
@@ -209,13 +209,13 @@ READINGS = [3.1, 2.5, 4.2, 3.3, 2.9, 3.8]
 
 @pytest.mark.parametrize("marker", [-200, 99.0, 999, -9999, 9999.9])
 def test_a_far_marker_is_taken_as_missing(marker):
-    with pytest.warns(tsem.DataWarning, match=f"{marker:g} is taken as a missing marker"):
+    with pytest.warns(tsem.DataWarning, match=f"{marker:g} marks gaps"):
         assert table([*READINGS, marker, marker]).dropna().tolist() == READINGS
     assert table([*READINGS, marker, marker], guess_na=False).count() == 8
 
 
 def test_a_doubtful_marker_is_kept_and_named():
-    with pytest.warns(tsem.DataWarning, match="--na 55"):
+    with pytest.warns(tsem.DataWarning, match=r"na_values=\[55"):
         assert table([*READINGS, 55, 55]).count() == 8
     assert table([*READINGS, "55.0", 55], na_values={"v": [55]}).count() == 6
 
@@ -225,8 +225,9 @@ def test_a_real_99_is_a_reading():
 
 
 def test_a_stray_word_is_pointed_out():
-    with pytest.warns(tsem.DataWarning, match=r"line 8\): 'Ice'"):
+    with pytest.warns(tsem.DataWarning, match="'Ice' marks gaps"):
         assert table([*READINGS, "Ice"]).dropna().tolist() == READINGS
+    assert "from line 8" in noticed(table, [*READINGS, "Ice"])[0].attrs["detected"]
     assert table([*READINGS, "Ice"], na_values="Ice").count() == 6
     assert table([*READINGS, "Ice"], text="v").iloc[-1] == "Ice"
 
@@ -254,13 +255,13 @@ def test_options_override_the_guesses():
 
 def test_another_script_s_code_page_is_pointed_out():
     data = "t,уровень\n2024-01-01,1.5\n".encode("cp1251")
-    with pytest.warns(tsem.DataWarning, match="--encoding"):
+    with pytest.warns(tsem.DataWarning, match="read as cp1251"):
         read(data)
     assert list(read(data, encoding="cp1251").columns) == ["уровень"]
 
 
 def test_a_first_row_with_a_broken_time_is_pointed_out():
-    with pytest.warns(tsem.DataWarning, match="Line 2 has numbers but no time"):
+    with pytest.warns(tsem.DataWarning, match="no time is left out, from line 2"):
         assert len(read("time,a,b\n20x4,1.5,2\n2024-01-02,2.5,3\n2024-01-03,3.5,7\n")) == 2
 
 
@@ -278,7 +279,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
     book.save(tmp_path / "a.xlsx")
     frame = tsem.read(tmp_path / "a.xlsx", sheet="data")
     assert frame.loc["2024-01-01 03:00"].tolist() == ["01", 0.75]
-    with pytest.warns(tsem.DataWarning, match="'data' was read"):
+    with pytest.warns(tsem.DataWarning, match="'data' is read"):
         assert tsem.read(tmp_path / "a.xlsx").equals(frame)
 
 
@@ -287,7 +288,7 @@ def test_a_workbook_with_a_cover_sheet(tmp_path):
     [
         ("", "empty"),
         ("time,v\n", "No rows"),
-        ("a,b\n1.5,2\n2.5,3\n", "--time"),
+        ("a,b\n1.5,2\n2.5,3\n", r"time=\["),
         ("t,v\n2024-01-01,1\n2024-02-30,2\n2024-03-01,3\n", "Line 3"),
         ("t,v\n2024-01-01,1\n2024-01-02,2,5\n2024-01-03,3\n", "Line 3 has 3 cells"),
         (bytes(range(256)) * 4, "not a text"),

@@ -97,7 +97,7 @@ def test_a_few_rows_only():
     assert tsem.impute(pd.Series([1, 2, np.nan, 4, 5], hours(5))).iloc[2] == pytest.approx(
         3, abs=0.2
     )
-    with pytest.warns(tsem.DataWarning, match="little more than a guess"):
+    with pytest.warns(tsem.DataWarning, match="mere guesses"):
         assert tsem.impute(pd.Series([1, np.nan, 3], hours(3))).iloc[1] == pytest.approx(2, abs=0.2)
 
 

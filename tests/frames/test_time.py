@@ -125,7 +125,7 @@ def test_jittered_stamps_take_the_nearest_slot(seconds):
 def test_an_odd_first_stamp_keeps_its_value():
     frame = gappy()
     odd = frame.set_axis(frame.index[1:].insert(0, frame.index[0] + pd.Timedelta("23min")))
-    with pytest.warns(tsem.DataWarning, match="off the regular grid"):
+    with pytest.warns(tsem.DataWarning, match="off the grid"):
         filled = tsem.impute(odd)
     assert_index_equal(filled.index, odd.index)
     assert_allclose(filled, tsem.impute(frame))
@@ -142,7 +142,7 @@ def test_repeated_stamps_are_averaged_for_the_model_only():
     repeated = pd.concat(
         [frame.iloc[:30], frame.iloc[[30]] - 0.25, frame.iloc[[30]] + 0.25, frame.iloc[31:]]
     )
-    with pytest.warns(tsem.DataWarning, match="repeated timestamps") as said:
+    with pytest.warns(tsem.DataWarning, match="Timestamps are repeated") as said:
         filled = tsem.impute(repeated)
     assert len(said) == 1
     assert_frame_equal(filled.where(repeated.notna().to_numpy()), repeated)

@@ -13,12 +13,13 @@ from tsem._assess.hiding import choose_hidden, without
 from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
-from tsem._base.errors import DataError, DataWarning, warn
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.gaps import placed_series
 from tsem._frames.limits import without_censored
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
+from tsem._messages.errors import DataError, DataWarning
+from tsem._messages.telling import notes_of, telling
 from tsem._method.kinds.angle import Angle
 from tsem._method.option_checks import check_names
 from tsem._method.options import Options
@@ -163,6 +164,22 @@ def _trial(
     return pd.concat([each for each in found if len(each)], ignore_index=True), result
 
 
+def _tolerances(tolerance: Any, names: list[Hashable]) -> dict[Hashable, float]:
+    if tolerance is None:
+        return {}
+    found = dict(tolerance) if isinstance(tolerance, Mapping) else dict.fromkeys(names, tolerance)
+    require(
+        all(
+            name in names and isinstance(own, int | float | np.number) and own > 0
+            for name, own in found.items()
+        ),
+        "tolerance",
+        tolerance,
+        "a positive number, or a dict of them by numeric column",
+    )
+    return found
+
+
 def evaluate(
     frame: Any,
     *,
@@ -212,41 +229,30 @@ def evaluate(
     options.update(max_gap=None, add_rows=False, random_state=seed)
     imputer = Imputer(**options)
     settings = imputer._options()
-    notes: list[str] = []
-    table = without_censored(read_table(frame, settings.groups, notes))
-    check_names(settings, table.names, list(table.frame.columns))
-    limits = (
-        dict(tolerance)
-        if isinstance(tolerance, Mapping)
-        else {}
-        if tolerance is None
-        else dict.fromkeys(table.names, tolerance)
-    )
-    require(
-        all(
-            name in table.names and isinstance(limit, int | float | np.number) and limit > 0
-            for name, limit in limits.items()
-        ),
-        "tolerance",
-        tolerance,
-        "a positive number, or a dict of them by numeric column",
-    )
-    require(repeats is None or is_count(repeats), "repeats", repeats, "a positive integer")
-    rivals, rng, level = _fillers(fillers), np.random.default_rng(seed), check_level(level)
-    wanted = [
-        settings.columns is None or name in as_labels(settings.columns, table.names)
-        for name in table.names
-    ]
+    with telling(imputer._voice()) as notes:
+        table = without_censored(read_table(frame, settings.groups, notes))
+        check_names(settings, table.names, list(table.frame.columns))
+        tolerances = _tolerances(tolerance, table.names)
+        require(repeats is None or is_count(repeats), "repeats", repeats, "a positive integer")
+        rivals, rng, level = _fillers(fillers), np.random.default_rng(seed), check_level(level)
+        wanted = [
+            settings.columns is None or name in as_labels(settings.columns, table.names)
+            for name in table.names
+        ]
 
-    trials = []
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", DataWarning)
-        for _ in range(repeats or int(np.clip(20_000 // len(table.frame), 1, 5))):
-            cells, result = _trial(
-                table, choose_hidden(table, pattern, share, rng) & wanted, imputer, rivals, level
-            )
-            trials.append(cells)
-    warn(*notes, *(str(each.message) for each in said))
+        trials = []
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", DataWarning)
+            for _ in range(repeats or int(np.clip(20_000 // len(table.frame), 1, 5))):
+                cells, result = _trial(
+                    table,
+                    choose_hidden(table, pattern, share, rng) & wanted,
+                    imputer,
+                    rivals,
+                    level,
+                )
+                trials.append(cells)
+        notes += [own for each in said for own in notes_of(each.message)]
     cells = pd.concat(trials, ignore_index=True)
     untested = blind_spots(table, settings.freq, cells.groupby("column", sort=False)["gap"].max())
-    return Evaluation(cells, level, limits, result.summary()["ljung_box_p"], untested)
+    return Evaluation(cells, level, tolerances, result.summary()["ljung_box_p"], untested)

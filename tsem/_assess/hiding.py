@@ -10,9 +10,11 @@ import pandas as pd
 from tsem._base import masks
 from tsem._base.arrays import Bools, Floats
 from tsem._base.checks import require, seed_from
-from tsem._base.errors import DataError, listed, warn
 from tsem._frames.columns import with_values
 from tsem._frames.table import Table, read_table
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.telling import telling, voice_of
 
 _SHAPES = {"point": masks.points, "outage": masks.outages, "blackout": masks.blackouts}
 PATTERNS = (*_SHAPES, "like", "mixed", "mar", "mnar")
@@ -127,10 +129,9 @@ def hide(
     DataFrame, Series or ndarray
         The copy.
     """
-    notes: list[str] = []
-    table = read_table(frame, groups, notes)
-    hidden = choose_hidden(
-        table, pattern, share, np.random.default_rng(seed_from(random_state)), by
-    )
-    warn(*notes)
+    with telling(voice_of(hide, groups=groups)) as notes:
+        table = read_table(frame, groups, notes)
+        hidden = choose_hidden(
+            table, pattern, share, np.random.default_rng(seed_from(random_state)), by
+        )
     return table.form.restore(without(table, hidden))

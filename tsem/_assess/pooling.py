@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from tsem._base.checks import check_level, require
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 
 
 def _by_term(values: Any) -> pd.Series:

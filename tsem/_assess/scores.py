@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsem._base.errors import first_few, listed
+from tsem._messages.names import first_few, listed
 from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
 
 _MOST_NAMED = 20  # columns with a verdict of their own

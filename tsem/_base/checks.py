@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tsem._base.errors import DataError
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
 
 
-def require(holds: object, name: str, value: object, wanted: str) -> None:
+def require(holds: object, name: str, value: object, wanted: str | Phrase) -> None:
     """Refuse an option's value, saying what it must be."""
     if not holds:
-        raise DataError(f"{name}={value!r} cannot be used: give {wanted}.")
+        raise DataError(Phrase("{} cannot be used: give {}.", Option(name, value), wanted))
 
 
 def is_count(value: object, least: int = 1) -> bool:
@@ -50,10 +51,10 @@ def seed_from(random_state: Any) -> int:
     return int(random_state)
 
 
-def check_level(level: Any) -> float:
+def check_level(level: Any, name: str = "level") -> float:
     require(
         isinstance(level, Real) and 0 < float(level) < 1,
-        "level",
+        name,
         level,
         "a share between 0 and 1, such as 0.9",
     )

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import psutil
 
-from tsem._base.errors import DataError
+from tsem._messages.advice import Phrase
+from tsem._messages.errors import DataError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -19,12 +20,13 @@ def memory_limit() -> int:
     return min(limits)
 
 
-def require_memory(floats: float, what: str, remedy: str) -> None:
+def require_memory(floats: float, what: str, remedy: str | Phrase) -> None:
     """Refuse to hold more numbers than fit."""
     if floats > 2**24 and 8 * floats > 0.8 * (limit := memory_limit()):
         raise DataError(
             f"{what} would need about {8 * floats / 2**30:,.0f} GB of memory, and this machine has "
-            f"{limit / 2**30:,.0f} GB. {remedy}"
+            f"{limit / 2**30:,.0f} GB.",
+            remedy,
         )
 
 

@@ -6,30 +6,32 @@ from typing import NoReturn
 
 import click
 
-from tsem._base.errors import DataError, DataWarning
 from tsem._cli.commands import tsem
-from tsem._cli.notes import NOTES, for_the_shell, show_note
+from tsem._cli.notes import SHELL
+from tsem._messages.errors import DataError, DataWarning, sentences_of
 
 
 def _fail(message: str, status: int) -> NoReturn:
+    SHELL.say_notes()
     click.echo(f"Error: {message}", err=True)
     sys.exit(status)
 
 
 def main() -> None:
     """Run a command, turning warnings and errors into plain lines."""
-    NOTES.clear()
+    SHELL.start()
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
-        warnings.showwarning = show_note
+        warnings.showwarning = SHELL.hear
         try:
             tsem.main(prog_name="tsem", standalone_mode=False)
+            SHELL.say_notes()
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
         except click.ClickException as error:
             _fail(f"{error.format_message()} See tsem --help.", 2)
         except DataError as error:
-            _fail(for_the_shell(error), 2)
+            _fail(SHELL.say(*sentences_of(error)), 2)
         except click.Abort:
             _fail("Interrupted; no output file was changed.", 130)
         except MemoryError:

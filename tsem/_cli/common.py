@@ -10,12 +10,13 @@ import pandas as pd
 
 from tsem._base.atomic import check_writable
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError
 from tsem._base.runtime import progress
+from tsem._cli.notes import SHELL
 from tsem._cli.options import imputer_options, markers, names_in, ranges
 from tsem._cli.time_checks import check_repeats
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
+from tsem._messages.errors import DataError
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _MOST_LINES = 50
@@ -90,6 +91,7 @@ def reading_options(flags: dict[str, Any], groups: Iterable[Any]) -> Resolve:
         lists: dict[str, Any] = {
             name: names_in(reading[name], columns) for name in ("time", "text", "numeric")
         }
+        SHELL.given |= {name: own for name, own in (reading | lists).items() if name in SHELL.given}
         return ReadOptions(**reading | lists)
 
     return with_names
@@ -104,6 +106,7 @@ def options_for(
 ) -> dict[str, Any]:
     """Turn the remaining flags into ``Imputer`` options. ``groups`` are a saved model's."""
     options = imputer_options(flags, list(frame.columns), measurements(frame))
+    SHELL.given |= {name: own for name, own in options.items() if name in SHELL.given}
     if "freq" not in options:
         check_repeats(frame, list(dict.fromkeys([*options.get("groups", groups), *across])))
     return options
@@ -116,6 +119,7 @@ def read_input(
     with_names = reading_options(flags, [*saved_groups, *as_list(across)])
     with progress(flags.get("progress") is not False, "Reading"):
         loaded = load_file(source, with_names([]), with_names)
+    SHELL.notes += loaded.notes
     for line in loaded.detected:
-        say(line)
+        say(SHELL.say(line))
     return loaded, options_for(loaded.frame, flags, list(saved_groups), as_list(across))

@@ -1,6 +1,10 @@
-"""Help that groups a command's flags by purpose."""
+"""A command whose help groups its flags by purpose, and whose notes know them."""
+
+from typing import Any
 
 import click
+
+from tsem._cli.notes import SHELL
 
 _SECTIONS = {
     "Most used": "output plot report interval flags max_gap groups across freq tolerance help",
@@ -17,6 +21,10 @@ _SECTIONS = {
 
 
 class GroupedCommand(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        SHELL.start(ctx)
+        return super().invoke(ctx)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         left = {
             each.name: record

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 
 F = TypeVar("F", bound=Callable[..., Any])
 

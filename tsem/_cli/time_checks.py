@@ -1,16 +1,19 @@
 """Check a file's time axis before any work is done on it. All advice works as printed."""
 
-import shlex
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError, warn
+from tsem._cli.notes import SHELL
+from tsem._files.time.dates import GIVE_FORMAT
 from tsem._frames.gaps import placed_series
 from tsem._frames.table import Table, read_table
 from tsem._frames.time.grid import DAY, ticks
 from tsem._frames.time.step import ROUND_STEPS, step_of
+from tsem._messages.advice import Advice, Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import note
 
 _MOSTLY_REPEATS = 0.2  # of the rows; with fewer, to average them is doubtful rather than wrong
 _FEW_ROWS = 24  # So few added rows are no flood, whatever their share.
@@ -18,12 +21,6 @@ _MOST_ADDED = 200_000  # rows, or a hundred for each of the file's
 _SUPPORTED = 0.5  # the share of the rows that must follow another at one step
 _FEWEST_TIMES = 4  # of day, in a column that could be the clock
 _WELL_FILLED, _COARSEST = 0.7, 100  # the share of slots with a row; times the step that was found
-
-
-def _groups_flag(names: list[Any]) -> str:
-    texts = list(map(str, names))
-    values = texts if any("," in text for text in texts) else [",".join(texts)]
-    return " ".join(f"--groups {shlex.quote(value)}" for value in values)
 
 
 def _is_clock(column: pd.Series, time: pd.DatetimeIndex) -> bool:
@@ -46,25 +43,25 @@ def check_repeats(frame: pd.DataFrame, groups: list[Any]) -> None:
     names, repeats, left = table.forgotten_groups()
     if clocks := [name for name in names if name in frame and _is_clock(frame[name], table.time)]:
         raise DataError(
-            f"The timestamps repeat, and column {clocks[0]!r} seems to hold their time of day. "
-            "Name all of the time's columns with --time, and give their format with --time-format."
+            f"The timestamps repeat, and column {clocks[0]!r} seems to hold their time of day.",
+            Advice(
+                "Name it as a part of the time: {}.", Option("time", [frame.index.name, clocks[0]])
+            ),
+            GIVE_FORMAT,
         )
     if not names:
         return
-    flag = _groups_flag([*groups, *names])
-    rest = (
-        f" Even then {left:,} rows share a stamp, and no column tells them apart." if left else ""
-    )
+    apart = Option("groups", [*groups, *names])
     if repeats > _MOSTLY_REPEATS * len(frame):
         raise DataError(
-            f"The timestamps repeat, as in a file with several series. Keep them apart with {flag} "
-            f"(or let one such column's sites inform each other with --across, or give --freq to "
-            f"average them).{rest}"
+            "The timestamps repeat, as in a file with several series.",
+            Phrase("Keep them apart with {}.", apart),
+            f"Even then {left:,} rows share a stamp, and no column tells them apart." * bool(left),
+            Advice("Or let them inform each other with {}.", Option("across", names[0])),
+            Phrase("Or give {} to average them.", Option("freq")),
         )
-    warn(
-        "Some rows seem to be of another series, and are mixed in; keep them apart with "
-        f"{flag}.{rest}"
-    )
+    SHELL.notes.append(note("several_series", apart))
+    SHELL.notes += [note("still_repeated", count=left)] * bool(left)
 
 
 def _well_filled_step(table: Table, days: float) -> str | None:
@@ -96,8 +93,10 @@ def may_add_rows(frame: pd.DataFrame, groups: list[Any]) -> bool:
             f"{said} A longer step suits it: --freq {coarser}. Or give --no-add-rows to fill only "
             f"its own rows, or --freq {step} to add them all."
         )
+    facts: dict[str, Any] = {"step": step, "rows": len(frame), "count": sum(added)}
     if sum(added) > max(_MOST_ADDED, 100 * len(frame)):
-        warn(f"{said} So only its own rows are filled; --freq {step} adds them all.")
+        SHELL.notes.append(note("rows_withheld", Option("freq", step), **facts))
         return False
-    warn(f"{said} They are added; --max-gap leaves long gaps open, and --no-add-rows adds no row.")
+    fewer = Option("max_gap", _FEW_ROWS), Option("add_rows", False)
+    SHELL.notes.append(note("rows_flood", *fewer, **facts))
     return True

@@ -4,7 +4,6 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from tsem._base.errors import DataError
 from tsem._engines.fitted import Fitted
 from tsem._engines.in_memory import MemoryEngine
 from tsem._engines.interface import Engine
@@ -13,6 +12,8 @@ from tsem._frames.forms.recognition import SeriesForm, as_frame, series_as_frame
 from tsem._frames.limits import limits_of
 from tsem._frames.table import describe_frame
 from tsem._frames.time.step import ROWS
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note
 
 
 def _is_dask(data: Any) -> bool:
@@ -44,7 +45,7 @@ def _by_identity(frame: Any, form: Form, fitted: Fitted) -> tuple[Any, Form]:
 
 
 def engine_for(
-    data: Any, limits: tuple[Any, Any], groups: Any, notes: list[str], fitted: Fitted | None = None
+    data: Any, limits: tuple[Any, Any], groups: Any, notes: list[Note], fitted: Fitted | None = None
 ) -> Engine:
     """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
     if not _is_dask(data):

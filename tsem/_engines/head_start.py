@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from tsem._base.arrays import Ints
-from tsem._base.errors import DataError, explained_breakdown
 from tsem._base.processes import helper_count, in_a_helper
+from tsem._messages.errors import DataError, explained_breakdown
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.estimate import Estimate
 from tsem._method.model import SeriesModel

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError
 from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Models
 from tsem._engines.head_start import Prepared, begin_fill
-from tsem._engines.interface import Assignment, changed_columns, notes_by_group
+from tsem._engines.interface import Assignment, changed_columns
 from tsem._engines.planning.plan import Plan, plan_fill
 from tsem._engines.planning.series import (
     SeriesFill,
@@ -33,6 +32,8 @@ from tsem._frames.table import Table
 from tsem._frames.time.closing import find_closed
 from tsem._frames.time.grid import Grid
 from tsem._frames.time.placement import checked_slots, choose_grid, in_zone_of, place_on
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, in_group, in_groups, note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.pipeline import corrected
@@ -49,7 +50,7 @@ from tsem._method.series.windows import (
 
 T = TypeVar("T")
 
-Notes = dict[Hashable, list[str]]  # by group
+Notes = dict[Hashable, list[Note]]  # by group
 Plans = dict[Hashable, tuple[Prepared, Plan]]
 Begun = Mapping[Hashable, Prepared | None]  # by group, from the fit of the same table
 
@@ -87,8 +88,8 @@ def _fit_one(
     options: Options,
     seed: int,
     will_fill: bool,
-) -> tuple[SeriesModel | None, list[str], Prepared | None]:
-    notes: list[str] = []
+) -> tuple[SeriesModel | None, list[Note], Prepared | None]:
+    notes: list[Note] = []
     try:
         grid = choose_grid(time, values, freq)
         slots = checked_slots(grid, time, len(names), notes)
@@ -107,7 +108,7 @@ def _fit_one(
     except DataError as error:
         if options.groups is None:
             raise
-        return None, [f"No model could be fitted, so the rows are left as they are. {error}"], None
+        return None, [note("unfitted", error=error)], None
 
 
 def fit_groups(
@@ -133,7 +134,7 @@ def fit_groups(
 
 
 def _prepared(
-    table: Table, key: Hashable, model: SeriesModel, assignment: Assignment, notes: list[str]
+    table: Table, key: Hashable, model: SeriesModel, assignment: Assignment, notes: list[Note]
 ) -> Prepared:
     """Put a series on the grid of a fitted model."""
     names, limits = assignment.fitted.names, table.schema.limits.get(key, [])
@@ -148,7 +149,7 @@ def _prepared(
         )
         slots = checked_slots(grid, time, len(names), notes)
     except DataError as error:
-        raise (error if key is None else DataError(f"Group {key!r}: {error}")) from None
+        raise in_group(key, error) from None
     grid, placed, slots = place_on(grid, time, values, slots, model.causal, model.closed)
     series_window = model.screened(_as_window(grid, placed, limits, names))
     return Prepared(series_window, slots, take_census(series_window.values), {})
@@ -238,16 +239,16 @@ class MemoryEngine:
     def schema(self) -> Schema:
         return self.table.schema
 
-    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
         models, said, begun = fit_groups(self.table, options, seed, will_fill)
         self._begun.update(begun)
-        notes += notes_by_group(said)
+        notes += in_groups(said)
         return models
 
-    def fill(self, assignment: Assignment, notes: list[str]) -> MemoryOutput:
+    def fill(self, assignment: Assignment, notes: list[Note]) -> MemoryOutput:
         plans, said = plan_groups(self.table, assignment, self._begun)
-        notes += notes_by_group(said)
+        notes += in_groups(said)
         tally = add_tallies(plan.tally for _, plan in plans.values())
         changed = changed_columns(self.schema, assignment, tally, notes)
         return MemoryOutput(fill_groups(self.table, plans, assignment, changed))

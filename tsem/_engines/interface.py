@@ -1,18 +1,19 @@
 """The one interface of the engines, and what they share."""
 
-import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
 from tsem._base.checks import as_labels
-from tsem._base.errors import DataError, listed
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Fitted, Models
 from tsem._engines.planning.tally import Tally, absent_only_notes, columns_with
 from tsem._frames.schema import Schema
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, note
 from tsem._method.options import Options
 
 T = TypeVar("T")
@@ -55,29 +56,14 @@ class Engine(Protocol):
     @property
     def schema(self) -> Schema: ...
 
-    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         """Fit. If the same data ``will_fill`` next, the engine may begin on that."""
 
-    def fill(self, assignment: Assignment, notes: list[str]) -> Output: ...
-
-
-def notes_by_group(notes_by_key: Mapping[Hashable, list[str]]) -> list[str]:
-    """Say each kind of note once, with the groups that it concerns."""
-    kinds: dict[str, tuple[str, list[Hashable]]] = {}
-    for key, notes in notes_by_key.items():
-        for note in notes:
-            without_counts = re.sub(r"\((\w+: )?\d.*?\)", "", note)
-            kinds.setdefault(without_counts, (note, []))[1].append(key)
-    return [
-        note
-        if keys == [None]
-        else f"{'Groups' if keys[1:] else 'Group'} {listed(keys, 20)}: {note}"
-        for note, keys in kinds.values()
-    ]
+    def fill(self, assignment: Assignment, notes: list[Note]) -> Output: ...
 
 
 def choose_columns(
-    schema: Schema, fitted: Fitted, options: Options, notes: list[str]
+    schema: Schema, fitted: Fitted, options: Options, notes: list[Note]
 ) -> list[Hashable]:
     """Match new data with a fitted model, and name the columns that are to be filled."""
     if unknown := [key for key in schema.sizes if key not in fitted.models]:
@@ -92,17 +78,15 @@ def choose_columns(
             f"{listed(schema.names)}; rename them to match."
         )
     if absent := [name for name in fitted.names if name not in schema.modelled]:
-        notes.append(
-            f"This data has no numeric column {listed(absent)}; the others are filled without it."
-        )
+        notes.append(note("absent_columns", columns=absent))
     if new := [name for name in schema.names if name not in fitted.names]:
-        notes.append(f"The model was not fitted on {listed(new)}, so it is left as it is.")
+        notes.append(note("new_columns", columns=new))
     chosen = as_labels(options.columns, fitted.columns)
     return shared if options.columns is None else [name for name in shared if name in chosen]
 
 
 def changed_columns(
-    schema: Schema, assignment: Assignment, tally: Tally, notes: list[str]
+    schema: Schema, assignment: Assignment, tally: Tally, notes: list[Note]
 ) -> list[Hashable]:
     """Close the planning of a whole table, and name the columns that get a fill."""
     changed = columns_with(tally, "filled", assignment.chosen)

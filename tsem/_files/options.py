@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from tsem._base.checks import as_list, is_count, require
-from tsem._base.errors import DataError, listed
 from tsem._files.text.rows import SPACES
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACES, "bar": "|"}

@@ -11,10 +11,11 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError, warn
 from tsem._files import typed
 from tsem._files.formats import parquet
 from tsem._files.options import Resolve
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note
 
 _DECIDING_ROWS = 200_000
 _PLACE = "\0place"  # a column that keeps rows with one stamp in their order
@@ -24,6 +25,7 @@ class Partitioned(NamedTuple):
     frame: Any  # in time order
     sample: pd.DataFrame  # the first rows of each part
     detected: list[str]
+    notes: list[Note]
 
 
 class _Ends(NamedTuple):
@@ -70,12 +72,11 @@ def read_partitioned(source: Path, resolve: Resolve) -> Partitioned:
     if not parts:
         raise DataError(f"{source} holds no rows of Parquet.")
     rows = -(-_DECIDING_ROWS // len(parts))
-    digests, notes = _for_parts(_digest, parts, rows), list[str]()
+    digests, notes = _for_parts(_digest, parts, rows), list[Note]()
     table = pd.concat(digests, ignore_index=True)
     options = resolve(list(table.columns))
     options.check_names(list(table.columns))
     recipe = typed.decide(table, options, notes)
-    warn(*notes)
     sample = recipe.apply(pd.concat([each.iloc[:rows] for each in digests], ignore_index=True))
     ends, blank = _for_parts(_ends, parts, recipe), sample.iloc[:0]
     frame = dd.from_map(_read, parts, recipe=recipe, meta=blank, enforce_metadata=False)
@@ -83,4 +84,4 @@ def read_partitioned(source: Path, resolve: Resolve) -> Partitioned:
         frame = _sorted(frame, blank)
     counts, firsts, lasts = zip(*ends, strict=True)
     detected = ["Read Parquet", recipe.time.description(sum(counts), min(firsts), max(lasts))]
-    return Partitioned(frame, sample.sort_index(kind="stable"), detected)
+    return Partitioned(frame, sample.sort_index(kind="stable"), detected, notes)

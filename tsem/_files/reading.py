@@ -10,7 +10,6 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError, warn
 from tsem._files import source, typed
 from tsem._files.columns.censored import find_limits
 from tsem._files.columns.markers import find_markers, without_markers
@@ -33,6 +32,11 @@ from tsem._frames.columns import passes_for_numbers
 from tsem._frames.forms.form import FIXED_CLOCK
 from tsem._frames.limits import carrying as carrying
 from tsem._frames.time.summer import names_fixed_clock
+from tsem._messages.advice import Advice, Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
+from tsem._messages.telling import telling, voice_of
+from tsem._messages.wording import in_detail
 
 _MOST_TABLES = 8
 
@@ -49,8 +53,8 @@ class Loaded:
     decimal: str = "."
     encoding: str = "utf-8"
     netcdf: NetCDFFile | None = None
-    detected: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    detected: list[str | Phrase] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def sort(self) -> None:
         if not self.frame.index.is_monotonic_increasing:
@@ -68,7 +72,7 @@ def _as_objects(cells: pd.Series) -> Any:
 
 
 def _take_time(
-    cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[str]
+    cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[Note]
 ) -> tuple[pd.DataFrame, FoundTime]:
     """Give the other columns, and the time."""
     if options.unfold:
@@ -77,16 +81,13 @@ def _take_time(
         cells, time = unfolded(cells, time, folding)
     else:
         if folded := find_folding(list(cells.columns)):
-            notes.append(folded.advice)
+            notes.append(folded.note)
         time = find_time(cells, options, notes, from_1904)
     cells = cells.drop(columns=time.columns)
     may_skip = options.zone is not None or not names_fixed_clock(time.columns)
     if may_skip and (never := rows_never_there(cells, time.index, options.zone)).any():
-        notes.append(
-            f"The empty rows of the hour that summer time skips are left out ({never.sum():,}, "
-            f"from line {cells.index[never][0]}). If the times are not local ones, give zone= "
-            "(--zone)."
-        )
+        first = cells.index[never][0]
+        notes.append(note("skipped_rows", Option("zone", "UTC"), count=never.sum(), line=first))
         cells, time = cells[~never], time._replace(index=time.index[~never])
     return cells, with_zone(time, options.zone, cells.index)
 
@@ -155,19 +156,20 @@ def _from_cells(
         named = ", ".join(
             f"{name} ({role})" for name, role in roles.items() if name not in layout.beyond
         )
-        loaded.detected.append(f"Not measurements, so kept as text (--numeric overrides): {named}")
+        override = Advice(" ({} overrides)", Option("numeric"))
+        loaded.detected.append(Phrase("Not measurements, so kept as text{}: {}", override, named))
 
 
-def _delimited(text: bytes, separator: str, header: int | None, notes: list[str]) -> Layout:
+def _delimited(text: bytes, separator: str, header: int | None, notes: list[Note]) -> Layout:
     lines = Lines(text)
     return find_layout(
         lines.head(separator), partial(lines.rest, separator), header, separator, notes
     )
 
 
-def _by_spaces(text: bytes, header: int | None, notes: list[str]) -> Layout:
+def _by_spaces(text: bytes, header: int | None, notes: list[Note]) -> Layout:
     """Split at runs of spaces or, where the names do not fit that, at fixed places."""
-    layout, error, said = None, None, list[str]()
+    layout, error, said = None, None, list[Note]()
     try:
         layout = _delimited(text, SPACES, header, said)
     except DataError as refusal:
@@ -175,7 +177,7 @@ def _by_spaces(text: bytes, header: int | None, notes: list[str]) -> Layout:
     is_doubtful = layout is None or (layout.header_line is None and header != 0)
     if is_doubtful and (fixed := tab_separated(text.decode())) is not None:
         with suppress(DataError):
-            other = _delimited(fixed.encode(), "\t", header, own := list[str]())
+            other = _delimited(fixed.encode(), "\t", header, own := list[Note]())
             if layout is None or any(map(TIME_WORD.search, other.cells.columns)):
                 layout, said = other, own
     if layout is None:
@@ -238,7 +240,6 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
             loaded,
         )
     loaded.sort()
-    warn(*loaded.notes)
     return loaded
 
 
@@ -309,26 +310,13 @@ def read(
     DataError
         If the file cannot be read, or can be read in more than one way.
     """
-    loaded = load_file(
-        path,
-        ReadOptions(
-            time,
-            date_order,
-            time_format,
-            sep,
-            decimal,
-            encoding,
-            header,
-            sheet,
-            na_values,
-            guess_na,
-            text,
-            numeric,
-            zone,
-            unfold,
-        ),
-    )
-    if loaded.netcdf is not None:
-        loaded.netcdf.refuse_other_calendar()
-    loaded.frame.attrs["detected"] = "\n".join(loaded.detected)
+    options: dict[str, Any] = {name: own for name, own in locals().items() if name != "path"}
+    voice = voice_of(read, 'Details are in attrs["detected"].', **options)
+    with telling(voice) as notes:
+        loaded = load_file(path, ReadOptions(**options))
+        if loaded.netcdf is not None:
+            loaded.netcdf.refuse_other_calendar()
+        notes += loaded.notes
+    detected = [*map(voice.say, loaded.detected), *in_detail(loaded.notes, voice)]
+    loaded.frame.attrs["detected"] = "\n".join(detected)
     return carrying(loaded.frame, loaded.limits)

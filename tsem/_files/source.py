@@ -10,7 +10,9 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from tsem._base.errors import DataError, listed
+from tsem._messages.advice import Advice, Option
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 MOST_BYTES = 2**30
 MOST_COLUMNS = 10_000
@@ -43,8 +45,8 @@ def _read_within_limit(file: Any) -> bytes:
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         if (size := size + len(piece)) > MOST_BYTES:
             raise DataError(
-                f"The file is larger than the limit of {MOST_BYTES / 2**30:g} GB; split it, or use "
-                "Parquet with --scheduler."
+                f"The file is larger than the limit of {MOST_BYTES / 2**30:g} GB; split it.",
+                Advice("As Parquet, it can be filled on a cluster with {}.", Option("scheduler")),
             )
     return b"".join(pieces)
 

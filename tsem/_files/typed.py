@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.checks import as_list, require
-from tsem._base.errors import DataError
 from tsem._files.columns.markers import as_numbers, find_markers, without_markers
 from tsem._files.columns.roles import role_of
 from tsem._files.options import DATE_ORDERS, ReadOptions
@@ -21,6 +20,8 @@ from tsem._files.time.dates import refuse_unread
 from tsem._files.time.found import FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
 from tsem._frames.columns import numbers_in, passes_for_numbers
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note
 
 _EXTREMES = 6  # of a column's distinct values at each end, among which markers are sought
 
@@ -51,7 +52,11 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 
 def _time(
-    table: pd.DataFrame, names: list[str], order: str | None, options: ReadOptions, notes: list[str]
+    table: pd.DataFrame,
+    names: list[str],
+    order: str | None,
+    options: ReadOptions,
+    notes: list[Note],
 ) -> FoundTime:
     stamped = [name for name in names or table if name in table and table[name].dtype.kind == "M"]
     if stamped and len(names) < 2:
@@ -59,7 +64,7 @@ def _time(
         counts = table[stamped].nunique()
         name = counts.index[counts >= 0.9 * counts.max()][0]
         time = pd.DatetimeIndex(table[name])
-        refuse_unread(time.isna(), table[name], "drop the rows without a time")
+        refuse_unread(time.isna(), table[name], "Drop the rows without a time.")
         has_clock = any(hasattr(each, "hour") for each in table.drop(columns=stamped).iloc[0])
         if names or not has_clock:
             return FoundTime(time, [name], [], "")
@@ -71,7 +76,7 @@ def _time(
     )
 
 
-def decide(table: pd.DataFrame, options: ReadOptions, notes: list[str]) -> Recipe:
+def decide(table: pd.DataFrame, options: ReadOptions, notes: list[Note]) -> Recipe:
     """Decide from all of a table's rows, or from the digests of its parts."""
     if table.empty:
         raise DataError("The file is empty.")

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Ints
-from tsem._base.errors import DataError
 from tsem._base.runtime import step_done
 from tsem._files.formats.excel_output import write_workbook
 from tsem._files.formats.netcdf import require_netcdf, write_netcdf
 from tsem._files.reading import Loaded
 from tsem._files.source import require_package
 from tsem._files.text.tokens import is_missing, is_number
+from tsem._messages.errors import DataError
 
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat")
 _DIGITS = 10  # of a fill in a text file

@@ -10,7 +10,10 @@ import pyarrow as pa
 from pandas.api import types
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError, listed
+from tsem._messages.advice import Advice, InPython, Option
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, note
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "integer-na", "decimal", "empty"}
 
@@ -110,20 +113,17 @@ def contents_of(name: Hashable, column: pd.Series) -> Contents:
     return _as_numbers(column, cells)._replace(spelled=cells, decimals=decimals)
 
 
-def _is_numeric(name: Hashable, dtype: Any, contents: Contents, notes: list[str]) -> bool:
+def _is_numeric(name: Hashable, dtype: Any, contents: Contents, notes: list[Note]) -> bool:
     if not _may_hold_numbers(dtype):
         return False
     if contents.numbers < contents.cells:
         if 2 * contents.numbers >= contents.cells:
-            notes.append(
-                f"Column {name!r} holds text such as {contents.word!r} among its numbers, so it is "
-                "not filled; convert it with pd.to_numeric(errors='coerce')."
-            )
+            notes.append(note("not_numeric", columns=[name], word=contents.word))
         return False
     if 0 < contents.spelled == contents.cells:
         if not contents.decimals:
             return False  # Whole numbers kept as text are identifiers.
-        notes.append(f"Column {name!r} holds numbers as text, and is taken as numeric.")
+        notes.append(note("numbers_as_text", columns=[name]))
     return True
 
 
@@ -134,17 +134,18 @@ def passes_for_numbers(texts: Any) -> bool:
 
 
 def numeric_names(
-    contents: Mapping[Hashable, Contents], dtypes: Mapping[Hashable, Any], notes: list[str]
+    contents: Mapping[Hashable, Contents], dtypes: Mapping[Hashable, Any], notes: list[Note]
 ) -> list[Hashable]:
     """Decide which columns hold readings. The others only pass through."""
     names = [name for name, own in contents.items() if _is_numeric(name, dtypes[name], own, notes)]
     if not names:
         raise DataError(
-            f"None of the columns {listed(dtypes)} is numeric; convert the readings with "
-            "pd.to_numeric."
+            f"None of the columns {listed(dtypes)} is numeric.",
+            InPython("Convert the readings with pd.to_numeric."),
+            Advice("{} reads a column as measurements.", Option("numeric", list(dtypes)[-1:])),
         )
     if infinite := [name for name in names if contents[name].infinite]:
-        notes.append(f"Infinite values in {listed(infinite)} count as missing.")
+        notes.append(note("infinite", columns=infinite))
     if huge := [name for name in names if contents[name].huge]:
         raise DataError(
             f"The values in {listed(huge)} are too large to square; rescale them, or empty them if "

@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import runs
-from tsem._base.errors import DataError, warn
 from tsem._frames.long import long_format_notes
 from tsem._frames.table import Table, read_table
 from tsem._frames.time.index import like_index
 from tsem._frames.time.placement import Placed, place
 from tsem._frames.time.summer import skipped_notes, skipped_slots
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, first_error, in_groups, note
+from tsem._messages.telling import telling, voice_of
 
 
-def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[Hashable, Placed]]:
+def placed_series(table: Table, freq: Any, notes: list[Note]) -> Iterator[tuple[Hashable, Placed]]:
     """Put each series on its grid, passing over a group that has none."""
     for key in table.groups:
         time, values = table.series(key)
@@ -24,10 +26,10 @@ def placed_series(table: Table, freq: Any, notes: list[str]) -> Iterator[tuple[H
         except DataError as error:
             if not table.schema.group_names:
                 raise
-            notes.append(f"Group {key!r} is left out. {error}")
+            notes += in_groups({key: [note("no_grid", error=error)]})
 
 
-def _gaps_of(placed: Placed, names: list[Hashable], notes: list[str]) -> pd.DataFrame:
+def _gaps_of(placed: Placed, names: list[Hashable], notes: list[Note]) -> pd.DataFrame:
     grid = placed.grid
     missing = np.isnan(placed.values)
     skipped = skipped_slots(grid, np.flatnonzero(np.bincount(placed.slots) == 0), grid.length)
@@ -46,7 +48,7 @@ def _gaps_of(placed: Placed, names: list[Hashable], notes: list[str]) -> pd.Data
     )
 
 
-def list_gaps(table: Table, freq: Any, notes: list[str]) -> pd.DataFrame:
+def list_gaps(table: Table, freq: Any, notes: list[Note]) -> pd.DataFrame:
     notes += [] if table.schema.group_names else long_format_notes(table)
     found = []
     for key, placed in placed_series(table, freq, notes):
@@ -54,7 +56,7 @@ def list_gaps(table: Table, freq: Any, notes: list[str]) -> pd.DataFrame:
         if table.schema.group_names:
             found[-1].insert(0, "group", [key] * len(found[-1]))
     if not found:
-        raise DataError(notes[-1])
+        raise first_error(notes)
     listing = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
     if (level := table.schema.time_level) is not None:
         index = table.frame.index.get_level_values(level)
@@ -83,8 +85,7 @@ def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> Any:
         length in ``steps``, and its ``duration``, which is steps times the step. With groups, a
         ``group`` column comes first. Polars, Arrow and xarray data get their own type back.
     """
-    notes: list[str] = []
-    table = read_table(frame, groups, notes)
-    listing = list_gaps(table, freq, notes)
-    warn(*notes)
+    with telling(voice_of(gaps, groups=groups, freq=freq)) as notes:
+        table = read_table(frame, groups, notes)
+        listing = list_gaps(table, freq, notes)
     return table.form.listing(listing)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
-from tsem._base.errors import DataError, listed
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 _FEW_REPEATS = 0.02  # of the rows; so many stamps may repeat by a clock's change or a second upload
 _EXPLAINED = 0.5  # of the repeats, which the columns that name the series must tell apart

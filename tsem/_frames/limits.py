@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError, listed
 from tsem._frames.columns import with_values
 from tsem._frames.forms.form import LIMITS
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.groups import key_values
 from tsem._frames.schema import LOWER, UPPER, WRITTEN, Limits, Schema
 from tsem._frames.table import Table
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 
 def _row_keys(frame: pd.DataFrame, time: pd.DatetimeIndex, labels: list[str]) -> pd.MultiIndex:

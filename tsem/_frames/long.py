@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import correlations
-from tsem._base.errors import listed
 from tsem._frames.table import Table
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_ROWS = 12, 4, 5000  # that are looked at
 _ALIKE, _FEWEST_SHARED = 0.6, 50  # the correlation of two groups' changes, and its rows
@@ -29,21 +30,15 @@ def _move_together(table: Table, name: Hashable) -> bool:
     return bool(2 * helps.any(axis=1).sum() > missing.any(axis=0).sum())
 
 
-def long_format_notes(table: Table) -> list[str]:
+def long_format_notes(table: Table) -> list[Note]:
     """Point to ``groups`` where it seems forgotten, and away from it where sites could help."""
     if not (groups := table.schema.group_names):
         names = table.forgotten_groups().names
-        advice = (
-            f"This looks like several series in one table; keep them apart with groups={names!r}."
-        )
-        return [advice] if names else []
+        return [note("several_series", Option("groups", names))] if names else []
     if len(table.groups) < 2 or table.schema.time_level is None:
         return []
     if not (names := [name for name in table.names[:_MOST_COLUMNS] if _move_together(table, name)]):
         return []
     return [
-        f"The groups of {listed(groups)} move together in {listed(names)}, but nothing crosses "
-        "between groups. Fills are often far better if they inform each other: pivot them to "
-        f"columns, as with data.pivot(columns={groups[0]!r}), or give --across in place of "
-        "--groups."
+        note("groups_move_together", Option("across", groups[0]), columns=names, label=groups[0])
     ]

@@ -12,7 +12,6 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.checks import as_labels
-from tsem._base.errors import DataError, listed, the_columns
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
 from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES
 from tsem._frames.groups import full_label, group_rows
@@ -25,6 +24,10 @@ from tsem._frames.time.index import (
     untimed_notes,
 )
 from tsem._frames.time.summer import names_fixed_clock
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed, the_columns
+from tsem._messages.note import Note, note
 
 
 class Profile(NamedTuple):
@@ -42,7 +45,7 @@ class Profile(NamedTuple):
     outline: pd.Index  # the earliest time, the two around the longest void, and the latest
     rises: bool
     falls: bool
-    notes: list[str]
+    notes: list[Note]
 
 
 LOWER, UPPER, WRITTEN = range(3)  # the last for a limit that stands in its cell, as if a reading
@@ -84,7 +87,8 @@ class Schema:
         if rounded := [name for name in changed if name in self.inexact]:
             raise DataError(
                 f"{the_columns(rounded)} holds whole numbers too large for floats, so filling it "
-                "would change its readings; leave it out with columns=, or subtract an offset."
+                "would change its readings.",
+                Phrase("Leave it out of {}, or subtract an offset.", Option("columns")),
             )
 
 
@@ -156,7 +160,7 @@ def _goes_by_position(profiles: list[Profile], timed: bool | None) -> bool:
     return bool(is_uneven) if timed is None else timed
 
 
-def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None) -> Schema:
+def decide(profiles: list[Profile], notes: list[Note], timed: bool | None = None) -> Schema:
     """Describe the table that these partitions make up. A fitted model says if it is ``timed``."""
     first = profiles[0]
     heads = pd.concat([each.head for each in profiles])
@@ -168,7 +172,7 @@ def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None)
     by_position = _goes_by_position(profiles, timed)
     time_level = 0 if by_position else first.time_level
     if time_level is None:
-        notes += dict.fromkeys(note for each in profiles for note in each.notes)
+        notes += [own for each in profiles for own in each.notes]
     sizes: Counter[Hashable] = Counter()
     for each in profiles:
         sizes.update(each.sizes)
@@ -177,10 +181,7 @@ def decide(profiles: list[Profile], notes: list[str], timed: bool | None = None)
             f"No row has a value in {listed(first.group_names)}; check the groups option."
         )
     if keyless := sum(each.rows for each in profiles) - sizes.total():
-        notes.append(
-            f"{keyless:,} rows have no value in {listed(first.group_names)}, and are left as they "
-            "are."
-        )
+        notes.append(note("keyless", columns=first.group_names, count=keyless))
     return Schema(
         dtypes=dtypes,
         names=names,

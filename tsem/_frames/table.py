@@ -16,6 +16,7 @@ from tsem._frames.groups import Grouping, group_rows, suggest_groups
 from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
 from tsem._frames.time.index import time_at
 from tsem._frames.time.step import step_among_positions
+from tsem._messages.note import Note
 
 
 @dataclass(frozen=True)
@@ -101,18 +102,18 @@ class Table:
 
 
 def describe_frame(
-    frame: pd.DataFrame, form: Form, groups: Any, notes: list[str], timed: bool | None = None
+    frame: pd.DataFrame, form: Form, groups: Any, notes: list[Note], timed: bool | None = None
 ) -> Table:
     refuse_empty(frame.shape)
     return Table(frame, decide([profile_of(frame, groups)], notes, timed), form)
 
 
-def read_table(data: Any, groups: Any, notes: list[str]) -> Table:
+def read_table(data: Any, groups: Any, notes: list[Note]) -> Table:
     """Check data in memory, and describe it."""
     return describe_frame(*as_frame(data, groups, notes), groups, notes)
 
 
-def read_plain_table(data: Any, notes: list[str]) -> Table:
+def read_plain_table(data: Any, notes: list[Note]) -> Table:
     """The same for rows that have no order."""
     frame, form = as_frame(data, None, notes)
     refuse_empty(frame.shape)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from tsem._base.checks import as_labels, as_list, check_stopping, is_auto, is_count, require
-from tsem._base.errors import DataError, listed
 from tsem._frames.time.grid import check_length
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 from tsem._method.distributions.scale import POWERS
 from tsem._method.extend.days_off import read_days_off
 from tsem._method.extend.lags import check_lags
@@ -85,7 +87,7 @@ def checked_options(values: Mapping[str, Any]) -> Options:
         options.n_components == 1 or options.model == "rowwise",
         "n_components",
         options.n_components,
-        "model='rowwise' with it, since the joint model has no mixture",
+        Phrase("{} with it, since the joint model has no mixture", Option("model", "rowwise")),
     )
     read_days_off(options.holidays)
     pairs = options.at_most.items() if isinstance(options.at_most, Mapping) else [(0, 0)]
@@ -120,6 +122,6 @@ def check_names(options: Options, numeric: Sequence[Hashable], present: Sequence
                     "is not a numeric column" if name in present else "is not a column of the data"
                 )
                 raise DataError(
-                    f"{option} names {name!r}, which {cause}. The numeric columns are "
-                    f"{listed(numeric)}."
+                    Phrase("{} names {}, which {}.", Option(option), repr(name), cause),
+                    f"The numeric columns are {listed(numeric)}.",
                 )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from tsem._base.errors import explained_breakdown
+from tsem._messages.errors import explained_breakdown
 from tsem._method.extend.choice import choose_extension
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.gaussian import fit_lag_gaussian

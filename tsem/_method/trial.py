@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, interpolate
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 from tsem._method.faults.screen import SOUND, SPIKE, Judge
 from tsem._method.fold.corrections import to_hide
 from tsem._method.guesses import Guesses

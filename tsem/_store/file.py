@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from tsem._base.atomic import replacing
-from tsem._base.errors import DataError
 from tsem._engines.fitted import Fitted
+from tsem._messages.errors import DataError
 from tsem._method.model import SeriesModel
 from tsem._method.option_checks import checked_options
 from tsem._method.pipeline import fill_window

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 from tsem._store.schema import RECORDS
 
 _RECORD_NAMES = {record.maker: name for name, record in RECORDS.items()}

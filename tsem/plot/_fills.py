@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from tsem._base.arrays import runs
 from tsem._base.checks import check_level, is_count, require, seed_from
-from tsem._base.errors import DataError
 from tsem._engines.filled.filled import Filled
 from tsem._frames.table import read_table
 from tsem._frames.time.step import on_grid
+from tsem._messages.errors import DataError
 from tsem.plot._style import (
     FILLED,
     OBSERVED,

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import warn
 from tsem._frames.gaps import list_gaps
 from tsem._frames.table import read_table
 from tsem._frames.time.placement import place
+from tsem._messages.telling import telling, voice_of
 from tsem.plot._style import (
     AS_TEXT,
     FILLED,
@@ -57,12 +57,11 @@ def gap_map(
     matplotlib.figure.Figure
         The figure.
     """
-    notes: list[str] = []
-    table = read_table(frame, groups, notes)
-    key = chosen_group(group, list(table.groups))
-    time, values = table.series(key)
-    readings = place(time, values, freq or table.freq, notes)
-    warn(*notes)
+    with telling(voice_of(gap_map, groups=groups, freq=freq)) as notes:
+        table = read_table(frame, groups, notes)
+        key = chosen_group(group, list(table.groups))
+        time, values = table.series(key)
+        readings = place(time, values, freq or table.freq, notes)
     names, missing = _with_readings(table.names, values), np.isnan(readings.values)
     missing = missing[:, [name in names for name in table.names]]
     n, p = missing.shape
@@ -120,10 +119,9 @@ def gap_sizes(frame: Any, *, groups: Any = None, freq: Any = None, ax: Any = Non
     matplotlib.figure.Figure
         The figure.
     """
-    notes: list[str] = []
-    table = read_table(frame, groups, notes)
-    found = list_gaps(table, freq, notes)
-    warn(*notes)
+    with telling(voice_of(gap_sizes, groups=groups, freq=freq)) as notes:
+        table = read_table(frame, groups, notes)
+        found = list_gaps(table, freq, notes)
     steps = found["steps"][
         found["column"].isin(_with_readings(table.names, table.values))
     ].to_numpy(dtype=int)

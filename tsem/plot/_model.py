@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 from tsem.plot._style import AS_TEXT, OBSERVED, chosen_group, label, panels, title
 
 _MOST_LABELS = 40

@@ -11,7 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tsem._base.checks import as_labels
-from tsem._base.errors import DataError, listed, warn
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import note
+from tsem._messages.telling import warn
 
 # From Okabe and Ito's palette for colour-blind readers.
 OBSERVED, FILLED, DRAWN, TRUTH, SHADE = "#0072B2", "#D55E00", "#CC79A7", "#000000", "#8C8C8C"
@@ -87,11 +90,18 @@ def chosen_columns(
     if not chosen or any(name not in names for name in chosen):
         raise DataError(f"columns={columns!r} cannot be drawn; choose among {listed(names)}.")
     if columns is None and len(chosen) > _MOST_PANELS:
+        ranked = sorted(chosen, key=fills, reverse=True)
         warn(
-            f"Only the {_MOST_PANELS} of {len(chosen):,} columns with most fills are drawn; choose "
-            "others with columns=."
+            [
+                note(
+                    "some_panels",
+                    columns=ranked[_MOST_PANELS:],
+                    count=len(chosen),
+                    shown=_MOST_PANELS,
+                )
+            ]
         )
-        return sorted(chosen, key=fills, reverse=True)[:_MOST_PANELS]
+        return ranked[:_MOST_PANELS]
     return chosen
 
 

@@ -66,7 +66,7 @@ def test_closed_hours_are_not_modelled_unless_they_are_asked_for(tmp_path):
     whole = tsem.impute(holes, add_rows=True)
     assert len(whole) == 24 * 59 + 9
     assert whole.notna().all(axis=None)
-    asked_later = told("a new one was fitted", imputer.set_params(add_rows=True).transform, holes)
+    asked_later = told("A new one was fitted", imputer.set_params(add_rows=True).transform, holes)
     pd.testing.assert_frame_equal(asked_later, whole)
 
 
@@ -86,7 +86,7 @@ def test_a_series_too_large_to_close_up_is_filled_all_the_same(monkeypatch):
     holes = shop()[1]
     monkeypatch.setattr("tsem._engines.cluster.engine._MOST_CELLS_ON_ONE_WORKER", 100)
     lazy = dd.from_pandas(holes, npartitions=3)
-    filled = told("a new one was fitted", tsem.Imputer().fit(holes).transform, lazy).compute()
+    filled = told("A new one was fitted", tsem.Imputer().fit(holes).transform, lazy).compute()
     with_nights = tsem.impute(holes, add_rows=True).loc[holes.index]
     np.testing.assert_allclose(filled, with_nights, atol=0.01)
 

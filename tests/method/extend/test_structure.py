@@ -118,7 +118,7 @@ def test_spikes_stay_in_the_data_but_out_of_the_fills():
     truth, frame = sensors(), gappy()
     frame.iloc[[99, 250, 300], 1] = 1e6
     frame.iloc[100:103, 1] = np.nan
-    filled = told("'b' seems to have spikes", tsem.impute, frame)
+    filled = told("spikes in 'b'", tsem.impute, frame)
     assert filled.iloc[99, 1] == 1e6
     assert error(filled, truth, frame) < 1.2 * error(tsem.impute(gappy()), truth, gappy())
 
@@ -140,14 +140,14 @@ def test_an_exact_line_and_an_exact_wave_are_continued():
 def test_wild_readings_at_the_start_and_in_short_runs_are_set_aside(causal):
     frame = gappy()
     frame.iloc[[0, 100, 101, 102], 1] = 1e5
-    spoiled = told("'b' seems to have spikes", tsem.impute, frame, causal=causal)
+    spoiled = told("spikes in 'b'", tsem.impute, frame, causal=causal)
     clean = tsem.impute(gappy(), causal=causal)
     assert error(spoiled, sensors(), frame) < 1.2 * error(clean, sensors(), frame)
 
 
 def test_a_runaway_forecast_is_an_error_with_a_remedy():
     series = pd.Series(np.exp(np.arange(30) / 3), hours(30))
-    with quietly(), pytest.raises(tsem.DataError, match=r"breaks down.*scale='log'"):
+    with quietly(), pytest.raises(tsem.DataError, match=r"breaks down.*lags=1"):
         tsem.Imputer(causal=True, scale="linear").fit(series).transform(series.reindex(hours(6000)))
 
 

@@ -30,7 +30,7 @@ def test_lumps_are_named_and_the_remedy_spreads_them(rng):
     truth = use(rng)
     data = truth.mask(AFTER, truth.rolling(10).sum()).mask(OUTAGES)
     result, notes = said(data)
-    assert "count that twice (gaps: 12)" in notes
+    assert "after 12 gaps holds the gap's use, so the fills count that twice" in notes
     assert (result.suspect == AFTER).all()
     spread = tsem.impute(data.cumsum(), kinds="counter").diff()
     assert spread.sum() == pytest.approx(truth[1:].sum())

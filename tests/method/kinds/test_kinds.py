@@ -44,11 +44,11 @@ def result(imputer):
     return imputer.fill(HOLES)
 
 
-def test_each_kind_is_found_and_said_once_with_its_override(result):
+def test_each_kind_is_found_and_said_once(result):
     imputer, notes = noticed(tsem.Imputer().fit, HOLES[:1500])
     assert dict(imputer.kinds_) == result.summary()["kind"].to_dict() == KINDS
     for name in ("wet", "register", "heading", "duty"):
-        assert sum(f"kinds={{'{name}': 'level'}}" in note for note in notes) == 1
+        assert sum(f"'{name}' is taken as" in note for note in notes) == 1
 
 
 def test_detection_can_be_overridden_or_turned_off():
@@ -188,6 +188,6 @@ def test_evaluate_measures_angles_the_short_way():
 def test_the_command_shows_kinds_and_takes_an_override(run):
     HOLES[:600].to_csv("in.csv")
     done = run("fill in.csv -o out.csv --kind duty=held")
-    assert "--kind register=level" in done.err
+    assert "'register' is taken as a counter" in done.err
     assert any("duty" in line and "held" in line for line in done.err.splitlines())
     assert Path("out.csv").exists()

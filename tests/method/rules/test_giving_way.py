@@ -43,7 +43,7 @@ def test_a_rule_gives_way_to_new_readings_with_one_note(rule, causal, tmp_path):
         tsem.Imputer(causal=causal).fit(fitted).save(tmp_path / "site.tsem")
     imputer, frame = tsem.load(tmp_path / "site.tsem"), with_holes(truth)
     assert rule == "rise" or rule in imputer.rules_["rule"].tolist()
-    result = told(f"contradict its {rule}", imputer.fill, frame)
+    result = told(f"contradict the {rule}", imputer.fill, frame)
     simple = frame.ffill() if causal else frame.interpolate()
     assert error(result.filled, truth, frame) < 1.5 * error(simple, truth, frame)
     assert coverage(result, truth, 0.9) > 0.75
@@ -89,7 +89,7 @@ def test_a_model_of_the_last_format_gives_way_too():
 def test_a_total_that_took_empty_cells_as_zero_does_not_fill_them_so(part):
     truth = frame_of({"x": part, "b": B})
     frame = with_holes(truth).assign(total=lambda own: own.sum(axis=1))
-    filled = told("contradict its sum", tsem.impute, frame)
+    filled = told("contradict the sum", tsem.impute, frame)
     assert error(filled["x"], truth["x"], frame["x"]) < 0.3
 
 

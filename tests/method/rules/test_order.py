@@ -38,7 +38,7 @@ def test_it_gives_way_where_readings_contradict_it():
     imputer, later = tsem.Imputer().fit(DATA), TRUTH.assign(x=TRUTH["x"] + 10)
     later.iloc[400:403, 0] = np.nan
     filled, notes = noticed(imputer.transform, later)
-    assert any("contradict its order" in note for note in notes)
+    assert any("contradict the order" in note for note in notes)
     assert (filled["x"] > filled["z"]).iloc[400:403].all()
 
 

@@ -1,5 +1,7 @@
 """Gaps that follow the clock or the calendar, and gaps that last for weeks."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,9 +79,7 @@ def test_two_sensors_that_never_overlap_are_each_filled_from_a_third():
     truth = sensors(2000)
     frame = truth.assign(a=truth["a"][:1000], b=truth["b"][1000:])
     result, notes = noticed(fill, frame)
-    assert ["'b' is filled far before" in notes[0], "'a' is filled far after" in notes[1]] == [
-        True
-    ] * 2
+    assert re.search("'b' lie far before.*'a' lie far after", notes[0])
     assert error(result.filled, truth, frame) < 0.3
     assert 0.8 < coverage(result, truth, 0.9) < 0.98
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.errors import DataError
 from tsem._frames.groups import group_rows
 from tsem._frames.rows import with_rows
 from tsem._frames.table import read_table
 from tsem._frames.time.placement import place
+from tsem._messages.errors import DataError
 
 
 def with_absent_rows(frame: pd.DataFrame, groups: list[Any], freq: Any) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 
 
 def given_rows(given: pd.DataFrame, filled: pd.DataFrame, groups: list[Any]) -> Ints:

@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools
-from tsem._base.errors import DataError, listed, warn
 from tsem._cli.common import measurements
 from tsem._cli.fill.request import Request
+from tsem._cli.notes import SHELL
 from tsem._files.columns.flags import flag_columns, flagged, owner_of
 from tsem._files.reading import Loaded
+from tsem._messages.advice import Option
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import note
 
 Marks = dict[str, Bools]  # by column, for each of the file's rows
 
@@ -55,12 +59,8 @@ def _bad_readings(frame: pd.DataFrame, given: Sequence[str]) -> Marks:
 
 def _offer_flags(frame: pd.DataFrame) -> None:
     if found := flag_columns(frame, measurements(frame)):
-        flag, (name, code) = next(iter(found.items()))
-        warn(
-            f"The quality flags in {listed(found)} are not used, so all readings of {name!r} and "
-            "the like are trusted. If some codes mark bad ones, give them as in --bad "
-            f"{flag}={code}."
-        )
+        flag, (_, code) = next(iter(found.items()))
+        SHELL.notes.append(note("unused_flags", Option("bad", [f"{flag}={code}"]), columns=found))
 
 
 def cell_marks_of(loaded: Loaded, request: Request, columns: Any) -> CellMarks:

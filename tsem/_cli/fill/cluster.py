@@ -14,19 +14,18 @@ from tsem._base.atomic import replacing_folder
 from tsem._cli.common import options_for, reading_options, say, say_counts
 from tsem._cli.fill.in_memory import fit_and_fill, saved_groups
 from tsem._cli.fill.request import Request, columns_to_fill, with_extras
+from tsem._cli.notes import SHELL
 from tsem._files.formats import parquet
 from tsem._files.source import require_package
 
 _CONNECT_SECONDS = 8
+_IN_MEMORY_ONLY = ("plot", "report", "draws", "across", "bad", "fill_censored")
 _NOT_FOR_PARQUET = ("sep", "decimal", "encoding", "header", "sheet")
 
 
 def _check_flags(request: Request, flags: dict[str, Any]) -> None:
-    extra = [
-        name
-        for name in ("plot", "report", "draws", "across", "bad", "fill_censored")
-        if getattr(request, name)
-    ]
+    SHELL.offered = set(SHELL.flags) - {*_IN_MEMORY_ONLY, *_NOT_FOR_PARQUET}
+    extra = [name for name in _IN_MEMORY_ONLY if getattr(request, name)]
     if extra := extra + [name for name in _NOT_FOR_PARQUET if flags[name] is not None]:
         raise DataError(
             f"--scheduler works from Parquet to Parquet, so --{extra[0].replace('_', '-')} does "
@@ -117,10 +116,11 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
 
         groups = saved_groups(saved)
         with dask.config.set({"dataframe.convert-string": False}):
-            frame, sample, detected = read_partitioned(
+            frame, sample, detected, notes = read_partitioned(
                 Path(request.source).resolve(), reading_options(flags, groups)
             )
         say("\n".join(detected))
+        SHELL.notes += notes
         options = options_for(sample, flags, groups)
         imputer, result, suspect = fit_and_fill(frame, options, saved, request)
         names = columns_to_fill(frame, imputer)
@@ -137,4 +137,5 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
         if request.save_model is not None:
             imputer.save(request.save_model)
     say_counts(counts.groupby(level=0, sort=False).sum())
+    SHELL.say_notes()
     say(f"\nWrote {request.output}")

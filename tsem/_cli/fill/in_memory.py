@@ -10,14 +10,16 @@ import pandas as pd
 from tsem import Imputer, Result
 from tsem._base.atomic import replacing
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError
 from tsem._base.runtime import progress
 from tsem._cli.common import read_input, say, say_counts
 from tsem._cli.fill.job import job_for
 from tsem._cli.fill.request import Request, columns_to_fill
 from tsem._cli.fill.tables import Tables
-from tsem._cli.notes import NOTES
+from tsem._cli.notes import SHELL
 from tsem._files.writing import format_of, write_table
+from tsem._messages.advice import Option
+from tsem._messages.errors import DataError
+from tsem._messages.wording import in_detail
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -37,7 +39,7 @@ def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None) -> Impute
     if saved is None:
         return Imputer(**options).fit(data)
     if fixed := [
-        f"--{name.replace('_', '-').replace('kinds', 'kind')}"
+        SHELL.spell(Option(name))
         for name, value in options.items()
         if name not in _FILL_OPTIONS and value != getattr(saved, name)
     ]:
@@ -45,6 +47,7 @@ def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None) -> Impute
             f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again "
             "without --load-model."
         )
+    SHELL.offered = set(SHELL.offered or ()) - (set(saved.get_params()) - _FILL_OPTIONS)
     imputer: Imputer = saved.set_params(**options)
     return imputer
 
@@ -96,7 +99,10 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
         if request.report is not None:
             from tsem._cli.report.page import report
 
-            name, found = Path(request.source).name, loaded.detected + list(NOTES)
+            name, found = (
+                Path(request.source).name,
+                [*map(SHELL.say, loaded.detected), *in_detail(SHELL.notes, SHELL)],
+            )
             page = report(name, output.job.data, found, imputer, result, level)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
@@ -121,6 +127,7 @@ def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | Non
     )
     _write_outputs(output, imputer)
     say_counts(output.counts(), loaded.frame.columns[loaded.frame.count() == 0])
+    SHELL.say_notes()
     paths = (request.output, request.plot, request.report, request.save_model)
     if written := [str(path) for path in paths if path is not None and str(path) != "-"]:
         draws = f" and {request.draws} draws" if request.draws else ""

@@ -9,9 +9,9 @@ import pandas as pd
 
 from tsem import DataError, Imputer, Result
 from tsem._base.checks import check_level
-from tsem._base.errors import listed
 from tsem._cli.common import check_outputs, check_picture, measurements
 from tsem._files.writing import format_of
+from tsem._messages.names import listed
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Request:
 
     def check(self) -> None:
         if self.interval is not None:
-            check_level(self.interval)
+            check_level(self.interval, "interval")
         if self.draws and str(self.output) == "-":
             raise DataError("--draws writes files beside the output, so -o must name a file.")
         if self.load_model is not None and not self.load_model.is_file():

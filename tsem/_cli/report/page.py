@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from tsem import __version__, plot
 from tsem._assess.evaluation import evaluate
 from tsem._assess.scores import Evaluation
-from tsem._base.errors import DataError, DataWarning, first_few
 from tsem._cli.report.chart import chart
 from tsem._cli.report.verdict import verdicts
 from tsem._imputer import Imputer
+from tsem._messages.errors import DataError, DataWarning
+from tsem._messages.names import first_few
 from tsem._result import Result
 
 _STYLE = """
@@ -200,7 +201,12 @@ def _figures(
 
 
 def report(
-    name: str, frame: pd.DataFrame, notes: list[str], imputer: Imputer, result: Result, level: float
+    name: str,
+    frame: pd.DataFrame,
+    notes: list[str],
+    imputer: Imputer,
+    result: Result,
+    level: float,
 ) -> str:
     """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
     summary, keys = result.summary(), list(imputer.lags_) if imputer.groups else [None]

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from tsem._base.errors import DataError
 from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.partitions import describe_partitions
 from tsem._engines.cluster.series import LongSeriesEngine, disorder
 from tsem._engines.interface import Engine
 from tsem._frames.forms.form import Form
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note
 
 _MOST_CELLS_ON_ONE_WORKER = 20_000_000
 
@@ -17,7 +18,7 @@ def cluster_engine(
     form: Form,
     limits: tuple[Any, Any],
     groups: Any,
-    notes: list[str],
+    notes: list[Note],
     timed: bool | None,
 ) -> Engine:
     partitions = describe_partitions(frame, form, limits, groups, notes, timed)

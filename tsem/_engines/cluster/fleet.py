@@ -16,11 +16,12 @@ from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Models
 from tsem._engines.in_memory import Notes, fill_groups, fit_groups, plan_groups
-from tsem._engines.interface import Assignment, changed_columns, notes_by_group
+from tsem._engines.interface import Assignment, changed_columns
 from tsem._engines.planning.tally import Tally, add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
+from tsem._messages.note import Note, in_groups
 from tsem._method.options import Options
 
 
@@ -57,7 +58,7 @@ def _stack(parts: list[_Bucket]) -> _Bucket:
     )
 
 
-def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, list[str]]:
+def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, list[Note]]:
     models, notes, _ = fit_groups(bucket.table, options, seed)
     return models, notes, long_format_notes(bucket.table)
 
@@ -129,12 +130,12 @@ class FleetEngine:
         found = {key: value for part in parts for key, value in part.items()}
         return {key: found[key] for key in self.schema.sizes}
 
-    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         # The cluster's workers are the processes, and it has its own progress display.
         options = replace(options, n_jobs=None, progress=False)
         done = compute([task(_fit, each, options=options, seed=seed) for each in self._buckets])
         models, said, hints = map(list, zip(*done, strict=True))
-        notes += hints[0] + notes_by_group(self._in_order(said))
+        notes += hints[0] + in_groups(self._in_order(said))
         return self._in_order(models)
 
     def _send_back(self, fills: list[Any], frames: list[Any]) -> list[Any]:
@@ -147,12 +148,12 @@ class FleetEngine:
         ]
         return [task(_in_place, parcels) for parcels in post(addressed, len(profiles))]
 
-    def fill(self, assignment: Assignment, notes: list[str]) -> ClusterOutput:
+    def fill(self, assignment: Assignment, notes: list[Note]) -> ClusterOutput:
         once = shared(
             replace(assignment, options=replace(assignment.options, n_jobs=None, progress=False))
         )
         planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
-        notes += notes_by_group(self._in_order([said for _, said in planned]))
+        notes += in_groups(self._in_order([said for _, said in planned]))
         tally = add_tallies(own for own, _ in planned)
         changed, grew = (
             changed_columns(self.schema, assignment, tally, notes),

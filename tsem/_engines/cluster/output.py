@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from tsem._base.errors import DataError
 from tsem._engines.cluster.tasks import compute, lazy_frame, task
 from tsem._engines.filled.filled import Filled
 from tsem._frames.columns import emptiable, float_dtype
 from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import SeriesForm
 from tsem._frames.schema import Schema
+from tsem._messages.errors import DataError
 
 T = TypeVar("T")
 

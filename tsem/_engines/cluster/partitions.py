@@ -11,6 +11,7 @@ from tsem._frames.forms.form import Form
 from tsem._frames.limits import limits_of
 from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
 from tsem._frames.table import Table
+from tsem._messages.note import Note
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def describe_partitions(
     form: Form,
     limits: tuple[Any, Any],
     groups: Any,
-    notes: list[str],
+    notes: list[Note],
     timed: bool | None,
 ) -> Partitions:
     """Go by the partitions themselves, since Dask's own dtypes are often only a guess."""

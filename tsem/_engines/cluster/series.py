@@ -22,21 +22,26 @@ from tsem._frames.schema import Schema
 from tsem._frames.table import Table
 from tsem._frames.time.closing import could_close
 from tsem._frames.time.grid import Grid
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.note import Note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.series.surroundings import FirstAndLast, Outside, first_and_last_of, no_readings
 from tsem._method.series.windows import Span, Window
 
 
-def disorder(partitions: Partitions) -> str | None:
+def disorder(partitions: Partitions) -> str | Phrase | None:
     """Say why the partitions are not consecutive parts of one series, if they are not."""
     if partitions.schema.time_level is None:
         return "A large Dask DataFrame needs a time index; set one with set_index('time')."
     for earlier, later in pairwise(each.outline for each in partitions.profiles):
         if later[0] < earlier[-1]:
-            return (
-                f"The partitions are not in time order: {later[0]} follows {earlier[-1]}. Sort "
-                "them with set_index, or name the series with groups=."
+            return Phrase(
+                "The partitions are not in time order: {} follows {}. Sort them by time, or name "
+                "the series with {}.",
+                later[0],
+                earlier[-1],
+                Option("groups"),
             )
     return None
 
@@ -131,7 +136,7 @@ class LongSeriesEngine:
             )
         return self._surveys[0]
 
-    def fit(self, options: Options, seed: int, notes: list[str], will_fill: bool) -> Models:
+    def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         series = self._series(self.schema.modelled, options, None)
         is_sparse = could_close(series.grid, self.schema.sizes[None])
         if options.may_close and is_sparse and self.can_close:
@@ -139,7 +144,7 @@ class LongSeriesEngine:
         notes += series.hints + series.notes
         return {None: series.fit(self.schema.modelled, options, seed, notes)}
 
-    def fill(self, assignment: Assignment, notes: list[str]) -> ClusterOutput:
+    def fill(self, assignment: Assignment, notes: list[Note]) -> ClusterOutput:
         if _model(assignment).closed is not None:
             return FleetEngine(self.partitions).fill(assignment, notes)
         model, once = _model(assignment), shared(assignment)

@@ -19,6 +19,7 @@ from tsem._frames.table import Table
 from tsem._frames.time.grid import Grid, ticks
 from tsem._frames.time.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
 from tsem._frames.time.step import MOST_STAMPS, on_grid, refuse_void, spanning
+from tsem._messages.note import Note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.pipeline import corrected
@@ -45,8 +46,8 @@ def _head(table: Table, names: Sequence[Hashable]) -> tuple[pd.Index, Floats, An
 
 def _first_grid(
     *heads: tuple[pd.Index, Floats, Any], freq: Any, fitted: Grid | None, causal: bool
-) -> tuple[Grid, list[str]]:
-    notes: list[str] = []
+) -> tuple[Grid, list[Note]]:
+    notes: list[Note] = []
     times, values, periods = zip(*heads, strict=True)
     time = times[0].append(list(times[1:]))
     time = time if fitted is None else in_zone_of(fitted, time, notes)
@@ -55,7 +56,7 @@ def _first_grid(
 
 def _grid(
     partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None, causal: bool
-) -> tuple[Grid, list[str]]:
+) -> tuple[Grid, list[Note]]:
     profiles = partitions.profiles
     enough = np.searchsorted(np.cumsum([each.rows for each in profiles]), MOST_STAMPS) + 1
     heads = [task(_head, table, names=names) for table in partitions.tables[:enough]]
@@ -77,7 +78,7 @@ class _Survey(NamedTuple):
     census: Census
     first_and_last: FirstAndLast
     misfits: Misfits
-    hints: list[str]
+    hints: list[Note]
 
 
 def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
@@ -112,7 +113,7 @@ def _apply(work: Callable[[Any], T], argument: Any) -> T:
 
 def _fit(
     windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[SeriesModel, list[str]]:
+) -> tuple[SeriesModel, list[Note]]:
     fit, notes = fit_sample(windows, census, names, options, seed)
     return corrected(fit, options), notes
 
@@ -128,8 +129,8 @@ class SeriesOnCluster:
     rows: list[Any]  # for each partition, lazily, what ``rows_of`` gives
     ranges: Ints  # (partitions, 2): the first and the last slot
     firsts_and_lasts: list[FirstAndLast]
-    notes: list[str]
-    hints: list[str]  # notes that only a fit gives
+    notes: list[Note]
+    hints: list[Note]  # notes that only a fit gives
     causal: bool
     limit: Any  # lazily, what puts the limits in a window, if there are any
 
@@ -148,7 +149,7 @@ class SeriesOnCluster:
             yield from compute([task(_apply, once, self.window(span)) for span in batch])
 
     def fit(
-        self, names: Sequence[Hashable], options: Options, seed: int, notes: list[str]
+        self, names: Sequence[Hashable], options: Options, seed: int, notes: list[Note]
     ) -> SeriesModel:
         spans = choose_sample(self, names, options, notes)
         windows, extremes = (

@@ -9,10 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.errors import DataError, warn
 from tsem._engines.filled.filled import ByColumn, Filled
 from tsem._frames.groups import key_values
 from tsem._frames.table import Table
+from tsem._messages.errors import DataError
+from tsem._messages.note import note
+from tsem._messages.telling import warn
 from tsem._method.kinds.angle import Angle
 
 
@@ -70,7 +72,7 @@ def aggregate(
             f"period={period!r} needs a time index; leave it out to aggregate all rows."
         )
     if absent := sum(each.plan.tally["absent", None] for each in filled.series.values()):
-        warn(f"{absent:,} absent rows are not counted; fill with add_rows=True to include them.")
+        warn([note("uncounted_rows", count=absent)])
     numbers, labels = _periods(table, period)
     rows = np.flatnonzero(numbers >= 0)
     weights = np.ones(len(rows)) if how == "sum" else 1 / np.bincount(numbers[rows])[numbers[rows]]

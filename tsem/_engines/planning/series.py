@@ -8,10 +8,11 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import explained_breakdown
 from tsem._base.memory import require_width
 from tsem._engines.planning.plan import Plan
 from tsem._frames.time.grid import Grid
+from tsem._messages.errors import explained_breakdown
+from tsem._messages.note import Note
 from tsem._method.distributions.marginal import Certain
 from tsem._method.extend.stretch import Stretch
 from tsem._method.findings.evidence import findings_of
@@ -57,7 +58,7 @@ class Series(Protocol):
 
 
 def choose_sample(
-    series: Series, names: Sequence[Hashable], options: Options, notes: list[str]
+    series: Series, names: Sequence[Hashable], options: Options, notes: list[Note]
 ) -> list[Span]:
     """Check what can be checked before the work, and say where the fit is to look."""
     census, length = series.census, series.grid.length
@@ -73,7 +74,7 @@ def choose_sample(
 @explained_breakdown()
 def fit_sample(
     windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[Uncorrected, list[str]]:
+) -> tuple[Uncorrected, list[Note]]:
     ranges = np.column_stack([census.low, census.high])
     guesses = try_guesses(guess(join(windows), ranges, names, options), options)
     fit = fit_window(guesses, options, seed)

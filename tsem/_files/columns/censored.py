@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._base.errors import the_columns
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 
 NOT, BELOW, ABOVE, PERHAPS_BELOW = range(4)
 _FORMS = {
@@ -40,42 +41,32 @@ def _lie_low(values: Floats, marked: Bools) -> bool:
 
 
 def find_limits(
-    columns: dict[str, tuple[Floats, Ints]], given: Callable[[str], Range], notes: list[str]
+    columns: dict[str, tuple[Floats, Ints]], given: Callable[[str], Range], notes: list[Note]
 ) -> dict[str, Floats]:
     """Give the limits (2, rows) of columns, from their values and their cells' sides."""
-    limits, guessed, unsure = {}, [], []
+    limits = {}
     for name, (values, sides) in columns.items():
         low, high = given(name)
         if np.isnan(values).all():
             continue
+        most = float(np.nanmax(values))
+        least = float(np.nanmin(values) or np.min(values[values > 0], initial=most))
         if (perhaps := sides == PERHAPS_BELOW).any():
             is_below = low is not None or (sides == BELOW).any() or _lie_low(values, perhaps)
             sides = np.where(perhaps, BELOW * is_below, sides)
-            unsure += [name] * (not is_below)
-        least = np.nanmin(values) or np.min(values[values > 0], initial=np.nanmax(values))
+            if not is_below:
+                notes.append(
+                    note("perhaps_censored", Option("limit", {name: least}), columns=[name])
+                )
         own = np.full((2, len(values)), np.nan)
-        for row, side, limit, extreme in (
-            (0, ABOVE, high, np.nanmax(values)),
-            (1, BELOW, low, least),
-        ):
+        for row, side, limit, extreme in ((0, ABOVE, high, most), (1, BELOW, low, least)):
             own[row, sides == side] = values[sides == side]
             is_word = (sides == side) & np.isnan(values)
             own[row, is_word] = extreme if limit is None else limit
-            guessed += [name] * bool(is_word.any() and limit is None)
+            if is_word.any() and limit is None:
+                example = {name: least if side == BELOW else (low, most)}
+                notes.append(note("limit_guessed", Option("limit", example), columns=[name]))
         if not np.isnan(own).all():
             limits[name] = own
-    notes += _notes(list(limits), list(dict.fromkeys(guessed)), unsure)
+            notes.append(note("censored", Option("fill_censored", True), columns=[name]))
     return limits
-
-
-def _notes(names: list[str], guessed: list[str], unsure: list[str]) -> list[str]:
-    said = {
-        "has censored readings, which inform the fills as lying beyond their limits. "
-        "--fill-censored estimates them; in Python, empty their cells.": names,
-        "does not say what the limit is, so its most extreme reading stands for it; give it with "
-        "--limit COLUMN=LOW[:HIGH], or with lower= and upper=.": guessed,
-        "has cells such as ND, which are taken as no data. If they mean not detected, give the "
-        "limit with --limit COLUMN=LOW, or with upper=.": unsure,
-    }
-    note = " ".join(f"{the_columns(own)} {text}" for text, own in said.items() if own)
-    return [note] if note else []

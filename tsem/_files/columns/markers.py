@@ -1,14 +1,14 @@
 """Numbers that stand for a missing value."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.errors import listed
 from tsem._files.text.numbers import read_numbers
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 
 _FEWEST_OTHERS = 5
 
@@ -99,35 +99,20 @@ def without_markers(values: Floats, markers: list[float]) -> Floats:
     return np.where(np.isin(values, markers), np.nan, values) if markers else values
 
 
-def _in_columns(names_by_value: dict[float, list[str]], verb: str) -> str:
-    (value, names), *others = names_by_value.items()
-    also = ", ".join(f"{each:.10g} in {listed(own, 4)}" for each, own in others)
-    return f"{value:.10g} {verb} in {listed(names)}" + (f" (likewise {also})" if others else "")
-
-
-def find_markers(columns: dict[str, Floats], notes: list[str]) -> dict[str, list[float]]:
+def find_markers(columns: dict[str, Floats], notes: list[Note]) -> dict[str, list[float]]:
     """Find each column's values that are surely markers, and warn of those that may be."""
     found = {}
     counted = {name: _counted(values) for name, values in columns.items()}
     known = {value for own in counted.values() for value in _extremes(*own, set())[0]}
-    taken, suspected = defaultdict(list), defaultdict(list)
     for name, own in counted.items():
-        sure, suspects = _extremes(*own, known)
-        found[name] = sure
-        for value in sure:
-            taken[value].append(name)
-        for value in suspects:
-            suspected[value].append(name)
-    suspected.pop(0.0, None)  # The imputer judges zeros by their surroundings.
-    if taken:
-        notes.append(
-            f"{_in_columns(taken, 'is taken as a missing marker')}; guess_na=False (--no-guess-na) "
-            "keeps such values as readings."
-        )
-    if suspected:
-        example = f"{next(iter(suspected)):.10g}"
-        notes.append(
-            f"{_in_columns(suspected, 'repeats far from the other values')}, and is kept as a "
-            f"reading. If it marks missing values, give na_values=[{example}] (--na {example})."
-        )
+        found[name], suspects = _extremes(*own, known)
+        notes += [
+            note("marker", Option("guess_na", False), columns=[name], value=value)
+            for value in found[name]
+        ]
+        notes += [
+            note("perhaps_marker", Option("na_values", [value]), columns=[name], value=value)
+            for value in suspects
+            if value  # The imputer judges zeros by their surroundings.
+        ]
     return found

@@ -9,7 +9,6 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import as_list
-from tsem._base.errors import listed, the_columns
 from tsem._base.runtime import step_done
 from tsem._files.columns.censored import side_of
 from tsem._files.columns.markers import as_numbers, without_markers
@@ -17,6 +16,8 @@ from tsem._files.columns.roles import role_of
 from tsem._files.options import ReadOptions
 from tsem._files.text.numbers import file_decimal, number_pattern, read_numbers, weigh
 from tsem._files.text.tokens import is_missing
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 
 _TRACES = {"t", "tr", "trace", "calm"}  # readings of next to nothing
 # (0.4) and 0.4- are negative to an accountant, but doubtful to an observer.
@@ -25,13 +26,6 @@ _REMARK = r"(?:\s+(?:(?:#|//).*|[(\[]?[^\W\d_]\D*))"  # words after a reading
 _WITH_UNIT = re.compile(r"[<>$€£]?\s*[-+]?\d+[.,]\d+\s*\D{0,6}")
 _FEW_WORDS, _SOME_NUMBERS = 3, 5  # distinct ones; such a column is numeric however often they come
 _PROBED, _SAMPLED = 200, 20_000  # cells: as examples; to tell the decimal mark
-_NOT_PLAIN = (
-    "readings that are not plain numbers {}. Each counts as its number or its limit, if it has "
-    "one, and a trace as 0. A filled file keeps them as they are."
-)
-_WORDS = (
-    "text among its numbers {}. These count as missing; text= (--text) keeps a column as it is."
-)
 
 
 class Measurement(NamedTuple):
@@ -59,18 +53,19 @@ def _qualified(texts: list[str], decimal: str, may_be_trace: bool, may_be_flagge
     return read_numbers(found, decimal)
 
 
-def _odd_cells_note(cells: pd.DataFrame, marks: dict[str, Bools | None], what: str) -> list[str]:
+def _odd_cells_notes(cells: pd.DataFrame, marks: dict[str, Bools | None], topic: str) -> list[Note]:
     """Say once which columns have such cells, how many, where they start, and what they are."""
     odd = {name: cells[name][marked] for name, marked in marks.items() if marked is not None}
     if not odd:
         return []
-    texts = pd.concat(odd.values())
-    examples = listed((text[:30] for text in texts.unique()[:100]), 6)
-    where = f"({len(texts):,}, the first on line {texts.index.min()}): {examples}"
-    return [f"{the_columns(list(odd), 20)} has {what.format(where)}"]
+    texts, keep = pd.concat(odd.values()), Option("text", list(odd)[:1])
+    examples = ", ".join(repr(text[:30]) for text in texts.unique()[:2])
+    return [
+        note(topic, keep, columns=odd, count=len(texts), line=texts.index.min(), texts=examples)
+    ]
 
 
-def _is_text(cells: pd.Series, codes: Any, values: Floats, words: Bools, notes: list[str]) -> bool:
+def _is_text(cells: pd.Series, codes: Any, values: Floats, words: Bools, notes: list[Note]) -> bool:
     """Judge a column that holds words. ``values`` and ``words`` describe its distinct cells."""
     counts, is_number = np.bincount(codes), ~np.isnan(values)
     numbers, others = counts[is_number].sum(), counts[words].sum()
@@ -82,15 +77,18 @@ def _is_text(cells: pd.Series, codes: Any, values: Floats, words: Bools, notes: 
         or np.mean([bool(_WITH_UNIT.fullmatch(each)) for each in examples]) > 0.5
     ):
         notes.append(
-            f"Column {cells.name!r} mixes numbers with text such as "
-            f"{listed((text[:30] for text in examples), 4)}, so it is kept as text; numeric= "
-            "(--numeric) reads its plain numbers."
+            note(
+                "kept_as_text",
+                Option("numeric", [cells.name]),
+                columns=[cells.name],
+                word=examples[0][:30],
+            )
         )
     return True
 
 
 def _measurement(
-    cells: pd.Series, decimal: str, markers: list[str], forced: bool, notes: list[str]
+    cells: pd.Series, decimal: str, markers: list[str], forced: bool, notes: list[Note]
 ) -> Measurement | None:
     codes, texts = pd.factorize(cells.array)
     values, is_marker = read_numbers(texts, decimal), np.asarray(texts.isin(markers), dtype=bool)
@@ -135,7 +133,7 @@ def read_columns(
     known_roles: dict[str, str],
     options: ReadOptions,
     separator: str | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> Columns:
     """``known_roles`` names the columns that their place shows to be no measurements."""
     names = [name for name in cells.columns if name not in as_list(options.text)]
@@ -146,7 +144,11 @@ def read_columns(
     evidence = {name: weigh(texts) for name, texts in samples.items()}
     found = Columns({}, options.decimal or file_decimal(evidence, separator, notes), [], {})
     for name in names:
-        forced, markers, said = name in as_list(options.numeric), options.markers(name), list[str]()
+        forced, markers, said = (
+            name in as_list(options.numeric),
+            options.markers(name),
+            list[Note](),
+        )
         decimal = options.decimal or evidence[name].mark or found.decimal
         own = _measurement(cells[name], decimal, markers, forced, said)
         step_done()
@@ -165,6 +167,6 @@ def read_columns(
             if decimal == found.decimal:
                 found.spelled_alike.append(name)
     measured = found.measurements.items()
-    notes += _odd_cells_note(cells, {name: own.verbatim for name, own in measured}, _NOT_PLAIN)
-    notes += _odd_cells_note(cells, {name: own.words for name, own in measured}, _WORDS)
+    notes += _odd_cells_notes(cells, {name: own.verbatim for name, own in measured}, "not_plain")
+    notes += _odd_cells_notes(cells, {name: own.words for name, own in measured}, "words")
     return found

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError
 from tsem._base.runtime import step_done
+from tsem._messages.errors import DataError
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 # What XML forbids is escaped as Excel does it, and so is text that looks like such an escape.

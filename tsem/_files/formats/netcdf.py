@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError, listed
 from tsem._files.source import require_package
 from tsem._frames.forms.labelled.arrays import XarrayForm, xarray_as_frame
 from tsem._frames.forms.labelled.time_axis import has_other_calendar
 from tsem._frames.forms.labelled.variables import about_readings
 from tsem._frames.time.index import as_time
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, note
 
 # The suffix of each extra column, what it holds, and for a flag, the meanings of 0 and 1.
 _EXTRAS = {
@@ -71,7 +73,7 @@ def _load(path: Path) -> tuple[Any, dict[str, Any]]:
         raise DataError(f"The NetCDF file is damaged ({error}); write it again.") from None
 
 
-def read_bytes(data: bytes, notes: list[str]) -> tuple[pd.DataFrame, NetCDFFile]:
+def read_bytes(data: bytes, notes: list[Note]) -> tuple[pd.DataFrame, NetCDFFile]:
     """Give a table with the time first and a column for each variable and place."""
     require_netcdf()
     with tempfile.TemporaryDirectory() as folder:
@@ -83,10 +85,7 @@ def read_bytes(data: bytes, notes: list[str]) -> tuple[pd.DataFrame, NetCDFFile]
             "xarray.open_dataset(path, group=...), and give tsem that."
         )
     if groups:
-        notes.append(
-            f"The groups {listed(groups)} are not read or filled. A NetCDF output keeps them as "
-            "they are."
-        )
+        notes.append(note("sub_groups", names=list(groups)))
     frame, form = xarray_as_frame(dataset, notes)
     if frame.index.dtype.kind != "M" and not has_other_calendar(dataset, form.coordinate):
         raise DataError("The NetCDF file has no dimension of dates.")

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tsem._base.errors import DataError
 from tsem._frames.columns import nullable_dtype
+from tsem._messages.errors import DataError
 
 _MARK = {b"written_by": b"tsem"}
 _UNNAMED_INDEX = "__null_dask_index__"

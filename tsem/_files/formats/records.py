@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from tsem._base.errors import DataError, listed
 from tsem._files.source import refuse_width
 from tsem._files.text.header import TIME_WORD
 from tsem._files.text.layout import Layout
 from tsem._files.text.lines import TEXT
 from tsem._files.text.tokens import is_stamp
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _ASIDES = re.compile(
     rb"^(```|//).*", re.MULTILINE
@@ -81,7 +82,7 @@ def _has_time(records: list[Any]) -> bool:
     )
 
 
-def _by_line(text: str, notes: list[str]) -> dict[int, Any]:
+def _by_line(text: str, notes: list[Note]) -> dict[int, Any]:
     lines = {number: line for number, line in enumerate(text.split("\n"), 1) if line.strip()}
     records, last = {}, max(lines)
     for number, line in lines.items():
@@ -90,11 +91,11 @@ def _by_line(text: str, notes: list[str]) -> dict[int, Any]:
         except ValueError as error:
             if number < last or not records or line.rstrip().endswith(("}", "]")):
                 raise DataError(f"Line {number} is not valid JSON ({error}); mend it.") from None
-            notes.append(f"The last line, {number}, is cut short, and is left out.")
+            notes.append(note("broken_last_line", line=number))
     return records
 
 
-def _longest(document: Any, notes: list[str]) -> tuple[str, dict[int, Any]]:
+def _longest(document: Any, notes: list[Note]) -> tuple[str, dict[int, Any]]:
     timed = [(path, own) for path, own in _lists(document, "") if _has_time(own)]
     if not timed:
         raise DataError("The JSON holds no list of records with a time; export it as a table.")
@@ -108,13 +109,11 @@ def _longest(document: Any, notes: list[str]) -> tuple[str, dict[int, Any]]:
         and not name.startswith(f"{path}[")
         and not path.startswith(f"{name}[")
     ]:
-        notes.append(
-            f"Only the longest list of records, {path!r}, was read, and not {listed(others, 4)}."
-        )
+        notes.append(note("one_list", path=path, others=others))
     return path, dict(enumerate(records, 1))
 
 
-def read_records(text: bytes, notes: list[str]) -> Layout:
+def read_records(text: bytes, notes: list[Note]) -> Layout:
     """Give the records as cells, numbered by their line or by their place in the list."""
     text = _ASIDES.sub(b"", text)
     try:

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 
 from python_calamine import CalamineWorkbook
 
-from tsem._base.errors import DataError, listed
 from tsem._files.source import MOST_BYTES
 from tsem._files.text.numbers import file_decimal, weigh
 from tsem._files.text.rows import Row, cell_text
 from tsem._files.text.tokens import looks_like_data
+from tsem._messages.advice import Option
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, note
 
 _PROBED_ROWS = 200
 _UNCALCULATED = re.compile(
@@ -64,13 +67,13 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
 
 
-def _without_strays(data: bytes, parts: dict[str, bytes], notes: list[str]) -> bytes:
+def _without_strays(data: bytes, parts: dict[str, bytes], notes: list[Note]) -> bytes:
     """Calamine would set up every cell on the way to them, which can be billions."""
     strays = {name: own for name, part in parts.items() if (own := _strays(part))}
     if not strays:
         return data
     places = [(each[1] + each[2]).decode() for own in strays.values() for each in own]
-    notes.append(f"Lone cells far from the table are left out: {listed(places)}.")
+    notes.append(note("stray_cells", cells=places))
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out := io.BytesIO(), "w") as new:
         for name in old.namelist():
             part = bytearray(old.read(name))
@@ -86,7 +89,7 @@ def _amount_of_data(sheet: Any) -> float:
     return float(cells * sheet.height / max(len(rows), 1))
 
 
-def _chosen(book: Any, sheet: str | int | None, notes: list[str]) -> str:
+def _chosen(book: Any, sheet: str | int | None, notes: list[Note]) -> str:
     names: list[str] = book.sheet_names
     if sheet is None:
         sheet = (
@@ -95,10 +98,8 @@ def _chosen(book: Any, sheet: str | int | None, notes: list[str]) -> str:
             else names[0]
         )
         if len(names) > 1:
-            notes.append(
-                f"Of the sheets {listed(names)}, {sheet!r} was read; choose another with sheet= "
-                "(--sheet)."
-            )
+            other = Option("sheet", next(name for name in names if name != sheet))
+            notes.append(note("one_sheet", other, sheets=names, read=sheet))
     name = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else str(sheet)
     if name not in names:
         raise DataError(f"There is no sheet {sheet!r}; the sheets are {listed(names)}.")
@@ -111,7 +112,7 @@ def _spelled(value: Any, decimal: str) -> str:
     return cell_text(value)
 
 
-def _read(data: bytes, sheet: str | int | None, decimal: str | None, notes: list[str]) -> Sheet:
+def _read(data: bytes, sheet: str | int | None, decimal: str | None, notes: list[Note]) -> Sheet:
     parts = _parts(data)
     book = CalamineWorkbook.from_filelike(io.BytesIO(_without_strays(data, parts, notes)))
     name = _chosen(book, sheet, notes)
@@ -124,16 +125,13 @@ def _read(data: bytes, sheet: str | int | None, decimal: str | None, notes: list
     rows = [Row(line, [_spelled(value, decimal) for value in row]) for line, row in used.items()]
     rows = [row for row in rows if any(map(str.strip, row.cells))]
     if cells := [each.decode() for part in parts.values() for each in _UNCALCULATED.findall(part)]:
-        notes.append(
-            f"Formulas that were never calculated ({len(cells):,}, such as in {cells[0]}) count as "
-            "missing; open the workbook in a spreadsheet and save it, to give them values."
-        )
+        notes.append(note("uncalculated", count=len(cells), cell=cells[0]))
     marked = re.search(rb'date1904="(1|true)"', parts.get("xl/workbook.xml", b""))
     return Sheet(name, rows, decimal, bool(marked) or (not parts and _XLS_1904 in data[:8192]))
 
 
 def read_sheet(
-    data: bytes, sheet: str | int | None, decimal: str | None, notes: list[str]
+    data: bytes, sheet: str | int | None, decimal: str | None, notes: list[Note]
 ) -> Sheet:
     """Read the named sheet, or the one with the most numbers."""
     try:

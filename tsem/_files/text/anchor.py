@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.errors import DataError
 from tsem._files.text.header import TIME_WORD, is_comment, width_of
-from tsem._files.text.rows import Row
+from tsem._files.text.rows import GIVE_SEPARATOR, Row
 from tsem._files.text.tokens import is_number, is_stamp, looks_like_data
+from tsem._messages.errors import DataError
 
 _TITLE_WIDTH = 0.5  # of a row of data
 _STAMP_VOTES = 3  # A stamp marks a row of data more surely than a number.
@@ -40,10 +40,7 @@ def find_anchor(head: list[Row]) -> Anchor:
                     order * min(len(row.cells), 4) * (_STAMP_VOTES if stamped else 1)
                 )
     if not votes:
-        raise DataError(
-            "No rows of times and numbers were found; check the file, or give its separator with "
-            "sep= (--sep)."
-        )
+        raise DataError("No rows of times and numbers were found; check the file.", GIVE_SEPARATOR)
     return max(votes, key=lambda anchor: (votes[anchor], -anchor.place))
 
 

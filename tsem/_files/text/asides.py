@@ -8,6 +8,7 @@ from tsem._files.text.anchor import Anchor
 from tsem._files.text.header import is_comment
 from tsem._files.text.rows import Row
 from tsem._files.text.tokens import is_missing, is_number, is_stamp, looks_like_data
+from tsem._messages.note import Note, note
 
 _LONGEST_FOOTER = 50
 UNTIMED = "numbers without a time"
@@ -71,15 +72,16 @@ def passed_over(above: list[Row], named: Row | None, anchor: Anchor, usual: int)
     ]
 
 
-def aside_notes(asides: Asides) -> list[str]:
+def aside_notes(asides: Asides) -> list[Note]:
     """Comments and repeated headers need no note, only their count."""
-    said = [
-        f"Line {rows[0].line} ({' '.join(rows[0].cells).strip()[:40]!r}) is left out as {reason}"
-        + (f", and so are {len(rows) - 1:,} more." if rows[1:] else ".")
+    return [
+        note(
+            "untimed_lines" if reason == UNTIMED else "aside",
+            count=len(rows),
+            line=rows[0].line,
+            reason=reason,
+            text=" ".join(rows[0].cells).strip()[:40],
+        )
         for reason, rows in asides.items()
-        if rows and reason in ("a footer", "a logger's remark")
+        if rows and reason in ("a footer", "a logger's remark", UNTIMED)
     ]
-    if rows := asides.get(UNTIMED):
-        more = f", as are {len(rows) - 1:,} more" if rows[1:] else ""
-        said.append(f"Line {rows[0].line} has numbers but no time, and is left out{more}.")
-    return [" ".join(said)] if said else []

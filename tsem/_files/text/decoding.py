@@ -4,7 +4,9 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from tsem._base.errors import DataError
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -86,7 +88,7 @@ def _recoded(data: bytes, name: str) -> bytes:
         decoder = codecs.getincrementaldecoder(name)()
     except LookupError:
         raise DataError(
-            f"encoding={name!r} is unknown; give one such as 'utf-8' or 'cp1252'."
+            Phrase("{} is unknown; give one such as utf-8 or cp1252.", Option("encoding", name))
         ) from None
     starts = range(0, len(data), _CHUNK)
     return b"".join(
@@ -95,7 +97,11 @@ def _recoded(data: bytes, name: str) -> bytes:
     )
 
 
-def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes, str]:
+def _another(name: str) -> Option:
+    return Option("encoding", "cp1250" if name == "cp1252" else "cp1252")
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes, str]:
     """Give the text, and the encoding that it had."""
     for name in [encoding] if encoding else _likely_encodings(data):
         try:
@@ -105,8 +111,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes,
             cause = getattr(error, "reason", error)
     else:
         raise DataError(
-            f"The file is not valid {name} ({cause}); give the right one with encoding= "
-            "(--encoding)."
+            f"The file is not valid {name} ({cause}).",
+            Phrase("Name its encoding, as in {}.", _another(name)),
         )
     # Loggers that lose power leave NULs, and DOS ended files with Ctrl-Z.
     text = text.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
@@ -119,8 +125,5 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> tuple[bytes,
         )
     is_guess = not encoding and not name.startswith("utf")
     if is_guess and (odd := re.search(r"[^\0-\x7f]{2,9}", text[:_SAMPLE].decode(errors="ignore"))):
-        notes.append(
-            f"The file is not UTF-8, and was read as {name}. If {odd[0]!r} looks wrong, give "
-            "encoding= (--encoding)."
-        )
+        notes.append(note("encoding", _another(name), name=name, sample=odd[0]))
     return text.replace(b"\r", b"\n").replace(b"\0", b""), name

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from tsem._base.errors import listed
 from tsem._files.text.rows import Row
 from tsem._files.text.tokens import is_missing, is_number, is_stamp
+from tsem._messages.note import Note, note
 
 TIME_WORD = re.compile(
     r"date|time|stamp|datum|zeit|fecha|年月日|日時|日付|日期|时间|날짜|일시|дата|время|^#?\s*(year|yyyy|yy|jahr)\b",
@@ -95,7 +95,7 @@ def find_header(above: list[Row], width: int, full_width: int) -> Row | None:
     return next(row for value, row in scored if value >= best - _AS_GOOD)
 
 
-def unique(names: list[str], notes: list[str]) -> list[str]:
+def unique(names: list[str], notes: list[Note]) -> list[str]:
     seen: Counter[str] = Counter()
     taken: dict[str, None] = {}
     for number, name in enumerate(names, 1):
@@ -105,9 +105,7 @@ def unique(names: list[str], notes: list[str]) -> list[str]:
             seen[name] += 1
         taken[label] = None
     if repeated := [name for name, count in seen.items() if count > 1]:
-        notes.append(
-            f"More than one column is named {listed(repeated)}; the later ones are numbered."
-        )
+        notes.append(note("repeated_names", columns=repeated))
     return list(taken)
 
 

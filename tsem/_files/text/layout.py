@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, runs
-from tsem._base.errors import DataError, listed
 from tsem._files.source import refuse_width
 from tsem._files.text.anchor import Anchor, find_anchor, first_data_row
 from tsem._files.text.asides import UNTIMED, Asides, aside_notes, passed_over, without_asides
@@ -23,8 +22,11 @@ from tsem._files.text.header import (
     width_of,
 )
 from tsem._files.text.lines import TEXT, as_cells
-from tsem._files.text.rows import HEAD_ROWS, SPACES, Row
+from tsem._files.text.rows import GIVE_SEPARATOR, HEAD_ROWS, SPACES, Row
 from tsem._files.text.tokens import CLOCK, is_missing, is_stamp, looks_like_data
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _FEWEST_WIDER = 3  # rows in a run, which then are no slip
 
@@ -51,27 +53,27 @@ def _is_plain(cells: pd.DataFrame, anchor: Anchor, above: list[Row], width: int)
 
 
 def _named_row(
-    header: int | None, above: list[Row], body: list[Row], usual: int, notes: list[str]
+    header: int | None, above: list[Row], body: list[Row], usual: int, notes: list[Note]
 ) -> Row | None:
     if header is None:
         filled_width = int(np.median([width_of(row.cells) for row in body[:HEAD_ROWS]]))
         if (named := find_header(above, filled_width, usual)) is None:
-            notes.append(
-                "No header was found, so the columns are numbered; give its line with header= "
-                "(--header)."
-            )
+            notes.append(note("no_header", *(Option("header", row.line) for row in above[-1:])))
     elif (named := next((row for row in above if row.line == header), None)) is None and header:
         raise DataError(
-            f"header={header} is not a line with names above the data, which starts on line "
-            f"{body[0].line}."
+            Phrase(
+                "{} is not a line with names above the data, which starts on line {}.",
+                Option("header", header),
+                body[0].line,
+            )
         )
     return named
 
 
 def _refuse(row: Row, width: int) -> NoReturn:
     raise DataError(
-        f"Line {row.line} has {width_of(row.cells)} cells, but there are {width} column names; "
-        "mend it, or check sep= (--sep) and header= (--header)."
+        f"Line {row.line} has {width_of(row.cells)} cells, but there are {width} column names.",
+        Phrase("Mend it, or check {} and {}.", Option("sep"), Option("header")),
     )
 
 
@@ -98,13 +100,13 @@ def _wider_rows(body: list[Row], width: int, separator: str | None, is_aligned: 
 
 
 def _check_short_rows(
-    body: list[Row], width: int, usual: int, by_spaces: bool, notes: list[str]
+    body: list[Row], width: int, usual: int, by_spaces: bool, notes: list[Note]
 ) -> None:
     for row in body[:-1] if by_spaces else []:
         if len(row.cells) < width:
             _refuse(row, width)
     if len(body) > 2 and len(body[-1].cells) < usual <= min(len(row.cells) for row in body[-20:-1]):
-        notes.append(f"The last line, {body[-1].line}, is cut short; check its last value.")
+        notes.append(note("short_last_line", line=body[-1].line))
 
 
 def _with_remarks_joined(body: list[Row], width: int) -> list[Row]:
@@ -174,7 +176,7 @@ def find_layout(
     rest: LaterRows | None,
     header: int | None,
     separator: str | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> Layout:
     """Cut the table out of the rows. ``header`` is the names' line number, or 0 for no names."""
     if not rows:
@@ -188,8 +190,7 @@ def find_layout(
     widths = Counter(len(row.cells) for row in body if anchor.marks_data(row))
     if not widths:
         raise DataError(
-            "No rows with a time and a reading were found; check the file, or give its separator "
-            "with sep= (--sep)."
+            "No rows with a time and a reading were found; check the file.", GIVE_SEPARATOR
         )
     usual = widths.most_common(1)[0][0]
     titles = _with_wrapped_names(above, usual)
@@ -228,9 +229,6 @@ def find_layout(
     cells = cells.set_axis(labels, axis=1).loc[:, kept]
     beyond = [label for label in labels[len(names) :] if label in cells]
     if beyond:
-        notes.append(
-            f"Some rows have more cells than there are names ({len(wider):,}, the first on line "
-            f"{wider[0].line}). Those cells are kept as text, in {listed(beyond, 3)}."
-        )
+        notes.append(note("wider_rows", columns=beyond, count=len(wider), line=wider[0].line))
     account = _account(total, len(above) - len(asides[UNTIMED]), len(cells), asides)
     return Layout(cells, named.line if named else None, beyond, account)

@@ -11,10 +11,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tsem._base.arrays import Bools
-from tsem._base.errors import DataError
 from tsem._base.runtime import step_done
 from tsem._files.source import LONGEST_LINE
 from tsem._files.text.rows import HEAD_ROWS, SPACES, Row, split_rows
+from tsem._messages.errors import DataError
 
 TEXT = pd.ArrowDtype(pa.string())
 

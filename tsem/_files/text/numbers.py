@@ -8,8 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError
 from tsem._files.text.tokens import is_number
+from tsem._messages.advice import Advice, Option
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _SPACERS = "'’ \xa0\u202f"
 _WEIGHED = 2000  # cells of a column
@@ -61,7 +63,7 @@ def weigh(texts: Any) -> Evidence:
     return Evidence(int((as_point & ~as_comma).sum()), int((as_comma & ~as_point).sum()), doubtful)
 
 
-def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: list[str]) -> str:
+def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: list[Note]) -> str:
     """Settle the decimal mark for the columns that do not show their own."""
     mark = Evidence(
         sum(each.points for each in evidence.values()),
@@ -75,12 +77,15 @@ def file_decimal(evidence: dict[str, Evidence], separator: str | None, notes: li
     shown = "," if "," in text else "."
     if shown == "," and separator != ";":
         raise DataError(
-            f"{text!r} in column {name!r} is ambiguous. Give decimal=',' (--decimal ,) if the "
-            "comma is a decimal mark, or decimal='.' if it marks thousands."
+            f"{text!r} in column {name!r} is ambiguous.",
+            Advice(
+                "Give {} if the comma is a decimal mark, or {} if it marks thousands.",
+                Option("decimal", ","),
+                Option("decimal", "."),
+            ),
         )
     if separator == ";":
         notes.append(
-            f"{text!r} in column {name!r} was read as a decimal number; if the mark separates "
-            f"thousands, give decimal={_OTHER[shown]!r} (--decimal)."
+            note("decimal_guessed", Option("decimal", _OTHER[shown]), columns=[name], text=text)
         )
     return shown

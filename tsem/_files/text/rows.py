@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tsem._base.errors import DataError
 from tsem._files.text.tokens import looks_like_data
+from tsem._messages.advice import Advice, Option
+from tsem._messages.errors import DataError
 
 HEAD_ROWS = 3000  # The structure is worked out from these.
 _MOST_CELL_LINES = 20
@@ -83,3 +84,6 @@ def cell_text(value: Any) -> str:
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return "" if value is None or value is pd.NA else str(value)
+
+
+GIVE_SEPARATOR = Advice("Or give its separator, as in {}.", Option("sep", "semicolon"))

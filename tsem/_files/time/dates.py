@@ -10,12 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsem._base.arrays import runs
-from tsem._base.errors import DataError
 from tsem._files.options import DATE_ORDERS
 from tsem._files.text.lines import TEXT
 from tsem._files.text.numbers import read_numbers
 from tsem._files.text.tokens import STAMP
 from tsem._frames.time.summer import ZONES
+from tsem._messages.advice import Advice, Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _JUMPING, _CLEARLY_EVENER = 11, 5  # times as rough: rows out of order; a reading that is ruled out
 
@@ -57,17 +59,19 @@ _NAMED_OFFSETS = {
 }
 
 
-def refuse_unread(
-    unread: Any,
-    cells: pd.Series,
-    remedy: str = "mend it, or give the format with time_format= (--time-format)",
-) -> None:
+GIVE_FORMAT = Advice(
+    "If need be, give the format, as in {}.", Option("time_format", "%d.%m.%Y %H:%M")
+)
+
+
+def refuse_unread(unread: Any, cells: pd.Series, remedy: str | Phrase = GIVE_FORMAT) -> None:
     """Name the first line whose time could not be read."""
     if unread.any():
         first = int(np.argmax(unread))
         raise DataError(
             f"Line {cells.index[first]}: {cells.iloc[first]!r} in column {cells.name!r} is not a "
-            f"valid time; {remedy}."
+            "valid time.",
+            remedy,
         )
 
 
@@ -149,7 +153,7 @@ def _roughness(stamps: pd.DatetimeIndex) -> float:
 
 
 def _settle_dates(
-    dates: pd.Series, clock: Any, cells: pd.Series, order: str | None, notes: list[str]
+    dates: pd.Series, clock: Any, cells: pd.Series, order: str | None, notes: list[Note]
 ) -> tuple[pd.DatetimeIndex, str | None]:
     """Read the dates in the one order that the whole column allows."""
     codes, distinct = pd.factorize(dates)
@@ -168,18 +172,16 @@ def _settle_dates(
     )
     if others:
         if _roughness(valid[others[0]]) < _CLEARLY_EVENER * _roughness(valid[best]):
-            choices = " or ".join(
-                f"date_order={each!r} (--date-order {each}) for {DATE_ORDERS[each]}"
-                for each in valid
-            )
             raise DataError(
                 f"The dates in column {cells.name!r} are ambiguous, such as {cells.iloc[-1]!r} on "
-                f"line {cells.index[-1]}. Give {choices}."
+                f"line {cells.index[-1]}.",
+                *(
+                    Advice("For {}, give {}.", DATE_ORDERS[each], Option("date_order", each))
+                    for each in valid
+                ),
             )
-        notes.append(
-            f"The dates in column {cells.name!r} were read {DATE_ORDERS[best]}, as only that gives "
-            "an even record; date_order= (--date-order) overrides this."
-        )
+        other = Option("date_order", others[0])
+        notes.append(note("date_order", other, columns=[cells.name], order=DATE_ORDERS[best]))
     return valid[best], best if len(readings) > 1 else None
 
 
@@ -189,7 +191,7 @@ def _minutes_east(zone: str) -> float:
     return 60 * _NAMED_OFFSETS.get(zone, np.nan)
 
 
-def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> pd.DatetimeIndex:
+def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[Note]) -> pd.DatetimeIndex:
     """Apply each stamp's offset, keeping the clock times as written where some zone allows it."""
     codes, distinct = pd.factorize(zones.fillna(""))
     minutes = np.array([_minutes_east(zone) for zone in distinct])
@@ -198,19 +200,16 @@ def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[str]) -> p
     refuse_unread(
         ~(np.abs(minutes[codes]) < 1440),
         zones.fillna(""),
-        "give every row an offset such as +01:00, or none",
+        "Give every row an offset such as +01:00, or none.",
     )
     absolute = (local - seconds(60 * minutes[codes])).tz_localize("UTC")
     if len(set(minutes)) == 1:
         return absolute.tz_convert(timezone(timedelta(minutes=float(minutes[0]))))
     for zone in ZONES:
         if absolute.tz_convert(zone).tz_localize(None).equals(local):
-            notes.append(
-                f"The offsets from UTC change as they do in {zone}, so the times are put in that "
-                "zone."
-            )
+            notes.append(note("zone_found", zone=zone))
             return absolute.tz_convert(zone)
-    notes.append("The offsets from UTC change, so the times are converted to UTC.")
+    notes.append(note("zone_found", zone="UTC"))
     return absolute
 
 
@@ -263,7 +262,7 @@ def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
 
 
 def read_stamps(
-    cells: pd.Series, clock: Any, order: str | None, notes: list[str]
+    cells: pd.Series, clock: Any, order: str | None, notes: list[Note]
 ) -> tuple[pd.DatetimeIndex, pd.Series, str | None]:
     """Read local times, their zones and the date order. A ``clock`` replaces their time of day."""
     fields = fields_of(cells, STAMP)

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError
 from tsem._files.columns.roles import role_of
 from tsem._files.time.dates import from_parts, seconds
 from tsem._files.time.found import FoundTime
 from tsem._files.time.parts import as_numbers
+from tsem._messages.advice import Option
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _EVEN, _EVENER = 0.9, 0.02
 _FEWEST_PARTS = 8  # of a day or an hour; fewer could be the numbers of some sites
@@ -26,9 +28,9 @@ def evenness(stamps: pd.DatetimeIndex) -> float:
 
 
 def evenest(
-    read: Callable[[dict[str, str], list[str]], FoundTime],
+    read: Callable[[dict[str, str], list[Note]], FoundTime],
     ways: list[dict[str, str]],
-    notes: list[str],
+    notes: list[Note],
 ) -> FoundTime:
     """Read the time in each way, and keep the first that no later one clearly beats."""
     if len(ways) == 1:
@@ -36,7 +38,7 @@ def evenest(
     found, errors = [], []
     for parts in ways:
         try:
-            time = read(parts, said := list[str]())
+            time = read(parts, said := list[Note]())
             found.append((evenness(time.index), time, said))
         except DataError as error:
             errors.append(error)
@@ -61,7 +63,7 @@ def _clock_readings(values: Floats, is_daily: bool) -> list[Floats]:
     return ways
 
 
-def with_unnamed_clock(time: FoundTime, cells: pd.DataFrame, notes: list[str]) -> FoundTime:
+def with_unnamed_clock(time: FoundTime, cells: pd.DataFrame, notes: list[Note]) -> FoundTime:
     """Where stamps repeat, look for a column that holds the rest of the time under another name."""
     stamps = time.index
     if stamps.is_unique or stamps.nunique() * _FEWEST_PARTS > 2 * len(stamps):
@@ -73,14 +75,13 @@ def with_unnamed_clock(time: FoundTime, cells: pd.DataFrame, notes: list[str]) -
             for clock in _clock_readings(values, stamps.is_normalized):
                 if evenness(finer := stamps + seconds(clock)) >= _EVEN and finer.is_unique:
                     notes.append(
-                        f"Column {name!r} is taken as part of the time, as only that gives an even "
-                        "record; time= (--time) overrides this."
+                        note("unnamed_clock", Option("time", time.columns), columns=[name])
                     )
                     return time._replace(index=finer, columns=[*time.columns, name])
     return time
 
 
-def as_one_year(stamps: pd.DatetimeIndex, notes: list[str]) -> pd.DatetimeIndex:
+def as_one_year(stamps: pd.DatetimeIndex, notes: list[Note]) -> pd.DatetimeIndex:
     """Join a typical year, whose months come from different years."""
     spacings = stamps[1:] - stamps[:-1]
     leaps = np.flatnonzero(abs(spacings) > _NEARLY_A_YEAR)
@@ -97,7 +98,5 @@ def as_one_year(stamps: pd.DatetimeIndex, notes: list[str]) -> pd.DatetimeIndex:
         or not joined.is_unique
     ):
         return stamps
-    notes.append(
-        f"The months come from different years, as in a typical year, and are all put in {year}."
-    )
+    notes.append(note("typical_year", year=year))
     return joined.rename(stamps.name)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError
 from tsem._files.time.dates import from_parts, month_number
 from tsem._files.time.found import FoundTime
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _FEWEST_COLUMNS = 6
 _CLOCK = re.compile(r"(\d{1,2})[:h](\d\d)(?::00)?(?:\s*[-–].*)?")
@@ -20,12 +22,9 @@ class Folding(NamedTuple):
     offsets: dict[str, int]  # by column
 
     @property
-    def advice(self) -> str:
+    def note(self) -> Note:
         what = {"minutes": "times of day", "months": "months", "days": "days of the month"}
-        return (
-            f"The columns are named for {what[self.unit]}. Each is taken as a sensor of its own; "
-            "unfold=True (--unfold) reads them as one series."
-        )
+        return note("folded", Option("unfold", True), what=what[self.unit])
 
 
 def find_folding(names: list[str]) -> Folding | None:
@@ -54,8 +53,12 @@ def find_folding(names: list[str]) -> Folding | None:
 def required_folding(names: list[str]) -> Folding:
     if (folding := find_folding(names)) is None:
         raise DataError(
-            "unfold needs columns named for times of day (00:30, H1), months (Jan) or the days 1 "
-            "to 31; leave it out, or give the names' line with header= (--header)."
+            Phrase(
+                "{} needs columns named for times of day (00:30, H1), months (Jan) or the days 1 "
+                "to 31; leave it out, or check {}.",
+                Option("unfold", True),
+                Option("header"),
+            )
         )
     return folding
 

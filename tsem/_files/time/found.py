@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tsem._base.errors import DataError, listed
+from tsem._files.text.rows import GIVE_SEPARATOR
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 
 class FoundTime(NamedTuple):
@@ -22,8 +24,7 @@ def indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
     """Put the other columns on the time."""
     if not columns:
         raise DataError(
-            f"The file holds only the time ({listed(time.columns)}); check its separator, sep= "
-            "(--sep)."
+            f"The file holds only the time ({listed(time.columns)}); check it.", GIVE_SEPARATOR
         )
     name = time.columns[0] if len(time.columns) == 1 else "time"
     index = time.index.rename("timestamp" if name in columns else name)

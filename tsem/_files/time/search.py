@@ -9,10 +9,10 @@ import pandas as pd
 
 from tsem._base.arrays import Floats
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError, listed
 from tsem._files.options import DATE_ORDERS, ReadOptions
 from tsem._files.text.tokens import STAMP, is_number
 from tsem._files.time.dates import (
+    GIVE_FORMAT,
     from_parts,
     in_zone,
     read_stamps,
@@ -33,6 +33,10 @@ from tsem._files.time.parts import (
     time_of_day,
     unnamed_parts,
 )
+from tsem._messages.advice import Advice, Option, Phrase
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note
 
 _NAMES_TIME = re.compile(
     r"date|time|stamp|datum|zeit|fecha|epoch|unix|yyyymm|^(ts|t|dt|day|month)$", re.IGNORECASE
@@ -111,8 +115,10 @@ def _by_format(cells: pd.DataFrame, time_format: str) -> FoundTime:
             )
         )
     except (ValueError, re.error) as error:
-        raise DataError(f"time_format={time_format!r} cannot be used: {error}.") from None
-    refuse_unread(stamps.isna(), text, f"it does not match the format {time_format!r}")
+        raise DataError(
+            Phrase("{} cannot be used: {}.", Option("time_format", time_format), error)
+        ) from None
+    refuse_unread(stamps.isna(), text, f"It does not match the format {time_format!r}.")
     return FoundTime(stamps, list(cells.columns), [], time_format)
 
 
@@ -121,7 +127,7 @@ def _from_stamps(
     stamped: list[str],
     parts: dict[str, str],
     order: str | None,
-    notes: list[str],
+    notes: list[Note],
 ) -> tuple[FoundTime, pd.Series]:
     # Among near equals the first wins; a column of dates alone has far fewer values.
     counts = {name: cells[name].nunique() if stamped[1:] else 0 for name in stamped}
@@ -148,8 +154,9 @@ def _from_numbers(
         used = [name]
     else:
         raise DataError(
-            f"No time was found in the columns {listed(cells.columns, 12)}. Name its columns with "
-            "time= (--time), and if need be their format with time_format= (--time-format)."
+            f"No time was found in the columns {listed(cells.columns, 12)}.",
+            Advice("Name its columns, as in {}.", Option("time", list(cells.columns[:1]))),
+            GIVE_FORMAT,
         )
     clock, zones, more = time_of_day(cells, parts) if stamps.is_normalized else (None, None, [])
     return FoundTime(stamps if clock is None else stamps + clock, used + more, [], how), zones
@@ -173,7 +180,7 @@ def _read(
     numeric: _Numeric,
     order: str | None,
     parts: dict[str, str],
-    notes: list[str],
+    notes: list[Note],
 ) -> FoundTime:
     parts = {part: name for part, name in parts.items() if name not in numeric}
     time, zones = (
@@ -200,7 +207,7 @@ def _readings(cells: pd.DataFrame, columns: list[str], is_dated: bool) -> list[d
 
 
 def find_time(
-    cells: pd.DataFrame, options: ReadOptions, notes: list[str], from_1904: bool = False
+    cells: pd.DataFrame, options: ReadOptions, notes: list[Note], from_1904: bool = False
 ) -> FoundTime:
     """Read the time from the given columns, or from those that look like it."""
     columns = as_list(options.time)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools
-from tsem._base.errors import DataError
 from tsem._frames.time.placement import choose_grid
 from tsem._frames.time.summer import skipped_slots
+from tsem._messages.errors import DataError
 
 _BY_CHANCE = 0.03  # Such a row could be a true gap, so there must be next to no others like it.
 

@@ -12,9 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsem._base.checks import as_list
-from tsem._base.errors import DataError, listed
 from tsem._frames.columns import nullable_dtype
 from tsem._frames.forms.form import Form
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
+from tsem._messages.note import Note, note
 
 _PLAIN_TYPES = [
     "integer",
@@ -138,7 +140,7 @@ def _pandas_dtype(kind: Any) -> Any:
     return pd.ArrowDtype(kind) if is_other else nullable_dtype(kind)
 
 
-def _time_column(frame: Any, groups: list[Any], notes: list[str]) -> str | None:
+def _time_column(frame: Any, groups: list[Any], notes: list[Note]) -> str | None:
     schema = {name: dtype for name, dtype in frame.schema.items() if name not in groups}
     names: list[str] = [name for name, dtype in schema.items() if dtype in (nw.Date, nw.Datetime)]
     if len(names) > 1:
@@ -147,10 +149,7 @@ def _time_column(frame: Any, groups: list[Any], notes: list[str]) -> str | None:
             "others, or cast them to text, and put them back afterwards."
         )
     if not names and (spans := [name for name, dtype in schema.items() if dtype == nw.Duration]):
-        notes.append(
-            "No column holds dates, so the rows are taken as evenly spaced; to go by "
-            f"{spans[0]!r}, add a start date to it."
-        )
+        notes.append(note("durations_unused", columns=spans[:1]))
     return names[0] if names else None
 
 
@@ -168,7 +167,7 @@ def _in_narwhals(data: Any) -> tuple[Any, str]:
     return (native.collect(), "lazy") if isinstance(native, nw.LazyFrame) else (native, "frame")
 
 
-def columnar_as_frame(data: Any, groups: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
+def columnar_as_frame(data: Any, groups: Any, notes: list[Note]) -> tuple[pd.DataFrame, Form]:
     source, container = _in_narwhals(data)
     time, groups = _time_column(source, as_list(groups), notes), as_list(groups)
     beyond, rows = _beyond_arrow(source), np.arange(len(source), dtype=np.uint32)

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tsem._base.errors import DataError
 from tsem._frames.forms.columnar import columnar_as_frame, is_columnar
 from tsem._frames.forms.form import Form
 from tsem._frames.forms.labelled.arrays import xarray_as_frame
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
+from tsem._messages.wording import as_error
 
 # An array with so many columns, and so many to a row, gets a note; and one with these, an error.
 _ODDLY_WIDE, _TOO_WIDE = (200, 5), (1000, 20)
@@ -41,7 +43,7 @@ def series_as_frame(series: Any) -> tuple[Any, Form]:
     return series.to_frame(0 if series.name is None else series.name), SeriesForm(series.name)
 
 
-def _array_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
+def _array_as_frame(data: Any, notes: list[Note]) -> tuple[pd.DataFrame, Form]:
     if sparse.issparse(data):
         raise DataError(
             "A sparse matrix cannot tell gaps from zeros; pass a dense array with NaN in the gaps."
@@ -58,18 +60,15 @@ def _array_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
             f"{type(data).__name__} is none of these."
         )
     rows, columns = len(array), array.size // max(len(array), 1)
-    advice = (
-        f"This array has {rows:,} rows and {columns:,} columns. Time must run down the rows, so "
-        "pass its transpose, X.T (or a DataFrame, if it is meant as it is)."
-    )
+    transposed = note("transposed", rows=rows, width=columns)
     if columns > max(_TOO_WIDE[0], _TOO_WIDE[1] * rows):
-        raise DataError(advice)
+        raise as_error(transposed)
     if columns > max(_ODDLY_WIDE[0], _ODDLY_WIDE[1] * rows):
-        notes.append(advice)
+        notes.append(transposed)
     return pd.DataFrame(array), ArrayForm(array.ndim == 1)
 
 
-def as_frame(data: Any, groups: Any, notes: list[str]) -> tuple[pd.DataFrame, Form]:
+def as_frame(data: Any, groups: Any, notes: list[Note]) -> tuple[pd.DataFrame, Form]:
     if isinstance(data, pd.DataFrame):
         return data, Form()
     if isinstance(data, pd.Series):

@@ -12,7 +12,8 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import require
-from tsem._base.errors import DataError
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
 
 DAY = 86_400_000_000  # Clocks count microseconds.
 MONTH = 31 * DAY
@@ -86,8 +87,10 @@ class Step:
             return float(length)
         if self.clock == "row":
             raise DataError(
-                f"{option}={length!r} is a duration, but the data has no time index; give a number "
-                "of steps."
+                Phrase(
+                    "{} is a duration, but the data has no time index; give a number of steps.",
+                    Option(option, length),
+                )
             )
         days = duration(length, option) / pd.Timedelta(days=1)
         steps = (
@@ -115,7 +118,10 @@ def duration(length: Any, option: str) -> pd.Timedelta:
         if parsed is not pd.NaT:
             return parsed
     raise DataError(
-        f"{option}={length!r} is neither a number of steps nor a duration such as '6h' or '30D'."
+        Phrase(
+            "{} is neither a number of steps nor a duration such as 6h or 30D.",
+            Option(option, length),
+        )
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _FINEST, _FARTHEST = 1e-4, 9e9  # positions that microseconds can stand for
 _SMOOTH = 0.2  # the most by which the growth of a spacing may differ from that of the next
@@ -94,15 +95,12 @@ def time_at(index: pd.Index, level: int | None) -> pd.Index:
     return index if counts_rows else pd.RangeIndex(len(index))
 
 
-def untimed_notes(frame: pd.DataFrame, group_names: list[Hashable]) -> list[str]:
+def untimed_notes(frame: pd.DataFrame, group_names: list[Hashable]) -> list[Note]:
     """Say that rows count as evenly spaced, unless they plainly are."""
-    index, said = (
-        frame.index,
-        "The index is not a time index, so the rows are taken as evenly spaced",
-    )
+    index = frame.index
     if dates := [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]:
-        return [f"{said}; to go by {dates[0]!r}, use set_index({dates[0]!r})."]
+        return [note("dates_unused", columns=dates[:1])]
     is_even = isinstance(index, pd.RangeIndex) or (
         index.dtype.kind in "iuf" and np.allclose(np.diff(index, 2), 0)
     )
-    return [] if is_even or group_names else [f"{said}, in their order."]
+    return [] if is_even or group_names else [note("untimed")]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._base.errors import DataError
 from tsem._base.memory import require_memory
 from tsem._frames.time.closing import closed_up
 from tsem._frames.time.grid import DAY, Grid, Step, ticks
@@ -20,6 +19,8 @@ from tsem._frames.time.step import (
     refuse_void,
     step_of,
 )
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _FEW_STAMPS = 6  # So few can all lie two steps apart by chance.
 _WELL_OFF = 0.1  # steps from a slot; less is only jitter
@@ -84,14 +85,11 @@ def choose_grid(
     return causal_grid(time, fitted) if causal else grid_for(time, fitted.step, fitted)
 
 
-def in_zone_of(fitted: Grid, time: pd.Index, notes: list[str]) -> pd.Index:
+def in_zone_of(fitted: Grid, time: pd.Index, notes: list[Note]) -> pd.Index:
     """Daily shapes belong to the fitted data's local time."""
     zone = getattr(time, "tz", None)
     if (zone is None) != (fitted.zone is None) and isinstance(time, pd.DatetimeIndex):
-        notes.append(
-            "Only one of the fitted data and this data has a time zone; both are taken to be in "
-            "the same local time."
-        )
+        notes.append(note("one_zone"))
     return (
         time.tz_convert(fitted.zone)
         if zone is not None and fitted.zone is not None and fitted.step.clock == "elapsed"
@@ -121,29 +119,23 @@ def find_misfits(time: pd.Index, slots: Ints, grid: Grid) -> Misfits:
     return Misfits(len(repeated), repeated.min(), len(off), off.min())
 
 
-def misfit_notes(parts: list[Misfits]) -> list[str]:
+def misfit_notes(parts: list[Misfits]) -> list[Note]:
     if repeated := sum(each.repeated for each in parts):
         first = min(each.first_repeated for each in parts if each.repeated)
-        return [
-            f"Rows with repeated timestamps, or in one time step ({repeated:,}, the first at "
-            f"{first}), are averaged for the model; each keeps its own readings."
-        ]
+        return [note("repeated_stamps", count=repeated, first=first)]
     if off := sum(each.off for each in parts):
         first = min(each.first_off for each in parts if each.off)
-        return [
-            f"Timestamps off the regular grid ({off:,}, the first at {first}) count for their "
-            "nearest slot."
-        ]
+        return [note("off_grid", count=off, first=first)]
     return []
 
 
-def place(time: pd.Index, values: Floats, freq: Any, notes: list[str]) -> Placed:
+def place(time: pd.Index, values: Floats, freq: Any, notes: list[Note]) -> Placed:
     """Choose a grid and put the rows on it."""
     grid = choose_grid(time, values, freq)
     return place_on(grid, time, values, checked_slots(grid, time, values.shape[1], notes))
 
 
-def checked_slots(grid: Grid, time: pd.Index, columns: int, notes: list[str]) -> Ints:
+def checked_slots(grid: Grid, time: pd.Index, columns: int, notes: list[Note]) -> Ints:
     """Give the rows' slots on a grid that spans them, unless that would be huge."""
     slots = grid.slots(time)
     if grid.length > len(slots):

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
-from tsem._base.errors import DataError
 from tsem._frames.time.grid import DAY, MONTH, MONTHLY, Clock, Grid, Step, ticks
+from tsem._messages.advice import Advice, InPython, Option, Phrase
+from tsem._messages.errors import DataError
 
 ROWS = Step("row", 1.0)
 
@@ -46,7 +47,10 @@ def step_of(freq: Any) -> Step:
         offset = pd.tseries.frequencies.to_offset(freq)
     except (ValueError, TypeError):
         raise DataError(
-            f"freq={freq!r} is not a time step; give one such as '10min', '1h', 'D', 'B' or 'MS'."
+            Phrase(
+                "{} is not a time step; give one such as 10min, 1h, D, B or MS.",
+                Option("freq", freq),
+            )
         ) from None
     months = {"Month": 1, "Quarter": 3, "HalfYear": 6, "Year": 12}
     kind = (
@@ -57,7 +61,7 @@ def step_of(freq: Any) -> Step:
         .removesuffix("End")
     )
     if offset.n < 1:
-        raise DataError(f"freq={freq!r} must be a positive step.")
+        raise DataError(Phrase("{} must be a positive step.", Option("freq", freq)))
     if kind in months:
         return Step(
             "workmonth" if type(offset).__name__.startswith("B") else "month",
@@ -70,8 +74,11 @@ def step_of(freq: Any) -> Step:
     if isinstance(offset, offsets.Tick) and offset.nanos >= 1000:
         return Step("elapsed" if offset.nanos % (1000 * DAY) else "wall", offset.nanos / 1000)
     raise DataError(
-        f"freq={freq!r} is not evenly spaced, or is under a microsecond; use a fixed step, or "
-        "reset_index() to take the rows as evenly spaced."
+        Phrase(
+            "{} is not evenly spaced, or is under a microsecond; use a fixed step.",
+            Option("freq", freq),
+        ),
+        InPython("Or use reset_index() to take the rows as evenly spaced."),
     )
 
 
@@ -233,8 +240,11 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
         freq = min(ROUND_STEPS, key=lambda name: abs(np.log(step_of(name).days * DAY / typical)))
         raise IrregularError(
             "The timestamps keep to no regular step (the median spacing is "
-            f"{pd.Timedelta(microseconds=typical)}). Give one, such as freq={freq!r} (--freq "
-            f"{freq}); each row then counts for its nearest slot."
+            f"{pd.Timedelta(microseconds=typical)}).",
+            Advice(
+                "Give one, such as {}; each row then counts for its nearest slot.",
+                Option("freq", freq),
+            ),
         )
     return best.step
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from tsem._base.arrays import Ints
 from tsem._frames.time.grid import DAY, Grid
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 
 # One zone for each common set of rules for changing the clocks.
 ZONES = [
@@ -67,11 +69,5 @@ def skipped_slots(grid: Grid, absent: Ints, among: int, by_chance: float = _BY_C
     return np.concatenate([absent[:0], *found])
 
 
-def skipped_notes(count: int) -> list[str]:
-    if not count:
-        return []
-    return [
-        f"The hour that summer time skips is no gap, and is left out ({count:,} steps). If the "
-        "times "
-        "are not local ones, give their zone, as with zone='UTC' (--zone UTC) or tz_localize."
-    ]
+def skipped_notes(count: int) -> list[Note]:
+    return [note("skipped_hour", Option("zone", "UTC"), count=count)] if count else []

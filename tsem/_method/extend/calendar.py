@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats
-from tsem._base.errors import DataError
 from tsem._frames.time.grid import MONTHLY, YEAR_DAYS, Step, Times
+from tsem._messages.errors import DataError
 from tsem._method.extend.cycles import harmonics
 from tsem._method.extend.days_off import DaysOff, is_day_off
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from tsem._base.checks import as_list, is_auto
-from tsem._base.errors import DataError
 from tsem._frames.time.closing import open_slots
 from tsem._frames.time.grid import Step
+from tsem._messages.errors import DataError
 from tsem._method.extend.calendar import Calendar, given_calendar
 from tsem._method.extend.cost import check_memory
 from tsem._method.extend.days_off import DaysOff, read_days_off

@@ -4,6 +4,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools
 from tsem._base.memory import require_memory
+from tsem._messages.advice import Option, Phrase
 from tsem._method.series.windows import window_rows
 
 
@@ -28,8 +29,9 @@ def check_memory(missing: Bools, lags: tuple[int, ...], joint: bool) -> None:
     require_memory(
         floats,
         f"{p:,} columns with lags up to {reach:,} steps",
-        (
-            "Use fewer or shorter lags (periods= models a long cycle cheaply), or fill fewer "
-            "columns at a time."
+        Phrase(
+            "Use fewer or shorter lags ({} models a long cycle cheaply), or fill fewer columns at "
+            "a time.",
+            Option("periods"),
         ),
     )

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Floats
-from tsem._base.errors import DataError
 from tsem._frames.time.grid import MONDAY
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
 
 DaysOff = str | tuple[int, ...]  # a code, or days since the Monday that ``Times.days`` counts from
 
@@ -26,8 +27,10 @@ def _of_country(code: str, first: int, last: int) -> tuple[int, ...]:
         found = holidays.country_holidays(country.upper(), region or None, range(first, last + 1))
     except NotImplementedError:
         raise DataError(
-            f"holidays={code!r} is no known country or region; give a code such as 'US' or "
-            "'US-MN', or a list of dates."
+            Phrase(
+                "{} is no known country or region; give a code such as 'US' or 'US-MN', or dates.",
+                Option("holidays", code),
+            )
         ) from None
     return _days(list(found))
 

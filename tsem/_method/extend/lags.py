@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.checks import is_count, require
-from tsem._base.errors import DataError
 from tsem._frames.time.grid import Step, check_length
+from tsem._messages.errors import DataError
 
 _MOST_REGRESSORS = 110  # More cost time, and gain next to nothing.
 _MOST_WINDOW_CELLS = 700  # columns times the longest lag, which bounds the band

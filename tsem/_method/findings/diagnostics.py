@@ -1,4 +1,4 @@
-"""What the data suggests but cannot settle. Each note names a column, a cause and a remedy."""
+"""What the data suggests but cannot settle, and only its owner can."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,7 +16,8 @@ from tsem._base.arrays import (
     quantiles,
     runs,
 )
-from tsem._base.errors import first_few, listed, the_columns
+from tsem._messages.advice import Option
+from tsem._messages.note import Note, note
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.amount import RAIN_NAMES
 from tsem._method.kinds.kind import Column
@@ -24,7 +25,7 @@ from tsem._method.kinds.level import Level
 from tsem._method.model import SeriesModel
 from tsem._method.series.coverage import never_read
 
-_FEWEST = 30  # readings on which a doubt may rest
+_FEWEST = 30  # readings on which a diagnosis may rest
 _MOST_UNITS, _NEAR_POWER = 4, 0.25  # changes of unit; decades from a power of ten
 _OFFSETS, _PARTS, _PART_ROWS = (
     (0, -0.5, 0.5, -1, 1, -2, 2),
@@ -105,7 +106,7 @@ def _clock_change(
     return None
 
 
-def _clocks(columns: list[Column], model: SeriesModel) -> Iterator[str]:
+def _clocks(columns: list[Column], model: SeriesModel) -> Iterator[Note]:
     hours = 24 * model.grid.step.days
     lags = [
         round(each / hours)
@@ -123,10 +124,8 @@ def _clocks(columns: list[Column], model: SeriesModel) -> Iterator[str]:
     }
     for i, j in sorted(pairs):
         if found := _clock_change(changes[:, i], changes[:, j], lags, parts):
-            yield (
-                f"The columns {listed([columns[i].name, columns[j].name])} shift against each "
-                f"other by {abs(found[1]) * hours:g} h near {_stamp(model, columns[i], found[0])}."
-            )
+            names, time = [columns[i].name, columns[j].name], _stamp(model, columns[i], found[0])
+            yield note("clock_change", columns=names, hours=abs(found[1]) * hours, time=time)
 
 
 def _stamp(model: SeriesModel, column: Column, row: int) -> str:
@@ -145,33 +144,16 @@ def _strangers(columns: list[Column]) -> list[Column]:
     return found
 
 
-def doubt_notes(guesses: Guesses, model: SeriesModel) -> list[str]:
+def diagnose(guesses: Guesses, model: SeriesModel) -> Iterator[Note]:
     kinds = zip(guesses.columns, model.encoding.kinds, strict=True)
-    levels, notes = [column for column, kind in kinds if isinstance(kind, Level)], []
+    levels = [column for column, kind in kinds if isinstance(kind, Level)]
     is_absent = np.asarray(np.isnan(guesses.window.values).all(axis=1))
-    if wet := [column.name for column in levels if _only_wet(column, is_absent)]:
-        notes.append(
-            f"{the_columns(wet)} never reads zero, as if logged only when wet, and its gaps are "
-            "filled as wet. If they are dry, write 0 there, or give it the bounds (0, 0) "
-            "(--bounds)."
-        )
-    if units := [
-        f"Column {own.name!r} changes by a factor of about {found[1]:,.0f} at "
-        f"{_stamp(model, own, found[0])}."
-        for own in guesses.given
-        if (found := _unit_change(own))
-    ]:
-        said = " ".join(first_few(units, "So do {} more."))
-        notes.append(f"{said} If its unit changed there, convert one part, or fills will be poor.")
-    if clocks := list(_clocks(levels, model)):
-        said = " ".join(first_few(clocks, "So do {} more pairs."))
-        notes.append(
-            f"{said} If a clock was set wrong, shift its readings back, or fills will be poor."
-        )
-    if levels and (alone := [column.name for column in _strangers(levels)]):
-        notes.append(
-            f"{the_columns(alone)} has no overlap with the columns that are read before or after "
-            "it, so they cannot inform its fills there. If they measure the same, join them into "
-            "one column."
-        )
-    return notes
+    for name in (column.name for column in levels if _only_wet(column, is_absent)):
+        yield note("only_wet", Option("bounds", {name: (0, 0)}), columns=[name])
+    for own in guesses.given:
+        if found := _unit_change(own):
+            time = _stamp(model, own, found[0])
+            yield note("unit_change", columns=[own.name], factor=found[1], time=time)
+    yield from _clocks(levels, model)
+    for column in _strangers(levels) if levels else ():
+        yield note("no_overlap", columns=[column.name])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tsem._base.errors import DataError
 from tsem._frames.time.step import ROWS
+from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
 from tsem._method.extend.calendar import Calendar
 from tsem._method.extend.extension import Extension
 from tsem._method.fit.joint.model import JointModel, JointPlan, fit_joint
@@ -45,10 +46,17 @@ def fit_lag_gaussian(
     stopping = Stopping(options.max_iter, options.tol * (_CENSORED_TOL if is_censored else 1))
     if options.model == "rowwise":
         if all(np.isnan(each.x).all() for each in sample.stretches):
-            raise DataError("No two readings of the meter follow each other; use model='joint'.")
+            raise DataError(
+                "No two readings of the meter follow each other.",
+                Phrase("Use {}.", Option("model", "joint")),
+            )
         if rows < 2 * options.n_components - 1:
             raise DataError(
-                f"{rows} rows cannot support n_components={options.n_components}; use fewer."
+                Phrase(
+                    "{} rows cannot support {}; use fewer.",
+                    rows,
+                    Option("n_components", options.n_components),
+                )
             )
         rowwise = RowwisePlan(lags, options.n_components, options.rank, options.causal, seed)
         return fit_rowwise(rowwise, sample, p * len(both_ways(lags)), stopping)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tsem._base.arrays import Floats, Ints, phase_bins
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.distributions.scale import Scale
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, linear_channel
@@ -55,7 +55,7 @@ class _WetOrDry(Marginal):
 @dataclass(frozen=True)
 class Amount(Kind):
     name = "amount"
-    found = "an amount that is mostly zero, so that fills are means that keep totals fair"
+    found, effect = "an amount", "It is mostly zero, and its fills are means that keep totals fair."
     look = "It is mostly zero, at all hours, and skewed where it is not."
     miss_power = 2
     calibrated = False

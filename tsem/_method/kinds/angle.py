@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.errors import DataError
+from tsem._messages.advice import Advice, Option
+from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, Moved
 from tsem._method.distributions.scale import Scale
 from tsem._method.distributions.spread import Spread
@@ -60,7 +61,7 @@ class _Arc(Marginal):
 @dataclass(frozen=True)
 class Angle(Kind):
     name = "angle"
-    found = "a direction, so that fills go the short way round"
+    found, effect = "a direction", "Fills go the short way round."
     look = "It wraps round a full turn, or is named as a direction."
     faults = ()
     turn: float  # the full circle
@@ -126,8 +127,10 @@ class Angle(Kind):
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         if np.isnan(encoded).all():
             raise DataError(
-                f"Column {column.name!r} lies far outside a turn of {self.turn:g}; give its own "
-                "turn with circular= (--circular)."
+                f"Column {column.name!r} lies far outside a turn of {self.turn:g}.",
+                Advice(
+                    "Give its own turn, as in {}.", Option("circular", {column.name: column.high})
+                ),
             )
         # The cosine and the sine share one sd, since either may hardly move.
         sd = float(np.sqrt(np.nanvar(encoded, axis=0).mean())) + 1e-9

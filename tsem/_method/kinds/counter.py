@@ -127,7 +127,7 @@ class _Register(Marginal):
 @dataclass(frozen=True)
 class Counter(Kind):
     name = "counter"
-    found = "a meter's register, so that fills never fall but at a reset"
+    found, effect = "a counter", "Like a meter's register, its fills never fall but at a reset."
     look = "It never falls, but for rare or daily resets."
     faults = ("far", "wild", "peak", "zero", "frozen")
     rate: float  # the mean use in a step

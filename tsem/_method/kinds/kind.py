@@ -78,7 +78,8 @@ class Kind(ABC):
     """How one column stands in the model."""
 
     name: ClassVar[str]
-    found: ClassVar[str] = ""  # what the user is told when a column is found to be of this kind
+    found: ClassVar[str] = ""  # what the user is told when a column is found to be of this kind,
+    effect: ClassVar[str] = ""  # what that does to its fills,
     look: ClassVar[str] = ""  # and what made it look so
     miss_power: ClassVar[float] = 1.0  # to which its ``misses`` count
     calibrated: ClassVar[bool] = True  # False takes the plain Gaussian's means, which are unbiased

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tsem._base.arrays import Floats, Ints, equal_runs
-from tsem._base.errors import DataError
+from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, Moved
 from tsem._method.kinds.kind import Column, Gaps, Kind
 
@@ -63,7 +63,7 @@ class _Choice(Marginal):
 @dataclass(frozen=True)
 class State(Kind):
     name = "state"
-    found = "a state or a code, so that fills take only its own values"
+    found, effect = "a state", "Fills take only its own values."
     look = "It jumps between a few values, or is named as a code."
     values: Floats  # rising
     shares: Floats  # of the readings

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, median
-from tsem._base.errors import DataError
 from tsem._frames.schema import LOWER, UPPER, WRITTEN, Limits
 from tsem._frames.time.grid import Grid
 from tsem._frames.time.placement import in_zone_of
+from tsem._messages.errors import DataError
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
 _WINDOW_CELLS = 400_000  # This bounds the memory of one pass.

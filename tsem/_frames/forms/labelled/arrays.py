@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError, listed
 from tsem._base.memory import require_width
 from tsem._frames.forms.form import IDENTITIES, Form
 from tsem._frames.forms.labelled.time_axis import find_time, index_of, on_rows
@@ -20,6 +19,8 @@ from tsem._frames.forms.labelled.variables import (
     valid_range,
     with_readings,
 )
+from tsem._messages.errors import DataError
+from tsem._messages.note import Note, note
 
 _UNNAMED = "\0values"
 
@@ -109,7 +110,7 @@ class XarrayForm(Form):
         return frame.astype({"column": object}).rename_axis("gap").to_xarray()
 
 
-def xarray_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, XarrayForm]:
+def xarray_as_frame(data: Any, notes: list[Note]) -> tuple[pd.DataFrame, XarrayForm]:
     is_array = not hasattr(data, "data_vars")
     dataset = data.to_dataset(name=_UNNAMED) if is_array else data
     dimension, coordinate = find_time(dataset, data.dims[0] if is_array and data.ndim else None)
@@ -119,7 +120,7 @@ def xarray_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, XarrayFo
         and dimension not in ("time", "dim_0")
         and not _is_time(data, coordinate)
     ):
-        notes.append(f"No dimension is a time, so the first, {dimension!r}, is taken for it.")
+        notes.append(note("no_time_dimension", dimension=dimension))
     bounds = {own.attrs.get("bounds") for own in dataset.coords.values()}
     variables = {
         name: own
@@ -140,11 +141,7 @@ def xarray_as_frame(data: Any, notes: list[str]) -> tuple[pd.DataFrame, XarrayFo
         part = pd.DataFrame(values, index, pd.Index(columns[name], tupleize_cols=False))
         parts.append(part.astype("category") if name in flags else part)
     if invalid:
-        notes.append(
-            f"Values of {listed(invalid)} lie outside their valid range "
-            f"({sum(invalid.values()):,}), so they count as missing; if they are readings, drop "
-            "that attribute."
-        )
+        notes.append(note("outside_valid_range", columns=invalid, count=sum(invalid.values())))
     frame = pd.concat(parts, axis=1)
     if ids := _station_ids(dataset):
         named = (

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.errors import DataError, listed
 from tsem._frames.time.index import as_time
+from tsem._messages.errors import DataError
+from tsem._messages.names import listed
 
 _MONTH = timedelta(days=28)
 

@@ -1,0 +1,1 @@
+"""All that tsem says: errors, and notes, which are records until ``wording`` words them."""
