@@ -142,7 +142,7 @@ def test_the_advised_groups_keep_one_rare_second_sensor_apart(run):
     parts = [FRAME.assign(site=f"s{i}", sensor="x") for i in range(11)]
     pd.concat([*parts, (FRAME + 9).assign(site="s0", sensor="y")]).to_csv("in.csv")
     assert "--groups site,sensor." in run("fill in.csv -o out.csv").err
-    assert "--groups site,sensor." in run("fill in.csv -o out.csv --groups site --lags 1").err
+    assert "--groups sensor." in run("fill in.csv -o out.csv --groups site --lags 1").err
 
 
 def test_a_logger_s_table_number_is_no_reading(run):

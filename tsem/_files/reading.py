@@ -24,16 +24,16 @@ from tsem._files.text.layout import Layout, find_layout
 from tsem._files.text.lines import Lines, head_of
 from tsem._files.text.rows import SPACES, find_separator
 from tsem._files.text.widths import tab_separated
-from tsem._files.time.folded import find_folding, required_folding, unfolded
+from tsem._files.time.folded import find_folding, required_folding, time_in_year, unfolded
 from tsem._files.time.found import FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
 from tsem._files.time.skipped import rows_never_there
 from tsem._frames.columns import passes_for_numbers
 from tsem._frames.forms.form import FIXED_CLOCK
-from tsem._frames.limits import carrying as carrying
+from tsem._frames.limits.carried import carrying
 from tsem._frames.time.summer import names_fixed_clock
 from tsem._messages.advice import Advice, Option, Phrase
-from tsem._messages.errors import DataError
+from tsem._messages.errors import DataError, sentences_of
 from tsem._messages.note import Note, note
 from tsem._messages.telling import telling, voice_of
 from tsem._messages.wording import in_detail
@@ -71,18 +71,37 @@ def _as_objects(cells: pd.Series) -> Any:
     return pd.Categorical(objects[codes]) if passes_for_numbers(objects) else objects[codes]
 
 
+def _time_as_it_stands(
+    cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[Note]
+) -> FoundTime:
+    """Read the time without unfolding the table, and advise that where it looks folded."""
+    folding = find_folding(list(cells.columns))
+    try:
+        time = find_time(cells, options, notes, from_1904)
+    except DataError as error:
+        if folding is None:
+            raise
+        advice = Phrase("If the columns are parts of one series, give {}.", Option("unfold", True))
+        raise DataError(sentences_of(error)[0], advice) from None
+    notes += [folding.note] if folding and folding.unit != "years" else []  # Rows have their own.
+    return time
+
+
 def _take_time(
     cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[Note]
 ) -> tuple[pd.DataFrame, FoundTime]:
     """Give the other columns, and the time."""
     if options.unfold:
         folding = required_folding(list(cells.columns))
-        time = find_time(cells.drop(columns=list(folding.offsets)), options, notes, from_1904)
+        rest = cells.drop(columns=list(folding.offsets))
+        time = (
+            time_in_year(rest)
+            if folding.unit == "years"
+            else find_time(rest, options, notes, from_1904)
+        )
         cells, time = unfolded(cells, time, folding)
     else:
-        if folded := find_folding(list(cells.columns)):
-            notes.append(folded.note)
-        time = find_time(cells, options, notes, from_1904)
+        time = _time_as_it_stands(cells, options, from_1904, notes)
     cells = cells.drop(columns=time.columns)
     may_skip = options.zone is not None or not names_fixed_clock(time.columns)
     if may_skip and (never := rows_never_there(cells, time.index, options.zone)).any():
@@ -293,8 +312,8 @@ def read(
     zone : str or tzinfo, optional
         The time zone of stamps that carry none, such as "Europe/Berlin" or "+01:00".
     unfold : bool, default False
-        Read a row a day (or year), with a column for each time of day (or month), as one series
-        in the column "value".
+        Read a table with a column for each time of day, day, month or year as one series, in the
+        column "value".
 
     Returns
     -------

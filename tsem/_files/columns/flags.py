@@ -9,10 +9,19 @@ from tsem._base.arrays import Bools
 from tsem._frames.columns import names_quality
 
 _MOST_CODES = 16
+_NEARLY_ALL = 0.95
 
 
-def owner_of(flag: str, columns: list[str], measured: list[str]) -> str | None:
-    """Give the measurement whose name the flag's contains, or else the nearest on its left."""
+def _is_setting(column: pd.Series) -> bool:
+    """Tell a number that hardly ever changes, unlike one that is mostly zero."""
+    shares = column.value_counts(normalize=True)
+    return not len(shares) or bool(
+        shares.iloc[0] > _NEARLY_ALL and (shares.index[0] or len(shares) == 1)
+    )
+
+
+def named_in(flag: str, measured: list[str]) -> str | None:
+    """Give the measurement whose name the flag's contains."""
     others = [name for name in measured if name != flag and not names_quality(name)]
     named = [
         name
@@ -20,8 +29,20 @@ def owner_of(flag: str, columns: list[str], measured: list[str]) -> str | None:
         if re.search(rf"(?<![a-z]){re.escape(name.lower())}(?![a-z])", flag.lower())
     ]
     named = named or [name for name in others if len(name) > 2 and name.lower() in flag.lower()]
-    left = [name for name in columns[: columns.index(flag)] if name in others]
-    return max(named, key=len) if named else left[-1] if left else None
+    return max(named, key=len, default=None)
+
+
+def owner_of(flag: str, frame: pd.DataFrame, measured: list[str]) -> str | None:
+    """Give the measurement that the flag names, or else the nearest, on its left if possible."""
+    columns = list(frame.columns)
+    place = columns.index(flag)
+    beside = [
+        name
+        for name in [*columns[:place][::-1], *columns[place + 1 :]]
+        if name in measured and not names_quality(name)
+    ]
+    varying = (name for name in beside if not _is_setting(frame[name]))
+    return named_in(flag, measured) or next(varying, next(iter(beside), None))
 
 
 def flagged(flags: pd.Series, codes: list[str]) -> Bools:
@@ -35,16 +56,29 @@ def flagged(flags: pd.Series, codes: list[str]) -> Bools:
     return np.asarray(texts.isin(wanted) | is_number)
 
 
-def flag_columns(frame: pd.DataFrame, measured: list[str]) -> dict[str, tuple[str, str]]:
-    """Find the flags that tell some readings from others, with their column and rarest code."""
+def _follows_calendar(codes: pd.Series) -> bool:
+    """Tell a label such as open and closed, whose rarer codes the hour of the week foretells."""
+    time, is_usual = codes.index, (codes == codes.mode().iloc[0]).to_numpy()
+    parts = pd.Series(is_usual).groupby([time.day_of_week, time.hour])
+    misses = np.minimum(parts.sum(), parts.size() - parts.sum()).sum()
+    return bool(parts.size().min() > 1 and misses < (~is_usual).sum() / 2)
+
+
+def flag_columns(frame: pd.DataFrame, measured: list[str]) -> dict[str, str]:
+    """Find the flags that tell some readings from others, with the rarest code of each."""
     found = {}
     for flag in filter(names_quality, frame.columns):
-        if (name := owner_of(flag, list(frame.columns), measured)) is not None:
-            counts = (
-                frame[flag][frame[name].notna().to_numpy()]
-                .astype(object)
-                .value_counts(dropna=False)
+        if (name := owner_of(flag, frame, measured)) is not None:
+            codes = frame[flag][frame[name].notna().to_numpy()].astype(object)
+            counts, numbers = (
+                codes.value_counts(dropna=False),
+                pd.to_numeric(codes, errors="coerce"),
             )
-            if 1 < len(counts) <= _MOST_CODES:
-                found[flag] = name, str(counts.index.dropna()[-1])
+            is_share = bool((numbers % 1 > 0).any())  # of good readings in a mean, and no code
+            if (
+                1 < len(counts) <= _MOST_CODES
+                and not is_share
+                and not _follows_calendar(codes.fillna(""))
+            ):
+                found[flag] = str(counts.index.dropna()[-1])
     return found

@@ -10,7 +10,7 @@ from tsem._files.text.numbers import read_numbers
 from tsem._messages.advice import Option
 from tsem._messages.note import Note, note
 
-_FEWEST_OTHERS = 5
+_FEWEST_OTHERS, _CLEAR = 5, 5  # values; times their spacing
 
 
 def _is_code(value: float) -> bool:
@@ -20,6 +20,10 @@ def _is_code(value: float) -> bool:
         is not None
         or abs(value) >= 1e30
     )
+
+
+def _is_small_code(value: float) -> bool:
+    return re.fullmatch(r"-0\.9{2,}|-9\.9+", f"{value:.7g}") is not None
 
 
 def _is_round(value: float) -> bool:
@@ -66,12 +70,20 @@ def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[f
         nearest = min(abs(float(each) - value) for each in others[[0, -1]])
         distance = nearest / max(float(max(core)) - float(min(core)), 1e-300)
         code, lone_negative = _is_code(value), value < 0 <= others[0]
+        # A code stands clear of a column that it would otherwise merely take under zero.
+        is_clear = (
+            lone_negative
+            and repeated
+            and nearest > _CLEAR * np.median(np.diff(others[:_FEWEST_OTHERS], prepend=value))
+        )
+        is_clear &= len(others) >= _FEWEST_OTHERS
         if (
             (
                 code
                 and distance > (1 if abs(value) >= 999 else 2)
                 and (repeated or abs(value) >= 999)
             )
+            or (is_clear and _is_small_code(value))
             or (value in known and (lone_negative or distance > 1))
             or (_is_round(value) and repeated and distance > 2 and len(others) >= _FEWEST_OTHERS)
         ):
@@ -82,6 +94,7 @@ def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[f
             and value not in suspects
             and (
                 (code and distance > 0.3)
+                or is_clear
                 or (lone_negative and (code or _is_round(value)))
                 or (distance > 2 and len(others) >= _FEWEST_OTHERS)
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from tsem._files.text.header import TIME_WORD, is_comment, width_of
 from tsem._files.text.rows import GIVE_SEPARATOR, Row
-from tsem._files.text.tokens import is_number, is_stamp, looks_like_data
+from tsem._files.text.tokens import is_number, is_stamp, looks_like_data, names_years
 from tsem._messages.errors import DataError
 
 _TITLE_WIDTH = 0.5  # of a row of data
@@ -50,6 +50,7 @@ def first_data_row(head: list[Row], anchor: Anchor) -> int:
     least = 0 if anchor.stamped or not widths else _TITLE_WIDTH * np.median(widths)
     is_data = (anchor.marks_data(row) and len(row.cells) > least for row in head)
     first = next((i for i, holds in enumerate(is_data) if holds), len(head))
+    first += first + 1 < len(head) and names_years(head[first].cells)
     # A title may start with a date or a number too, but then a header follows it.
     for i in range(first + 1, min(first + 30, len(head) - 1)):
         cells = [cell.strip() for cell in head[i].cells]

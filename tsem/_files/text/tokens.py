@@ -1,6 +1,7 @@
 """What single cells look like."""
 
 import re
+from itertools import pairwise
 
 _MONTH = r"[^\W\d_]{3,9}\.?"
 DATE = (
@@ -75,3 +76,12 @@ def looks_like_data(cell: str) -> bool:
 def words(name: str) -> list[str]:
     """Split a column's name into words, leaving out what stands in brackets."""
     return re.findall(r"[A-Z]?[a-zà-ÿ]+|[A-Z]+(?![a-z])|\d+|#", re.sub(r"[(\[].*?[)\]]", "", name))
+
+
+def names_years(cells: list[str]) -> bool:
+    """Tell a header that has some labels, and then a column for each of a run of years."""
+    numbers = [cell.strip() for cell in cells if is_number(cell.strip())]
+    if len(numbers) < 2 or is_number(cells[0].strip()) or any(map(is_stamp, cells)):
+        return False
+    years = [int(each) for each in numbers if re.fullmatch(r"(1[89]|2[01])\d\d", each)]
+    return len(years) == len(numbers) and {b - a for a, b in pairwise(years)} in ({1}, {-1})

@@ -14,12 +14,13 @@ from tsem._files.options import DATE_ORDERS
 from tsem._files.text.lines import TEXT
 from tsem._files.text.numbers import read_numbers
 from tsem._files.text.tokens import STAMP
+from tsem._files.time.axis import roughness, with_century
 from tsem._frames.time.summer import ZONES
 from tsem._messages.advice import Advice, Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note, note
 
-_JUMPING, _CLEARLY_EVENER = 11, 5  # times as rough: rows out of order; a reading that is ruled out
+_CLEARLY_EVENER = 5  # times as rough: a reading that is ruled out
 
 _MONTH_NAMES = (
     "jan ene gen",
@@ -76,11 +77,11 @@ def refuse_unread(unread: Any, cells: pd.Series, remedy: str | Phrase = GIVE_FOR
 
 
 def from_parts(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
-    """Build dates, NaT where the numbers make none. Two-digit years lie in 1969 to 2068."""
+    """Build dates, NaT where the numbers make none."""
     year, month, day = np.broadcast_arrays(
         *(np.asarray(part, dtype=float) for part in (year, month, day))
     )
-    year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+    year = with_century(year)
     valid = (
         (year >= 1000)
         & (year < 3000)
@@ -141,17 +142,6 @@ def _numbers_of(date: str, order: str) -> tuple[float, float, float]:
     )
 
 
-def _roughness(stamps: pd.DatetimeIndex) -> float:
-    """How unlike a record the stamps look: a large void, or rows that jump back and forth."""
-    ticks = pd.unique(stamps.asi8)
-    spacings = np.diff(np.sort(ticks))
-    if not len(spacings):
-        return 1.0
-    backward = int((np.diff(ticks) < 0).sum())
-    void = float(spacings.max() / np.median(spacings))
-    return void * _JUMPING if 0 < backward < len(spacings) else void
-
-
 def _settle_dates(
     dates: pd.Series, clock: Any, cells: pd.Series, order: str | None, notes: list[Note]
 ) -> tuple[pd.DatetimeIndex, str | None]:
@@ -168,10 +158,10 @@ def _settle_dates(
     if not valid:
         refuse_unread(min((stamps.isna() for stamps in readings.values()), key=np.sum), cells)
     best, *others = (
-        sorted(valid, key=lambda each: _roughness(valid[each])) if len(valid) > 1 else valid
+        sorted(valid, key=lambda each: roughness(valid[each])) if len(valid) > 1 else valid
     )
     if others:
-        if _roughness(valid[others[0]]) < _CLEARLY_EVENER * _roughness(valid[best]):
+        if roughness(valid[others[0]]) < _CLEARLY_EVENER * roughness(valid[best]):
             raise DataError(
                 f"The dates in column {cells.name!r} are ambiguous, such as {cells.iloc[-1]!r} on "
                 f"line {cells.index[-1]}.",

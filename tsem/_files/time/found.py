@@ -29,3 +29,6 @@ def indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
     name = time.columns[0] if len(time.columns) == 1 else "time"
     index = time.index.rename("timestamp" if name in columns else name)
     return pd.DataFrame(columns, copy=False).set_axis(index)
+
+
+EPOCH, SERIAL = "epoch time, as UTC", "Excel serial days"

@@ -20,8 +20,7 @@ from tsem._files.time.dates import (
     seconds,
     with_zones,
 )
-from tsem._files.time.evenness import as_one_year, evenest, with_unnamed_clock
-from tsem._files.time.found import FoundTime
+from tsem._files.time.found import EPOCH, SERIAL, FoundTime
 from tsem._files.time.parts import (
     as_numbers,
     holds_dates,
@@ -33,6 +32,15 @@ from tsem._files.time.parts import (
     time_of_day,
     unnamed_parts,
 )
+from tsem._files.time.readings import (
+    as_one_year,
+    doubtful_axis,
+    evenest,
+    halves_of_day,
+    in_file_order,
+    with_half_of_day,
+    with_unnamed_clock,
+)
 from tsem._messages.advice import Advice, Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
@@ -43,7 +51,6 @@ _NAMES_TIME = re.compile(
 )
 _EXCEL_ZERO = np.datetime64("1899-12-30", "us")
 _TO_1904 = np.timedelta64(1462, "D")
-_EPOCH, _SERIAL = "epoch time, as UTC", "Excel serial days"
 
 _Numeric = dict[str, tuple[pd.DatetimeIndex, str]]  # by column: its times, and how they are written
 
@@ -75,7 +82,7 @@ def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, st
             return stamps, "compact digits"
     for per_second in (1, 1e3, 1e6, 1e9):
         if known.min() > 1e8 * per_second and known.max() < 4.2e9 * per_second:
-            return pd.DatetimeIndex(np.datetime64(0, "us") + seconds(values / per_second)), _EPOCH
+            return pd.DatetimeIndex(np.datetime64(0, "us") + seconds(values / per_second)), EPOCH
     if known.min() > 10_000 and known.max() < 80_000:
         # Serials are often cut to five decimals, or 0.9 seconds.
         exact = values * 86400
@@ -87,7 +94,7 @@ def _numeric_stamps(values: Floats, trusted: bool) -> tuple[pd.DatetimeIndex, st
             if np.nanmax(np.abs(exact - np.rint(exact))) < 0.05
             else 0.001
         )
-        return pd.DatetimeIndex(_EXCEL_ZERO + seconds(np.rint(exact / unit) * unit)), _SERIAL
+        return pd.DatetimeIndex(_EXCEL_ZERO + seconds(np.rint(exact / unit) * unit)), SERIAL
     return None
 
 
@@ -153,9 +160,11 @@ def _from_numbers(
         refuse_unread(stamps.isna(), cells[name])
         used = [name]
     else:
+        likely = max(cells.columns, key=lambda name: bool(_NAMES_TIME.search(name)))
         raise DataError(
-            f"No time was found in the columns {listed(cells.columns, 12)}.",
-            Advice("Name its columns, as in {}.", Option("time", list(cells.columns[:1]))),
+            f"No time was found in the columns {listed(cells.columns, 12)}; {likely!r} has "
+            f"{cells[likely].iloc[0][:40]!r} on line {cells.index[0]}.",
+            Advice("Name the time's columns, as in {}.", Option("time", [likely])),
             GIVE_FORMAT,
         )
     clock, zones, more = time_of_day(cells, parts) if stamps.is_normalized else (None, None, [])
@@ -206,35 +215,65 @@ def _readings(cells: pd.DataFrame, columns: list[str], is_dated: bool) -> list[d
     return [parts] if parts else [parts, *unnamed_parts(cells)]
 
 
+def _without_affixes(cells: pd.Series) -> pd.Series:
+    """Take off the text that stands before and after the digits in every cell."""
+    texts = cells.iloc[[0, -1]].tolist()
+    first, last = (re.split(r"\d.*\d", text, flags=re.DOTALL) for text in texts)
+    if first != last or len(first) != 2:
+        return cells
+    return cells.str.removeprefix(first[0]).str.removesuffix(first[1])
+
+
+def _by_look(
+    cells: pd.DataFrame, columns: list[str], order: str | None, notes: list[Note]
+) -> FoundTime:
+    stamped = [name for name in cells.columns if holds_dates(cells[name])]
+    numeric = _numeric_times(cells, bool(columns))
+    if not stamped and not numeric and "year" not in named_parts(cells):
+        bare = {name: _without_affixes(own) for name, own in cells.items()}
+        stamped = [name for name, own in bare.items() if holds_dates(own)]
+        cells = cells.assign(**{name: bare[name] for name in stamped})
+    read = partial(_read, cells, stamped, numeric, order)
+    return evenest(read, _readings(cells, columns, bool(stamped or numeric)), notes)
+
+
 def find_time(
     cells: pd.DataFrame, options: ReadOptions, notes: list[Note], from_1904: bool = False
 ) -> FoundTime:
     """Read the time from the given columns, or from those that look like it."""
-    columns = as_list(options.time)
+    columns, halves = as_list(options.time), halves_of_day(cells)
     if unknown := [name for name in columns if name not in cells.columns]:
         raise DataError(
-            f"time names {listed(unknown)}, but the columns are {listed(cells.columns, 30)}."
+            Phrase(
+                "{} names {}, but the columns are {}.",
+                Option("time"),
+                listed(unknown),
+                listed(cells.columns, 30),
+            )
         )
-    cells = cells[columns] if columns else cells
-    stamped = [name for name in cells.columns if holds_dates(cells[name])]
     if options.time_format:
-        likely = stamped or [name for name in cells.columns if _NAMES_TIME.search(name)]
-        return _by_format(
-            cells[columns or (likely or list(cells.columns))[:1]], options.time_format
-        )
-    numeric = _numeric_times(cells, bool(columns))
-    read = partial(_read, cells, stamped, numeric, options.date_order)
-    time = evenest(read, _readings(cells, columns, bool(stamped or numeric)), notes)
-    if time.how == _SERIAL and from_1904:
+        likely = [name for name in cells.columns if holds_dates(cells[name])]
+        likely += [name for name in cells.columns if _NAMES_TIME.search(name)]
+        time = _by_format(cells[columns or [*likely, *cells.columns][:1]], options.time_format)
+    else:
+        columns = [name for name in columns if name not in halves] or columns
+        time = _by_look(cells[columns] if columns else cells, columns, options.date_order, notes)
+    if time.how == SERIAL and from_1904:
         time = time._replace(index=time.index + _TO_1904)
-    if not columns:
+    if halves and halves[0] not in time.columns:
+        time = with_half_of_day(time, cells[halves[0]])
+    if not columns and not options.time_format:
         time = with_unnamed_clock(time, cells, notes)
-    return time._replace(index=as_one_year(time.index, notes))
+    time = in_file_order(time, notes)
+    if not options.time_format:
+        time = time._replace(index=as_one_year(time.index, notes))
+    notes += doubtful_axis(time, cells)
+    return time
 
 
 def with_zone(time: FoundTime, zone: Any, lines: pd.Index) -> FoundTime:
     if zone is None:
         return time
-    if time.how == _EPOCH:
+    if time.how == EPOCH:
         return time._replace(index=time.index.tz_localize("UTC").tz_convert(zone))
     return time._replace(index=in_zone(time.index, zone, lines))
