@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tsem._assess.pooling import pool
     from tsem._files.reading import read
     from tsem._frames.gaps import gaps
+    from tsem._frames.limits.alignment import limits
     from tsem._imputer import Imputer, impute, load
     from tsem._plain import fit_gaussian, fit_mixture, lag_matrix
     from tsem._result import Result
@@ -30,6 +31,7 @@ __all__ = [
     "hide",
     "impute",
     "lag_matrix",
+    "limits",
     "load",
     "plot",
     "pool",
@@ -47,6 +49,7 @@ _HOMES = {
     "hide": "_assess.hiding",
     "impute": "_imputer",
     "lag_matrix": "_plain",
+    "limits": "_frames.limits.alignment",
     "load": "_imputer",
     "pool": "_assess.pooling",
     "read": "_files.reading",

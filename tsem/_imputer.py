@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -97,7 +98,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     progress : bool, default True
         Show a bar during long work in a terminal or notebook.
     holidays : str or list of dates, optional
-        Days that behave like a Sunday: dates, or a country code such as ``"US"`` or ``"US-MN"``.
+        Days that behave like a Sunday: dates, a calendar of the holidays package, or a country
+        code such as ``"US"`` or ``"US-MN"``.
     at_most : dict, optional
         Columns that never exceed another, such as ``{"pm25": "pm10"}``. An order that all readings
         keep, often narrowly, is found without this.
@@ -211,6 +213,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self, data: Any, limits: _Limits, notes: list[Note], will_fill: bool = False
     ) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
+        options = replace(options, holidays=saved_form(options.holidays))  # once for all groups
         engine = engine_for(data, limits, options.groups, notes)
         schema = engine.schema
         check_names(options, schema.names, list(schema.dtypes))
@@ -288,7 +291,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             Data at the fitted time step. Columns match by name.
         lower, upper : DataFrame, optional
             What is known of the missing cells, in some of the columns. A non-detect ``<0.5`` is a
-            missing cell whose ``upper`` is 0.5. NaN says nothing.
+            missing cell whose ``upper`` is 0.5. NaN says nothing. They may have any form that ``X``
+            may, and are matched with it by time and group.
 
         Returns
         -------

@@ -61,3 +61,21 @@ def test_a_flag_that_looks_like_a_measurement_is_not_filled(run):
     out = read("out.csv")
     assert list(out) == list(table)
     assert out["grade"].isna().sum() == 1
+
+
+def test_a_flag_judges_the_measurement_beside_it_and_not_a_setting(run):
+    frame = gappy(80, 1).dropna().round(2)
+    frame.insert(0, "flag", np.where(np.arange(len(frame)) % 11, "ok", "low battery"))
+    frame.insert(0, "digits", 2)
+    frame.to_csv("in.csv")
+    assert "--bad 'flag=low battery'" in run("fill in.csv -o out.csv").err
+    done = run("fill in.csv -o out.csv --flags --no-add-rows", "--bad", "flag=low battery")
+    out = pd.read_csv("out.csv")
+    assert "'flag' judges 'a'" in done.err
+    assert (out["a_suspect"] == 1).equals(out["flag"] != "ok")
+
+
+def test_a_calendar_label_is_no_flag(run):
+    frame = gappy(80, 1).set_axis(pd.date_range("2018-03-01", periods=80))
+    frame.assign(DayStatus=np.where(frame.index.day_of_week > 4, "Closed", "Open")).to_csv("in.csv")
+    assert "--bad" not in run("fill in.csv -o out.csv").err

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,3 +61,45 @@ def test_across_needs_a_column_of_its_own(run):
     LONG.to_csv("in.csv")
     assert "no column 'town'" in run("fill in.csv -o out.csv --across town").err
     assert "--groups does not" in run("fill in.csv -o out.csv --across site --groups site").err
+
+
+def test_across_lets_true_and_false_inform_the_fills(run):
+    is_on = np.random.default_rng(0).random(len(LONG)) < 0.5
+    long = LONG.assign(pump=is_on, ozone=LONG["ozone"] + 30 * is_on)
+    long.to_csv("in.csv")
+    assert run("fill in.csv -o out.csv --across site").status == 0
+    assert ((read("out.csv")["ozone"] > 35) == is_on).all()
+
+
+def test_across_takes_a_saved_model_s_options_when_a_site_is_absent(run):
+    long = LONG.assign(oxidants=LONG["ozone"].bfill() + 9)
+    long.to_csv("all.csv")
+    long[long["site"] != "c"].to_csv("some.csv")
+    flags = (
+        "-o out.csv --across site --at-most ozone=oxidants --kind ozone=level --max-gap ozone=40"
+    )
+    assert run(f"fill all.csv {flags} --save-model m.tsem").status == 0
+    assert run(f"fill some.csv {flags} --load-model m.tsem").status == 0
+    assert read("out.csv")["ozone"].notna().all()
+
+
+@pytest.mark.parametrize("limit", ["6h", "1"])
+def test_across_measures_a_gap_by_its_own_site_s_step(run, limit):
+    fast = WIDE[["b"]].interpolate().bfill().set_axis(["ozone"], axis=1)
+    slow = fast[::6].copy()
+    slow.iloc[[10, 20, 21]] = np.nan
+    pd.concat([fast.assign(site="fast"), (1.1 * slow + 1).round(1).assign(site="slow")]).to_csv(
+        "in.csv"
+    )
+    assert run(f"fill in.csv -o out.csv --across site --max-gap {limit}").status == 0
+    assert list(read("out.csv").query("ozone != ozone").index) == list(slow.index[20:22])
+
+
+def test_the_gaps_of_a_group_that_cannot_be_fitted_are_counted(run):
+    frame = fleet("xy").dropna()
+    frame.index = frame.index.delete(0).insert(0, pd.Timestamp("2022-01-01"))
+    frame.to_csv("in.csv")
+    said = run("fill in.csv -o out.csv --groups site").err
+    own = frame.query("site == 'x'").index[1:]
+    absent = len(pd.date_range(own[0], own[-1], freq="h")) - len(own)
+    assert int(re.search(r"^a +\d+ +0 +(\d+)", said, re.MULTILINE)[1]) >= absent > 0

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import tsem
-from tests.data import autoregression, hours, noticed, quietly, ring
+from tests.data import autoregression, hours, noticed, quietly, ring, told
 from tsem._method.distributions.truncation import cut_off
 
 RNG = np.random.default_rng(0)
@@ -143,7 +143,7 @@ def test_limits_stay_behind_when_the_unit_changes(run):
     write("BDL")
     frame, _ = noticed(tsem.read, "in.csv")
     assert (tsem.impute(frame)["lead"][UNDER] <= frame["lead"].min()).all()
-    assert tsem.impute(1000 * frame)["lead"].min() > 100
+    assert told("no longer fit", tsem.impute, 1000 * frame)["lead"].min() > 100
 
 
 @pytest.mark.parametrize("word", ["ND", "n.d.", "bdl", "<LOD", f"< {LIMIT}"])

@@ -58,7 +58,7 @@ def test_a_reading_that_is_set_aside_informs_no_kind(name, value, within):
     frame = STATION[[name]].copy()
     frame.iloc[np.r_[400:406, 700:800]] = np.nan
     frame.iloc[406] = value
-    result = told("1 spike in", fill, frame)
+    result = told(r"1 spike in|zero \(1 reading", fill, frame)
     with quietly():
         blanked = tsem.impute(frame.mask(result.suspect))
     assert np.flatnonzero(result.suspect[name]).tolist() == [406]

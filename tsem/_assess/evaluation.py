@@ -15,7 +15,7 @@ from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.gaps import placed_series
-from tsem._frames.limits import without_censored
+from tsem._frames.limits.alignment import without_censored
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
 from tsem._messages.errors import DataError, DataWarning

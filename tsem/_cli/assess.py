@@ -10,8 +10,8 @@ from tsem import evaluate, gaps
 from tsem._base.atomic import replacing
 from tsem._cli.common import check_outputs, check_picture, measurements, read_input, say, say_counts
 from tsem._cli.options import by_column
-from tsem._files.reading import carrying
 from tsem._files.writing import Style, write_text
+from tsem._frames.limits.carried import carrying
 
 
 def run_gaps(flags: dict[str, Any]) -> None:
@@ -44,7 +44,7 @@ def run_evaluate(flags: dict[str, Any]) -> None:
     loaded, options = read_input(source, flags)
     numeric = measurements(loaded.frame)
     evaluation = evaluate(
-        carrying(loaded.frame, loaded.limits),
+        carrying(loaded.frame, loaded.limits, options.get("groups", ())),
         level=level,
         tolerance=by_column("--tolerance", tolerance, float, numeric),
         **options,

@@ -47,7 +47,7 @@ def series_flags(command: F) -> F:
         click.option(
             "--unfold",
             is_flag=True,
-            help="Read a row a day or year, with a column a time or month, as one series.",
+            help="Read a column for each time of day, month or year as one series.",
         ),
         click.option("--sep", metavar="MARK", help="The separator: a character, tab or space."),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),

@@ -55,7 +55,7 @@ def check_repeats(frame: pd.DataFrame, groups: list[Any]) -> None:
     if repeats > _MOSTLY_REPEATS * len(frame):
         raise DataError(
             "The timestamps repeat, as in a file with several series.",
-            Phrase("Keep them apart with {}.", apart),
+            Advice("Keep them apart with {}.", apart),
             f"Even then {left:,} rows share a stamp, and no column tells them apart." * bool(left),
             Advice("Or let them inform each other with {}.", Option("across", names[0])),
             Phrase("Or give {} to average them.", Option("freq")),

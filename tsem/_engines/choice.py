@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from tsem._engines.fitted import Fitted
@@ -9,7 +10,7 @@ from tsem._engines.in_memory import MemoryEngine
 from tsem._engines.interface import Engine
 from tsem._frames.forms.form import IDENTITIES, Form, RelabelledForm
 from tsem._frames.forms.recognition import SeriesForm, as_frame, series_as_frame
-from tsem._frames.limits import limits_of
+from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.table import describe_frame
 from tsem._frames.time.step import ROWS
 from tsem._messages.errors import DataError
@@ -52,7 +53,7 @@ def engine_for(
         frame, form = as_frame(data, groups, notes)
     else:
         frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
-    timed = None
+    timed, limits_of = None, partial(KnownLimits.of, sides=limits, form=form, labels=frame.columns)
     if fitted is not None:
         frame = _named_like_fitted(frame, form, fitted)
         frame, form = _by_identity(frame, form, fitted)
@@ -60,8 +61,8 @@ def engine_for(
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        return cluster_engine(frame, form, limits, groups, notes, timed)
+        return cluster_engine(frame, form, limits_of, groups, notes, timed)
     table = describe_frame(frame, form, groups, notes, timed)
-    if known := limits_of(frame, table.schema, *limits):
-        table = replace(table, schema=replace(table.schema, limits=known))
+    if known := limits_of(frame.attrs, table.schema):
+        table = replace(table, limits=known.aligned(table, len(frame), notes))
     return MemoryEngine(table)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Models
@@ -27,7 +27,7 @@ from tsem._engines.planning.series import (
 )
 from tsem._engines.planning.tally import add_tallies, fill_notes
 from tsem._frames.long import long_format_notes
-from tsem._frames.schema import Limits, Schema
+from tsem._frames.schema import Schema
 from tsem._frames.table import Table
 from tsem._frames.time.closing import find_closed
 from tsem._frames.time.grid import Grid
@@ -42,6 +42,7 @@ from tsem._method.series.windows import (
     Census,
     Span,
     Window,
+    readings_of,
     take_census,
     window_at,
     window_rows,
@@ -55,10 +56,19 @@ Plans = dict[Hashable, tuple[Prepared, Plan]]
 Begun = Mapping[Hashable, Prepared | None]  # by group, from the fit of the same table
 
 
-def _as_window(
-    grid: Grid, values: Floats, limits: list[Limits], names: Sequence[Hashable]
-) -> Window:
-    return with_limits(window_at(grid, Span(0, 0, grid.length, grid.length), values), limits, names)
+def _on_grid(
+    grid: Grid,
+    time: pd.Index,
+    values: Floats,
+    limits: Floats | None,
+    slots: Ints,
+    causal: bool,
+    closed: Bools | None,
+) -> tuple[Window, Ints]:
+    """Give a series as one window, and its rows' slots there."""
+    grid, placed, slots = place_on(grid, time, readings_of(values, limits), slots, causal, closed)
+    window = window_at(grid, Span(0, 0, grid.length, grid.length), placed)
+    return with_limits(window, slots, limits), slots
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,7 @@ class _SeriesInMemory:
 def _fit_one(
     time: pd.Index,
     values: Floats,
-    limits: list[Limits],
+    limits: Floats | None,
     names: Sequence[Hashable],
     freq: Any,
     options: Options,
@@ -94,8 +104,7 @@ def _fit_one(
         grid = choose_grid(time, values, freq)
         slots = checked_slots(grid, time, len(names), notes)
         closed = find_closed(grid, slots) if options.may_close else None
-        grid, placed, slots = place_on(grid, time, values, slots, options.causal, closed)
-        series_window = _as_window(grid, placed, limits, names)
+        series_window, slots = _on_grid(grid, time, values, limits, slots, options.causal, closed)
         series, begun = _SeriesInMemory(series_window, options.n_jobs), None
         spans, census = choose_sample(series, names, options, notes), series.census
         fit, said = fit_sample(
@@ -116,8 +125,8 @@ def fit_groups(
 ) -> tuple[Models, Notes, Begun]:
     """Fit a model to each series, and begin their fills if the table ``will_fill``."""
     names = table.schema.modelled
-    freq, limits = options.freq or table.freq, table.schema.limits
-    tasks = [(*table.series(key, names), limits.get(key, [])) for key in table.groups]
+    freq = options.freq or table.freq
+    tasks = [(*table.series(key, names), table.series_limits(key, names)) for key in table.groups]
     own = options if len(tasks) == 1 else replace(options, n_jobs=None)  # Groups take the cores.
     work = partial(_fit_one, names=names, freq=freq, options=own, seed=seed, will_fill=will_fill)
     if len(tasks) == 1 and (
@@ -137,11 +146,10 @@ def _prepared(
     table: Table, key: Hashable, model: SeriesModel, assignment: Assignment, notes: list[Note]
 ) -> Prepared:
     """Put a series on the grid of a fitted model."""
-    names, limits = assignment.fitted.names, table.schema.limits.get(key, [])
+    names, limits = assignment.fitted.names, table.series_limits(key, assignment.fitted.names)
     time, values = table.series(key, names)
     if assignment.fitted.by_position and table.schema.time_level is None:
         time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
-        limits = [each._replace(time=time[each.time]) for each in limits]
     time = in_zone_of(model.grid, time, notes)
     try:
         grid = choose_grid(
@@ -150,8 +158,8 @@ def _prepared(
         slots = checked_slots(grid, time, len(names), notes)
     except DataError as error:
         raise in_group(key, error) from None
-    grid, placed, slots = place_on(grid, time, values, slots, model.causal, model.closed)
-    series_window = model.screened(_as_window(grid, placed, limits, names))
+    window, slots = _on_grid(grid, time, values, limits, slots, model.causal, model.closed)
+    series_window = model.screened(window)
     return Prepared(series_window, slots, take_census(series_window.values), {})
 
 
@@ -201,7 +209,7 @@ def fill_groups(
         key: SeriesFill(models[key], plan, list(islice(done, len(tasks[key]))))
         for key, (_, plan) in plans.items()
     }
-    return Filled(table, series, assignment.fitted.names, changed, options.method, assignment.seed)
+    return Filled(table, series, assignment.fitted.names, changed, options, assignment.seed)
 
 
 @dataclass(frozen=True)

@@ -128,3 +128,23 @@ def suggest_groups(
     # Readings tell many rows apart by chance, so with a number among them nearly all must be.
     most = _FEW_REPEATS * len(codes) if set(chosen) & set(numeric) else (1 - _EXPLAINED) * repeats
     return Grouping(chosen, repeats, left) if left <= most else Grouping([], repeats, repeats)
+
+
+def series_labels(frame: pd.DataFrame, time: pd.Index, time_level: int) -> list[Hashable]:
+    """Name the columns that tell a long table's series apart, and text that says the same again."""
+    if time.is_unique:
+        return []
+    numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "fiu"]
+    texts = {name: own for name, own in _labels(frame, time_level).items() if name not in numeric}
+    stamps = pd.factorize(time)[0]
+    chosen = suggest_groups(frame, time, time_level, numeric).names or [
+        name for name, own in texts.items() if _split(stamps, own).max() > stamps.max()
+    ]
+    series = np.zeros(len(frame), dtype=np.int64)
+    for name in chosen:
+        series = _split(series, pd.factorize(key_values(frame, name), use_na_sentinel=False)[0])
+    return chosen + [
+        name
+        for name, own in texts.items()
+        if name not in chosen and own.any() and _split(series, own).max() == series.max()
+    ]

@@ -76,4 +76,4 @@ def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple
     longer.index = (
         pd.MultiIndex.from_arrays(levels) if isinstance(index, pd.MultiIndex) else levels[0]
     )
-    return replace(table, frame=longer), np.argsort(order)
+    return replace(table, frame=longer, limits={}), np.argsort(order)

@@ -5,12 +5,11 @@ Data in memory is one partition, so every engine comes to the same decisions.
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tsem._base.arrays import Floats
 from tsem._base.checks import as_labels
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
 from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES
@@ -48,18 +47,6 @@ class Profile(NamedTuple):
     notes: list[Note]
 
 
-LOWER, UPPER, WRITTEN = range(3)  # the last for a limit that stands in its cell, as if a reading
-
-
-class Limits(NamedTuple):
-    """One side of what is known of some cells of a series. Each array has an entry for each."""
-
-    side: int
-    time: pd.Index
-    names: Any
-    values: Floats
-
-
 @dataclass(frozen=True)
 class Schema:
     """What a table's columns and index are."""
@@ -76,7 +63,6 @@ class Schema:
     by_position: bool  # whether the time is an index of floats
     skips_hours: bool  # False for a clock that is known to have no summer time
     identities: dict[Hashable, Hashable]  # which station each column is, if the data says
-    limits: dict[Hashable, list[Limits]] = field(default_factory=dict)  # by series
 
     @property
     def modelled(self) -> list[Hashable]:

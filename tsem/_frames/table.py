@@ -1,7 +1,7 @@
 """The door: every input is checked here, once."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,8 @@ from tsem._frames.time.index import time_at
 from tsem._frames.time.step import step_among_positions
 from tsem._messages.note import Note
 
+LOWER, UPPER, WRITTEN = range(3)  # the last is 1 where a limit stands in its cell, as if a reading
+
 
 @dataclass(frozen=True)
 class Table:
@@ -26,6 +28,7 @@ class Table:
     frame: pd.DataFrame
     schema: Schema
     form: Form = Form()  # noqa: RUF009
+    limits: dict[Hashable, Floats] = field(default_factory=dict)  # (3, rows), by column
 
     @property
     def names(self) -> list[Hashable]:
@@ -91,6 +94,21 @@ class Table:
         places = [own.index(name) if name in own else -1 for name in names]
         return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
 
+    def series_limits(self, key: Hashable, names: Sequence[Hashable]) -> Floats | None:
+        """The limits of one series' cells, (rows, 3, names); None if it has none."""
+        if not self.limits:
+            return None
+        rows = self.groups[key]
+        found = np.full((len(rows), 3, len(names)), np.nan)
+        for j, name in enumerate(names):
+            if name in self.limits:
+                found[:, :, j] = self.limits[name][:, rows].T
+        return None if np.isnan(found[:, :WRITTEN]).all() else found
+
+    def take(self, rows: Ints) -> "Table":
+        limits = {name: own[:, rows] for name, own in self.limits.items()}
+        return Table(self.frame.iloc[rows], self.schema, limits=limits)
+
     def forgotten_groups(self) -> Grouping:
         """Name further columns that seem to tell several series apart."""
         schema = self.schema
@@ -118,3 +136,9 @@ def read_plain_table(data: Any, notes: list[Note]) -> Table:
     frame, form = as_frame(data, None, notes)
     refuse_empty(frame.shape)
     return Table(frame, decide([profile_of(frame, None, timed=False)], notes), form)
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Join parts of one table."""
+    limits = {name: np.hstack([each.limits[name] for each in tables]) for name in tables[0].limits}
+    return Table(pd.concat([each.frame for each in tables]), tables[0].schema, limits=limits)

@@ -73,6 +73,25 @@ _THE_TABLE = {
         "The model sees their mean; each row keeps its own readings.",
     ),
     "keyless": Topic(RISK, "{count:row} without a value in {columns} {count:is|are} left unfilled"),
+    "limits_dropped": Topic(
+        RISK,
+        "the limits that were read with {columns} no longer fit the data, and are dropped",
+        "Its name, unit, time or series has changed.",
+        in_python="Take them out first with tsem.limits(frame), change them alike, and pass them "
+        "as lower and upper.",
+    ),
+    "limits_shared": Topic(
+        RISK,
+        "{side} has no {columns}, so each limit holds for every series at its time",
+        by=("side",),
+    ),
+    "limits_without_rows": Topic(
+        RISK,
+        "{count:limit} of {side} {count:is|are} for times at which the data has no row, and not "
+        "used",
+        "Give the data empty rows there.",
+        by=("side",),
+    ),
     "not_numeric": Topic(
         RISK,
         "{columns} {columns:holds|hold} text such as {word!r} among the numbers, and "
@@ -144,6 +163,25 @@ _THE_TABLE = {
 }
 
 _THE_FILE = {
+    "time_in_doubt": Topic(
+        RISK,
+        "the time in {columns} is read as ending at {first}, but could as well end at {second}",
+        "Give the columns a header that names their parts of the time.",
+    ),
+    "century": Topic(
+        RISK,
+        "the two-digit years are read as {first} to {last}, as a later century lies in the future",
+        "If that is wrong, write them in full.",
+    ),
+    "afternoons": Topic(
+        RISK,
+        "the clock has twelve hours and no AM or PM, so each date's second round is read as PM",
+    ),
+    "out_of_order": Topic(
+        RISK,
+        "the time jumps back at {count:line}, first at line {line} ({text!r})",
+        "The rows are sorted; check that their times are right.",
+    ),
     "decimal_guessed": Topic(
         RISK,
         "{text!r} in {columns} was read as a decimal number",
@@ -219,6 +257,11 @@ _THE_FILE = {
         "Only that gives an even record.",
         ("{time} overrides this.",),
     ),
+    "closing_midnight": Topic(
+        ROUTINE, "midnight is read as 24:00", "It closes its date in the file."
+    ),
+    "future": Topic(ROUTINE, "the times reach into the future, to {year}"),
+    "flag_owner": Topic(ROUTINE, "{flag!r} judges {columns}", "It stands beside it.", by=("flag",)),
     "typical_year": Topic(ROUTINE, "the months of a typical year are all put in {year}"),
     "zone_found": Topic(ROUTINE, "the times are put in {zone}", "Their offsets from UTC change."),
     "skipped_rows": Topic(
@@ -366,7 +409,7 @@ _THE_SERIES = {
     "level_shift": Topic(
         ROUTINE,
         "{columns} steps by {size:+.3g} at {time}",
-        "That is as when a sensor is replaced. Fills follow the level on each side.",
+        "Fills follow the level on each side.",
         by=("size", "time"),
     ),
     "sum": Topic(ROUTINE, "{columns} add up exactly", "Their fills are made to.", by=("members",)),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
+from tsem._method.faults.idling import with_idling
 from tsem._method.faults.patterns import Habits, learn_habits
 from tsem._method.faults.screen import Judge, fit_judge
 from tsem._method.kinds.amount import RAIN_NAMES
@@ -17,6 +18,7 @@ from tsem._method.options import Options
 from tsem._method.series.windows import Window
 
 _MACHINES = "pump.* motor.* fan compressor.* valve.* rpm"
+_MAY_STOP = f"{_MACHINES} flow.* speed power current load rate volume torque [km]w"
 _USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters gas counts?"
 
 
@@ -90,6 +92,7 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
         else Habits()
         for each in given
     ]
+    habits = with_idling(habits, window.values, [each.is_named(_MAY_STOP) for each in given])
     judge = fit_judge(habits, window.values)
     window, columns = _screened(judge, window, given, options.causal)
     kinds = [nominate_kind(column) for column in columns]

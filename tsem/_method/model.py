@@ -18,6 +18,7 @@ from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.candidate import ALWAYS, Candidate, View
 from tsem._method.stacking.features import CellFeatures, describe
 from tsem._method.stacking.guide.drivers import MEMORIES
+from tsem._method.stacking.similar_days import SimilarDays
 
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
 
@@ -59,7 +60,14 @@ class SeriesModel(Extension):
     ) -> list[Span]:
         """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
         rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
-        return cover(counts, length, self.history, rows, start, stop)
+        if stop is None or not any(isinstance(each, SimilarDays) for each in self.candidates):
+            return cover(counts, length, self.history, rows, start, stop)
+        # Similar days are sought in all of a window, so a part must get the whole series' windows.
+        first, last = start // rows * rows, min(-(-stop // rows) * rows, length)
+        return [
+            span._replace(start=max(span.start, start), stop=min(span.stop, stop))
+            for span in cover(counts, length, self.history, rows, first, last)
+        ]
 
     def estimate(self, stretch: Stretch) -> Estimate:
         """Condition the Gaussian on the readings."""

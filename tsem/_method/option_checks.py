@@ -12,7 +12,7 @@ from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 from tsem._method.distributions.scale import POWERS
-from tsem._method.extend.days_off import read_days_off
+from tsem._method.extend.days_off import is_calendar, read_days_off
 from tsem._method.extend.lags import check_lags
 from tsem._method.kinds.encoding import KINDS
 from tsem._method.options import Options, read_bounds
@@ -89,7 +89,8 @@ def checked_options(values: Mapping[str, Any]) -> Options:
         options.n_components,
         Phrase("{} with it, since the joint model has no mixture", Option("model", "rowwise")),
     )
-    read_days_off(options.holidays)
+    if not is_calendar(options.holidays):  # One that is needs no check, and is slow to read.
+        read_days_off(options.holidays)
     pairs = options.at_most.items() if isinstance(options.at_most, Mapping) else [(0, 0)]
     require(
         options.at_most is None or all(isinstance(b, Hashable) and a != b for a, b in pairs),

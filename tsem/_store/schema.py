@@ -40,6 +40,7 @@ from tsem._method.rules.level_shifts import LevelShifts
 from tsem._method.rules.order import Order
 from tsem._method.rules.relations import Copy
 from tsem._method.rules.rest import Rest
+from tsem._method.rules.standstill import Idle, NoisyRest
 from tsem._method.rules.steady import Line, Rising, Steady
 from tsem._method.rules.successor import Successor
 from tsem._method.rules.sums import Sum
@@ -54,7 +55,7 @@ from tsem._method.stacking.similar_days import SimilarDays
 from tsem._store.old.opinion import Opinion, Opinions
 from tsem._store.old.thresholds import OldScreen, Thresholds
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Record(NamedTuple):
@@ -94,7 +95,8 @@ RECORDS = {
     "judge": _record(Judge, "habits"),
     "habits": _record(
         Habits,
-        "patterns change low high rests stuck_after holds zero_jump witnesses unit restart is_use",
+        "patterns change low high rests stuck_after holds zero_jump witnesses unit restart is_use "
+        "calm idle",
     ),
     "old_screen": _record(OldScreen, "thresholds"),
     "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
@@ -104,11 +106,13 @@ RECORDS = {
     "steady": _record(Steady, "columns evidence value"),
     "line": _record(Line, "columns evidence mean doubt=sd"),
     "rising": _record(Rising, "columns evidence counter"),
-    "not_negative": _record(NotNegative, "columns evidence level"),
-    "floor": _record(Floor, "columns evidence level"),
-    "ceiling": _record(Ceiling, "columns evidence level"),
+    "not_negative": _record(NotNegative, "columns evidence level scatter"),
+    "floor": _record(Floor, "columns evidence level scatter"),
+    "ceiling": _record(Ceiling, "columns evidence level scatter"),
     "flat": _record(Flat, "columns evidence"),
     "rest": _record(Rest, "columns evidence parts level"),
+    "noisy_rest": _record(NoisyRest, "columns evidence low high edge parts"),
+    "idle": _record(Idle, "columns evidence low high edge driver_edge"),
     "order": _record(Order, "columns evidence"),
     "successor": _record(Successor, "columns evidence span offset doubt=miss_sd middle tilt"),
     "daily": _record(Daily, "columns evidence start"),

@@ -1,12 +1,13 @@
 """Holidays, columns of true and false, and hours that have no rows."""
 
 import dask.dataframe as dd
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
 
 import tsem
-from tests.data import autoregression, error, fill, hours, sensors, told
+from tests.data import autoregression, error, fill, gappy, hours, sensors, told
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsem.DataWarning")
 HOLIDAYS = ["2024-01-01", "2024-01-15", "2024-02-19"]  # those of the US, up to March
@@ -109,3 +110,12 @@ def test_totals_of_a_shop_are_those_of_its_rows():
     result = fill(shop()[1])
     totals = result.aggregate("D", "sum", random_state=0)["a"]
     np.testing.assert_allclose(totals.iloc[:, 0], result.filled["a"].resample("D").sum(), rtol=1e-3)
+
+
+def test_a_calendar_counts_as_the_days_that_it_holds(tmp_path):
+    calendar = holidays.country_holidays("US", years=2024) + holidays.country_holidays("MX")
+    calendar.append("2024-02-27")
+    tsem.Imputer(holidays=calendar).fit(gappy(100)).save(tmp_path / "m.tsem")
+    days = tsem.load(tmp_path / "m.tsem").holidays
+    assert {"2024-02-27", "2024-02-05", "2024-07-04", "2031-07-04"} <= set(days)
+    assert calendar.years == {2024}

@@ -1,3 +1,4 @@
+import dask.dataframe as dd
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -43,3 +44,10 @@ def test_it_is_left_out_without_a_gain_and_of_causal_fills(imputer):
     assert uses_days(imputer)
     assert not uses_days(tsem.Imputer().fit(tsem.hide(ring(p=20), "outage", 0.1, 0)))
     assert not uses_days(tsem.Imputer(causal=True).fit(HOLES))
+
+
+def test_dask_finds_the_same_days():
+    holes = tsem.hide(timetables(), "point", 0.2, 0)
+    imputer = tsem.Imputer(lags=[1]).fit(holes)
+    lazy = imputer.transform(dd.from_pandas(holes, npartitions=3)).compute()
+    assert np.allclose(lazy, imputer.transform(holes), rtol=1e-5)

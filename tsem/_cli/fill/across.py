@@ -1,6 +1,6 @@
 """Give each site of a long table columns of its own, and put the results back in its rows."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
+from tsem._cli.common import measurements
+from tsem._frames.columns import contents_of, truths_in
 from tsem._frames.groups import group_rows
 from tsem._frames.rows import with_rows
 from tsem._frames.table import read_table
@@ -33,23 +35,32 @@ class Pivot:
     keys: pd.DataFrame  # the wide table's times and groups
     places: Ints  # each long row's wide row
     columns: dict[str, tuple[str, Ints]]  # each wide column's long column and rows
+    switches: dict[str, tuple[str, Ints]]  # the same for true and false, which get no fills
 
     @classmethod
     def of(cls, long: pd.DataFrame, across: Hashable, groups: list[Any]) -> "Pivot":
         if across in groups or across not in long:
             raise DataError(f"--across {across} must name a column that --groups does not.")
         keys = [long.index, *(long[name].to_numpy() for name in groups)]
-        sites = long[across].to_numpy()
-        turns = long.groupby([*keys, sites], dropna=False).cumcount().to_numpy()  # of a repeat
+        turns = (
+            long.groupby([*keys, long[across].to_numpy()], dropna=False).cumcount().to_numpy()
+        )  # of a repeat
         places = long.groupby([*keys, turns], dropna=False, sort=False).ngroup().to_numpy()
-        columns = {
-            f"{name}[{site}]": (name, rows)
-            for name, column in long.items()
-            for site, rows in group_rows(long, [across]).items()
-            if column.dtype.kind == "f" and column.iloc[rows].notna().any()
-        }
+        sites = group_rows(long, [across])
+
+        def at_each_site(names: Iterable[str]) -> dict[str, tuple[str, Ints]]:
+            return {
+                f"{name}[{site}]": (name, rows)
+                for name in names
+                for site, rows in sites.items()
+                if long[name].iloc[rows].notna().any()
+            }
+
+        others = long.drop(columns=[across, *groups, *measurements(long)], errors="ignore")
+        switches = [name for name, own in others.items() if contents_of(name, own).truths]
+        wide_keys = long[groups].iloc[np.unique(places, return_index=True)[1]]
         return cls(
-            long, long[groups].iloc[np.unique(places, return_index=True)[1]], places, columns
+            long, wide_keys, places, at_each_site(measurements(long)), at_each_site(switches)
         )
 
     def spread(self, name: str, values: Floats) -> dict[str, Floats]:
@@ -62,9 +73,13 @@ class Pivot:
         return found
 
     def wide(self) -> pd.DataFrame:
-        found: dict[str, Floats] = {}
+        found: dict[str, Any] = {}
         for name in dict.fromkeys(name for name, _ in self.columns.values()):
             found |= self.spread(name, self.long[name].to_numpy(float, na_value=np.nan))
+        for label, (name, rows) in self.switches.items():
+            truths = np.full(len(self.keys), np.nan)
+            truths[self.places[rows]] = truths_in(self.long[name].iloc[rows])
+            found[label] = pd.array(truths, dtype="boolean")
         return pd.concat([self.keys, pd.DataFrame(found, self.keys.index)], axis=1)
 
     def reaches_outside(self) -> bool:
@@ -80,25 +95,3 @@ class Pivot:
         for label, (name, rows) in self.columns.items():
             found[name][rows] = wide[label].to_numpy()[self.places[rows]]
         return long.assign(**found)
-
-    def spread_option(self, option: Any) -> Any:
-        """Let an option that names a column name it at every site."""
-        names = {label: name for label, (name, _) in self.columns.items()}
-        known = {*names.values()}
-        if isinstance(option, Mapping):
-            spread = {label: option[name] for label, name in names.items() if name in option}
-            return spread | {name: own for name, own in option.items() if name not in known}
-        if isinstance(option, list):
-            return list(self.spread_option(dict.fromkeys(option)))
-        return option
-
-    def spread_pairs(self, pairs: Mapping[str, str]) -> dict[str, str]:
-        """Pair two columns at each site that has both."""
-        found = {
-            label: other + label.removeprefix(name)
-            for label, (name, _) in self.columns.items()
-            if (other := pairs.get(name)) is not None
-        }
-        return {label: other for label, other in found.items() if other in self.columns} or {
-            **pairs
-        }

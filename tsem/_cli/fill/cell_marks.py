@@ -11,7 +11,7 @@ from tsem._base.arrays import Bools
 from tsem._cli.common import measurements
 from tsem._cli.fill.request import Request
 from tsem._cli.notes import SHELL
-from tsem._files.columns.flags import flag_columns, flagged, owner_of
+from tsem._files.columns.flags import flag_columns, flagged, named_in, owner_of
 from tsem._files.reading import Loaded
 from tsem._messages.advice import Option
 from tsem._messages.errors import DataError
@@ -50,8 +50,10 @@ def _bad_readings(frame: pd.DataFrame, given: Sequence[str]) -> Marks:
                 f"--bad {text} must be FLAG_COLUMN=CODES, such as level_qc=4,9; the columns are "
                 f"{listed(frame.columns, 30)}."
             )
-        if (name := owner_of(flag, list(frame.columns), measurements(frame))) is None:
-            raise DataError(f"No measurement is named in {flag!r}, or stands on its left.")
+        if (name := owner_of(flag, frame, measurements(frame))) is None:
+            raise DataError(f"There is no measurement for {flag!r} to judge.")
+        if named_in(flag, measurements(frame)) is None:
+            SHELL.notes.append(note("flag_owner", columns=[name], flag=flag))
         marked = flagged(frame[flag], codes.split(",")) & frame[name].notna().to_numpy()
         found[name] = found.get(name, False) | marked
     return found
@@ -59,7 +61,7 @@ def _bad_readings(frame: pd.DataFrame, given: Sequence[str]) -> Marks:
 
 def _offer_flags(frame: pd.DataFrame) -> None:
     if found := flag_columns(frame, measurements(frame)):
-        flag, (_, code) = next(iter(found.items()))
+        flag, code = next(iter(found.items()))
         SHELL.notes.append(note("unused_flags", Option("bad", [f"{flag}={code}"]), columns=found))
 
 

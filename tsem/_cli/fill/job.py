@@ -14,10 +14,10 @@ from tsem._cli.fill.across import Pivot, with_absent_rows
 from tsem._cli.fill.audit import given_rows
 from tsem._cli.fill.cell_marks import CellMarks, cell_marks_of
 from tsem._cli.fill.request import Request
+from tsem._cli.fill.site_options import site_options
 from tsem._cli.time_checks import may_add_rows
-from tsem._files.reading import Loaded, carrying
-
-_BY_COLUMN = ("columns", "bounds", "kinds", "scale", "circular", "max_gap")
+from tsem._files.reading import Loaded
+from tsem._frames.limits.carried import carrying
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def job_for(
         options = options | {"add_rows": may_add_rows(frame, series)}
     if request.across is None:
         to_fill = [name for name in measurements(frame) if not chosen or name in chosen]
-        return Job(carrying(frame, loaded.limits), options, known, series, to_fill)
+        return Job(carrying(frame, loaded.limits, groups), options, known, series, to_fill)
     if options["add_rows"]:
         frame = with_absent_rows(frame, list(dict.fromkeys(series)), settings.get("freq"))
     pivot, rows = Pivot.of(frame, request.across, groups), given_rows(known.data, frame, series)
@@ -56,10 +56,7 @@ def job_for(
         for name, own in loaded.limits.items()
         for label, sides in pivot.spread(name, np.where(rows >= 0, own[:, rows], np.nan)).items()
     }
-    options = options | {"add_rows": False}
-    options |= {name: pivot.spread_option(options[name]) for name in _BY_COLUMN if name in options}
-    if "at_most" in options:
-        options["at_most"] = pivot.spread_pairs(options["at_most"])
+    options = site_options(options | {"add_rows": False}, pivot, saved)
     # Fills that no row asks for would only bring notes. A saved model will meet other rows.
     if not (pivot.reaches_outside() or request.save_model):
         options["extrapolate"] = False
@@ -67,4 +64,4 @@ def job_for(
     to_fill = list(
         dict.fromkeys(pivot.columns[each][0] for each in labels if each in pivot.columns)
     )
-    return Job(carrying(pivot.wide(), limits), options, known, series, to_fill, pivot)
+    return Job(carrying(pivot.wide(), limits, groups), options, known, series, to_fill, pivot)

@@ -129,10 +129,13 @@ class Tables:
         return found
 
     def counts(self) -> pd.DataFrame:
-        """Count the file's own cells."""
-        kept = self._marks(self.job.known.kept)
+        """Count the file's own cells, and the absent ones of series that could not be filled."""
+        kept, names = self._marks(self.job.known.kept), list(self.job.known.kept)
         filled, left = self.mask.sum(), (self._filled.isna() & ~kept).sum()
-        counts = {"missing": filled + left, "filled": filled, "left_open": left}
-        names = list(self.job.known.kept)
-        summary = self.result.summary() if self.job.pivot is None else pd.DataFrame(index=names)
-        return summary.assign(**counts, suspect=self.suspect.sum())
+        summary = pd.DataFrame(index=names)
+        if self.job.pivot is None:
+            summary = self.result.summary()
+            left += (summary["left_open"] - self._filled.isna().sum()).fillna(0).astype(int)
+        return summary.assign(
+            missing=filled + left, filled=filled, left_open=left, suspect=self.suspect.sum()
+        )

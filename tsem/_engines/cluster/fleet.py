@@ -20,7 +20,7 @@ from tsem._engines.interface import Assignment, changed_columns
 from tsem._engines.planning.tally import Tally, add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
-from tsem._frames.table import Table
+from tsem._frames.table import Table, stacked
 from tsem._messages.note import Note, in_groups
 from tsem._method.options import Options
 
@@ -46,15 +46,14 @@ def _deal(table: Table, buckets: dict[Hashable, int], first: int, spare: int) ->
     for key, rows in table.groups.items():
         addresses[rows] = buckets[key]
     return {
-        int(address): _Bucket(Table(table.frame.iloc[rows], table.schema), first + rows)
+        int(address): _Bucket(table.take(rows), first + rows)
         for address, rows in pd.Series(addresses).groupby(addresses).indices.items()
     }
 
 
 def _stack(parts: list[_Bucket]) -> _Bucket:
-    frame = pd.concat([each.table.frame for each in parts])
     return _Bucket(
-        Table(frame, parts[0].table.schema), np.concatenate([each.numbers for each in parts])
+        stacked([each.table for each in parts]), np.concatenate([each.numbers for each in parts])
     )
 
 

@@ -1,16 +1,20 @@
 """A Dask frame, described once."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from tsem._base.arrays import Floats, Ints
 from tsem._engines.cluster.output import with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._frames.forms.form import Form
-from tsem._frames.limits import limits_of
+from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
 from tsem._frames.table import Table
+from tsem._frames.time.grid import ticks
 from tsem._messages.note import Note
 
 
@@ -37,7 +41,6 @@ def _table(frame: pd.DataFrame, schema: Schema) -> Table:
 def describe_partitions(
     frame: Any,
     form: Form,
-    limits: tuple[Any, Any],
     groups: Any,
     notes: list[Note],
     timed: bool | None,
@@ -48,7 +51,6 @@ def describe_partitions(
     profiles = [each for each in found if each is not None]
     refuse_empty((len(profiles), len(frame.columns)))
     schema = decide(profiles, notes, timed)
-    schema = replace(schema, limits=limits_of(frame, schema, *limits))
     once = shared(schema)
     is_whole = frame.known_divisions and len(profiles) == len(parts)
     return Partitions(
@@ -59,3 +61,44 @@ def describe_partitions(
         form=form,
         divisions=frame.divisions if is_whole else None,
     )
+
+
+def _probe(table: Table, times: Ints | None, columns: list[Hashable]) -> tuple[Ints, pd.DataFrame]:
+    """Give the rows at these times, and the two ends."""
+    is_needed = np.full(len(table.frame), times is None)
+    if times is not None and table.schema.time_level is not None:
+        is_needed = np.isin(ticks(table.time, "elapsed"), times) | np.isin(
+            ticks(table.time, "wall"), times
+        )
+    is_needed[[0, -1]] = True
+    return np.flatnonzero(is_needed), table.frame.loc[is_needed, columns]
+
+
+def _limited(table: Table, rows: Ints, limits: dict[Hashable, Floats]) -> Table:
+    found = {name: np.full((3, len(table.frame)), np.nan) for name in limits}
+    for name, own in limits.items():
+        found[name][:, rows] = own
+    return replace(table, limits=found)
+
+
+def with_known_limits(partitions: Partitions, known: KnownLimits, notes: list[Note]) -> Partitions:
+    """Align the limits here, as in memory, with just the rows that they can be meant for."""
+    count = sum(each.rows for each in partitions.profiles)
+    times, columns = known.needed(partitions.schema, count)
+    once = shared(times)
+    rows, frames = zip(
+        *compute([task(_probe, each, once, columns=columns) for each in partitions.tables]),
+        strict=True,
+    )
+    limits = known.aligned(Table(pd.concat(frames), partitions.schema), count, notes)
+    edges = np.cumsum([0, *map(len, rows)])
+    tables = [
+        task(
+            _limited,
+            table,
+            rows=own,
+            limits={name: each[:, first:stop] for name, each in limits.items()},
+        )
+        for table, own, first, stop in zip(partitions.tables, rows, edges, edges[1:], strict=False)
+    ]
+    return replace(partitions, tables=tables)

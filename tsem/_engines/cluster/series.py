@@ -54,7 +54,7 @@ def _model(assignment: Assignment) -> SeriesModel:
 
 def _plan(table: Table, window: Window, assignment: Assignment, outside: Outside) -> Plan:
     names = assignment.fitted.names
-    slots, values, _ = rows_of(table, window.grid, names)
+    slots, values, _, _ = rows_of(table, window.grid, names)
     return plan_fill(
         _model(assignment),
         window,
@@ -92,7 +92,7 @@ def _fill(
     windows = [fill_wanted(*task) for task in window_tasks(_model(assignment), window, spans, plan)]
     series: Any = {None: SeriesFill(_model(assignment), plan, windows)}
     return Filled(
-        table, series, assignment.fitted.names, changed, assignment.options.method, assignment.seed
+        table, series, assignment.fitted.names, changed, assignment.options, assignment.seed
     )
 
 

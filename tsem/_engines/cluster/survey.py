@@ -29,6 +29,7 @@ from tsem._method.series.windows import (
     Census,
     Span,
     Window,
+    readings_of,
     take_census,
     window_at,
     with_limits,
@@ -68,10 +69,20 @@ def _grid(
     return grid, notes
 
 
-def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> tuple[Ints, Floats, Ints]:
-    """Give the rows' slots, values and exact times."""
+class Rows(NamedTuple):
+    """Those of one partition."""
+
+    slots: Ints
+    values: Floats
+    times: Ints  # exact, on the grid's clock
+    limits: Floats | None
+
+
+def rows_of(table: Table, grid: Grid, names: Sequence[Hashable]) -> Rows:
     time, values = table.series(None, names)
-    return grid.slots(time), values, ticks(time, grid.step.clock)
+    return Rows(
+        grid.slots(time), values, ticks(time, grid.step.clock), table.series_limits(None, names)
+    )
 
 
 class _Survey(NamedTuple):
@@ -82,29 +93,37 @@ class _Survey(NamedTuple):
 
 
 def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
-    slots, values, _ = rows_of(table, grid, names)
+    slots, values, _, limits = rows_of(table, grid, names)
     first = int(slots.min())
     placed = on_grid(slots - first, values, int(slots.max()) - first + 1)
     return _Survey(
-        take_census(placed, first),
+        take_census(
+            placed
+            if limits is None
+            else on_grid(slots - first, readings_of(values, limits), len(placed)),
+            first,
+        ),
         first_and_last_of(placed, first, grid.length),
         find_misfits(table.time, slots, grid),
         long_format_notes(table),
     )
 
 
-def _assemble(
-    *parts: tuple[Ints, Floats, Ints], grid: Grid, span: Span, columns: int, causal: bool
-) -> Window:
+def _assemble(*parts: Rows, grid: Grid, span: Span, columns: int, causal: bool) -> Window:
     """Gather a window's rows from the partitions that reach into it."""
     none = np.zeros(0, dtype=np.int64)
-    found = [(none, np.zeros((0, columns)), none)]
-    for slots, values, times in parts:
+    found, limited = [(none, np.zeros((0, columns)), none)], []
+    for slots, values, times, limits in parts:
         inside = (slots >= span.low) & (slots < span.high)
-        found.append((slots[inside] - span.low, values[inside], times[inside]))
+        found.append((slots[inside] - span.low, readings_of(values, limits)[inside], times[inside]))
+        limited += [] if limits is None else [(slots[inside], limits[inside])]
     slots, values, times = map(np.concatenate, zip(*found, strict=True))
-    placed = on_grid(slots, values, span.high - span.low, times if causal else None)
-    return window_at(grid, span, placed)
+    window = window_at(
+        grid, span, on_grid(slots, values, span.high - span.low, times if causal else None)
+    )
+    return (
+        with_limits(window, *map(np.concatenate, zip(*limited, strict=True))) if limited else window
+    )
 
 
 def _apply(work: Callable[[Any], T], argument: Any) -> T:
@@ -132,15 +151,13 @@ class SeriesOnCluster:
     notes: list[Note]
     hints: list[Note]  # notes that only a fit gives
     causal: bool
-    limit: Any  # lazily, what puts the limits in a window, if there are any
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
         parts, columns = (self.rows[i] for i in reached), len(self.census.low)
-        window = task(
+        return task(
             _assemble, *parts, grid=self.grid, span=span, columns=columns, causal=self.causal
         )
-        return window if self.limit is None else task(_apply, self.limit, window)
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterator[T]:
         once, size = shared(work), _WAITING_PER_THREAD * thread_count()
@@ -184,7 +201,6 @@ def survey(
     straddling = [
         Misfits(1, outlines[i + 1][0]) for i in np.flatnonzero(ranges[1:, 0] == ranges[:-1, 1])
     ]
-    known = partitions.schema.limits.get(None)
     return SeriesOnCluster(
         grid=grid,
         census=Census(counts, low, high),
@@ -194,5 +210,4 @@ def survey(
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
         hints=next((each.hints for each in surveys if each.hints), []),
         causal=causal,
-        limit=shared(partial(with_limits, known=known, names=names)) if known else None,
     )

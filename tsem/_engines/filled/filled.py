@@ -18,6 +18,7 @@ from tsem._frames.table import Table
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.kind import Kind
+from tsem._method.options import Options
 
 ByColumn = dict[Hashable, Floats]  # for each filled column, an array with its cells last
 
@@ -34,11 +35,11 @@ class Filled:
         series: dict[Hashable, SeriesFill],
         names: tuple[Hashable, ...],
         changed: list[Hashable],
-        method: str,
+        options: Options,
         seed: int,
     ) -> None:
         self.series, self.names, self.changed = series, names, changed
-        self._method, self._seed = method, seed
+        self.options, self._seed = options, seed
         rows = self._rows = self._add_rows(given)
         self.cells: dict[Hashable, Ints] = {}  # the rows of each column's fills
         for name in changed:
@@ -89,9 +90,9 @@ class Filled:
 
     @cached_property
     def fills(self) -> ByColumn:
-        if self._method == "draw":
+        if self.options.method == "draw":
             return self.draws(self._seed, range(1), True)[0]
-        return self._by_window(lambda own: own.fills(median=self._method == "median"))
+        return self._by_window(lambda own: own.fills(median=self.options.method == "median"))
 
     @cached_property
     def suspect(self) -> Bools:
@@ -111,7 +112,9 @@ class Filled:
 
     def edge(self, probability: float) -> ByColumn:
         """The value that each cell lies under with this probability."""
-        return self._by_window(lambda own: own.edge(ndtri(probability)))
+        return self._by_window(
+            lambda own: own.edge(ndtri(probability), self.options.method == "median")
+        )
 
     def draws(self, seed: int, numbers: range, vary_parameters: bool) -> list[ByColumn]:
         """Give the draws with these numbers. Each series' are independent of the others'."""

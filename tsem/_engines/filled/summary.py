@@ -8,6 +8,7 @@ import pandas as pd
 from tsem._base.runtime import one_blas_thread
 from tsem._engines.filled.filled import Filled
 from tsem._engines.filled.residuals import residual_checks
+from tsem._frames.time.placement import absent_rows
 
 _CHECKS = ["residual_autocorrelation", "ljung_box_p"]
 
@@ -15,6 +16,13 @@ _CHECKS = ["residual_autocorrelation", "ljung_box_p"]
 def _joined(kinds: Iterable[str]) -> str:
     """Groups may differ in a column's kind."""
     return "/".join(sorted({each for own in kinds for each in own.split("/") if each}))
+
+
+def _unadded_rows(filled: Filled) -> int:
+    """Count the rows that were asked for, but that a series without a model does not get."""
+    table, options = filled.table, filled.options
+    unfitted = [key for key in table.groups if key not in filled.series] if options.add_rows else []
+    return sum(absent_rows(*table.series(key), options.freq) for key in unfitted)
 
 
 def summarise(filled: Filled) -> pd.DataFrame:
@@ -25,9 +33,12 @@ def summarise(filled: Filled) -> pd.DataFrame:
     )
     with one_blas_thread():
         checks = residual_checks(series, len(filled.names))
-    rows = []
+    rows, unadded = [], _unadded_rows(filled)
     for name in table.names:
-        missing, std = int(np.isnan(table.column(name)).sum()), filled.std.get(name, np.zeros(0))
+        missing, std = (
+            int(np.isnan(table.column(name)).sum()) + unadded,
+            filled.std.get(name, np.zeros(0)),
+        )
         row = {"missing": missing, "filled": len(std), "left_open": missing - len(std)}
         j = filled.names.index(name) if name in filled.names else None
         rows.append(

@@ -135,6 +135,15 @@ def place(time: pd.Index, values: Floats, freq: Any, notes: list[Note]) -> Place
     return place_on(grid, time, values, checked_slots(grid, time, values.shape[1], notes))
 
 
+def absent_rows(time: pd.Index, values: Floats, freq: Any) -> int:
+    """Count the rows that a series lacks, but for voids longer than itself, such as a stray's."""
+    try:
+        voids = np.diff(np.unique(choose_grid(time, values, freq).slots(time))) - 1
+    except DataError:
+        return 0
+    return int(voids[voids < len(time)].sum())
+
+
 def checked_slots(grid: Grid, time: pd.Index, columns: int, notes: list[Note]) -> Ints:
     """Give the rows' slots on a grid that spans them, unless that would be huge."""
     slots = grid.slots(time)

@@ -1,5 +1,8 @@
 """Public holidays, from dates or from a country's code."""
 
+import copy
+import datetime
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +15,8 @@ from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 
 DaysOff = str | tuple[int, ...]  # a code, or days since the Monday that ``Times.days`` counts from
+
+_CALENDAR_YEARS = range(1950, 2100)  # A saved model meets years that its fit did not.
 
 
 def _days(dates: Any) -> tuple[int, ...]:
@@ -35,13 +40,26 @@ def _of_country(code: str, first: int, last: int) -> tuple[int, ...]:
     return _days(list(found))
 
 
+def is_calendar(option: Any) -> bool:
+    return hasattr(option, "expand") and hasattr(option, "years")
+
+
+def _of_calendar(calendar: Any) -> tuple[int, ...]:
+    """A calendar of the holidays package gains each year that it is asked about, by default."""
+    calendar = copy.deepcopy(calendar)
+    with warnings.catch_warnings(action="ignore"):  # Some know only a range of years, and say so.
+        for year in _CALENDAR_YEARS:
+            calendar.get(datetime.date(year, 1, 1))
+    return _days(sorted(calendar))
+
+
 def read_days_off(option: Any) -> DaysOff:
     """Check the option ``holidays``."""
     if isinstance(option, str) and option[:1].isalpha():
         _of_country(option, 2000, 2000)
         return option
-    if hasattr(option, "country"):  # A calendar of the holidays package holds only the years asked.
-        return read_days_off("-".join(filter(None, [option.country, option.subdiv])))
+    if is_calendar(option):
+        return _of_calendar(option)
     given = (
         [] if option is None else list(option) if pd.api.types.is_list_like(option) else [option]
     )

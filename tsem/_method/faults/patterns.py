@@ -12,6 +12,8 @@ from tsem._method.faults.straight import on_straight_lines, rounding_of
 
 _FEWEST_CHANGES = 30
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
+_BEYOND_FENCE = 2  # least changes; the next value of a coarse column is no stray
+_CALM = 0.03  # of the readings' spread, or else one step of their rounding
 _WILD = 10  # times the fence's width
 _LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
 _PEAK = 10  # large changes: far beyond what storms and switches do
@@ -61,6 +63,13 @@ class Habits:
     unit: float = 0.0  # its readings' rounding
     restart: tuple[int, int, float] | None = None  # see ``restarts.py``
     is_use: bool = False  # whether it is named as an amount in each step, which a gap can hold back
+    calm: float = 0.0  # Readings so close to a held value have hardly moved.
+    idle: float = 0.0  # Those within this of zero, but not on it, are a machine at rest.
+
+    def is_at_rest(self, values: Floats) -> Bools:
+        return np.asarray(
+            np.isin(values, self.rests) | ((np.abs(values) < self.idle) & (values != 0))
+        )
 
     def is_beyond(self, values: Floats, *, wild: bool = False) -> Bools:
         further = _WILD * (self.high - self.low) if wild else 0
@@ -251,10 +260,13 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
     at_bottom = np.flatnonzero((values[1:] == values.min()) & (runs.lengths[1:] >= stuck_after))
     standby = values.min() > 0 and (changes[at_bottom] > _CLEAR * change).any()
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
+    (low, high), spread = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
+    least = quantiles(changes, 0.05, lower=True)[0]
     return Habits(
         tuple(PATTERNS),
         change,
-        *fence(values),
+        low - _BEYOND_FENCE * least,
+        high + _BEYOND_FENCE * least,
         rests,
         stuck_after,
         holds,
@@ -262,4 +274,5 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
         (),
         rounding_of(values),
         learn_restart(runs.rows, runs.readings),
+        calm=max(_CALM * float(spread), 1.001 * least),
     )

@@ -67,8 +67,7 @@ def _nominate(habits: Habits, column: Floats, causal: bool) -> _Case | None:
     if not found:
         return None
     strays, stuck = (
-        found[what][~np.isin(runs.values[found[what]], habits.rests)]
-        for what in ("strays", "spells")
+        found[what][~habits.is_at_rest(runs.values[found[what]])] for what in ("strays", "spells")
     )
     return _Case(runs, strays, stuck, runs.rows[found["drawn"]], runs.rows[found["settling"]])
 
@@ -83,6 +82,21 @@ def _without_strays(column: Floats, case: _Case | None) -> Floats:
 def _named(strays: Floats) -> Ints:
     _, numbers, counts = np.unique(strays, return_inverse=True, return_counts=True)
     return np.select([strays == 0, counts[numbers] > _MOST_ALIKE], [FALSE_ZERO, ERROR_VALUE], SPIKE)
+
+
+def _is_calm_beside(runs: Runs, i: int, steps: int, calm: float, causal: bool) -> bool:
+    """Tell a spell beside which the column keeps as still for as long, and that ends in no jump."""
+    start, stop, value = runs.starts[i], runs.starts[i] + runs.lengths[i], runs.values[i]
+    places = [
+        np.arange(max(0, start - steps), start),
+        np.arange(stop, min(stop + steps, len(runs.rows))),
+    ]
+    sides = [
+        np.abs(runs.values[np.searchsorted(runs.starts, own, side="right") - 1] - value)
+        for own in places[: 2 - causal]
+    ]
+    ends_gently = causal or not len(sides[1]) or sides[1][0] < 2 * calm
+    return bool(ends_gently and any(len(own) and np.median(own) < calm for own in sides))
 
 
 @dataclass(frozen=True)
@@ -132,7 +146,8 @@ class Judge:
                 if len(values[a:b]) > 1
             ]
             steps = habits.stuck_after if causal else lengths[i]
-            moves.append(min(paces, default=0) * np.sqrt(steps))
+            is_calm = _is_calm_beside(case.runs, i, int(steps), habits.calm, causal)
+            moves.append(0 if is_calm else min(paces, default=0) * np.sqrt(steps))
         return np.array(moves) > _LEAST_SD * habits.change
 
     def _mark(self, j: int, values: Floats, cases: Cases, faults: Codes, causal: bool) -> None:

@@ -30,7 +30,7 @@ def rules_table(model: SeriesModel, names: Sequence[Hashable], options: Options)
         (j, rule.name, rule.evidence)
         for rule in model.rules
         for j in rule.columns
-        if rule.evidence and not (rule.is_bound and options.bounds_of(names[j]) is not None)
+        if rule.evidence and not (rule.yields_to_bounds and options.bounds_of(names[j]) is not None)
     ]
     rows.sort(key=lambda row: row[0])
     labelled = [(names[j], *words) for j, *words in rows]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsem._base.arrays import Bools
+from tsem._base.arrays import Bools, Ints
 from tsem._method.distributions.marginal import CutOff, Marginal, Moved
 from tsem._method.distributions.spread import Spread
 from tsem._method.distributions.truncation import ANYWHERE
@@ -15,6 +15,7 @@ from tsem._method.kinds.level import Level
 from tsem._method.model import SeriesModel
 from tsem._method.rules.rule import Draft, OpenCells, Readings
 from tsem._method.series.surroundings import Wanted
+from tsem._method.series.windows import Window
 from tsem._method.stacking.bridge import apply_bridges
 from tsem._method.stacking.candidate import View
 
@@ -40,6 +41,17 @@ def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked:
     return spread
 
 
+def _open_cells(window: Window, j: int, rows: Ints, wanted: Wanted) -> OpenCells:
+    (low, high), limits = np.zeros((2, 2, len(rows))) + ANYWHERE
+    if window.limits is not None:
+        limits = np.where(np.isnan(own := window.limits[rows, :, j].T), limits, own)
+    cells = OpenCells(rows, wanted.surroundings, wanted.bounds is not None, low, high, limits)
+    for side, edge in zip((-1, 1), wanted.bounds or (), strict=False):
+        if np.isfinite(edge):
+            cells.narrow(side, np.full(len(rows), edge))
+    return cells
+
+
 def _draft(
     model: SeriesModel,
     readings: Readings,
@@ -48,11 +60,10 @@ def _draft(
     wanted: list[Wanted],
 ) -> Draft:
     asked, cells = np.zeros(stretch.x.shape, dtype=bool), []
-    for kind, (slots, surroundings, bounds) in zip(model.encoding.kinds, wanted, strict=True):
-        rows = slots - stretch.first
+    for j, (kind, own) in enumerate(zip(model.encoding.kinds, wanted, strict=True)):
+        rows = own.slots - stretch.first
         asked[rows[:, None], list(kind.channels)] = True
-        low, high = (np.full(len(rows), edge) for edge in bounds or (-np.inf, np.inf))
-        cells.append(OpenCells(rows, surroundings, bounds is not None, low, high))
+        cells.append(_open_cells(readings.window, j, rows, own))
     spread = _calibrated(model, stretch, estimate, asked)
     if model.bridges:
         days, bridged = readings.times.days, np.zeros_like(asked)
@@ -79,7 +90,7 @@ def _of_channel(model: SeriesModel, draft: Draft, j: int, k: int) -> Spread:
 def _marginal(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Marginal:
     """The kind works as if the rules held. What the readings miss them by comes on top."""
     kind, readings = model.encoding.kinds[j], draft.readings
-    (rows, around, _, low, high), first = draft.cells[j], int(readings.window.slots[0])
+    (rows, around, _, low, high, _), first = draft.cells[j], int(readings.window.slots[0])
     shifts = readings.shifts.get(j, np.zeros(len(draft.x)))
     before, after = ((each - first).clip(0, len(shifts) - 1) for each in around[:2])
     gaps = Gaps(
@@ -106,18 +117,12 @@ def _marginal(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Margina
 
 def _within_limits(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Marginal:
     """A level's distribution is cut off at a cell's limits. Other kinds are merely kept within."""
-    kind, limits, (rows, _, _, low, high) = (
-        model.encoding.kinds[j],
-        draft.readings.window.limits,
-        draft.cells[j],
-    )
-    if limits is None or np.isnan(own := limits[rows, :, j].T).all():
+    kind, (rows, _, _, low, high, limits) = model.encoding.kinds[j], draft.cells[j]
+    if np.isinf(limits).all():
         return _marginal(model, draft, paths, j)
-    own = np.where(np.isnan(own), ANYWHERE, own)
     if isinstance(kind, Level):
-        low[low >= own[1]], high[high <= own[0]] = -np.inf, np.inf  # What is known beats a rule.
-        return CutOff(rows, _marginal(model, draft, paths, j), kind.channels[0], own)
-    low[:], high[:] = low.clip(*own), high.clip(*own)
+        return CutOff(rows, _marginal(model, draft, paths, j), kind.channels[0], limits)
+    low[:], high[:] = low.clip(*limits), high.clip(*limits)
     return _marginal(model, draft, paths, j)
 
 

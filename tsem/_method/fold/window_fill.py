@@ -1,6 +1,6 @@
 """The fills of one window: means, medians and draws that keep to the rules."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,9 @@ from tsem._method.fit.network.model import NetworkModel
 from tsem._method.fit.rowwise.model import RowwiseModel
 from tsem._method.fold.texture import with_offsets
 from tsem._method.model import SeriesModel
+from tsem._method.rules.order import Order
+from tsem._method.rules.rule import Rule
+from tsem._method.rules.sums import Sum
 from tsem._method.series.windows import Window
 
 _SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
@@ -53,26 +56,38 @@ class WindowFill:
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
 
-    def _reconciled(self, fills: list[Floats], are_edges: bool = False) -> list[Floats]:
+    def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
         model, window = self.paths.model, self.paths.window
         for _ in range(_MOST_TURNS):
             moved = [
                 rule.reconcile(fills, self.marginals, window, self.gave_way.get(i), model.causal)
                 for i, rule in enumerate(model.rules)
-                if rule.in_intervals or not are_edges
+                if isinstance(rule, by)
             ]
             if not any(moved):
                 break
         return fills
 
-    def edge(self, score: float) -> list[Floats]:
-        """Give each cell's value at a standard normal score."""
+    def _centres(self, columns: Collection[int], median: bool) -> list[Floats]:
+        return [
+            (each.median() if median else each.mean())[None] if j in columns else np.zeros((1, 0))
+            for j, each in enumerate(self.marginals)
+        ]
+
+    def edge(self, score: float, median: bool) -> list[Floats]:
+        """Give each cell's value at a standard normal score. It moves as a sum moves the fill."""
         found = [each.at(np.array([score]))[None] for each in self.marginals]
-        return [each[0] for each in self._reconciled(found, are_edges=True)]
+        sums = [rule for rule in self.paths.model.rules if isinstance(rule, Sum)]
+        if moved := {j for rule in sums for j in rule.columns}:
+            before = self._centres(moved, median)
+            after = self._reconciled([each.copy() for each in before], Sum)
+            for j in moved:
+                found[j] = (found[j] + after[j] - before[j]).clip(*self.marginals[j].limits())
+        return [each[0] for each in self._reconciled(found, Order)]
 
     def fills(self, median: bool) -> list[Floats]:
-        found = [(each.median() if median else each.mean())[None] for each in self.marginals]
+        found = self._centres(range(len(self.marginals)), median)
         return [each[0] for each in self._reconciled(found)]
 
     def draws(self, seeds: list[int], vary_parameters: bool) -> list[Floats]:

@@ -20,9 +20,17 @@ RAIN_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* rege
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros
 _FEWEST_READINGS, _FEWEST_WET = 50, 5
 _SKEWED = 1.25  # the wet readings' mean over their median
+_SHOWERY = 0.2  # the least mean change of their log in a step
 _LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
 _QUANTILES = 256
 _SHARPNESS = 4  # with which the chance of rain bends toward 1; what it loses goes to the amount
+
+
+def _is_showery(values: Floats) -> bool:
+    """Showers change from step to step. Snow on the ground and a stream that dries up do not."""
+    changes = np.abs(np.diff(np.log(np.where(values > 0, values, np.nan))))
+    changes = changes[~np.isnan(changes)]
+    return len(changes) < _FEWEST_READINGS or bool(changes.mean() > _SHOWERY)
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,9 @@ class Amount(Kind):
         counts = np.bincount(hours)
         dry = np.bincount(hours, readings == 0)[counts > 0] / counts[counts > 0]
         is_dry = dry.mean() >= _DRY and np.quantile(dry, 0.2) >= _DRY * dry.mean()
-        return bool(is_dry and wet.mean() >= _SKEWED * np.median(wet))
+        return bool(
+            is_dry and wet.mean() >= _SKEWED * np.median(wet) and _is_showery(column.values)
+        )
 
     @classmethod
     def fit(cls, column: Column, first: int) -> Kind:

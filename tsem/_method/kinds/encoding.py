@@ -85,6 +85,12 @@ def _channel_values(kinds: Sequence[Kind], values: Floats) -> Floats:
 
 def nominate_kind(column: Column) -> type[Kind]:
     """Give the kind that the user named, or else the one that the column looks like."""
+    if (
+        column.censored is not None
+        and column.kind in ("auto", "level")
+        and (Constant.suits(column) or Scarce.suits(column))
+    ):
+        return Level  # However few the detections, the cells beyond the limit are evidence too.
     if Constant.suits(column) and not (column.kind == "held" and len(column.readings)):
         return Constant
     if column.turn is not None:

@@ -97,7 +97,12 @@ class State(Kind):
         # A level's counts rise and fall smoothly from value to value, and those of codes do not.
         cliffs = np.abs(np.diff(np.log(counts + _CLIFF))) > np.log(_CLIFF / 2)
         is_ragged = cliffs.mean() >= _RAGGED and cliffs.sum() >= _FEW and _is_unordered(ranks)
-        return bool(is_whole and skips and steadiness >= (_STEADY / 2 if is_ragged else _STEADY))
+        is_code = len(values) <= _FEW or _is_unordered(
+            ranks
+        )  # A measurement moves along its scale.
+        return bool(
+            is_whole and skips and is_code and steadiness >= (_STEADY / 2 if is_ragged else _STEADY)
+        )
 
     @classmethod
     def fit(cls, column: Column, first: int) -> Kind:

@@ -13,6 +13,7 @@ from tsem._method.rules.order import Order
 from tsem._method.rules.relations import Copy
 from tsem._method.rules.rest import Rest
 from tsem._method.rules.rule import Facts, Readings, Rule
+from tsem._method.rules.standstill import Idle, NoisyRest
 from tsem._method.rules.steady import Line, Rising, Steady
 from tsem._method.rules.successor import Successor
 from tsem._method.rules.sums import Sum
@@ -30,7 +31,16 @@ FIRST_RULES: tuple[type[Rule], ...] = (
     Rising,
     Calm,
 )
-LATER_RULES: tuple[type[Rule], ...] = (NotNegative, Floor, Ceiling, Flat, Rest, Order)
+LATER_RULES: tuple[type[Rule], ...] = (
+    NotNegative,
+    Floor,
+    Ceiling,
+    Flat,
+    Rest,
+    Order,
+    NoisyRest,
+    Idle,
+)
 
 
 def propose(kinds: Iterable[type[Rule]], facts: Facts) -> tuple[Rule, ...]:

@@ -13,9 +13,11 @@ from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.kind import Column
 from tsem._method.kinds.level import Level
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
+from tsem._method.series.crowding import crowd_at
 
 _PERCENTAGES = "rh relh.* hum humid.* .*feuchte.* hr soc percent.* pct"
-_CROWDED = 0.15  # A percentage's highest twentieth lies within this share of its range from 100.
+_CROWDED = 0.2  # of a percentage's upper half: how near to 100 its highest twentieth lies
+_FEWEST_SCATTERED = 3  # values in a crowd
 _SLACK = 1e-9  # for a limit that was converted from another unit
 
 
@@ -23,9 +25,17 @@ _SLACK = 1e-9  # for a limit that was converted from another unit
 class Bound(Rule):
     side: ClassVar[int]  # -1 for a lower limit, 1 for an upper one
     level: float
+    scatter: float = 0.0  # by which readings may pass it without contradicting it
+
+    @property
+    def yields_to_bounds(self) -> bool:
+        """Scattered readings show less of a floor than a pile on one value does."""
+        return self.side > 0 or self.scatter > 0
 
     def _beyond(self, values: Floats) -> Bools:
-        return np.asarray(self.side * (values - self.level) > _SLACK * max(abs(self.level), 1))
+        return np.asarray(
+            self.side * (values - self.level) > self.scatter + _SLACK * max(abs(self.level), 1)
+        )
 
     def check(self, readings: Readings) -> Bools | None:
         (j,) = self.columns
@@ -36,16 +46,16 @@ class Bound(Rule):
 
     def apply(self, draft: Draft) -> None:
         cells = draft.cells[self.columns[0]]
-        if self.is_bound and cells.has_bounds:
+        if self.yields_to_bounds and cells.has_bounds:
             return
-        around, edges = cells.surroundings, cells.high if self.side > 0 else cells.low
+        around = cells.surroundings
         holds = ~self._beyond(around.highest if self.side > 0 else around.lowest)
-        edges[holds] = np.clip(self.level, cells.low, cells.high)[holds]
+        cells.narrow(self.side, np.where(holds, self.level, np.nan), is_guess=True)
 
 
 @dataclass(frozen=True)
 class NotNegative(Bound):
-    name, side, is_bound = "not negative", -1, True
+    name, side, yields_to_bounds = "not negative", -1, True
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
@@ -69,13 +79,33 @@ def _converted(facts: Facts, source: int, bound: Bound) -> Iterator[Rule]:
             yield (
                 bound
                 if j == source
-                else rule((j,), evidence, kind.offset + kind.slope * bound.level)
+                else rule(
+                    (j,),
+                    evidence,
+                    kind.offset + kind.slope * bound.level,
+                    abs(kind.slope) * bound.scatter,
+                )
             )
 
 
 def _piled_up(column: Column, level: float, beyond: str) -> str:
     count = np.count_nonzero(column.readings == level)
     return f"{count:,} of {len(column.readings):,} readings are {level:.6g}, and none is {beyond}."
+
+
+def _crowded(rule: type[Bound], j: int, column: Column) -> Bound | None:
+    """Find an end that is not one exact value. A coarse column's last value is no crowd."""
+    crowd, readings = crowd_at(column.readings, rule.side), column.readings
+    if crowd is None or column.censored is not None:
+        return None
+    if len(np.unique(readings[rule.side * (readings - crowd.inner) > 0])) < _FEWEST_SCATTERED:
+        return None
+    low, high = sorted((crowd.inner, crowd.extreme))
+    evidence = (
+        f"{crowd.members:,} of {len(readings):,} readings crowd between {low:.6g} and {high:.6g}, "
+        "and none lies beyond."
+    )
+    return rule((j,), evidence, crowd.extreme, crowd.width)
 
 
 @dataclass(frozen=True)
@@ -91,19 +121,25 @@ class Floor(Bound):
             elif isinstance(kind, Level) and facts.channels[kind.channels[0]].floor == column.low:
                 floor = cls((j,), _piled_up(column, column.low, "lower"), column.low)
                 yield from _converted(facts, j, floor)
+            elif isinstance(kind, Level) and (crowded := _crowded(cls, j, column)):
+                yield from _converted(facts, j, crowded)
 
 
-def _is_percentage(column: Column) -> bool:
+def _under_100(column: Column) -> str | None:
+    """Say why 100 seems to be a column's ceiling, if it does."""
     if column.low < 0 or not 1 < column.high <= 100:
-        return False
-    low, high = quantiles(column.readings, 0.05, 0.95)
-    is_crowded = 100 - high < _CROWDED * (high - low) and not column.is_named("t temp.*")
-    return is_crowded or column.is_named(_PERCENTAGES) or "%" in str(column.name)
+        return None
+    if column.is_named(_PERCENTAGES) or "%" in str(column.name):
+        return "It is named as a percentage, and no reading is over 100."
+    middle, high = quantiles(column.readings, 0.5, 0.95)
+    if 100 - high < _CROWDED * (high - middle) and not column.is_named("t temp.*"):
+        return "Its readings come close to 100 again and again, and none is over it."
+    return None
 
 
 @dataclass(frozen=True)
 class Ceiling(Bound):
-    name, side, is_bound = "ceiling", 1, True
+    name, side = "ceiling", 1
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
@@ -111,13 +147,12 @@ class Ceiling(Bound):
             column = facts.columns[j]
             if not isinstance(facts.kinds[j], Level | Amount):
                 continue
+            ceiling: Bound | None
             if ceiling_of(column.readings) == column.high:
                 ceiling = cls((j,), _piled_up(column, column.high, "higher"), column.high)
-            elif _is_percentage(column):
-                ceiling = cls(
-                    (j,), "It looks like a percentage, and no reading is over 100.", 100.0
-                )
-            else:
+            elif evidence := _under_100(column):
+                ceiling = cls((j,), evidence, 100.0)
+            elif (ceiling := _crowded(cls, j, column)) is None:
                 continue
             yield from (
                 [ceiling] if isinstance(facts.kinds[j], Amount) else _converted(facts, j, ceiling)

@@ -51,6 +51,6 @@ class Calm(Rule):
 
     def apply(self, draft: Draft) -> None:
         """A gap in a calm is written as the file writes calms."""
-        rows, _, _, low, high = draft.cells[self.subject]
+        rows, _, _, low, high, _ = draft.cells[self.subject]
         is_calm = self._is_calm(draft.readings)[rows] & (low <= 0) & (high >= 0)
         low[is_calm] = high[is_calm] = 0.0

@@ -10,6 +10,7 @@ from tsem._base.arrays import Bools, Floats, median, quantiles
 from tsem._frames.time.step import ROWS
 from tsem._method.distributions.spread import Z90
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.state import State
 from tsem._method.rules.rule import Facts, Readings, Rule
 
 _MOST_STEPS = 4  # A column that jumps so far more often than this does it by nature.
@@ -17,6 +18,7 @@ _SIDE = 200  # readings on each side whose medians must differ as the jump does
 _FEWEST_ON_A_SIDE = 30
 # A step is far beyond the column's rare changes, or else beyond them and beyond its whole spread.
 _FAR_BEYOND, _BEYOND, _SPREADS = 12, 1.5, 2.5
+_UNDONE = 1.5  # the most by which a step back may differ in size
 _LONGEST_GAP = 0.05  # of the record; across a longer one, a step cannot be told from a season
 
 
@@ -53,8 +55,20 @@ def _find(column: Floats, times: Floats) -> tuple[Floats, Floats, Floats] | None
             for sides, span in zip(pairwise(parts), spans, strict=True)
         ]
     )
+    # One that is undone is something that the column does, like a lamp.
+    ratios = np.divide(sizes[:, None], sizes, out=np.zeros((len(sizes),) * 2), where=sizes != 0)
+    sizes[((ratios > -_UNDONE) & (ratios < -1 / _UNDONE)).any(axis=1)] = 0
     places = places[sizes != 0]
     return (times[places - 1], times[places], sizes[sizes != 0]) if len(places) else None
+
+
+def _unexplained(steps: Floats, facts: Facts) -> Floats:
+    """Leave to the Gaussian the steps (3, steps) at which a switch was seen to change."""
+    switches = [j for j, kind in enumerate(facts.kinds) if isinstance(kind, State)]
+    changes = np.abs(np.diff(facts.readings.sound[:, switches], axis=0)) > 0
+    rare = changes[:, changes.sum(axis=0) <= _MOST_STEPS].any(axis=1)
+    times = facts.readings.times.steps[1:][rare, None]
+    return steps[:, ~((times > steps[0]) & (times <= steps[1])).any(axis=0)]
 
 
 def _jumps(values: Floats) -> Bools:
@@ -96,7 +110,7 @@ class LevelShifts(Rule):
             # New rows without a time have no known side of a step.
             can_step = isinstance(facts.kinds[j], Level) and column.robust and column.step != ROWS
             if can_step and (steps := _find(column.values, column.times.steps)) is not None:
-                found[j] = np.array(steps)
+                found[j] = _unexplained(np.array(steps), facts)
         if not found:
             return
         every, jumps = np.hstack([*found.values()]), _jumps(facts.readings.sound)

@@ -46,7 +46,7 @@ def _evidence(lesser: Column, greater: Column) -> str | None:
 class Order(Rule):
     """The first of its two columns is the lesser."""
 
-    name, in_intervals = "order", True
+    name = "order"
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
@@ -87,9 +87,9 @@ class Order(Rule):
         """A reading limits the other column's cell, as far as that cell's own limits allow."""
         holds = self._holds(draft.readings.sound, draft.readings.causal)
         for j, other in (self.columns, self.columns[::-1]):
-            rows, _, _, low, high = draft.cells[j]
-            limit = np.where(holds[rows], draft.readings.sound[rows, other], np.nan).clip(low, high)
-            np.copyto(high if j == self.columns[0] else low, limit, where=~np.isnan(limit))
+            rows = draft.cells[j].rows
+            edges = np.where(holds[rows], draft.readings.sound[rows, other], np.nan)
+            draft.cells[j].narrow(1 if j == self.columns[0] else -1, edges)
 
     def reconcile(
         self,

@@ -17,12 +17,28 @@ _WIDTHS, _SLACK = 3, 0.1
 _HAIR = 1e-9
 
 
-def _in_parts_with(marked: Bools, parts: Ints, causal: bool) -> Bools:
+def in_parts_with(marked: Bools, parts: Ints, causal: bool) -> Bools:
     """Mark the rows whose part of the cycle holds a marked row, or has held one by then."""
     rows = np.arange(len(parts))
     firsts = np.full(parts.max() + 1, len(parts))
     np.minimum.at(firsts, parts[marked], rows[marked])
     return np.asarray(firsts[parts] <= (rows if causal else rows[-1]))
+
+
+def resting_parts(facts: Facts, seen: Bools, at_rest: Bools) -> tuple[Bools, Bools]:
+    """Mark the parts of the cycle in which all readings are ``at_rest``, and those readings."""
+    count = min(round(facts.period), _MOST_PARTS)
+    parts = phase_bins(facts.readings.phase[seen], count)
+    rests = np.bincount(parts, ~at_rest, count) == 0
+    rests &= at_rest.mean() ** np.bincount(parts, minlength=count) < _BY_CHANCE
+    return rests, rests[parts]
+
+
+def resting_evidence(rests: Bools, is_then: Bools) -> str:
+    return (
+        f"In {rests.sum()} of the {len(rests)} parts of its main cycle, all {is_then.sum():,} "
+        "readings are at rest."
+    )
 
 
 @dataclass(frozen=True)
@@ -33,24 +49,16 @@ class Rest(Rule):
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
-        count = min(round(facts.period), _MOST_PARTS)
-        for j in facts.sources if count > 1 else []:
+        for j in facts.sources if round(facts.period) > 1 else []:
             kind = facts.kinds[j]
             if not kind.channels or (floor := facts.channels[kind.channels[0]].floor) is None:
                 continue
             column = kind.encode(facts.readings.own(j))[:, 0]
             seen = ~np.isnan(column)
-            parts, on_floor = phase_bins(facts.readings.phase[seen], count), column[seen] <= floor
-            counts = np.bincount(parts, minlength=count)
-            rests = np.bincount(parts, ~on_floor, count) == 0
-            rests &= on_floor.mean() ** counts < _BY_CHANCE
+            rests, is_then = resting_parts(facts, seen, column[seen] <= floor)
             if rests.any():
-                evidence = (
-                    f"In {rests.sum()} of the {count} parts of its main cycle, all "
-                    f"{counts[rests].sum():,} readings are at rest."
-                )
                 level = {Counter: np.nan, Amount: 0.0}.get(type(kind), floor)
-                yield cls((j,), evidence, rests, level)
+                yield cls((j,), resting_evidence(rests, is_then), rests, level)
 
     def check(self, readings: Readings) -> Bools | None:
         (j,) = self.columns
@@ -58,8 +66,8 @@ class Rest(Rule):
         is_up = self.parts[parts] & (misses > _HAIR * max(abs(self.level), 1))
         if is_up.any():
             # A part that no reading speaks for goes with those that have given way.
-            is_open = _in_parts_with(is_up, parts, readings.causal)
-            is_open |= ~_in_parts_with(~np.isnan(misses), parts, readings.causal)
+            is_open = in_parts_with(is_up, parts, readings.causal)
+            is_open |= ~in_parts_with(~np.isnan(misses), parts, readings.causal)
             readings.give_way(j, misses, np.flatnonzero(self.parts[parts] & is_open))
         return np.asarray(is_up)
 
@@ -71,5 +79,5 @@ class Rest(Rule):
         # In another season it may have left the floor, and then the model says so.
         rests = self.parts[parts] & np.isnan(x) & (centre - _WIDTHS * width <= floor + _SLACK)
         if np.isnan(self.level):
-            rests &= ~_in_parts_with(x > floor + _HAIR, parts, draft.readings.causal)
+            rests &= ~in_parts_with(x > floor + _HAIR, parts, draft.readings.causal)
         centre[rests], width[rests] = floor - _HAIR, 0.0

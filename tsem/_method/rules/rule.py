@@ -87,13 +87,24 @@ class Facts(NamedTuple):
 
 
 class OpenCells(NamedTuple):
-    """One column's cells to fill. The rules narrow their limits in place."""
+    """One column's cells to fill. The rules narrow ``low`` and ``high`` in place."""
 
     rows: Ints
     surroundings: Surroundings
     has_bounds: bool  # from the user, which then replace those that the data suggests
     low: Floats
     high: Floats
+    limits: Floats  # (2, cells): what is known of each, or infinite
+
+    def narrow(self, side: int, edges: Floats, *, is_guess: bool = False) -> None:
+        """Bound the cells from below (-1) or above (1), but where ``edges`` is NaN.
+
+        An edge beyond a cell's own limit cannot hold. One that ``is_guess`` gives way on the limit
+        too, as readings pile up at a detection limit without being bounded by it.
+        """
+        room = side * (edges - self.limits[0 if side > 0 else 1])
+        holds = room > 0 if is_guess else room >= 0
+        np.copyto(self.high if side > 0 else self.low, edges.clip(self.low, self.high), where=holds)
 
 
 class Draft(NamedTuple):
@@ -111,10 +122,13 @@ class Draft(NamedTuple):
 @dataclass(frozen=True)
 class Rule:
     name: ClassVar[str]
-    is_bound: ClassVar[bool] = False  # whether the user's ``bounds`` replace it
-    in_intervals: ClassVar[bool] = False  # whether ``reconcile`` suits the ends of intervals too
     columns: tuple[int, ...]
     evidence: str  # in words; empty for a rule that is not worth listing
+
+    @property
+    def yields_to_bounds(self) -> bool:
+        """Whether the user's ``bounds`` replace it."""
+        return False
 
     @property
     def subject(self) -> int:

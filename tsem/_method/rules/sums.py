@@ -73,13 +73,17 @@ def _sums(table: Floats) -> tuple[Floats, Ints]:
     return np.array(sums), np.array(totals)
 
 
-def _in_words(weights: Floats, total: int, names: list[str]) -> str:
+def _in_words(weights: Floats, total: int, names: list[str], means: Floats, sds: Floats) -> str:
     terms = [
         f"{'+' if weight > 0 else '-'} {'' if abs(weight) == 1 else f'{abs(weight):.6g} × '}{name}"
         for i, (weight, name) in enumerate(zip(-weights / weights[total], names, strict=True))
         if weight and i != total
     ]
-    return f"{names[total]} = {' '.join(sorted(terms)).removeprefix('+ ')}"
+    rest = float(weights @ means / weights[total])
+    constant = f" {'+' if rest > 0 else '-'} {abs(rest):.6g}" * bool(
+        abs(rest) > _WORST * sds[total]
+    )
+    return f"{names[total]} = {' '.join(sorted(terms)).removeprefix('+ ')}{constant}"
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,8 @@ class Sum(Relation):
         summable = [j for j in facts.sources if isinstance(facts.kinds[j], Level | Amount)]
         if len(columns := _entangled(values, summable)) < 3:
             return
-        sums, totals = _sums(values[~np.isnan(values[:, columns]).any(axis=1)][:, columns])
+        table = values[~np.isnan(values[:, columns]).any(axis=1)][:, columns]
+        sums, totals = _sums(table)
         if not len(sums):
             return
         # Sums that share a column are solved together.
@@ -101,7 +106,10 @@ class Sum(Relation):
             members = np.flatnonzero(sums[own].any(axis=0))
             weights, places = sums[own][:, members], np.searchsorted(members, totals[own])
             names = [repr(facts.columns[j].name) for j in columns[members]]
-            words = ", ".join(_in_words(*each, names) for each in zip(weights, places, strict=True))
+            sizes = table[:, members].mean(axis=0), table[:, members].std(axis=0)
+            words = ", ".join(
+                _in_words(*each, names, *sizes) for each in zip(weights, places, strict=True)
+            )
             yield cls.of(facts, columns[members].tolist(), weights, places, words)
 
     def check(self, readings: Readings) -> Bools | None:

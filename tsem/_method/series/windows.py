@@ -1,16 +1,12 @@
 """Long series are worked on in overlapping windows, and their settings chosen on a sample."""
 
-from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, median
-from tsem._frames.schema import LOWER, UPPER, WRITTEN, Limits
+from tsem._frames.table import LOWER, UPPER, WRITTEN
 from tsem._frames.time.grid import Grid
-from tsem._frames.time.placement import in_zone_of
-from tsem._messages.errors import DataError
 
 BLOCK = 64  # Readings are counted in blocks of this many slots.
 _WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
@@ -71,20 +67,21 @@ def window_at(grid: Grid, span: Span, values: Floats) -> Window:
     return Window(grid, values, slots, (slots >= span.start) & (slots < span.stop))
 
 
-def with_limits(window: Window, known: Sequence[Limits], names: Sequence[Hashable]) -> Window:
-    """Put limits in the consecutive slots of a window, and take out those written as readings."""
-    if not known:
+def readings_of(values: Floats, limits: Floats | None) -> Floats:
+    """Empty the cells that hold their own limit, by what ``Table.series_limits`` gives."""
+    return values if limits is None else np.where(limits[:, WRITTEN] > 0, np.nan, values)
+
+
+def with_limits(window: Window, slots: Ints, limits: Floats | None) -> Window:
+    """Put rows' limits in their slots. Of rows that share one, the tightest hold if all can."""
+    if limits is None:
         return window
-    found = np.full((len(window.values), 3, len(names)), np.nan)
-    for side, time, labels, values in known:
-        rows = window.grid.slots(in_zone_of(window.grid, time, [])) - window.slots[0]
-        columns = pd.Index(names, tupleize_cols=False).get_indexer(labels)
-        inside = (rows >= 0) & (rows < len(found)) & (columns >= 0)
-        found[rows[inside], side, columns[inside]] = values[inside]
-    if (crossed := (found[:, LOWER] > found[:, UPPER]).any(axis=0)).any():
-        raise DataError(f"lower lies above upper in column {names[int(crossed.argmax())]!r}.")
-    values = np.where(np.isnan(found[:, WRITTEN]), window.values, np.nan)
-    return window._replace(values=values, limits=found[:, :WRITTEN])
+    found, rows = np.full((len(window.values), 2, limits.shape[2]), np.nan), slots - window.slots[0]
+    np.fmax.at(found[:, LOWER], rows, limits[:, LOWER])
+    np.fmin.at(found[:, UPPER], rows, limits[:, UPPER])
+    return window._replace(
+        limits=np.where((found[:, LOWER] > found[:, UPPER])[:, None], np.nan, found)
+    )
 
 
 def join(windows: list[Window]) -> Window:
@@ -98,7 +95,11 @@ def join(windows: list[Window]) -> Window:
         parts += [own, Window(grid, empty[:, 0], spacer, spacer < 0, None, empty)]
     _, values, slots, counted, _, limits = zip(*parts[:-1], strict=True)
     joined = Window(grid, np.concatenate(values), np.concatenate(slots), np.concatenate(counted))
-    return joined if limits[0] is None else joined._replace(limits=np.concatenate(limits))
+    if all(own.limits is None for own in windows):
+        return joined
+    blanks = (np.full((len(own), 2, own.shape[1]), np.nan) for own in values)
+    known = [blank if own is None else own for own, blank in zip(limits, blanks, strict=True)]
+    return joined._replace(limits=np.concatenate(known))
 
 
 class Census(NamedTuple):

@@ -36,6 +36,10 @@ _ADDED_IN_2: dict[str, Json] = {
     "JointPlan": {"eras": 0},
     "Dynamics": {"barred": None, "eras": 0},
 }
+_ADDED_IN_4: dict[str, Json] = {
+    "habits": {"calm": 0.0, "idle": 0.0},
+    **{bound: {"scatter": 0.0} for bound in ("not_negative", "floor", "ceiling")},
+}
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
 
@@ -107,6 +111,10 @@ def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
     }
 
 
+def _record_to_4(tag: str, old: Any) -> Json:
+    return {tag: old | _ADDED_IN_4[tag] if tag in _ADDED_IN_4 else old}
+
+
 def migrate(document: Json, arrays: list[Any]) -> Json:
     """Give the document at the current version, and change its ``arrays`` in place."""
     options, fitted = dict(document["options"]["dict"]), document["fitted"]
@@ -116,4 +124,6 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
     if document["format_version"] < 3:
         options["holidays"] = options["at_most"] = None
         fitted = _table_to_3(fitted["table"], options, arrays)
+    if document["format_version"] < 4:
+        fitted = rewrite(fitted, _record_to_4)
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

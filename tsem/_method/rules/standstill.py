@@ -1,0 +1,164 @@
+"""A machine that stands still: whenever another column does, or at its hours, with some noise."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from tsem._base.arrays import (
+    Bools,
+    Floats,
+    correlations,
+    nearest_readings,
+    phase_bins,
+    quantiles,
+    runs,
+)
+from tsem._method.kinds.level import Level
+from tsem._method.kinds.state import State
+from tsem._method.rules.rest import Rest, in_parts_with, resting_evidence, resting_parts
+from tsem._method.rules.rule import Draft, Facts, Readings, Rule
+from tsem._method.series.crowding import crowd_at
+
+_FEWEST_ROWS, _FEWEST_SPELLS = 20, 3
+_NEARLY_ALL = 0.98  # of the readings then; one that is just starting or stopping may differ
+_ELSEWHERE = 0.5  # the most of its other readings that are at rest too
+_MOST_DRIVERS = 2
+_FOLLOWS, _NEAR_ZERO = 0.9, 0.05  # a correlation; of its range, where a line through both ends
+_LASTING = 3  # readings in a row that contradict it, and are worth a note
+
+
+@dataclass(frozen=True)
+class _Standstill(Rule):
+    low: float  # the column's readings then
+    high: float
+    edge: float  # above which it has started
+
+    def _is_due(self, readings: Readings) -> Bools:
+        """Mark the rows in which the column should be at rest."""
+        raise NotImplementedError
+
+    def _tested(self, readings: Readings) -> tuple[Bools, Bools]:
+        """Mark the rows that test the rule, and those that contradict it."""
+        column = readings.sound[:, self.subject]
+        is_test = self._is_due(readings) & ~np.isnan(column)
+        return is_test, is_test & ((column > self.edge) | (column < 2 * self.low - self.edge))
+
+    def check(self, readings: Readings) -> Bools | None:
+        is_test, contradicts = self._tested(readings)
+        lengths = runs(contradicts[is_test])[1]
+        contradicts[contradicts.copy()] = np.repeat(lengths >= _LASTING, lengths)
+        return contradicts
+
+    def _holds(self, readings: Readings) -> Bools:
+        """It gives way beside readings that contradict it."""
+        is_test, contradicts = self._tested(readings)
+        before, after = (np.append(contradicts, False)[own] for own in nearest_readings(is_test))
+        return np.asarray(self._is_due(readings) & ~before & (readings.causal | ~after))
+
+    def apply(self, draft: Draft) -> None:
+        cells = draft.cells[self.subject]
+        holds = self._holds(draft.readings)[cells.rows]
+        for side, edge in ((-1, self.low), (1, self.high)):
+            cells.narrow(side, np.where(holds, edge, np.nan), is_guess=True)
+
+
+def _levels(facts: Facts) -> list[int]:
+    """A showery amount is dry beside its twin nearly always, and the rest makes its total."""
+    return [j for j in facts.sources if isinstance(facts.kinds[j], Level)]
+
+
+def _band(readings: Floats, edge: float) -> tuple[float, float, float]:
+    low, high = quantiles(readings[readings <= edge], 1 - _NEARLY_ALL, _NEARLY_ALL)
+    return low, high, edge
+
+
+@dataclass(frozen=True)
+class Idle(_Standstill):
+    """The first column rests whenever the second does: a well without running hours."""
+
+    name = "standstill"
+
+    driver_edge: float
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        values = facts.readings.sound
+        can_drive = [j for j in facts.sources if isinstance(facts.kinds[j], Level | State)]
+        crowds = {j: crowd_at(facts.columns[j].readings, -1) for j in can_drive}
+        edges = {j: crowd.inner for j, crowd in crowds.items() if crowd}
+        if not edges or len(can_drive) < 2:
+            return
+        drivers, levels = list(edges), _levels(facts)
+        is_due = 1.0 * (values[:, drivers] <= list(edges.values()))
+        is_missing = np.isnan(values[:, levels])
+        at_rest = values[:, levels] <= [edges.get(j, np.nan) for j in levels]
+        gaps, agreed = is_missing.T @ is_due, at_rest.T @ is_due
+        tests = is_due.sum(axis=0) - gaps
+        others = np.maximum((~is_missing).sum(axis=0)[:, None] - tests, 1)
+        is_shown = (tests >= _FEWEST_ROWS) & (agreed >= _NEARLY_ALL * tests)
+        is_shown &= at_rest.sum(axis=0)[:, None] - agreed <= _ELSEWHERE * others
+        is_asleep = (gaps >= _FEWEST_ROWS) & (tests <= (1 - _FOLLOWS) * gaps) & ~is_shown
+        for place, j in enumerate(levels):
+            tried = np.flatnonzero(is_shown[place] | is_asleep[place])
+            found = (
+                (cls._shown if is_shown[place, k] else cls._asleep)(facts, j, drivers[k], edges)
+                for k in tried[np.argsort(-gaps[place, tried], kind="stable")]
+                if drivers[k] != j and len(runs(is_due[:, k] > 0)[0]) >= _FEWEST_SPELLS
+            )
+            yield from islice(filter(None, found), _MOST_DRIVERS)
+
+    @classmethod
+    def _shown(cls, facts: Facts, j: int, i: int, edges: dict[int, float]) -> "Idle | None":
+        own, driver = facts.readings.sound[:, [j, i]].T
+        then = own[(driver <= edges[i]) & ~np.isnan(own)]
+        evidence = f"It is at rest in {len(then):,} rows in which {facts.columns[i].name!r} is."
+        return cls((j, i), evidence, *_band(then, edges[j]), edges[i])
+
+    @classmethod
+    def _asleep(cls, facts: Facts, j: int, i: int, edges: dict[int, float]) -> "Idle | None":
+        """An inverter logs nothing in the dark, but its readings head for zero with the light."""
+        pair, column = facts.readings.sound[:, [j, i]], facts.columns[j]
+        own, driver = pair[~np.isnan(pair).any(axis=1)].T
+        if len(own) < _FEWEST_ROWS or correlations(pair)[0][0, 1] < _FOLLOWS:
+            return None
+        near = _NEAR_ZERO * (column.high - column.low)
+        if abs(np.polyval(np.polyfit(driver, own, 1), edges[i])) > near or column.low < -near:
+            return None
+        name = facts.columns[i].name
+        evidence = f"It falls to 0 with {name!r}, and is hardly ever read while that is at rest."
+        return cls((j, i), evidence, 0.0, 0.0, near, edges[i])
+
+    def _is_due(self, readings: Readings) -> Bools:
+        return np.asarray(readings.sound[:, self.columns[1]] <= self.driver_edge)
+
+
+@dataclass(frozen=True)
+class NoisyRest(_Standstill):
+    """Resting hours for a column whose readings there are not one value."""
+
+    name = Rest.name
+
+    parts: Bools
+
+    @classmethod
+    def propose(cls, facts: Facts) -> Iterator[Rule]:
+        for j in _levels(facts) if round(facts.period) > 1 else []:
+            column, channel = facts.readings.sound[:, j], facts.channels[facts.kinds[j].channels[0]]
+            seen = ~np.isnan(column)
+            if channel.floor is not None or (crowd := crowd_at(column[seen], -1)) is None:
+                continue
+            rests, is_then = resting_parts(facts, seen, column[seen] <= crowd.inner)
+            if rests.any():
+                evidence = resting_evidence(rests, is_then)
+                yield cls((j,), evidence, *_band(column[seen][is_then], crowd.inner), rests)
+
+    def _is_due(self, readings: Readings) -> Bools:
+        return np.asarray(self.parts[phase_bins(readings.phase, len(self.parts))])
+
+    def _holds(self, readings: Readings) -> Bools:
+        """In another season a part of the day has other readings."""
+        parts = phase_bins(readings.phase, len(self.parts))
+        is_open = in_parts_with(self._tested(readings)[1], parts, readings.causal)
+        return np.asarray(self._is_due(readings) & ~is_open)
