@@ -81,6 +81,7 @@ PARTS = {
     "shared scales": Part(_volatility_without("ties")),
     "plain fit": Part({"_method.stacking.candidate.PlainFit.departures": _no_guess}),
     "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
+    "memories": Part({"_method.fold.corrections._recall": lambda *_: None}, _has("Recall")),
     "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
     "guide's trees": Part({"_method.stacking.guide.training._MOST_TRIED": 0}, _has("Guides")),
     "similar days": Part(

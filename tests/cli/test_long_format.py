@@ -102,4 +102,4 @@ def test_the_gaps_of_a_group_that_cannot_be_fitted_are_counted(run):
     said = run("fill in.csv -o out.csv --groups site").err
     own = frame.query("site == 'x'").index[1:]
     absent = len(pd.date_range(own[0], own[-1], freq="h")) - len(own)
-    assert int(re.search(r"^a +\d+ +0 +(\d+)", said, re.MULTILINE)[1]) >= absent > 0
+    assert int(re.search(r"^a +\d+ +\d+ +(\d+)", said, re.MULTILINE)[1]) >= absent > 0

@@ -61,6 +61,10 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
         "v3_network",
         "v3_days",
         "v3_known",
+        *(
+            f"v4_{name}"
+            for name in ("kinds", "rules", "guided", "network", "days", "known", "short")
+        ),
     ],
 )
 def test_every_kind_rule_and_guide_keeps_its_answers(name):

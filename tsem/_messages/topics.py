@@ -358,6 +358,11 @@ _THE_SERIES = {
         "The fills follow the readings there. If the change lasts, fit again.",
         by=("rule",),
     ),
+    "left_behind": Topic(
+        RISK,
+        "{count:reading} of {columns} {count:lies|lie} at a level far from those of the fit",
+        "The fills follow them, but a new fit would know that level better.",
+    ),
     "rowwise_censored": Topic(
         RISK,
         "the row-wise model learns nothing from censored cells, so its fills are biased",

@@ -6,18 +6,21 @@ import numpy as np
 
 from tsem._base.arrays import Ints
 from tsem._method.extend.extension import Extension
+from tsem._method.extend.following import Follower, is_outside
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.loop import Trace
 from tsem._method.fit.network.model import NetworkModel
 from tsem._method.fit.rowwise.model import RowwiseModel
+from tsem._method.rules.rule import Readings
 from tsem._method.series.windows import Span, cover, window_rows
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.candidate import ALWAYS, Candidate, View
 from tsem._method.stacking.features import CellFeatures, describe
 from tsem._method.stacking.guide.drivers import MEMORIES
+from tsem._method.stacking.memories.candidate import Recall
 from tsem._method.stacking.similar_days import SimilarDays
 
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
@@ -33,6 +36,7 @@ class SeriesModel(Extension):
     fitted_candidates: tuple[Candidate, ...] = ()
     trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
     findings: tuple[Finding, ...] = ()
+    follower: Follower | None = None
 
     @property
     def candidates(self) -> tuple[Candidate, ...]:
@@ -60,14 +64,27 @@ class SeriesModel(Extension):
     ) -> list[Span]:
         """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
         rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
-        if stop is None or not any(isinstance(each, SimilarDays) for each in self.candidates):
+        if stop is None or not any(
+            isinstance(each, SimilarDays | Recall) for each in self.candidates
+        ):
             return cover(counts, length, self.history, rows, start, stop)
-        # Similar days are sought in all of a window, so a part must get the whole series' windows.
+        # These look at all of a window, so a part must get the whole series' windows.
         first, last = start // rows * rows, min(-(-stop // rows) * rows, length)
         return [
             span._replace(start=max(span.start, start), stop=min(span.stop, stop))
             for span in cover(counts, length, self.history, rows, first, last)
         ]
+
+    def extend(self, readings: Readings) -> Stretch:
+        stretch = super().extend(readings)
+        return stretch if self.follower is None else self.follower.rebased(stretch, self.causal)
+
+    def left_behind(self, readings: Readings) -> list[int]:
+        """Count each column's readings at levels that call for a new fit."""
+        counts, age = np.zeros(len(self.encoding.channels), int), self.grid.age(readings.times)
+        if self.follower is not None and is_outside(age, len(readings.values)).any():
+            counts = self.follower.left_behind(super().extend(readings), self.causal)
+        return [int(counts[list(kind.channels)].sum()) for kind in self.encoding.kinds]
 
     def estimate(self, stretch: Stretch) -> Estimate:
         """Condition the Gaussian on the readings."""

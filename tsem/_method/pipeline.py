@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tsem._messages.errors import explained_breakdown
 from tsem._method.extend.choice import choose_extension
+from tsem._method.extend.following import fit_follower
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.gaussian import fit_lag_gaussian
 from tsem._method.fit.sample import Sample
@@ -39,7 +40,9 @@ def fit_window(guesses: Guesses, options: Options, seed: int) -> Uncorrected:
     sample = Sample.of(readings, guesses.censored, extension, lags, options)
     # Fit: a Gaussian for the lag matrix, by EM.
     gaussian, trace = fit_lag_gaussian(sample, extension, lags, options, seed)
-    return Uncorrected(replace(model, gaussian=gaussian, trace=trace), readings, sample)
+    follower = fit_follower(sample.stretches, extension) if options.robust else None
+    model = replace(model, gaussian=gaussian, trace=trace, follower=follower)
+    return Uncorrected(model, readings, sample)
 
 
 @explained_breakdown()

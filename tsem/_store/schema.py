@@ -11,6 +11,7 @@ from tsem._engines.fitted import Fitted
 from tsem._frames.time.grid import Grid, Step
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.calendar import Calendar
+from tsem._method.extend.following import Follower
 from tsem._method.faults.patterns import Habits
 from tsem._method.faults.screen import Judge
 from tsem._method.fit.dynamics import Dynamics
@@ -22,6 +23,7 @@ from tsem._method.fit.network.model import NetworkModel
 from tsem._method.fit.network.neighbourhoods import Neighbourhood
 from tsem._method.fit.rowwise.mixture import Mixture
 from tsem._method.fit.rowwise.model import RowwiseModel, RowwisePlan
+from tsem._method.fit.start import Start
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
@@ -48,9 +50,12 @@ from tsem._method.series.coverage import Coverage
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.guide.drivers import Drivers
-from tsem._method.stacking.guide.kriging import Memory
 from tsem._method.stacking.guide.model import Guide, Guides, Learner
+from tsem._method.stacking.guide.residual import Residual
 from tsem._method.stacking.guide.trees import Trees
+from tsem._method.stacking.memories.candidate import Recall
+from tsem._method.stacking.memories.covariance import Memories
+from tsem._method.stacking.memories.shapes import Shape
 from tsem._method.stacking.similar_days import SimilarDays
 from tsem._store.old.opinion import Opinion, Opinions
 from tsem._store.old.thresholds import OldScreen, Thresholds
@@ -77,7 +82,7 @@ RECORDS = {
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_candidates closed",
+        "candidates=fitted_candidates closed follower",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
@@ -96,7 +101,7 @@ RECORDS = {
     "habits": _record(
         Habits,
         "patterns change low high rests stuck_after holds zero_jump witnesses unit restart is_use "
-        "calm idle",
+        "calm idle around",
     ),
     "old_screen": _record(OldScreen, "thresholds"),
     "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
@@ -122,21 +127,30 @@ RECORDS = {
     "network": _record(NetworkModel, "loadings neighbourhoods models"),
     "neighbourhood": _record(Neighbourhood, "channels weights mixes"),
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
-    "dynamics": _record(Dynamics, "lags coefficients innovations persistence barred eras"),
+    "dynamics": _record(Dynamics, "lags coefficients innovations start barred eras"),
+    "start": _record(Start, "covariance transition innovations"),
+    "follower": _record(Follower, "memory usual level reading covariance roughness zeros"),
     "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
-    "calibration": _record(Calibration, "blend slopes width tail skew gain span step_width"),
+    "calibration": _record(
+        Calibration, "blend slopes width tail skew gain span step_width met least"
+    ),
     "drift": _record(Drift, "shifts mixers"),
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
     "guides": _record(Guides, "by_channel bends"),
-    "guide": _record(Guide, "drivers folds=learners whole=on_all edges owners bend memory"),
+    "guide": _record(
+        Guide, "drivers folds=learners whole=on_all edges owners bend memory=residual units"
+    ),
     "drivers": _record(Drivers, "channels terms hinges"),
     "fold": _record(Learner, "weights supple low high week trees"),
     "trees": _record(Trees, "base roots features thresholds children values"),
-    "memory": _record(Memory, "shares day limit"),
+    "residual": _record(Residual, "memories day limit"),
+    "recall": _record(Recall, "by_channels period usual"),
+    "memories": _record(Memories, "shapes weights"),
+    "shape": _record(Shape, "fade is_smooth period width needs_like_days"),
     "similar_days": _record(SimilarDays, "places groups scales units days typical usual"),
     "opinions": _record(Opinions, "by_channel"),
     "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),

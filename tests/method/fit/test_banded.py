@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tsem._method.fit.inference.banded import Band, BandedMatrix
-from tsem._method.fit.joint.volatility import nearby
+from tsem._method.series.running import nearby
 
 
 @given(st.integers(1, 500), st.sampled_from([1, 5, 40, 300]), st.integers(0, 999))

@@ -15,6 +15,7 @@ from tsem._method.fit.inference.kalman import filter_forward
 from tsem._method.fit.inference.smoother import Smoother
 from tsem._method.fit.joint.model import JointPlan, first_guess, fit_plain
 from tsem._method.fit.loop import Stopping
+from tsem._method.fit.start import Start
 
 
 def problem(n, p, lags, share, seed, phases=1):
@@ -24,7 +25,10 @@ def problem(n, p, lags, share, seed, phases=1):
     )
     roots = rng.standard_normal((phases, p, p))
     dynamics = Dynamics(
-        lags, coefficients, roots @ roots.swapaxes(1, 2) + np.eye(p), rng.uniform(0, 0.9, p)
+        lags,
+        coefficients,
+        roots @ roots.swapaxes(1, 2) + np.eye(p),
+        Start(np.eye(p) + 0.5, rng.uniform(-0.4, 0.4, (p, p)), np.eye(p) + 0.3),
     )
     x = np.where(rng.random((n, p)) < share, np.nan, rng.standard_normal((n, p)))
     x[n // 3 : n // 2] = np.nan
@@ -34,10 +38,10 @@ def problem(n, p, lags, share, seed, phases=1):
 
 
 def start_covariance(dynamics):
-    p = len(dynamics.persistence)
-    return np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p)).reshape(
-        dynamics.reach * p, dynamics.reach * p
-    )
+    start, rows, p = dynamics.start, dynamics.reach, dynamics.innovations.shape[1]
+    colouring = np.linalg.inv(np.eye(rows * p) - np.kron(np.eye(rows, k=-1), start.transition.T))
+    noise = block_diag(np.zeros((0, 0)), *[start.covariance, *[start.innovations] * rows][:rows])
+    return colouring @ noise @ colouring.T
 
 
 def dense(stretch, dynamics, scale=None, until=None):
@@ -117,9 +121,9 @@ def test_smoother_equals_statsmodels():
     )
     kalman.bind(stretch.x)
     kalman["state_intercept"] = np.roll(drive, -1, axis=1)
+    newest_first = np.roll(start_covariance(dynamics), p, (0, 1))
     first = (
-        transition @ start_covariance(dynamics) @ transition.T
-        + selection @ dynamics.innovations[0] @ selection.T
+        transition @ newest_first @ transition.T + selection @ dynamics.innovations[0] @ selection.T
     )
     kalman.initialize_known(drive[:, 0], first)
     oracle, smoother = kalman.smooth(), Smoother(stretch, dynamics)
@@ -157,7 +161,7 @@ def test_the_filter_s_runs_change_nothing(lags, monkeypatch):
 def test_rounding_does_not_grow_through_a_blackout_of_many_smooth_columns(p):
     n, root, innovations = 300, 0.9, np.full((p, p), 0.999) + 0.001 * np.eye(p)
     coefficients = np.vstack([2 * root * np.eye(p), -(root**2) * np.eye(p), np.zeros((1, p))])
-    dynamics = Dynamics((1, 2), coefficients[None], innovations[None], np.full(p, 0.9))
+    dynamics = Dynamics((1, 2), coefficients[None], innovations[None], Start.apart(np.full(p, 0.9)))
     stretch = Stretch(np.full((n, p), np.nan), np.ones((n, 1)), np.zeros(n), np.ones(n, dtype=bool))
     stationary = (1 + root**2) / (1 - root**2) ** 3
     assert_allclose(Smoother(stretch, dynamics).variance()[150:], stationary, rtol=1e-5)

@@ -109,6 +109,8 @@ def plan_fill(
     for number, marked in readings.gave_way.items():
         rule, count = model.rules[number], int((marked & window.counted).sum())
         tally[rule.name, names[rule.subject]] += count
+    for name, count in zip(names, model.left_behind(readings), strict=True):
+        tally["left behind", name] = count
     assert window.faults is not None
     faults, sound = (
         window.faults.take(slots - window.slots[0], 0),

@@ -54,4 +54,5 @@ class Extension:
             self.grid.age(readings.times),
             self.calendar.clock(readings.times) if self.needs_clock else None,
             None if (limits := readings.limits()) is None else self.encoding.encode_limits(limits),
+            readings.times.steps,
         )

@@ -15,13 +15,17 @@ _BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns 
 _LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
 
 
-def _unexplained(x: Floats, terms: Floats) -> Floats:
-    """Take out of each column what a regression on the terms explains."""
+def on_terms(x: Floats, terms: Floats, ridge: float) -> Floats:
+    """Regress each column's readings on the terms, (u, p)."""
     missing = np.isnan(x)
-    gram_of_all = terms.T @ terms + 1e-3 * np.eye(terms.shape[1])
+    gram_of_all = terms.T @ terms + ridge * np.eye(terms.shape[1])
     grams = np.array([gram_of_all - (absent := terms[rows]).T @ absent for rows in missing.T])
     targets = np.where(missing, 0.0, x).T @ terms
-    return np.asarray(x - terms @ np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
+    return np.asarray(np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
+
+
+def _unexplained(x: Floats, terms: Floats) -> Floats:
+    return np.asarray(x - terms @ on_terms(x, terms, 1e-3))
 
 
 def _news(x: Floats) -> Floats:

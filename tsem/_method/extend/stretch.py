@@ -51,6 +51,8 @@ class Stretch:
     age: Floats | None = None  # (n,): how far through the fitted record each row is, from 0 to 1
     clock: Floats | None = None  # (n, 4): the time of day, the weekday and the season, for trees
     limits: Floats | None = None  # (n, 2, p): the least and the most of each cell, or infinite
+    steps: Floats | None = None  # (n,): each row's time, as rows may have been left out
+    moved: Floats | None = None  # (n, 2, p): each cell is the first plus the second times ``x``
     kept: Kept = field(default_factory=Kept, init=False, repr=False, compare=False)
 
     def twin(self) -> "Stretch":
@@ -73,6 +75,13 @@ class Stretch:
         if self.limits is None:
             return np.zeros(self.x.shape, dtype=bool)
         return np.asarray(np.isnan(self.x) & np.isfinite(self.limits).any(axis=1))
+
+    @property
+    def gains(self) -> Floats | float:
+        return 1.0 if self.moved is None else self.moved[:, 1]
+
+    def moved_back(self, values: Floats) -> Floats:
+        return values if self.moved is None else self.moved[:, 0] + self.moved[:, 1] * values
 
     def limits_at(self, cells: Bools) -> Floats:
         """Give the limits of some cells, (2, cells)."""

@@ -13,6 +13,7 @@ from tsem._method.faults.straight import on_straight_lines, rounding_of
 _FEWEST_CHANGES = 30
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
 _BEYOND_FENCE = 2  # least changes; the next value of a coarse column is no stray
+_MOVED = 3  # ranges of the middle half of the values nearby, within which one is ordinary
 _CALM = 0.03  # of the readings' spread, or else one step of their rounding
 _WILD = 10  # times the fence's width
 _LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
@@ -65,6 +66,7 @@ class Habits:
     is_use: bool = False  # whether it is named as an amount in each step, which a gap can hold back
     calm: float = 0.0  # Readings so close to a held value have hardly moved.
     idle: float = 0.0  # Those within this of zero, but not on it, are a machine at rest.
+    around: int = 0  # values on each side, among which a far one must stand out too
 
     def is_at_rest(self, values: Floats) -> Bools:
         return np.asarray(
@@ -85,13 +87,28 @@ def _brief(beyond: Bools, causal: bool) -> Bools:
     return np.asarray(beyond & (after - before - 1 <= _LONGEST_EXCURSION))
 
 
+def _odd_here(habits: Habits, runs: Runs, causal: bool, *, wild: bool) -> Bools:
+    """A few values beyond the fence, unless the column itself has moved out there."""
+    values = runs.values
+    found = _brief(habits.is_beyond(values, wild=wild), causal)
+    for i in np.flatnonzero(found) if habits.around else []:
+        near = values[max(0, i - habits.around) : i if causal else i + 1 + habits.around]
+        if len(near) >= _FEWEST_CHANGES:
+            low, middle, high = quantiles(near, 0.25, 0.5, 0.75)
+            has_moved = np.abs(middle - values[i]) < _MOVED * (high - low)
+            found[i] = not (
+                has_moved and habits.is_beyond(np.array([2 * low - high, 2 * high - low])).any()
+            )
+    return found
+
+
 def _far(habits: Habits, runs: Runs, causal: bool) -> Bools:
-    """A few values beyond the fence, however long each is held."""
-    return _brief(habits.is_beyond(runs.values), causal)
+    """However long each value is held."""
+    return _odd_here(habits, runs, causal, wild=False)
 
 
 def _wild(habits: Habits, runs: Runs, causal: bool) -> Bools:
-    return _brief(habits.is_beyond(runs.values, wild=True), causal)
+    return _odd_here(habits, runs, causal, wild=True)
 
 
 def _peak(habits: Habits, runs: Runs, causal: bool) -> Bools:
@@ -275,4 +292,5 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
         rounding_of(values),
         learn_restart(runs.rows, runs.readings),
         calm=max(_CALM * float(spread), 1.001 * least),
+        around=_AROUND,
     )

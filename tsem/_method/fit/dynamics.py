@@ -8,6 +8,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._method.extend.stretch import Layers, Stretch, lagged
 from tsem._method.fit.covariance import inverse_root
+from tsem._method.fit.start import Start
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Dynamics:
     lags: tuple[int, ...]
     coefficients: Floats  # (phases, lags * p + u, p): the A's, then B, transposed
     innovations: Floats  # (phases, p, p): S
-    persistence: Floats  # (p,): each column's correlation from step to step before the first row
+    start: Start  # of the rows before the first
     barred: Bools | None = None  # (p, u): the terms that each column's equation must do without
     eras: int = 0  # With eras, the layers are the phases of each, then those of all other times.
 
@@ -36,7 +37,7 @@ class Dynamics:
     @cached_property
     def width(self) -> int:
         """The lag matrix's column count."""
-        return len(self.shifts) * len(self.persistence)
+        return len(self.shifts) * len(self.start.covariance)
 
     @cached_property
     def filters(self) -> Floats:
@@ -60,14 +61,8 @@ class Dynamics:
         return by_age
 
     @cached_property
-    def start_covariances(self) -> Floats:
-        """The weak prior on each column's unseen rows before the first, (p, reach, reach)."""
-        steps = np.arange(self.reach)
-        return np.asarray(self.persistence[:, None, None] ** np.abs(steps[:, None] - steps))
-
-    @property
-    def start_log_determinant(self) -> float:
-        return float(max(self.reach - 1, 0) * np.log(1 - self.persistence**2).sum())
+    def start_covariance(self) -> Floats:
+        return self.start.over(self.reach)
 
     def pad(self, x: Floats | Bools, value: float) -> Floats:
         """Put the rows before the first on top."""

@@ -38,7 +38,9 @@ def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked:
         )
     np.copyto(spread.centre, stretch.x, where=~missing)
     spread.width[~missing] = spread.skew[~missing] = 0
-    return spread
+    return spread._replace(
+        centre=stretch.moved_back(spread.centre), width=spread.width * stretch.gains
+    )
 
 
 def _open_cells(window: Window, j: int, rows: Ints, wanted: Wanted) -> OpenCells:
@@ -73,7 +75,9 @@ def _draft(
         apply_bridges(model.bridges, model.encoding.scales, spread, bridged, model.causal)
     usual_gaps = {k: bridge.coverage.usual_gap for k, bridge in model.bridges.items()}
     fixed = np.full(readings.values.shape, np.nan)
-    return Draft(readings, model.encoding, stretch.x, spread, usual_gaps, cells, fixed)
+    return Draft(
+        readings, model.encoding, stretch.moved_back(stretch.x), spread, usual_gaps, cells, fixed
+    )
 
 
 def _of_channel(model: SeriesModel, draft: Draft, j: int, k: int) -> Spread:
@@ -137,7 +141,9 @@ def fold(
     draft = _draft(model, readings, stretch, estimate, wanted)
     for rule in model.rules:
         rule.apply(draft)
-    shares = np.where(draft.spread.settled, 1.0, own_shares(estimate, draft.spread.width))
+    shares = np.where(
+        draft.spread.settled, 1.0, own_shares(estimate, draft.spread.width / stretch.gains)
+    )
     paths = Paths(model, readings.window, shares[np.isnan(stretch.x)])
     marginals = [_within_limits(model, draft, paths, j) for j in range(len(wanted))]
     return WindowFill(paths, marginals, readings.gave_way)

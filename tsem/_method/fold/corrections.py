@@ -6,6 +6,8 @@ import numpy as np
 
 from tsem._base import masks
 from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.checks import is_auto
+from tsem._frames.time.grid import YEAR_DAYS
 from tsem._method.distributions.truncation import squeezed
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.joint.model import JointModel
@@ -23,6 +25,7 @@ from tsem._method.stacking.candidate import Candidate, View
 from tsem._method.stacking.features import CellFeatures, no_cells
 from tsem._method.stacking.guide.model import Guides
 from tsem._method.stacking.guide.training import fit_guides, outages_to_guide
+from tsem._method.stacking.memories.candidate import Recall, fit_recall
 from tsem._method.stacking.similar_days import SimilarDays, similar_days
 from tsem._method.stacking.weights import Entry, gainful_weight
 
@@ -90,6 +93,28 @@ def _similar_days(sample: Sample, model: SeriesModel, options: Options) -> Simil
     return similar_days(sample.stretches[0], slots, model.encoding.scales, order)
 
 
+def _periods(sample: Sample, model: SeriesModel, options: Options) -> list[float]:
+    """An echo costs one weight, so it needs less evidence than the calendar's terms do."""
+    periods, step = model.calendar.periods_in_steps(), model.grid.step
+    if is_auto(options.periods) and step.clock != "row":
+        named = [days / step.days for days in (1, 7, YEAR_DAYS)]
+        periods = [each for each in named if 1.99 < each < model.grid.length / 1.4]
+        periods += [period for period, _ in model.calendar.cycles]
+    return periods
+
+
+def _recall(sample: Sample, model: SeriesModel, options: Options) -> Recall | None:
+    if not _may_look_around(model, options) or len(sample.stretches) > 1:
+        return None
+    periods = _periods(sample, model, options)
+    day = periods[0] if periods and np.isclose(periods[0] * model.grid.step.days, 1) else 0.0
+    return fit_recall(sample.stretches[0], _can_learn(sample, model), periods, day)
+
+
+def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
+    return np.asarray(model.encoding.calibrated & ~sample.stretches[0].censored.any(axis=0))
+
+
 def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Ints]:
     if not _may_look_around(model, options):
         return {}
@@ -97,7 +122,7 @@ def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, 
     found = outages_to_guide(
         sample.stretches[0].x[counted], isinstance(model.gaussian, NetworkModel)
     )
-    can_learn = model.encoding.calibrated & ~sample.stretches[0].censored.any(axis=0)
+    can_learn = _can_learn(sample, model)
     return {k: counted[rows] for k, rows in found.items() if can_learn[k]}
 
 
@@ -112,7 +137,9 @@ def _guides(
     hidden = np.any(rounds, axis=0)[sample.places[0]]
     day = model.slots_a_day if model.calendar.daily else 0.0
     completed = gaussian.plain_mean(stretch)
-    return fit_guides(stretch, completed, outages, hidden, gaussian.barred, bends, day)
+    return fit_guides(
+        stretch, completed, outages, hidden, gaussian.barred, bends, day, model.encoding.scales
+    )
 
 
 def _bridges(x: Floats, days: Floats, model: SeriesModel) -> dict[int, Bridge]:
@@ -161,6 +188,9 @@ def with_corrections(
     guides = [_guides(sample, model, outages, rounds)] if outages else []
     kept: list[Candidate] = [each for each in guides if each.by_channel]
     blind: list[Candidate] = [each.blind() for each in guides if each.by_channel]
+    if recall := _recall(sample, model, options):
+        kept.append(recall)
+        blind.append(recall)
     if days := _similar_days(sample, model, options):
         blind.append(days)
     cells, truth = _hidden_cells(x, sample, replace(model, fitted_candidates=tuple(blind)), rounds)

@@ -18,6 +18,7 @@ from tsem._method.series.crowding import crowd_at
 _PERCENTAGES = "rh relh.* hum humid.* .*feuchte.* hr soc percent.* pct"
 _CROWDED = 0.2  # of a percentage's upper half: how near to 100 its highest twentieth lies
 _FEWEST_SCATTERED = 3  # values in a crowd
+_NEAR = 2  # widths
 _SLACK = 1e-9  # for a limit that was converted from another unit
 
 
@@ -51,6 +52,13 @@ class Bound(Rule):
         around = cells.surroundings
         holds = ~self._beyond(around.highest if self.side > 0 else around.lowest)
         cells.narrow(self.side, np.where(holds, self.level, np.nan), is_guess=True)
+        kind = draft.encoding.kinds[self.columns[0]]
+        if self.scatter and isinstance(kind, Level):
+            # The model aims at the crowd itself. Cutting off one tail must not move its fill.
+            k, rows = kind.channels[0], cells.rows[holds]
+            edge = draft.encoding.scales[k].forward(kind.encode(np.array([self.level]))[0])
+            centre, width = (each[rows, k] for each in draft.spread[:2])
+            draft.spread.settled[rows[np.abs(centre - edge) < _NEAR * width], k] = True
 
 
 @dataclass(frozen=True)

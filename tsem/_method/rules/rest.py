@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Ints, phase_bins
+from tsem._base.arrays import Bools, Ints, phase_bins, runs
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.counter import Counter
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
@@ -30,7 +30,10 @@ def resting_parts(facts: Facts, seen: Bools, at_rest: Bools) -> tuple[Bools, Boo
     count = min(round(facts.period), _MOST_PARTS)
     parts = phase_bins(facts.readings.phase[seen], count)
     rests = np.bincount(parts, ~at_rest, count) == 0
-    rests &= at_rest.mean() ** np.bincount(parts, minlength=count) < _BY_CHANCE
+    # Parts in a row vouch for each other, though their readings are not independent.
+    lengths = runs(rests)[1]
+    counts = np.bincount(parts, minlength=count)[rests] * np.repeat(lengths, lengths) ** 0.5
+    rests[rests.copy()] = at_rest.mean() ** counts < _BY_CHANCE
     return rests, rests[parts]
 
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-from tsem._base.arrays import Bools, Floats, Ints, quantiles
+from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
 from tsem._method.distributions.spread import Z50, Z90, Spread
 from tsem._method.fit.joint.volatility import fit_log_scale
 from tsem._method.stacking.features import (
@@ -28,6 +29,8 @@ _SMALLEST_SIZE = 0.03  # times the usual one, so that exact fills do not set the
 # With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
 _THIN_WIDENING, _THIN_EVIDENCE = 4, 20
 _MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
+_MET = 0.85  # the quantile of the hidden cells that counts as met
+_FEW = 12  # readings
 _TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
 
 
@@ -43,16 +46,27 @@ class Calibration:
     gain: Floats  # (p,): on a plain mean's height over the floor, which undoes cutting it off there
     span: Floats  # (p,): the range of the readings
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
+    met: Floats  # (2, situations, p): the hidden cells' usual sd, and the share absent they reached
+    least: Floats  # (p,): the width that a few readings cannot argue down
 
     def apply(self, cells: CellFeatures) -> Spread:
         own = cells.situation, cells.channel
         width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
+        # With more channels out than calibration met, the added doubt is not narrowed, and the
+        # candidates, which lean on those channels, may be wrong.
+        centres, (sd_met, absent_met) = _centres(cells, self.blend), self.met[:, own[0], own[1]]
+        untried = cells.sd * np.exp(_THIN_WIDENING / _THIN_EVIDENCE)
+        unmet = (1 - (sd_met / cells.sd) ** 2).clip(0) * (cells.absent > absent_met)
+        width = np.sqrt(
+            width**2 + unmet * ((untried**2 - width**2).clip(0) + (centres - cells.mean) ** 2)
+        )
         # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
         span = self.span[cells.channel]
         width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
+        width = np.maximum(width, self.least[cells.channel])
         room = 1 / (1 + (_TAIL_REACH * width / span) ** 2)
         return Spread(
-            _centres(cells, self.blend),
+            centres,
             width,
             self.tail[own] * room,
             self.skew[own] * room,
@@ -127,6 +141,26 @@ def _gain(cells: CellFeatures, floors: Floats) -> Floats:
     return np.asarray(1 / (1 + lifted / np.maximum(-floors, 1e-9)))
 
 
+def _met(cells: CellFeatures, p: int) -> Floats:
+    """A situation that was not tried in a channel borrows its widths from the others there."""
+    found = np.full((2, SITUATIONS, p), np.inf)
+    for j, own in enumerate(cells.by_channel(p)):
+        for situation in range(SITUATIONS) if len(own) else []:
+            alike = own[cells.situation[own] == situation]
+            alike = alike if len(alike) else own
+            found[:, situation, j] = median(cells.sd[alike]), *quantiles(cells.absent[alike], _MET)
+    return found
+
+
+def _student(readings: Floats) -> float:
+    """Give Student's width for a few readings. It fades as they become enough to show a memory."""
+    if (count := len(readings)) < 2 or count > 3 * _FEW:
+        return 0.0
+    sd = np.sqrt((np.diff(readings) ** 2).mean() / 2 * (1 + 1 / count))
+    freedom = 0.75 * (count - 1)  # Successive changes share their readings.
+    return float(sd * scipy.special.stdtrit(freedom, 0.95) / Z90 / (1 + (count / _FEW) ** 4))
+
+
 def calibrate(
     cells: CellFeatures,
     truth: Floats,
@@ -162,4 +196,6 @@ def calibrate(
         step_width=np.array(
             [np.abs(np.diff(each)).sum() / max(len(each) - 1, 1) for each in readings]
         ),
+        met=_met(cells, p),
+        least=np.array([_student(each) for each in readings]) * calibrated,
     )

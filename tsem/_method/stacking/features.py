@@ -31,6 +31,11 @@ class CellFeatures(NamedTuple):
     departures: Floats  # (cells, candidates): how far each one's guess lies from the mean
     features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
 
+    @property
+    def absent(self) -> Floats:
+        """The share of the channels that are missing in each cell's row."""
+        return self.features[:, 3]
+
     def take(self, cells: Ints) -> "CellFeatures":
         return CellFeatures._make(each[cells] for each in self)
 

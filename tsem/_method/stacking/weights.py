@@ -90,9 +90,10 @@ def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int)
     beyond = cells._replace(departures=(cells.departures - base[:, None]) * (cells.departures != 0))
     for c in set(range(len(entries))).difference(common):
         own[:, c] = _own_weights(beyond, errors - base, c, entries[c], p)
+    own /= own.sum(axis=1, keepdims=True).clip(min=1)
     # The common candidates share out what those leave.
     rest, left = (
-        1 - own.sum(axis=1).clip(max=1),
+        1 - own.sum(axis=1),
         errors - (own[cells.channel] * cells.departures).sum(1),
     )
     pooled = cells._replace(departures=cells.departures[:, common] * rest[cells.channel, None])

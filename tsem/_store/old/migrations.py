@@ -8,6 +8,7 @@ import numpy as np
 
 from tsem._store.old.document import Json, rewrite, stored
 from tsem._store.old.to_version_3 import series_to_3
+from tsem._store.old.to_version_4 import record_to_4
 
 _RENAMED_IN_2 = {
     "SeriesModel": "series",
@@ -35,10 +36,6 @@ _ADDED_IN_2: dict[str, Json] = {
     "SpikeRule": {"stuck_after": _INF, "rests": {"tuple": []}, "zero_jump": _INF, "over_local": 0},
     "JointPlan": {"eras": 0},
     "Dynamics": {"barred": None, "eras": 0},
-}
-_ADDED_IN_4: dict[str, Json] = {
-    "habits": {"calm": 0.0, "idle": 0.0},
-    **{bound: {"scatter": 0.0} for bound in ("not_negative", "floor", "ceiling")},
 }
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
@@ -111,10 +108,6 @@ def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
     }
 
 
-def _record_to_4(tag: str, old: Any) -> Json:
-    return {tag: old | _ADDED_IN_4[tag] if tag in _ADDED_IN_4 else old}
-
-
 def migrate(document: Json, arrays: list[Any]) -> Json:
     """Give the document at the current version, and change its ``arrays`` in place."""
     options, fitted = dict(document["options"]["dict"]), document["fitted"]
@@ -125,5 +118,5 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
         options["holidays"] = options["at_most"] = None
         fitted = _table_to_3(fitted["table"], options, arrays)
     if document["format_version"] < 4:
-        fitted = rewrite(fitted, _record_to_4)
+        fitted = rewrite(fitted, partial(record_to_4, arrays=arrays))
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

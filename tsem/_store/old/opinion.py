@@ -8,9 +8,13 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints, runs
 from tsem._method.extend.stretch import Stretch
+from tsem._method.series.running import running_mean
 from tsem._method.stacking.candidate import View
-from tsem._method.stacking.guide.drivers import running_mean, tents
-from tsem._method.stacking.guide.kriging import Memory
+from tsem._method.stacking.guide.drivers import tents
+from tsem._method.stacking.guide.residual import Residual
+from tsem._method.stacking.memories.covariance import Memories
+from tsem._method.stacking.memories.shapes import Shape
+from tsem._store.old.to_version_4 import residual_shapes
 
 _FADE_IN, _EDGE = 0.25, 0.05  # of a long gap: where it starts to count; the ends, left to the first
 _CLOSE, _CLOSEST = 6, 3  # channels that are smoothed too; that drift too
@@ -86,11 +90,12 @@ def _guesses(
 ) -> list[Floats]:
     """Give the regression's values in each gap, with its residual kriged into them."""
     readings, guess = np.flatnonzero(~np.isnan(column)), np.zeros(len(column))
-    memory = Memory(opinion.memory, 0, np.inf)
+    shapes, weights = residual_shapes(opinion.memory, 0)
+    memory = Residual(Memories(tuple(Shape(*own) for own in shapes), weights), 0, np.inf)
     anchors = [memory.anchors(readings, gap) for gap in gaps]
     rows = np.unique(np.concatenate(gaps + anchors))
     guess[rows] = _features(opinion, inputs.take(rows)) @ opinion.weights
-    carried = memory.carried(column - guess, gaps, anchors)
+    carried = memory.carried(column - guess, np.zeros(len(column), bool), gaps, anchors)
     return [guess[gap] + own for gap, own in zip(gaps, carried, strict=True)]
 
 

@@ -98,8 +98,7 @@ def filter_forward(
     # The missing cells in time order, the padding first. The state is a run of them.
     times, columns = np.nonzero(np.vstack([np.ones((reach, p), dtype=bool), missing]))
     bounds = np.searchsorted(times, np.arange(n + reach + 1))
-    covariance = np.einsum("jab,jk->ajbk", dynamics.start_covariances, np.eye(p))
-    covariance = covariance.reshape(reach * p, reach * p)
+    covariance = dynamics.start_covariance
     means = np.zeros((reach * p, news.shape[2]))
     is_censored = dynamics.pad(stretch.censored, 0.0)[times, columns] > 0
     found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))

@@ -11,6 +11,7 @@ from tsem._method.fit.batches import batches
 from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.inference.banded import BandedMatrix
 from tsem._method.fit.inference.holes import Holes
+from tsem._method.fit.start import Start
 
 _ROWS_AT_ONCE = 10_000
 
@@ -56,14 +57,16 @@ def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | Non
     return matrix
 
 
-def _add_start(matrix: BandedMatrix, persistence: Floats, reach: int) -> None:
-    """Add the prior on the padding, in which each cell follows the one before it in its column."""
-    p, cells = len(persistence), np.arange(reach * len(persistence))
-    kept = persistence[cells[p:] % p]
-    weight = 1 / (1 - kept**2)
-    matrix.add_entries(cells, cells, np.concatenate([np.ones(p), weight]))
-    matrix.add_entries(cells[:-p], cells[:-p], weight * kept**2)
-    matrix.add_entries(cells[p:], cells[:-p], -weight * kept)
+def _add_start(matrix: BandedMatrix, start: Start, reach: int) -> None:
+    """Add the prior on the padding, in which each row follows the one before it."""
+    p, own = len(start.covariance), np.linalg.inv(start.innovations)
+    firsts, (down, across) = p * np.arange(reach)[:, None], np.tril_indices(p)
+    blocks, between = np.tile(own, (reach, 1, 1)), -own @ start.transition.T
+    blocks[0] = np.linalg.inv(start.covariance)
+    blocks[:-1] -= start.transition @ between
+    matrix.add_entries(firsts + down, firsts + across, blocks[:, down, across])
+    down, across = np.divmod(np.arange(p * p), p)
+    matrix.add_entries(firsts[1:] + down, firsts[:-1] + across, between.ravel())
 
 
 def precision(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | None) -> BandedMatrix:
@@ -73,5 +76,5 @@ def precision(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | No
     else:
         matrix = _varying(holes, dynamics, layers, scale)
     if dynamics.reach:
-        _add_start(matrix, dynamics.persistence, dynamics.reach)
+        _add_start(matrix, dynamics.start, dynamics.reach)
     return matrix

@@ -128,7 +128,9 @@ class Smoother:
         """The log-density of the stretch's readings."""
         dynamics, readings = self.dynamics, self.padded.size - len(self._holes.places)
         by_layer = np.log(dynamics.whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        twice = self._misfit + self._log_determinant + dynamics.start_log_determinant
+        twice = (
+            self._misfit + self._log_determinant + dynamics.start.log_determinant(dynamics.reach)
+        )
         twice += np.log(2 * np.pi) * readings - 2 * by_layer[dynamics.phases(self.stretch)].sum()
         if self._scale is not None:
             twice += 2 * np.log(self._scale).sum()

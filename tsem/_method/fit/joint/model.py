@@ -14,11 +14,12 @@ from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.inference.kalman import Filtered, filter_forward
 from tsem._method.fit.inference.smoother import Smoother
+from tsem._method.fit.joint.completion import first_completion
 from tsem._method.fit.joint.layers import Drift, fit_drift, regress_by_phase
 from tsem._method.fit.joint.regression import Moments, moments_of, plausible, regress
-from tsem._method.fit.joint.start import first_completion
 from tsem._method.fit.joint.volatility import Volatility, fit_volatility, informative
 from tsem._method.fit.loop import Run, Stopping, Trace, run_em
+from tsem._method.fit.start import fit_start
 
 _PROBES = range(4)  # seeds
 _WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
@@ -268,7 +269,7 @@ def first_guess(stretch: Stretch, plan: JointPlan, barred: Bools | None = None) 
         plan.lags,
         np.zeros((1, size, p)),
         np.diag(variances)[None],
-        np.clip(1 - variances / 2, 0, 0.9999),
+        fit_start(lines, (~np.isnan(stretch.x)).mean(axis=0), variances),
         barred,
     )
     padded = np.vstack([np.repeat(lines[:1], blank.reach, axis=0), lines])

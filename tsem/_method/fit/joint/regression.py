@@ -144,7 +144,7 @@ def regress(
 ) -> Dynamics:
     """Fit one set of parameters for all phases."""
     total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
-    p = len(previous.persistence)
+    p = previous.innovations.shape[1]
     penalties = penalties_of(previous)
     if not shrink:
         penalties[:] = 0

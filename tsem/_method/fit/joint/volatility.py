@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
-from scipy.linalg import lapack
 
 from tsem._base.arrays import Bools, Floats, add_at, phase_bins
 from tsem._method.extend.stretch import Stretch
+from tsem._method.series.running import nearby
 
 _MEMORIES, _KIN_MEMORY = (
     (1.5, 8, 60),
@@ -39,21 +39,6 @@ def fit_log_scale(
         surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
         slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
     return np.asarray(slopes)
-
-
-def nearby(values: Floats, memory: float, causal: bool) -> Floats:
-    """Sum the other times, along the last axis, with weights that fade with distance."""
-    fade, n = np.exp(-1 / memory), values.shape[-1]
-    columns = values.reshape(-1, n).T
-    # The matrix of the weights has a banded inverse, so the sums solve a banded system.
-    if causal or n == 1:
-        total = lapack.dtbtrs(np.tile([1, -fade], (n, 1)).T, columns, "L", diag="U")[0]
-    else:
-        pivots = np.full(n, 1 / (1 - fade**2))
-        pivots[-1] = 1
-        total = lapack.dpttrs(pivots, np.full(n - 1, -fade), columns)[0]
-    total -= columns
-    return np.asarray(total.T.reshape(values.shape))
 
 
 def informative(stretch: Stretch) -> Bools:

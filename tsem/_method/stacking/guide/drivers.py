@@ -7,7 +7,7 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.stretch import Stretch
-from tsem._method.fit.joint.volatility import nearby
+from tsem._method.series.running import running_mean
 
 MEMORIES = (2, 8, 30, 120)  # steps, of the means of a driver's past
 _MOST, _CLOSE, _CLOSEST = 16, 6, 3  # channels used as they are; with their past; with drift
@@ -24,12 +24,6 @@ class Inputs(NamedTuple):
     terms: Floats
     clock: Floats
     age: Floats
-
-
-def running_mean(values: Floats, memory: int, causal: bool) -> Floats:
-    """Average each column with weights that fade over ``memory`` steps."""
-    weights = 1 + nearby(np.ones((1, len(values))), memory, causal).T
-    return np.asarray((values + nearby(values.T, memory, causal).T) / weights)
 
 
 def inputs_of(stretch: Stretch, completed: Floats, bends: dict[int, Floats]) -> Inputs:

@@ -12,10 +12,12 @@ from typing import ClassVar
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints, runs
+from tsem._method.distributions.scale import Scale
 from tsem._method.stacking.candidate import View
 from tsem._method.stacking.guide.drivers import Drivers, Inputs, inputs_of
-from tsem._method.stacking.guide.kriging import Memory
+from tsem._method.stacking.guide.residual import Residual
 from tsem._method.stacking.guide.trees import Trees
+from tsem._method.stacking.memories.candidate import days_off
 
 SHORTEST_OUTAGE = 3  # steps
 _ON_ALL = 0.6  # the weight, in a gap, of what was learnt from all readings
@@ -57,7 +59,8 @@ class Guide:
     edges: Floats  # the ages at which the fold that has not seen the readings changes
     owners: Ints  # that fold before each edge and after the last; -1 where none has seen them
     bend: float  # the weight of the trees
-    memory: Memory
+    residual: Residual
+    units: Scale | None = None  # the channel's scale, if the guide works in the data's own units
 
     def guess(self, inputs: Inputs, parts: Ints, rows: Ints, owners: Ints) -> Floats:
         """Guess each row by its own fold, or for -1 by all."""
@@ -78,14 +81,34 @@ class Guide:
 
     def in_gaps(self, inputs: Inputs, view: View, column: Floats, gaps: list[Ints]) -> Floats:
         stretch, readings = view.stretch, np.flatnonzero(~np.isnan(column))
-        anchors = [self.memory.anchors(readings, gap) for gap in gaps]
+        anchors = [self.residual.anchors(readings, gap) for gap in gaps]
         near, inside = np.unique(np.concatenate(anchors)), np.concatenate(gaps)
         parts, places = week_parts(inputs), place_in_record(inputs, stretch.first)
         residuals = np.zeros(len(column))
         owners = self.owners[np.searchsorted(self.edges, places[near])]
-        residuals[near] = column[near] - self.guess(inputs, parts, near, owners)
+        residuals[near] = to_target(column[near], self.units) - self.guess(
+            inputs, parts, near, owners
+        )
         guessed = self.guess(inputs, parts, inside, np.full(len(inside), -1))
-        return guessed + np.concatenate(self.memory.carried(residuals, gaps, anchors))
+        guessed += np.concatenate(
+            self.residual.carried(residuals, days_off(inputs.clock), gaps, anchors)
+        )
+        return to_channel(guessed, self.units)
+
+
+def to_target(values: Floats, units: Scale | None) -> Floats:
+    """Take a channel off its scale, but keep it near the size that it has there."""
+    if units is None:
+        return values
+    low, middle, high = units.inverse(np.array([-1.0, 0.0, 1.0]))
+    return np.asarray(2 * (units.inverse(values) - middle) / (high - low))
+
+
+def to_channel(target: Floats, units: Scale | None) -> Floats:
+    if units is None:
+        return target
+    low, middle, high = units.inverse(np.array([-1.0, 0.0, 1.0]))
+    return units.forward(np.maximum(middle + target * (high - low) / 2, units.low))
 
 
 def week_parts(inputs: Inputs) -> Ints:

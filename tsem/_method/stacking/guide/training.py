@@ -1,22 +1,27 @@
 """Choose the channels that get a guide, and fit it. Trees are grown where they promise a gain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs, runs
+from tsem._method.distributions.scale import Scale
 from tsem._method.extend.stretch import Stretch
 from tsem._method.stacking.guide.drivers import Drivers, Inputs, choose_drivers, inputs_of
-from tsem._method.stacking.guide.kriging import fit_memory
 from tsem._method.stacking.guide.model import (
     SHORTEST_OUTAGE,
     Guide,
     Guides,
     Learner,
     place_in_record,
+    to_channel,
+    to_target,
     week_parts,
 )
+from tsem._method.stacking.guide.residual import fit_residual
 from tsem._method.stacking.guide.trees import grow
+from tsem._method.stacking.memories.candidate import days_off
 
 _LONG, _PARTS = 100, 40  # A long gap has so many steps, or is one such part of a short record.
 _OUTAGE = 2 * SHORTEST_OUTAGE  # steps, over which a gap asks for a guide
@@ -69,6 +74,7 @@ class _Lesson:
     parts: Ints
     owners: Ints  # the fold that guesses each
     is_taught: Bools  # (folds + 1, readings); the last learns from all
+    units: Scale | None = None  # see ``Guide``
 
 
 def _lesson(drivers: Drivers, column: Floats, parts: Ints, outages: Ints, hidden: Bools) -> _Lesson:
@@ -106,6 +112,21 @@ def _regressions(lesson: _Lesson, inputs: Inputs) -> tuple[list[Learner], Floats
         week = _week(lesson.parts[taught], lesson.target[taught])
         learners.append(Learner(weights, supple, float(seen.min()), float(seen.max()), week, None))
     return learners, np.array([steady @ learner.weights for learner in learners])
+
+
+def _on_best_scale(
+    lesson: _Lesson, inputs: Inputs, scale: Scale
+) -> tuple[_Lesson, tuple[list[Learner], Floats]]:
+    """A column's skew says little about the scale on which it follows its drivers. So try both."""
+    lessons = [lesson]
+    if scale.power != 1:
+        lessons.append(replace(lesson, target=to_target(lesson.target, scale), units=scale))
+    fits, errors = [_regressions(each, inputs) for each in lessons], []
+    for own, (_, lines) in zip(lessons, fits, strict=True):
+        unseen = to_channel(lines[lesson.owners, np.arange(len(lesson.rows))], own.units)
+        errors.append(np.abs(scale.inverse(unseen) - scale.inverse(lesson.target)).mean())
+    best = int(np.argmin(errors))
+    return lessons[best], fits[best]
 
 
 def _spread_over(marked: Bools, most: int) -> Ints:
@@ -149,7 +170,7 @@ def _with_trees(
 
 
 def _guide(
-    lesson: _Lesson, inputs: Inputs, learners: list[Learner], first: int, day: float
+    lesson: _Lesson, inputs: Inputs, learners: list[Learner], first: int, day: float, guides: int
 ) -> Guide:
     guesses, parts = np.zeros((2, len(lesson.rows))), week_parts(inputs)
     for number, learner in enumerate(learners[:-1]):
@@ -170,7 +191,8 @@ def _guide(
         edges,
         owners,
         bend,
-        fit_memory(residuals, day),
+        fit_residual(residuals, days_off(inputs.clock), day, guides),
+        lesson.units,
     )
 
 
@@ -182,6 +204,7 @@ def fit_guides(
     barred: Bools,
     bends: dict[int, Floats],
     day: float,
+    scales: Sequence[Scale],
 ) -> Guides:
     """Fit to the channels with ``outages``. Calibration will hide the cells ``hidden``."""
     inputs, x = inputs_of(stretch, completed, bends), stretch.x
@@ -190,7 +213,7 @@ def fit_guides(
         drivers = choose_drivers(k, x, inputs, rows, np.flatnonzero(~barred[k]))
         lesson = _lesson(drivers, x[:, k], parts, rows, hidden[:, k])
         if lesson.is_taught.sum(axis=1).min() >= _FEWEST_READINGS / 3:
-            lessons[k], (learners[k], lines[k]) = lesson, _regressions(lesson, inputs)
+            lessons[k], (learners[k], lines[k]) = _on_best_scale(lesson, inputs, scales[k])
     tried = [k for k, own in lessons.items() if len(own.rows) >= _FEWEST_FOR_TREES][:_MOST_TRIED]
     if sum(len(outages[k]) for k in tried) < _TREES_SHARE * (_gap_lengths(x) > _OUTAGE).sum():
         tried = []  # Trees take longer than all the rest, which a few of the gaps do not repay.
@@ -198,5 +221,8 @@ def fit_guides(
     for k in sorted(left, key=left.__getitem__)[:_MOST_TREES]:
         if left[k] < _WORTH_TREES:
             learners[k] = _with_trees(lessons[k], inputs, learners[k], lines[k])
-    guides = {k: _guide(own, inputs, learners[k], stretch.first, day) for k, own in lessons.items()}
+    guides = {
+        k: _guide(own, inputs, learners[k], stretch.first, day, len(lessons))
+        for k, own in lessons.items()
+    }
     return Guides(guides, bends)

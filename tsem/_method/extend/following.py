@@ -1,0 +1,160 @@
+"""Follow a level that has moved since the fit.
+
+The Gaussian pulls every fill toward the levels that it knows. Where later readings lie beyond
+them, it is shown the readings less their own running level, which the fold puts back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats, Ints, interpolate
+from tsem._method.distributions.scale import Scale
+from tsem._method.extend.extension import Extension
+from tsem._method.extend.seasons import on_terms
+from tsem._method.extend.stretch import Stretch
+from tsem._method.kinds.counter import Counter
+from tsem._method.kinds.level import Level
+from tsem._method.series.running import running_mean
+
+_SHORTEST_MEMORY, _LONGEST_MEMORY = 20, 100  # steps; a window's margins must outlast it
+_FEWEST = 30  # readings; fewer show no range
+_RIDGE = 0.02  # of a variance
+_MOST_GAIN = 10
+_MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's farthest level: it is followed; a new fit would pay
+
+
+def _running(values: Floats, memory: float, causal: bool) -> Floats:
+    """Average each column over its own readings."""
+    found = np.full(values.shape, np.nan)
+    for k, rows in enumerate(~np.isnan(values).T):
+        if rows.any():
+            found[rows, k] = running_mean(values[rows, k, None], memory, causal)[:, 0]
+    return found
+
+
+def is_outside(age: Floats | None, rows: int) -> Bools:
+    """Mark the rows outside the fitted record. Those without a time may all be."""
+    return np.ones(rows, dtype=bool) if age is None else np.abs(age - 0.5) > 0.5
+
+
+def _changes(x: Floats) -> Floats:
+    return np.abs(np.diff(x, axis=0, prepend=np.nan))
+
+
+@dataclass(frozen=True)
+class Follower:
+    """The levels of the fit, as departures from its calendar. The arrays end in the channels."""
+
+    memory: float
+    usual: Floats  # (u, p): the calendar's coefficients
+    level: Floats  # (p,): how far the running level went; infinite if not followed
+    reading: Floats  # (p,): and how far single readings went
+    covariance: Floats  # (p, p)
+    roughness: Floats  # (p,): the mean size of a change
+    zeros: Floats  # (p,): where the data's own zero lies; NaN unless all readings are above it
+
+    def distances(self, stretch: Stretch, causal: bool) -> tuple[Floats, Floats]:
+        """Give the running levels, and each over the farthest of the fit; 0 within its record."""
+        departures, seen = stretch.x - stretch.terms @ self.usual, ~np.isnan(stretch.x)
+        is_new = is_outside(stretch.age, len(seen))
+        if not (is_new.any() and (np.abs(departures) > self.level).any()):
+            return np.zeros(seen.shape), np.zeros(seen.shape)
+        levels = interpolate(_running(departures, self.memory, causal), hold=causal)
+        # The mean of a few readings ranges as far as single ones do.
+        counts = np.clip(seen.cumsum(axis=0) if causal else seen.sum(axis=0), 1, 2 * self.memory)
+        few = np.interp(counts**-0.5, [(2 * self.memory) ** -0.5, 1], [0, 1])
+        farthest = self.level + few * (self.reading - self.level).clip(0)
+        return levels, np.abs(levels) / farthest * is_new[:, None]
+
+    def left_behind(self, stretch: Stretch, causal: bool) -> Ints:
+        """Count each channel's readings at far levels, if they are enough for a new fit."""
+        is_far = (self.distances(stretch, causal)[1] > _FAR_BEHIND) & ~np.isnan(stretch.x)
+        counts = is_far[stretch.counted].sum(axis=0)
+        return np.asarray(counts * (counts >= _FEWEST))
+
+    def _slopes(self, is_read: Bools) -> Floats:
+        """Regress each channel on the others that have been read, (read, p)."""
+        known = self.covariance[np.ix_(is_read, is_read)]
+        precision = np.linalg.inv(known + _RIDGE * np.diag(known.diagonal()))
+        slopes = precision @ self.covariance[is_read]
+        slopes[:, is_read] = np.eye(len(known)) - precision / precision.diagonal()
+        return np.asarray(slopes)
+
+    def _with_news(self, levels: Floats, seen: Bools, causal: bool) -> Floats:
+        """Through a channel's gaps, its level moves as the others' do."""
+        firsts = np.where(seen.any(axis=0), seen.argmax(axis=0) * causal, len(seen))
+        told = np.zeros(levels.shape)
+        for first, stop in pairwise(np.union1d(firsts, len(seen))):
+            told[first:stop] = levels[first:stop, firsts <= first] @ self._slopes(firsts <= first)
+        return np.asarray(levels + told - interpolate(np.where(seen, told, np.nan), hold=causal))
+
+    def _gains(self, stretch: Stretch, moves: Floats, causal: bool) -> Floats:
+        """What has grown may swing in proportion. The changes at hand say how far it does."""
+        heights = stretch.terms @ self.usual - self.zeros
+        growth = np.where(heights > 0, 1 + moves / np.abs(heights), 1).clip(
+            1 / _MOST_GAIN, _MOST_GAIN
+        )
+        changes = _changes(stretch.x) / self.roughness - 1
+        seen = 1 + interpolate(_running(changes, self.memory, causal), hold=causal)
+        return np.asarray(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1)))
+
+    def rebased(self, stretch: Stretch, causal: bool) -> Stretch:
+        """All channels move together, which keeps what they tell of each other."""
+        levels, distances = self.distances(stretch, causal)
+        shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
+        if not shares.any():
+            return stretch
+        levels = self._with_news(levels, ~np.isnan(stretch.x), causal)
+        moves = shares * levels * np.isfinite(self.level)
+        gains = self._gains(stretch, moves, causal)
+        offsets = moves + (1 - gains) * (stretch.terms @ self.usual)
+        limits = stretch.limits
+        return replace(
+            stretch,
+            x=(stretch.x - offsets) / gains,
+            limits=None if limits is None else (limits - offsets[:, None]) / gains[:, None],
+            moved=np.stack([offsets, gains], axis=1),
+        )
+
+
+def _zero(scale: Scale) -> float:
+    """A logarithm's swings are in proportion already."""
+    if scale.low <= 0 or not scale.power:
+        return np.nan
+    middle, above = scale.inverse(np.array([0.0, 1.0]))
+    return float(-middle / (above - middle))
+
+
+def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> Follower | None:
+    """A channel with a floor, or one of an angle or a state, has nowhere to move to."""
+    encoding, causal = extension.encoding, extension.causal
+    x = np.vstack([each.x[each.counted] for each in stretches])
+    terms = np.vstack([each.terms[each.counted] for each in stretches])
+    free = [kind.channels[0] for kind in encoding.kinds if isinstance(kind, Level | Counter)]
+    can_move = np.isin(np.arange(x.shape[1]), free) & np.isinf(encoding.floors)
+    zeros = np.array([_zero(scale) for scale in encoding.scales])
+    seen, memory = (
+        ~np.isnan(x),
+        float(np.clip(extension.calendar.main_period, _SHORTEST_MEMORY, _LONGEST_MEMORY)),
+    )
+    if not (can_move := can_move & (seen.sum(axis=0) >= _FEWEST)).any():
+        return None
+    usual = on_terms(x, terms, 1.0)
+    departures = x - terms @ usual
+    found, filled = _running(departures, memory, causal), np.nan_to_num(departures)
+    # A causal mean starts as a single reading.
+    found[causal & (seen.cumsum(axis=0) < np.minimum(memory, seen.sum(axis=0) / 2))] = np.nan
+    level, reading = (np.fmax.reduce(np.abs(own), initial=1e-6) for own in (found, departures))
+    changes = _changes(x)
+    return Follower(
+        memory,
+        usual,
+        np.where(can_move, level, np.inf),
+        reading,
+        filled.T @ filled / len(x) + 1e-6 * np.eye(len(zeros)),
+        (np.nansum(changes, axis=0) + 1e-9) / np.maximum((~np.isnan(changes)).sum(axis=0), 1),
+        zeros,
+    )

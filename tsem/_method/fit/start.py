@@ -1,0 +1,60 @@
+"""What the model believes of the rows before the first: its own stationary distribution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsem._base.arrays import Floats
+from tsem._method.fit.covariance import toward_diagonal
+
+_PRIOR_ROWS = 3  # for each channel: the belief that it only follows itself
+
+
+@dataclass(frozen=True)
+class Start:
+    """A chain, which keeps the precision banded: x_0 ~ N(0, C), and x_t = x_(t-1) A + N(0, Q)."""
+
+    covariance: Floats  # C, (p, p) as the others are
+    transition: Floats  # A
+    innovations: Floats  # Q
+
+    @classmethod
+    def apart(cls, persistence: Floats) -> "Start":
+        """Unrelated channels, each with a correlation from step to step."""
+        return cls(np.eye(len(persistence)), np.diag(persistence), np.diag(1 - persistence**2))
+
+    def over(self, rows: int) -> Floats:
+        """The covariance of so many rows, (rows * p, rows * p)."""
+        p = len(self.covariance)
+        found = np.zeros((rows * p, rows * p))
+        found[:p, :p] = self.covariance[: rows * p, : rows * p]
+        for first in range(p, rows * p, p):
+            before, now = slice(first - p, first), slice(first, first + p)
+            found[:first, now] = found[:first, before] @ self.transition
+            found[now, :first] = found[:first, now].T
+            found[now, now] = found[now, before] @ self.transition + self.innovations
+        return found
+
+    def log_determinant(self, rows: int) -> float:
+        first, later = (np.linalg.slogdet(each)[1] for each in (self.covariance, self.innovations))
+        return float(first + (rows - 1) * later) if rows else 0.0
+
+
+def fit_start(completed: Floats, seen_shares: Floats, changes: Floats) -> Start:
+    """Fit to a rough completion. ``changes`` are each channel's mean squared ones, as read.
+
+    Bridged cells are too smooth and too alike, so each channel keeps that share to itself.
+    """
+    (n, p), alone = completed.shape, Start.apart(np.clip(1 - changes / 2, 0, 0.9999))
+    if p == 1 or n <= p:
+        return alone
+    before, after, prior = completed[:-1], completed[1:], _PRIOR_ROWS * p
+    transition = np.linalg.solve(
+        before.T @ before + prior * np.eye(p), before.T @ after + prior * alone.transition
+    )
+    misses, own = after - before @ transition, np.diag(1.001 - seen_shares) @ alone.innovations
+    covariance, innovations = (
+        toward_diagonal(each.T @ each / len(each), p / (n + p)) + own
+        for each in (completed, misses)
+    )
+    return Start(covariance + np.diag(1 - covariance.diagonal()).clip(0), transition, innovations)

@@ -1,0 +1,62 @@
+"""How alike two cells are by their distance in time: the fixed shapes that a covariance mixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsem._base.arrays import Floats
+
+_ROUGH, _SMOOTH = (2, 24), (2, 6, 96)  # fades, in hours of a day or else in steps
+_SMOOTH_STEPS = 2  # the shortest fade that data with a short step needs as well
+_ECHO_WIDTHS, _ECHO_FADES = (0.04, 0.15), (2, 30)  # in periods
+_LASTING = 60  # periods of the main cycle, over which like days fade
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A memory that fades, and perhaps echoes. With no fade at all it is noise."""
+
+    fade: float  # steps
+    is_smooth: bool = False  # Matérn's 3/2, in place of an exponential
+    period: float = 0.0  # of its echoes, in steps; 0 for none
+    width: float = 0.0  # of an echo, in periods
+    needs_like_days: bool = False  # both working days, or both days off
+
+    def at(self, distances: Floats) -> Floats:
+        if not self.fade:
+            return np.asarray(1.0 * (distances == 0))
+        far = distances / self.fade * (np.sqrt(3) if self.is_smooth else 1)
+        found = np.exp(-far) * (1 + far * self.is_smooth)
+        if self.period:
+            off = np.sin(np.pi * distances / self.period) / (np.pi * self.width)
+            found *= np.exp(-(off**2))
+        return np.asarray(found)
+
+
+NOISE, OWN_LEVEL = Shape(0.0), Shape(np.inf)
+
+
+def echoes(period: float, widths: Sequence[float], fades: Sequence[float]) -> list[Shape]:
+    return [Shape(fade * period, False, period, width) for width in widths for fade in fades]
+
+
+def usual_shapes(periods: Sequence[float], day: float) -> tuple[Shape, ...]:
+    """``periods`` are in steps, the main one first. ``day`` is 0 unless that is the day."""
+    hour = max(day / 24, 1)
+    shapes = [NOISE, OWN_LEVEL, *(Shape(fade * hour) for fade in _ROUGH)]
+    smooth = {_SMOOTH_STEPS, *(fade * hour for fade in _SMOOTH)}
+    shapes += [Shape(fade, True) for fade in sorted(smooth)]
+    if not periods:
+        return tuple(shapes)
+    main, narrow = periods[0], _ECHO_WIDTHS[0]
+    shapes += echoes(main, _ECHO_WIDTHS, _ECHO_FADES)
+    for period in periods[1:]:
+        if day and period == 7 * day:
+            shapes += [
+                Shape(_LASTING * day, False, day, narrow, needs_like_days=True),
+                Shape(_LASTING * day, False, period, narrow / 7),
+            ]
+        else:
+            shapes += echoes(period, _ECHO_WIDTHS, _ECHO_FADES[1:])
+    return tuple(shapes)
