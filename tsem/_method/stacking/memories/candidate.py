@@ -14,14 +14,12 @@ from tsem._method.stacking.memories.tiles import samples, tiles
 
 _ENOUGH = 3000  # readings in all, from which the lag matrix does as well
 _FEW_ROWS = 120  # with readings, under which it is short of them however many channels there are
+_IN_STEP = 0.6  # of the readings follow another, where other channels make up for few rows
 _FEWEST = 8  # readings of a channel
-_TOGETHER = 4  # channels; more, or those with more readings than one solve takes, go one by one
-_SOLVE, _SAMPLE, _SAMPLES = (
-    450,
-    250,
-    3,
-)  # readings at once in a fill, and in each of a fit's samples
-_TRUST = (0.9, 0.6)  # its usual weight with the fewest rows, and with more than a few
+_TOGETHER = 4  # channels; more, or more readings than the samples hold, go one by one
+_SOLVE = 450  # readings at once in a fill
+_SAMPLE, _SAMPLES = 250, 3  # readings in each of a fit's samples; their count
+_TRUST = (0.9, 0.65)  # its usual weight with the fewest rows, and with more than a few
 
 
 def days_off(clock: Floats) -> Bools:
@@ -68,13 +66,20 @@ class Recall:
         return found
 
 
+def _is_short_of_evidence(seen: Bools) -> bool:
+    if seen.any(axis=1).sum() <= _FEW_ROWS:
+        return True
+    is_sparse = (seen[1:] & seen[:-1]).sum() < _IN_STEP * seen.sum()
+    return bool(seen.sum() <= _ENOUGH and (seen.shape[1] == 1 or is_sparse))
+
+
 def fit_recall(
     stretch: Stretch, can_learn: Bools, periods: Sequence[float], day: float
 ) -> Recall | None:
     """Fit to the channels that ``can_learn``, unless the lag matrix has readings enough."""
     seen = ~np.isnan(stretch.x)
     rows, chosen = seen.any(axis=1).sum(), np.flatnonzero(can_learn & (seen.sum(axis=0) >= _FEWEST))
-    if not len(chosen) or (seen.sum() > _ENOUGH and rows > _FEW_ROWS):
+    if not len(chosen) or not _is_short_of_evidence(seen):
         return None
     is_small = len(chosen) <= _TOGETHER and seen.sum() <= _SAMPLE * _SAMPLES
     shapes, period, found = usual_shapes(periods, day), periods[0] if periods else 0.0, {}

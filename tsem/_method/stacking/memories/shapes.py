@@ -7,10 +7,12 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 
-_ROUGH, _SMOOTH = (2, 24), (2, 6, 96)  # fades, in hours of a day or else in steps
+_ROUGH, _SMOOTH = (2, 24), (2, 6, 24, 96)  # fades, in hours of a day or else in steps
 _SMOOTH_STEPS = 2  # the shortest fade that data with a short step needs as well
-_ECHO_WIDTHS, _ECHO_FADES = (0.04, 0.15), (2, 30)  # in periods
-_LASTING = 60  # periods of the main cycle, over which like days fade
+# Echoes as (width, fade), both in periods: of the main cycle, and of like days.
+_ECHOES = (0.04, 2), (0.04, 30), (0.15, 0.5), (0.15, 2), (0.15, 30), (0.4, 4)
+_LIKE_DAYS = (0.04, 7), (0.04, 60), (0.15, 60)
+_LASTING = (0.04, 60), (0.15, 60)  # of the same weekday, in days; and of a longer cycle
 
 
 @dataclass(frozen=True)
@@ -37,26 +39,18 @@ class Shape:
 NOISE, OWN_LEVEL = Shape(0.0), Shape(np.inf)
 
 
-def echoes(period: float, widths: Sequence[float], fades: Sequence[float]) -> list[Shape]:
-    return [Shape(fade * period, False, period, width) for width in widths for fade in fades]
-
-
 def usual_shapes(periods: Sequence[float], day: float) -> tuple[Shape, ...]:
     """``periods`` are in steps, the main one first. ``day`` is 0 unless that is the day."""
     hour = max(day / 24, 1)
     shapes = [NOISE, OWN_LEVEL, *(Shape(fade * hour) for fade in _ROUGH)]
     smooth = {_SMOOTH_STEPS, *(fade * hour for fade in _SMOOTH)}
     shapes += [Shape(fade, True) for fade in sorted(smooth)]
-    if not periods:
-        return tuple(shapes)
-    main, narrow = periods[0], _ECHO_WIDTHS[0]
-    shapes += echoes(main, _ECHO_WIDTHS, _ECHO_FADES)
+    for period in periods[:1]:
+        shapes += [Shape(fade * period, False, period, width) for width, fade in _ECHOES]
     for period in periods[1:]:
-        if day and period == 7 * day:
-            shapes += [
-                Shape(_LASTING * day, False, day, narrow, needs_like_days=True),
-                Shape(_LASTING * day, False, period, narrow / 7),
-            ]
+        if np.isclose(period, 7 * day):
+            shapes += [Shape(fade * day, False, day, width, True) for width, fade in _LIKE_DAYS]
+            shapes += [Shape(fade * day, False, period, width / 7) for width, fade in _LASTING]
         else:
-            shapes += echoes(period, _ECHO_WIDTHS, _ECHO_FADES[1:])
+            shapes += [Shape(fade * period, False, period, width) for width, fade in _LASTING]
     return tuple(shapes)

@@ -8,19 +8,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Floats, Ints
 
 _CYCLES = 32  # in a tile
 _MARGIN = 0.2  # of a tile's readings, on each side of the cells that it fills
-_REACHES = np.array([0, 1, 3, 7, 15, 31, 63])  # readings, from the edge of a gap
+_LONG_GAP = 7  # steps
+_REACHES = np.array([1, 3, 7, 15, 31, 63])  # readings, from the edge of a long gap
 _OVERVIEW = 60  # readings from all over the tile's weeks
+
+
+def _phases(steps: Ints, period: float) -> Floats:
+    return np.asarray(steps % (period or np.inf), float)
 
 
 def samples(read: Ints, period: float, size: int, most: int) -> list[Ints]:
     """Number the readings of a few tiles, spread over the record and the cycle, for a fit."""
     found: list[Ints] = []
     for own in _weeks(read, period, size):
-        phases = read[own] % period if period else own
+        phases = _phases(read[own], period)
         found += np.array_split(own[np.argsort(phases, kind="stable")], -(-len(own) // size))
     return [found[i] for i in np.unique((2 * np.arange(most) + 1) * len(found) // (2 * most))]
 
@@ -30,38 +35,29 @@ def _weeks(read: Ints, period: float, size: int) -> list[Ints]:
     return np.array_split(np.arange(len(read)), max(min(int(count), len(read) // size), 1))
 
 
+def _edges(read: Ints, after: Ints) -> Ints:
+    """Number the readings beside some gaps, given the first one ``after`` each."""
+    lengths = read.take(after, mode="clip") - read.take(after - 1, mode="clip")
+    further = after[lengths > _LONG_GAP, None] + np.append(_REACHES, -1 - _REACHES)
+    return np.concatenate([after, after - 1, further.ravel()]).clip(0, len(read) - 1)
+
+
 def tiles(wanted: Ints, read: Ints, period: float, size: int) -> Iterator[tuple[Ints, Ints]]:
     """Yield the numbers of some wanted cells, and of about ``size`` readings that tell most."""
     if len(read) <= 1.5 * size:
         yield np.arange(len(wanted)), np.arange(len(read))
         return
     after, margin = np.searchsorted(read, wanted), int(_MARGIN * size)
+    nearest = after.clip(max=len(read) - 1)
     for weeks in _weeks(read, period, size):
-        own = np.flatnonzero(
-            np.isin(after.clip(max=len(read) - 1), weeks[[0]] + np.arange(len(weeks)))
-        )
-        phases, places = (
-            (each % period if period else each) for each in (read[weeks], wanted[own])
-        )
-        order = np.argsort(phases, kind="stable")
-        count = -(-len(weeks) // (size - 2 * margin))
-        parts = (
-            np.searchsorted(phases[order], places).clip(max=len(weeks) - 1) * count // len(weeks)
-        )
+        n, own = len(weeks), np.flatnonzero((nearest >= weeks[0]) & (nearest <= weeks[-1]))
+        ranked = weeks[np.argsort(_phases(read[weeks], period), kind="stable")]
+        ranks = np.searchsorted(_phases(read[ranked], period), _phases(wanted[own], period))
+        count, overview = -(-n // (size - 2 * margin)), weeks[:: -(-n // _OVERVIEW)]
+        parts = ranks.clip(max=n - 1) * count // n
         for part in np.unique(parts):
             cells = own[parts == part]
-            ranks = np.arange(
-                part * len(weeks) // count - margin, (part + 1) * len(weeks) // count + margin
-            )
-            near = weeks[order.take(ranks, mode="wrap" if period else "clip")]
-            edges = np.unique(after[cells])
-            is_long = read[edges.clip(max=len(read) - 1)] - read[(edges - 1).clip(0)] > _REACHES[3]
-            around = np.append(_REACHES, -1 - _REACHES)
-            chosen = [
-                near,
-                edges,
-                edges - 1,
-                (edges[is_long, None] + around).ravel(),
-                weeks[:: -(-len(weeks) // _OVERVIEW)],
-            ]
-            yield cells, np.unique(np.concatenate(chosen).clip(0, len(read) - 1))
+            span = np.arange(part * n // count - margin, (part + 1) * n // count + margin)
+            near = ranked.take(span, mode="wrap" if period else "clip")
+            edges = _edges(read, np.unique(after[cells]))
+            yield cells, np.unique(np.concatenate([near, edges, overview]))
