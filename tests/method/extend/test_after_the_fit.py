@@ -88,7 +88,9 @@ def test_a_moved_level_is_the_same_on_dask_and_keeps_to_its_limits():
 
 def test_a_spike_is_judged_by_its_surroundings():
     time = pd.date_range("2021-01-04", periods=900)
-    level = np.interp(np.arange(900), [300, 900], [100, 400]) * np.where(time.dayofweek < 5, 1, 0.6)
+    level = np.interp(np.arange(900), [300, 900], [100, 400]) * np.where(
+        time.day_of_week < 5, 1, 0.6
+    )
     orders = pd.Series(level * np.random.default_rng(0).normal(1, 0.02, 900), time)
     orders.iloc[800] = 9999
     with quietly():

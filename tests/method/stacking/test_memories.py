@@ -30,9 +30,12 @@ def test_means_are_those_of_the_dense_gaussian():
     rng, whole = np.random.default_rng(0), dense(WEIGHTS)
     wanted, read = np.split(rng.permutation(120), [30])
     values = rng.standard_normal(90)
-    (found,) = Memories(SHAPES, WEIGHTS).means([(PLACES.take(wanted), PLACES.take(read), values)])
+    task = PLACES.take(wanted), PLACES.take(read), values
+    ((found, variances),) = Memories(SHAPES, WEIGHTS).given([task], doubt=True)
     expected = whole[np.ix_(wanted, read)] @ np.linalg.solve(whole[np.ix_(read, read)], values)
     assert_allclose(found, expected, atol=1e-5)
+    left = np.linalg.inv(np.linalg.inv(whole)[np.ix_(wanted, wanted)])
+    assert_allclose(variances, left.diagonal(), atol=1e-5)
 
 
 def test_many_series_of_two_channels_give_back_their_weights(monkeypatch):
@@ -59,8 +62,8 @@ def test_small_solves_fill_each_cell_once_and_nearly_as_the_whole_does(period):
     order = np.concatenate([cells for cells, _ in parts])
     assert sorted(order) == list(range(len(wanted.steps)))
     assert max(len(near) for _, near in parts) < 650
-    found = memories.means([(wanted.take(a), read.take(b), values[b]) for a, b in parts])
-    (whole,) = memories.means([(wanted, read, values)])
+    found = memories.given([(wanted.take(a), read.take(b), values[b]) for a, b in parts])
+    (whole,) = memories.given([(wanted, read, values)])
     assert np.abs(np.concatenate(list(found)) - whole[order]).mean() < 0.04
 
 

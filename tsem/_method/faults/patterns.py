@@ -97,7 +97,7 @@ def _odd_here(habits: Habits, runs: Runs, causal: bool, *, wild: bool) -> Bools:
             low, middle, high = quantiles(near, 0.25, 0.5, 0.75)
             has_moved = np.abs(middle - values[i]) < _MOVED * (high - low)
             found[i] = not (
-                has_moved and habits.is_beyond(np.array([2 * low - high, 2 * high - low])).any()
+                has_moved and habits.is_beyond(np.array([5 * low - high, 5 * high - low]) / 4).any()
             )
     return found
 
@@ -279,6 +279,7 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
     (low, high), spread = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
     least = quantiles(changes, 0.05, lower=True)[0]
+    is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its spread is no measure of calm.
     return Habits(
         tuple(PATTERNS),
         change,
@@ -291,6 +292,6 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
         (),
         rounding_of(values),
         learn_restart(runs.rows, runs.readings),
-        calm=max(_CALM * float(spread), 1.001 * least),
+        calm=0.0 if is_register else max(_CALM * float(spread), 1.001 * least),
         around=_AROUND,
     )

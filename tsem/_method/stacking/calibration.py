@@ -30,7 +30,7 @@ _SMALLEST_SIZE = 0.03  # times the usual one, so that exact fills do not set the
 _THIN_WIDENING, _THIN_EVIDENCE = 4, 20
 _MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
 _MET = 0.85  # the quantile of the hidden cells that counts as met
-_FEW = 12  # readings
+_FEW = 14  # readings
 _TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
 
 
@@ -63,6 +63,8 @@ class Calibration:
         # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
         span = self.span[cells.channel]
         width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
+        # So wide an interval, cut off at a bound, must not move the fill.
+        is_students = width < self.least[cells.channel]
         width = np.maximum(width, self.least[cells.channel])
         room = 1 / (1 + (_TAIL_REACH * width / span) ** 2)
         return Spread(
@@ -70,7 +72,7 @@ class Calibration:
             width,
             self.tail[own] * room,
             self.skew[own] * room,
-            np.zeros(len(width), dtype=bool),
+            is_students,
         )
 
 
@@ -154,11 +156,11 @@ def _met(cells: CellFeatures, p: int) -> Floats:
 
 def _student(readings: Floats) -> float:
     """Give Student's width for a few readings. It fades as they become enough to show a memory."""
-    if (count := len(readings)) < 2 or count > 3 * _FEW:
+    if (count := len(readings)) < 2 or count > 2 * _FEW:
         return 0.0
     sd = np.sqrt((np.diff(readings) ** 2).mean() / 2 * (1 + 1 / count))
-    freedom = 0.75 * (count - 1)  # Successive changes share their readings.
-    return float(sd * scipy.special.stdtrit(freedom, 0.95) / Z90 / (1 + (count / _FEW) ** 4))
+    freedom = max(0.75 * (count - 1), 1)  # Successive changes share their readings.
+    return float(sd * scipy.special.stdtrit(freedom, 0.95) / Z90 / (1 + (count / _FEW) ** 6))
 
 
 def calibrate(

@@ -43,7 +43,7 @@ class Residual:
             (_places(gap, is_off), _places(near, is_off), known[near])
             for gap, near in zip(gaps, anchors, strict=True)
         ]
-        return list(self.memories.means(tasks))
+        return list(self.memories.given(tasks))
 
 
 def fit_residual(residuals: Floats, is_off: Bools, day: float, guides: int) -> Residual:

@@ -19,6 +19,7 @@ _FEWEST = 8  # readings of a channel
 _TOGETHER = 4  # channels; more, or more readings than the samples hold, go one by one
 _SOLVE = 450  # readings at once in a fill
 _SAMPLE, _SAMPLES = 250, 3  # readings in each of a fit's samples; their count
+_MOST_DOUBT = 2.5  # times the Gaussian's sd, beyond which its guess fades out
 _TRUST = (0.9, 0.65)  # its usual weight with the fewest rows, and with more than a few
 
 
@@ -60,9 +61,13 @@ class Recall:
                 tasks = [
                     (wanted.take(cells), read.take(near), values[near]) for cells, near in parts
                 ]
-                for (cells, _), means in zip(parts, memories.means(tasks), strict=True):
+                answers = memories.given(tasks, doubt=True)
+                for (cells, _), (means, variances) in zip(parts, answers, strict=True):
                     places = rows[asked[cells]], channels[asked[cells]]
-                    found[asked[cells]] = means - view.estimate.mean[places]
+                    # It knows only the readings at hand, where the Gaussian may know the calendar.
+                    allowed = (_MOST_DOUBT * view.estimate.sd[places]) ** 2
+                    trust = (allowed / np.maximum(variances, allowed + 1e-300)) ** 2
+                    found[asked[cells]] = trust * (means - view.estimate.mean[places])
         return found
 
 

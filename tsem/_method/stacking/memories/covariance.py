@@ -26,6 +26,9 @@ class Places(NamedTuple):
         return Places._make(each[cells] for each in self)
 
 
+Task = tuple[Places, Places, Floats]  # the cells wanted, those read, and their values
+
+
 def _pairs(own: Places, other: Places, p: int) -> Ints:
     """Number all pairs of cells by their distance, by unlike days, and by their channels."""
     found = np.abs(2 * own.steps[:, None] - 2 * other.steps)
@@ -54,15 +57,24 @@ class Memories:
     shapes: tuple[Shape, ...]
     weights: Floats  # (shapes, p, p)
 
-    def means(self, tasks: Sequence[tuple[Places, Places, Floats]]) -> Iterator[Floats]:
-        """Condition on readings. Each task has the cells wanted, those read, and their values."""
+    def given(self, tasks: Sequence[Task], *, doubt: bool = False) -> Iterator[Floats]:
+        """Yield the wanted cells' means, or with ``doubt`` two rows: means and variances."""
         farthest = max(np.ptp(np.append(wanted.steps, read.steps)) for wanted, read, _ in tasks)
         p = self.weights.shape[1]
         by_pair = _table(self.shapes, int(farthest)).T @ self.weights.reshape(-1, p * p)
         for wanted, read, values in tasks:
-            if len(values):
-                values = lapack.dpotrs(_root(by_pair.take(_pairs(read, read, p))), values, 1)[0]
-            yield by_pair.take(_pairs(wanted, read, p)) @ values
+            across, own = (
+                by_pair.take(_pairs(wanted, read, p)),
+                by_pair[0, wanted.channels * (p + 1)],
+            )
+            if not len(values):
+                yield np.array([0 * own, own]) if doubt else 0 * own
+                continue
+            root = _root(by_pair.take(_pairs(read, read, p)))
+            means = across @ lapack.dpotrs(root, values, 1)[0]
+            if doubt:
+                means = np.array([means, own - (lapack.dtrtrs(root, across.T, 1)[0] ** 2).sum(0)])
+            yield means
 
 
 def _power(matrices: Floats, power: float) -> Floats:
