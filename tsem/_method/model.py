@@ -77,7 +77,9 @@ class SeriesModel(Extension):
 
     def extend(self, readings: Readings) -> Stretch:
         stretch = super().extend(readings)
-        return stretch if self.follower is None else self.follower.rebased(stretch, self.causal)
+        if self.follower is None:
+            return stretch
+        return self.follower.rebased(stretch, self.encoding.floors, self.causal)
 
     def left_behind(self, readings: Readings) -> list[int]:
         """Count each column's readings at levels that call for a new fit."""

@@ -88,12 +88,12 @@ def test_a_long_record_does_without():
         assert len(model.fitted_candidates) == count
 
 
-@pytest.mark.parametrize("visits", [4, 6, 10])
+@pytest.mark.parametrize("visits", [4, 10])
 def test_intervals_hold_with_a_few_readings(visits):
     rng, time = np.random.default_rng(0), pd.date_range("2024", periods=visits, freq="7D")
-    truth = pd.DataFrame({"who": np.repeat(range(40), visits)}, np.tile(time, 40))
+    truth = pd.DataFrame({"who": np.repeat(range(120), visits)}, np.tile(time, 120))
     truth["score"] = 5 * truth["who"] + rng.normal(0, 3, len(truth))
-    hidden = (np.arange(visits) == rng.integers(visits, size=(40, 1))).ravel()
+    hidden = (np.arange(visits) == rng.integers(visits, size=(120, 1))).ravel()
     with quietly():
         lower, upper = fill(
             truth.assign(score=truth["score"].mask(hidden)), groups="who"

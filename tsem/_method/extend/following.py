@@ -50,7 +50,7 @@ class Follower:
 
     memory: float
     usual: Floats  # (u, p): the calendar's coefficients
-    level: Floats  # (p,): how far the running level went; infinite if not followed
+    level: Floats  # (p,): how far the running level went; infinite if it starts no move
     reading: Floats  # (p,): and how far single readings went
     covariance: Floats  # (p, p)
     roughness: Floats  # (p,): the mean size of a change
@@ -101,14 +101,14 @@ class Follower:
         seen = 1 + interpolate(_running(changes, self.memory, causal), hold=causal)
         return np.asarray(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1)))
 
-    def rebased(self, stretch: Stretch, causal: bool) -> Stretch:
-        """All channels move together, which keeps what they tell of each other."""
+    def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
+        """All channels without a floor move together, which keeps what they tell of each other."""
         levels, distances = self.distances(stretch, causal)
         shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
         if not shares.any():
             return stretch
         levels = self._with_news(levels, ~np.isnan(stretch.x), causal)
-        moves = shares * levels * np.isfinite(self.level)
+        moves = shares * levels * np.isinf(floors)
         gains = self._gains(stretch, moves, causal)
         offsets = moves + (1 - gains) * (stretch.terms @ self.usual)
         limits = stretch.limits
@@ -129,7 +129,7 @@ def _zero(scale: Scale) -> float:
 
 
 def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> Follower | None:
-    """A channel with a floor, or one of an angle or a state, has nowhere to move to."""
+    """A channel with a floor, or one of an angle or a state, cannot leave its range."""
     encoding, causal = extension.encoding, extension.causal
     x = np.vstack([each.x[each.counted] for each in stretches])
     terms = np.vstack([each.terms[each.counted] for each in stretches])

@@ -66,7 +66,10 @@ def _draft(
         rows = own.slots - stretch.first
         asked[rows[:, None], list(kind.channels)] = True
         cells.append(_open_cells(readings.window, j, rows, own))
-    spread = _calibrated(model, stretch, estimate, asked)
+    spread, x = _calibrated(model, stretch, estimate, asked), stretch.x
+    if stretch.moved is not None:  # Rules compare readings, which rounding must not part.
+        x = model.encoding.encode(readings.values)
+        np.copyto(spread.centre, x, where=~np.isnan(x))
     if model.bridges:
         days, bridged = readings.times.days, np.zeros_like(asked)
         unknown = np.isnan(stretch.x) & ~stretch.censored
@@ -75,9 +78,7 @@ def _draft(
         apply_bridges(model.bridges, model.encoding.scales, spread, bridged, model.causal)
     usual_gaps = {k: bridge.coverage.usual_gap for k, bridge in model.bridges.items()}
     fixed = np.full(readings.values.shape, np.nan)
-    return Draft(
-        readings, model.encoding, stretch.moved_back(stretch.x), spread, usual_gaps, cells, fixed
-    )
+    return Draft(readings, model.encoding, x, spread, usual_gaps, cells, fixed)
 
 
 def _of_channel(model: SeriesModel, draft: Draft, j: int, k: int) -> Spread:

@@ -44,7 +44,7 @@ def _edges(read: Ints, after: Ints) -> Ints:
 
 def tiles(wanted: Ints, read: Ints, period: float, size: int) -> Iterator[tuple[Ints, Ints]]:
     """Yield the numbers of some wanted cells, and of about ``size`` readings that tell most."""
-    if len(read) <= 1.5 * size:
+    if len(read) <= 2 * size:
         yield np.arange(len(wanted)), np.arange(len(read))
         return
     after, margin = np.searchsorted(read, wanted), int(_MARGIN * size)
