@@ -59,6 +59,13 @@ def test_a_sensor_that_is_out_moves_with_the_others():
     assert score(fitted(), truth, hidden)[0] < 1.5
 
 
+def test_a_surge_that_only_the_other_sensors_saw_is_filled_in_full():
+    truth, hidden = LATER[:300].copy(), np.zeros((300, 3), dtype=bool)
+    truth.iloc[100:130] += 60 * np.sin(np.linspace(0, np.pi, 30))[:, None]
+    hidden[100:130, 0] = True
+    assert score(fitted(), truth, hidden)[0] < 2
+
+
 def test_a_model_that_is_left_behind_says_so_once_and_not_before():
     imputer = fitted()
     assert noticed(imputer.transform, LATER.mask(HIDDEN))[1] == []

@@ -23,6 +23,7 @@ _SHORTEST_MEMORY, _LONGEST_MEMORY = 20, 100  # steps; a window's margins must ou
 _FEWEST = 30  # readings; fewer show no range
 _RIDGE = 0.02  # of a variance
 _MOST_GAIN = 10
+_LATELY = 2  # steps
 _MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's farthest level: it is followed; a new fit would pay
 
 
@@ -83,13 +84,17 @@ class Follower:
         slopes[:, is_read] = np.eye(len(known)) - precision / precision.diagonal()
         return np.asarray(slopes)
 
-    def _with_news(self, levels: Floats, seen: Bools, causal: bool) -> Floats:
-        """Through a channel's gaps, its level moves as the others' do."""
+    def _with_news(self, levels: Floats, stretch: Stretch, causal: bool) -> Floats:
+        """Add to each channel's level what the others' holds, but its own readings have missed."""
+        seen = ~np.isnan(stretch.x)
+        both = np.array([levels, interpolate(stretch.x - stretch.terms @ self.usual, hold=causal)])
         firsts = np.where(seen.any(axis=0), seen.argmax(axis=0) * causal, len(seen))
-        told = np.zeros(levels.shape)
+        told = np.zeros(both.shape)
         for first, stop in pairwise(np.union1d(firsts, len(seen))):
-            told[first:stop] = levels[first:stop, firsts <= first] @ self._slopes(firsts <= first)
-        return np.asarray(levels + told - interpolate(np.where(seen, told, np.nan), hold=causal))
+            is_read = firsts <= first
+            told[:, first:stop] = both[:, first:stop, is_read] @ self._slopes(is_read)
+        met = _running(np.where(seen, told[1], np.nan), self.memory, causal)
+        return np.asarray(levels + told[0] - interpolate(met, hold=causal))
 
     def _gains(self, stretch: Stretch, moves: Floats, causal: bool) -> Floats:
         """What has grown may swing in proportion. The changes at hand say how far it does."""
@@ -99,7 +104,14 @@ class Follower:
         )
         changes = _changes(stretch.x) / self.roughness - 1
         seen = 1 + interpolate(_running(changes, self.memory, causal), hold=causal)
-        return np.asarray(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1)))
+        # The channels share one power of their growth, so that one which is out keeps in step.
+        grown, gained = (
+            np.log(growth),
+            np.log(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1))),
+        )
+        weights = grown * running_mean(1.0 * ~np.isnan(changes), _LATELY, causal)
+        power = (weights * gained).sum(axis=1) / ((weights * grown).sum(axis=1) + 1e-300)
+        return np.asarray(growth ** power[:, None])
 
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
         """All channels without a floor move together, which keeps what they tell of each other."""
@@ -107,7 +119,7 @@ class Follower:
         shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
         if not shares.any():
             return stretch
-        levels = self._with_news(levels, ~np.isnan(stretch.x), causal)
+        levels = self._with_news(levels, stretch, causal)
         moves = shares * levels * np.isinf(floors)
         gains = self._gains(stretch, moves, causal)
         offsets = moves + (1 - gains) * (stretch.terms @ self.usual)

@@ -94,11 +94,9 @@ def _odd_here(habits: Habits, runs: Runs, causal: bool, *, wild: bool) -> Bools:
     for i in np.flatnonzero(found) if habits.around else []:
         near = values[max(0, i - habits.around) : i if causal else i + 1 + habits.around]
         if len(near) >= _FEWEST_CHANGES:
-            low, middle, high = quantiles(near, 0.25, 0.5, 0.75)
+            first, low, middle, high, last = quantiles(near, 0.1, 0.25, 0.5, 0.75, 0.9)
             has_moved = np.abs(middle - values[i]) < _MOVED * (high - low)
-            found[i] = not (
-                has_moved and habits.is_beyond(np.array([5 * low - high, 5 * high - low]) / 4).any()
-            )
+            found[i] = not (has_moved and habits.is_beyond(np.array([first, last])).any())
     return found
 
 
