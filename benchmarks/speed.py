@@ -154,17 +154,17 @@ def live(arguments) -> None:
 
 
 def small(arguments) -> None:
-    """Four weeks of one column, half missing; and one new row of 10 columns."""
+    """Four weeks of one column, half missing; and one new row of 3 or 10 columns."""
     for freq, rows in (("h", 672), ("15min", 2688)):
         series = tsem.hide(network(rows, 1, freq=freq), "point", 0.5, 0)
         own, plain = (seconds(tsem.impute, series, robust=on, repeats=5) for on in (True, False))
         print(f"  every {freq}: {own:.2f} s, {own / plain:.1f}x that of robust=False")
-    frame = network(2001, 10)
-    for causal in (False, True):
+    for columns, causal in ((3, False), (3, True), (10, False), (10, True)):
+        frame = network(2001, columns)
         imputer, row = tsem.Imputer(causal=causal), frame[-1:].copy()
         fit, row.iloc[0, 0] = seconds(imputer.fit, frame[:-1]), np.nan
         fill = seconds(imputer.transform, row, repeats=20)
-        print(f"  a row, causal={causal}: {1000 * fill:.1f} ms, 1/{fit / fill:.0f} of the fit")
+        print(f"  {columns}, causal={causal}: {1000 * fill:.1f} ms, 1/{fit / fill:.0f} of the fit")
 
 
 def everyday_times(folder: str | None, names: list[str] | None) -> list[float]:
