@@ -63,7 +63,7 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
         "v3_known",
         *(
             f"v4_{name}"
-            for name in ("kinds", "rules", "guided", "network", "days", "known", "short")
+            for name in ("kinds", "rules", "guided", "network", "days", "known", "short", "lone")
         ),
     ],
 )
