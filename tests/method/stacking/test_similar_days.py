@@ -49,5 +49,6 @@ def test_it_is_left_out_without_a_gain_and_of_causal_fills(imputer):
 def test_dask_finds_the_same_days():
     holes = tsem.hide(timetables(), "point", 0.2, 0)
     imputer = tsem.Imputer(lags=[1]).fit(holes)
-    lazy = imputer.transform(dd.from_pandas(holes, npartitions=3)).compute()
+    # Dask's threads may run BLAS on several, whose rounding the completion magnifies.
+    lazy = imputer.transform(dd.from_pandas(holes, npartitions=3)).compute(scheduler="sync")
     assert np.allclose(lazy, imputer.transform(holes), rtol=1e-5)
