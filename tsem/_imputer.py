@@ -17,6 +17,7 @@ from tsem._base.convergence import warn_unconverged
 from tsem._engines.choice import engine_for
 from tsem._engines.fitted import Fitted
 from tsem._engines.interface import Assignment, Engine, choose_columns
+from tsem._frames.long import sharing_notes
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
@@ -68,7 +69,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     columns : list, optional
         The columns to fill. The other numeric columns still inform them.
     groups : label or list, optional
-        Columns or index levels that name separate series, each with its own model.
+        Columns or index levels that name separate series, each with its own model unless
+        ``shared``.
     freq : str or DateOffset, optional
         The time step. By default it is inferred.
     add_rows : bool, default False
@@ -103,6 +105,13 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     at_most : dict, optional
         Columns that never exceed another, such as ``{"pm25": "pm10"}``. An order that all readings
         keep, often narrowly, is found without this.
+    shared : bool, default False
+        With ``groups``, learn one model from all the series. Each keeps its own level and size,
+        and the model also fills series that it has never met. A 3-D array (series × steps ×
+        variables) implies it.
+    time : label, optional
+        The column or index level that holds the time: dates, dates as text, or numbers. By
+        default, the first level of dates in the index.
 
     Attributes
     ----------
@@ -111,8 +120,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     n_iter_ : int
         The iterations run; with groups, the most in any.
     loglik_ : ndarray
-        The log-likelihood of the standardised readings at each iteration. With groups, this and
-        the attributes below are dicts by group.
+        The log-likelihood of the standardised readings at each iteration. With separate groups,
+        this and the attributes below are dicts by group.
     lags_ : list of int
         The lags used, in steps. For the joint model, ``lags=k`` gives 1 to 2k.
     periods_ : list
@@ -175,6 +184,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         progress: bool = True,
         holidays: Any = None,
         at_most: Any = None,
+        shared: bool = False,
+        time: Any = None,
     ) -> None:
         self.model = model
         self.method = method
@@ -202,6 +213,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.progress = progress
         self.holidays = holidays
         self.at_most = at_most
+        self.shared = shared
+        self.time = time
 
     def _options(self) -> Options:
         return checked_options(vars_of(self))
@@ -214,9 +227,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     ) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
         options = replace(options, holidays=saved_form(options.holidays))  # once for all groups
-        engine = engine_for(data, limits, options.groups, notes)
+        engine = engine_for(data, limits, options.groups, options.time, notes)
         schema = engine.schema
         check_names(options, schema.names, list(schema.dtypes))
+        is_shared = schema.is_panel or bool(options.shared and schema.group_names)
+        options = replace(options, shared=is_shared)
+        notes += [] if is_shared else sharing_notes(schema.sizes.values())
         models = engine.fit(
             options.with_states(schema.switches, schema.names), seed, notes, will_fill
         )
@@ -302,7 +318,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         with telling(self._voice()) as notes:
             engine = engine_for(
-                X, (lower, upper), list(self._fitted.group_names), notes, self._fitted
+                X, (lower, upper), list(self._fitted.group_names), self.time, notes, self._fitted
             )
             return self._fill(engine, notes, X, (lower, upper))
 
@@ -451,7 +467,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         found = {
             key: read(model) for key, model in self._fitted.models.items() if model is not None
         }
-        return found if self._fitted.group_names else found[None]
+        return found.get(None, found)
 
     @property
     def converged_(self) -> bool:

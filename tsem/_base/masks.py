@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsem._base.arrays import Bools, runs
+from tsem._base.arrays import Bools, Ints, runs
 
 _PARTS = 20  # No run is longer than one such part of the series.
 _MOST_SHIFTS = 300
@@ -83,3 +83,17 @@ def mixed(
     for pattern in (points, outages, blackouts):
         hidden |= pattern(rng, missing.shape, rest / 3)
     return hidden & ~missing
+
+
+def in_panel(
+    rng: np.random.Generator, missing: Bools, share: float, real: float, lengths: Ints
+) -> Bools:
+    """The same for series of these ``lengths`` end to end. A few lose a whole column."""
+    hidden, longest = like(rng, missing, real * share), max(int(np.median(lengths)) // 3, 1)
+    rest = max(share / 3, share - hidden.sum() / max((~missing).sum(), 1))
+    n, p = missing.shape
+    hidden |= points(rng, (n, p), 0.4 * rest)
+    hidden |= np.column_stack([random_runs(rng, n, 0.3 * rest, 3, longest) for _ in range(p)])
+    hidden |= random_runs(rng, n, 0.15 * rest, 2, longest)[:, None]
+    hidden |= np.repeat(points(rng, (len(lengths), p), 0.15 * rest), lengths, axis=0)
+    return np.asarray(hidden & ~missing)

@@ -1,6 +1,7 @@
 """Choose the engine for the caller's data."""
 
 import sys
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +10,13 @@ from tsem._engines.fitted import Fitted
 from tsem._engines.in_memory import MemoryEngine
 from tsem._engines.interface import Engine
 from tsem._frames.forms.form import IDENTITIES, Form, RelabelledForm
-from tsem._frames.forms.recognition import SeriesForm, as_frame, series_as_frame
+from tsem._frames.forms.recognition import (
+    ArrayForm,
+    CubeForm,
+    SeriesForm,
+    as_frame,
+    series_as_frame,
+)
 from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.table import describe_frame
 from tsem._frames.time.step import ROWS
@@ -46,11 +53,20 @@ def _by_identity(frame: Any, form: Form, fitted: Fitted) -> tuple[Any, Form]:
 
 
 def engine_for(
-    data: Any, limits: tuple[Any, Any], groups: Any, notes: list[Note], fitted: Fitted | None = None
+    data: Any,
+    limits: tuple[Any, Any],
+    groups: Any,
+    time: Hashable,
+    notes: list[Note],
+    fitted: Fitted | None = None,
 ) -> Engine:
     """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
     if not _is_dask(data):
-        frame, form = as_frame(data, groups, notes)
+        frame, form = as_frame(data, groups, notes, time)
+        if fitted is not None and form.series_level and not fitted.is_shared:
+            raise DataError("The model was not fitted to a panel, so it cannot fill a 3-D array.")
+        if groups == [CubeForm.series_level] and isinstance(form, ArrayForm):
+            groups = None  # It is one more series for a model of a 3-D array.
     else:
         frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
     timed, limits_of = None, partial(KnownLimits.of, sides=limits, form=form, labels=frame.columns)
@@ -61,8 +77,8 @@ def engine_for(
     if _is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        return cluster_engine(frame, form, limits_of, groups, notes, timed)
-    table = describe_frame(frame, form, groups, notes, timed)
+        return cluster_engine(frame, form, limits_of, groups, time, notes, timed)
+    table = describe_frame(frame, form, groups, time, notes, timed)
     if known := limits_of(frame.attrs, table.schema):
         table = replace(table, limits=known.aligned(table, len(frame), notes))
     return MemoryEngine(table)

@@ -17,4 +17,9 @@ class Fitted:
     group_names: tuple[Hashable, ...]
     models: Models
     identities: dict[Hashable, Hashable]  # the station of each column, where the data named them
-    by_position: bool  # whether an index of floats was the time
+    by_position: bool  # whether the time was a number
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether one model, under the key None, serves all groups."""
+        return bool(self.group_names) and None in self.models

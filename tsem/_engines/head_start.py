@@ -44,7 +44,7 @@ def begin_fill(
     n_jobs: int | None,
 ) -> Prepared:
     """Hand on what the fit has found. Estimates need a final Gaussian, but not its corrections."""
-    (model, readings, sample), begun = fit, Estimates()
+    (model, readings, sample, _), begun = fit, Estimates()
     is_sampled = (
         readings is None
         or len(readings.values) < len(series_window.values)

@@ -11,6 +11,7 @@ from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Fitted, Models
 from tsem._engines.planning.tally import Tally, absent_only_notes, columns_with
 from tsem._frames.schema import Schema
+from tsem._messages.advice import Advice, Option
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 from tsem._messages.note import Note, note
@@ -66,20 +67,24 @@ def choose_columns(
     schema: Schema, fitted: Fitted, options: Options, notes: list[Note]
 ) -> list[Hashable]:
     """Match new data with a fitted model, and name the columns that are to be filled."""
-    if unknown := [key for key in schema.sizes if key not in fitted.models]:
+    if unknown := [key for key in schema.sizes if not (fitted.is_shared or key in fitted.models)]:
         raise DataError(
             f"No model was fitted for the group {listed(unknown)}; fit on data that includes it. "
-            f"The fitted groups are {listed(fitted.models)}."
+            f"The fitted groups are {listed(fitted.models)}.",
+            Advice("A model with {} fills groups that it has never met.", Option("shared", True)),
         )
     shared = [name for name in fitted.names if name in schema.names]
-    if not shared:
+    absent = [name for name in fitted.names if name not in schema.modelled]
+    new = [name for name in schema.names if name not in fitted.names]
+    # A panel's model would fill the others from columns that it takes for never measured.
+    if not shared or (fitted.is_shared and absent and new):
         raise DataError(
             f"The model was fitted on the columns {listed(fitted.names)}, and this data has "
             f"{listed(schema.names)}; rename them to match."
         )
-    if absent := [name for name in fitted.names if name not in schema.modelled]:
+    if absent:
         notes.append(note("absent_columns", columns=absent))
-    if new := [name for name in schema.names if name not in fitted.names]:
+    if new:
         notes.append(note("new_columns", columns=new))
     chosen = as_labels(options.columns, fitted.columns)
     return shared if options.columns is None else [name for name in shared if name in chosen]

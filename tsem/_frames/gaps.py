@@ -9,7 +9,6 @@ import pandas as pd
 from tsem._base.arrays import runs
 from tsem._frames.long import long_format_notes
 from tsem._frames.table import Table, read_table
-from tsem._frames.time.index import like_index
 from tsem._frames.time.placement import Placed, place
 from tsem._frames.time.summer import skipped_notes, skipped_slots
 from tsem._messages.errors import DataError
@@ -58,24 +57,23 @@ def list_gaps(table: Table, freq: Any, notes: list[Note]) -> pd.DataFrame:
     if not found:
         raise first_error(notes)
     listing = pd.concat([each for each in found if len(each)] or found[:1], ignore_index=True)
-    if (level := table.schema.time_level) is not None:
-        index = table.frame.index.get_level_values(level)
-        listing = listing.assign(
-            **{end: like_index(listing[end], index) for end in ("start", "end")}
-        )
-        if index.dtype.kind == "f":
-            listing["duration"] /= pd.Timedelta(seconds=1)
+    if (field := table.schema.time) is not None:
+        cells = field.cells(table.frame)
+        for end in ("start", "end") if field.is_number or cells.dtype.kind == "m" else ():
+            listing[end] = field.written(pd.DatetimeIndex(listing[end]), cells)
+        if field.is_number:
+            listing["duration"] = field.counted(listing["duration"])
     return listing
 
 
-def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> Any:
+def gaps(frame: Any, *, groups: Any = None, freq: Any = None, time: Hashable = None) -> Any:
     """List each run of missing values. Absent rows count as missing.
 
     Parameters
     ----------
     frame : DataFrame, Series or ndarray
         A row for each time.
-    groups, freq
+    groups, freq, time
         As for ``Imputer``.
 
     Returns
@@ -85,7 +83,7 @@ def gaps(frame: Any, *, groups: Any = None, freq: Any = None) -> Any:
         length in ``steps``, and its ``duration``, which is steps times the step. With groups, a
         ``group`` column comes first. Polars, Arrow and xarray data get their own type back.
     """
-    with telling(voice_of(gaps, groups=groups, freq=freq)) as notes:
-        table = read_table(frame, groups, notes)
+    with telling(voice_of(gaps, groups=groups, freq=freq, time=time)) as notes:
+        table = read_table(frame, groups, notes, time)
         listing = list_gaps(table, freq, notes)
     return table.form.listing(listing)

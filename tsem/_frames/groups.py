@@ -1,6 +1,8 @@
 """Which rows belong to which series."""
 
+import zlib
 from collections.abc import Hashable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +53,21 @@ def group_rows(frame: pd.DataFrame, group_names: list[Hashable]) -> dict[Hashabl
     """Give each series' rows. Without groups the key is None; rows with no key are in no series."""
     if not group_names:
         return {None: np.arange(len(frame))}
-    keys = pd.DataFrame(
-        {i: key_values(frame, name).to_numpy(dtype=object) for i, name in enumerate(group_names)}
-    )
-    numbers = keys.groupby(list(keys.columns), sort=False).ngroup().fillna(-1).to_numpy(np.int64)
-    order = np.argsort(numbers, kind="stable")[(numbers < 0).sum() :]
-    members = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
-    labels = keys.to_numpy(dtype=object)
-    return {
-        tuple(labels[rows[0]]) if len(group_names) > 1 else labels[rows[0], 0]: rows
-        for rows in members
-    }
+    keys = [key_values(frame, name) for name in group_names]
+    codes = [pd.factorize(own)[0] for own in keys]
+    keyed = np.flatnonzero(np.min(codes, axis=0) >= 0)
+    if not len(keyed):
+        return {}
+    numbers = reduce(_split, (own[keyed] for own in codes))
+    order, edges = keyed[np.argsort(numbers, kind="stable")], np.bincount(numbers).cumsum()
+    labels = [own[order[edges - 1]].to_numpy(dtype=object) for own in keys]
+    names = zip(*labels, strict=True) if len(keys) > 1 else labels[0]
+    return dict(zip(names, np.split(order, edges[:-1]), strict=True))
+
+
+def salt_of(key: Hashable) -> int:
+    """Turn a series' label into a number that is the same in every process."""
+    return 0 if key is None else zlib.crc32(str(key).encode())
 
 
 def _split(codes: Ints, labels: Ints) -> Ints:
@@ -130,7 +136,7 @@ def suggest_groups(
     return Grouping(chosen, repeats, left) if left <= most else Grouping([], repeats, repeats)
 
 
-def series_labels(frame: pd.DataFrame, time: pd.Index, time_level: int) -> list[Hashable]:
+def series_labels(frame: pd.DataFrame, time: pd.Index, time_level: int | None) -> list[Hashable]:
     """Name the columns that tell a long table's series apart, and text that says the same again."""
     if time.is_unique:
         return []

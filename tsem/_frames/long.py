@@ -1,6 +1,6 @@
 """Notes on long format: several series in one table."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from tsem._messages.advice import Option
 from tsem._messages.note import Note, note
 
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_ROWS = 12, 4, 5000  # that are looked at
+_MANY_GROUPS, _SHORT = 8, 200  # and rows in each, where one model for all does better
 _ALIKE, _FEWEST_SHARED = 0.6, 50  # the correlation of two groups' changes, and its rows
 
 
@@ -35,10 +36,18 @@ def long_format_notes(table: Table) -> list[Note]:
     if not (groups := table.schema.group_names):
         names = table.forgotten_groups().names
         return [note("several_series", Option("groups", names))] if names else []
-    if len(table.groups) < 2 or table.schema.time_level is None:
+    if len(table.groups) < 2 or table.schema.time is None:
         return []
     if not (names := [name for name in table.names[:_MOST_COLUMNS] if _move_together(table, name)]):
         return []
     return [
         note("groups_move_together", Option("across", groups[0]), columns=names, label=groups[0])
     ]
+
+
+def sharing_notes(sizes: Collection[int]) -> list[Note]:
+    """Point to ``shared`` where separate groups, of these ``sizes``, are many and short."""
+    rows = int(np.median(list(sizes)))
+    if len(sizes) < _MANY_GROUPS or rows > _SHORT:
+        return []
+    return [note("many_short_groups", Option("shared", True), series=len(sizes), rows=rows)]

@@ -9,21 +9,14 @@ import pandas as pd
 from tsem._base.arrays import Bools, Ints
 from tsem._frames.columns import emptiable, is_constant
 from tsem._frames.table import Table
-from tsem._frames.time.index import like_index
+from tsem._frames.time.field import TimeField
 
 
-def _like(stamps: pd.DatetimeIndex, model: pd.Index, time: pd.DatetimeIndex) -> pd.Index:
-    """Give new stamps the type, zone and resolution of the caller's."""
+def _times(table: Table, field: TimeField, stamps: pd.DatetimeIndex) -> pd.Index:
+    """Give the old times and then the new, in the caller's type, zone and resolution."""
+    old, time = field.cells(table.frame), table.time
     stamps = (stamps if time.tz is None else stamps.tz_convert(time.tz)).as_unit(time.unit)
-    if isinstance(model, pd.PeriodIndex):
-        return stamps.to_period(model.freq)
-    if model.dtype.kind in "mf":
-        return like_index(stamps, model).astype(model.dtype)
-    return (
-        pd.Index(stamps.date)
-        if model.inferred_type == "date" and model.dtype == object
-        else stamps.astype(model.dtype)
-    )
+    return old.append(field.written(stamps, old)).rename(old.name)
 
 
 def _places(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> Ints:
@@ -54,25 +47,30 @@ def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple
     ``neighbours`` holds the row before each new one in its series, from which it takes what is
     constant there.
     """
-    frame, index, time_level = table.frame, table.frame.index, table.schema.time_level
+    frame, index, field = table.frame, table.frame.index, table.schema.time
     order = _places(table, stamps, neighbours)
     sources = np.concatenate([np.arange(len(frame)), neighbours])[order]
     is_new = order >= len(frame)
 
     levels = [index.get_level_values(level).take(sources) for level in range(index.nlevels)]
-    assert time_level is not None
-    old = index.get_level_values(time_level)
-    levels[time_level] = old.append(_like(stamps, old, table.time)).take(order).rename(old.name)
+    assert field is not None
+    times = _times(table, field, stamps).take(order)
 
     longer = frame.iloc[sources].copy()
     for j, (name, column) in enumerate(frame.items()):
-        if name not in table.schema.group_names:
+        if name not in table.schema.labels:
             is_blank = is_new & ~_constant_rows(table, name, column)[sources]
             emptied = emptiable(column).take(np.where(is_blank, -1, sources), allow_fill=True)
             longer.isetitem(
                 j,
                 pd.Series(emptied, longer.index, dtype=object if column.dtype == object else None),
             )
+    if field.level is not None:
+        levels[field.level] = times
+    else:
+        longer.isetitem(frame.columns.get_loc(field.name), times.array)
+        if index.names == [None] and index.dtype.kind in "iu":  # It only numbers the rows.
+            levels = [pd.RangeIndex(len(longer))]
     longer.index = (
         pd.MultiIndex.from_arrays(levels) if isinstance(index, pd.MultiIndex) else levels[0]
     )

@@ -14,15 +14,16 @@ from tsem._base.checks import as_labels
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
 from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES
 from tsem._frames.groups import full_label, group_rows
+from tsem._frames.time.field import Spellings, TimeField, spellings_of
 from tsem._frames.time.index import (
     Spacings,
     find_time_level,
     holds_positions,
+    row_numbers,
     spacings_of,
-    time_at,
-    untimed_notes,
 )
 from tsem._frames.time.summer import names_fixed_clock
+from tsem._frames.time.unused import untimed_notes
 from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed, the_columns
@@ -38,7 +39,7 @@ class Profile(NamedTuple):
     constants: list[Hashable]  # among the columns that hold no floats
     group_names: list[Hashable]
     sizes: dict[Hashable, int]  # each series' rows
-    time_level: int | None
+    time: TimeField | None
     spacings: Spacings | None  # if the index holds positions
     ends: pd.Index  # the first and the last row's times
     outline: pd.Index  # the earliest time, the two around the longest void, and the latest
@@ -56,13 +57,23 @@ class Schema:
     switches: list[Hashable]  # the columns of true and false, which inform fills and get none
     inexact: list[Hashable]  # those with whole numbers that floats cannot hold
     constants: list[Hashable]  # the other columns with one value in all rows
-    time_level: int | None  # where the time stands in the index
+    time: TimeField | None
     direction: int  # 1 if the time rises from row to row, -1 if it falls, else 0
     group_names: list[Hashable]
     sizes: dict[Hashable, int]  # each series' rows, in the order of first appearance
-    by_position: bool  # whether the time is an index of floats
     skips_hours: bool  # False for a clock that is known to have no summer time
     identities: dict[Hashable, Hashable]  # which station each column is, if the data says
+    is_panel: bool = False  # whether its very form says so
+
+    @property
+    def by_position(self) -> bool:
+        """Whether the time is a number."""
+        return self.time is not None and self.time.is_number
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """The columns and levels that say where a row belongs, but for a time in the index."""
+        return self.group_names + ([] if self.time is None else self.time.columns)
 
     @property
     def modelled(self) -> list[Hashable]:
@@ -92,22 +103,32 @@ def _outline(time: pd.Index) -> pd.Index:
     return time[[0, void, void + 1, -1]]
 
 
-def profile_of(frame: pd.DataFrame, groups: Any, timed: bool = True) -> Profile:
-    """Look through a partition that has rows. A plain table is not ``timed``."""
+def _group_names(frame: pd.DataFrame, groups: Any) -> list[Hashable]:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise DataError(
             f"More than one column is named {listed(repeated)}; give each its own name."
         )
-    group_names = [full_label(frame.columns, name) for name in as_labels(groups, frame.columns)]
-    contents = {
-        name: contents_of(name, column) for name, column in frame.items() if name not in group_names
-    }
-    level = find_time_level(frame.index, group_names) if timed else None
-    members, spacings = group_rows(frame, group_names), None
-    if timed and level is None and holds_positions(frame.index, members.values()):
-        spacings = spacings_of(frame.index, members.values())
-    time = time_at(frame.index, level if spacings is None else 0)
+    return [full_label(frame.columns, name) for name in as_labels(groups, frame.columns)]
+
+
+def look_at_time(frame: pd.DataFrame, groups: Any, time: Hashable) -> Spellings:
+    return spellings_of(frame, full_label(frame.columns, time), _group_names(frame, groups))
+
+
+def profile_of(
+    frame: pd.DataFrame, groups: Any, field: TimeField | None = None, timed: bool = True
+) -> Profile:
+    """Look through a partition that has rows. A plain table is not ``timed``."""
+    group_names = _group_names(frame, groups)
+    labels = group_names + (field.columns if field else [])
+    contents = {name: contents_of(name, own) for name, own in frame.items() if name not in labels}
+    if timed and not field and (level := find_time_level(frame.index, group_names)) is not None:
+        field = TimeField(level)
+    members, spacings, order = group_rows(frame, group_names), None, field
+    if timed and not field and holds_positions(frame.index, members.values()):
+        spacings, order = spacings_of(frame.index, members.values()), TimeField.of_positions()
+    time = order.read(order.cells(frame)) if order else row_numbers(frame.index)
     return Profile(
         rows=len(frame),
         head=frame.iloc[:1].copy(),
@@ -117,13 +138,13 @@ def profile_of(frame: pd.DataFrame, groups: Any, timed: bool = True) -> Profile:
         ],
         group_names=group_names,
         sizes={key: len(rows) for key, rows in members.items()},
-        time_level=level,
+        time=field,
         spacings=spacings,
         ends=time[[0, -1]],
         outline=_outline(time),
         rises=time.is_monotonic_increasing,
         falls=time.is_monotonic_decreasing,
-        notes=untimed_notes(frame, group_names) if timed and level is None else [],
+        notes=untimed_notes(frame, group_names, members.values()) if timed and not field else [],
     )
 
 
@@ -155,9 +176,8 @@ def decide(profiles: list[Profile], notes: list[Note], timed: bool | None = None
         name: add_contents(each.contents[name] for each in profiles) for name in first.contents
     }
     names = numeric_names(contents, dtypes, notes)
-    by_position = _goes_by_position(profiles, timed)
-    time_level = 0 if by_position else first.time_level
-    if time_level is None:
+    time = TimeField.of_positions() if _goes_by_position(profiles, timed) else first.time
+    if time is None:
         notes += [own for each in profiles for own in each.notes]
     sizes: Counter[Hashable] = Counter()
     for each in profiles:
@@ -180,13 +200,13 @@ def decide(profiles: list[Profile], notes: list[Note], timed: bool | None = None
             and all(name in each.constants for each in profiles)
             and is_constant(own)
         ],
-        time_level=time_level,
+        time=time,
         direction=_direction(profiles),
         group_names=first.group_names,
         sizes=dict(sizes),
-        by_position=by_position,
-        skips_hours=not first.head.attrs.get(
-            FIXED_CLOCK, names_fixed_clock(first.head.index.names)
+        skips_hours=not (time and time.is_number)
+        and not first.head.attrs.get(
+            FIXED_CLOCK, names_fixed_clock([*first.head.index.names, time and time.name])
         ),
         identities=first.head.attrs.get(IDENTITIES, {}),
     )

@@ -1,7 +1,7 @@
 """The door: every input is checked here, once."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,9 @@ from tsem._frames.columns import numbers_in, truths_in
 from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.groups import Grouping, group_rows, suggest_groups
-from tsem._frames.schema import Schema, decide, profile_of, refuse_empty
-from tsem._frames.time.index import time_at
+from tsem._frames.schema import Schema, decide, look_at_time, profile_of, refuse_empty
+from tsem._frames.time.field import named_time
+from tsem._frames.time.index import row_numbers
 from tsem._frames.time.step import step_among_positions
 from tsem._messages.note import Note
 
@@ -54,7 +55,11 @@ class Table:
     @cached_property
     def time(self) -> pd.Index:
         """A DatetimeIndex, or row numbers."""
-        return time_at(self.frame.index, self.schema.time_level)
+        field = self.schema.time
+        return field.read(field.cells(self.frame)) if field else row_numbers(self.frame.index)
+
+    def shown(self, stamps: Any) -> Any:
+        return self.schema.time.shown(stamps) if self.schema.time else stamps
 
     @cached_property
     def groups(self) -> dict[Hashable, Ints]:
@@ -64,9 +69,8 @@ class Table:
     @property
     def freq(self) -> Any:
         """The step that the index itself sets: a period's, or one for uneven positions."""
-        level = self.schema.time_level
-        periods = None if level is None else self.frame.index.get_level_values(level)
-        if periods is not None and periods.dtype.kind == "f":
+        periods = self.schema.time and self.schema.time.cells(self.frame)
+        if self.schema.by_position:
             return step_among_positions(self.time, ~np.isnan(self.values))
         if not isinstance(periods, pd.PeriodIndex):
             return None
@@ -81,24 +85,30 @@ class Table:
     def series(
         self, key: Hashable, names: Sequence[Hashable] | None = None
     ) -> tuple[pd.Index, Floats]:
-        """One series' time and values. A name that the table lacks gives an empty column."""
-        time, values, own = self.time, self.values, self.names
+        """One series' time and values."""
+        if not self.schema.group_names:
+            return self.time, self.values_of(slice(None), names)
+        rows = self.groups[key]
+        time = pd.RangeIndex(len(rows)) if self.schema.time is None else self.time[rows]
+        return time, self.values_of(rows, names)
+
+    def values_of(self, rows: Ints | slice, names: Sequence[Hashable] | None = None) -> Floats:
+        """A name that the table lacks gives an empty column."""
+        values, own = self.values, self.names
         if names is not None and self.schema.switches:
             values, own = self._with_switches, self.schema.modelled
-        if self.schema.group_names:
-            rows = self.groups[key]
-            time = pd.RangeIndex(len(rows)) if self.schema.time_level is None else time[rows]
-            values = values[rows]
         if names is None or list(names) == own:
-            return time, values
+            return values[rows]
         places = [own.index(name) if name in own else -1 for name in names]
-        return time, np.where(np.array(places) >= 0, values[:, places], np.nan)
+        return np.where(np.array(places) >= 0, values[rows][:, places], np.nan)
 
     def series_limits(self, key: Hashable, names: Sequence[Hashable]) -> Floats | None:
-        """The limits of one series' cells, (rows, 3, names); None if it has none."""
+        return self.limits_of(self.groups[key], names) if self.limits else None
+
+    def limits_of(self, rows: Ints, names: Sequence[Hashable]) -> Floats | None:
+        """The limits of some rows' cells, (rows, 3, names); None if they have none."""
         if not self.limits:
             return None
-        rows = self.groups[key]
         found = np.full((len(rows), 3, len(names)), np.nan)
         for j, name in enumerate(names):
             if name in self.limits:
@@ -112,23 +122,31 @@ class Table:
     def forgotten_groups(self) -> Grouping:
         """Name further columns that seem to tell several series apart."""
         schema = self.schema
-        if schema.time_level is None:
+        if schema.time is None:
             return Grouping([], 0, 0)
         return suggest_groups(
-            self.frame, self.time, schema.time_level, self.names, schema.group_names
+            self.frame, self.time, schema.time.level, self.names, schema.group_names
         )
 
 
 def describe_frame(
-    frame: pd.DataFrame, form: Form, groups: Any, notes: list[Note], timed: bool | None = None
+    frame: pd.DataFrame,
+    form: Form,
+    groups: Any,
+    time: Hashable,
+    notes: list[Note],
+    timed: bool | None = None,
 ) -> Table:
     refuse_empty(frame.shape)
-    return Table(frame, decide([profile_of(frame, groups)], notes, timed), form)
+    groups = groups if form.series_level is None else form.series_level
+    field = None if time is None else named_time([look_at_time(frame, groups, time)])
+    schema = decide([profile_of(frame, groups, field)], notes, timed)
+    return Table(frame, replace(schema, is_panel=True) if form.series_level else schema, form)
 
 
-def read_table(data: Any, groups: Any, notes: list[Note]) -> Table:
+def read_table(data: Any, groups: Any, notes: list[Note], time: Hashable = None) -> Table:
     """Check data in memory, and describe it."""
-    return describe_frame(*as_frame(data, groups, notes), groups, notes)
+    return describe_frame(*as_frame(data, groups, notes, time), groups, time, notes)
 
 
 def read_plain_table(data: Any, notes: list[Note]) -> Table:

@@ -45,10 +45,10 @@ _THE_TABLE = {
         "Time must run down the rows.",
         in_python="Pass its transpose, X.T (or a DataFrame, if it is meant as it is).",
     ),
-    "dates_unused": Topic(
+    "time_unused": Topic(
         RISK,
-        "the index is not a time index, so the rows are taken as evenly spaced",
-        in_python="To go by {column!r}, use set_index({column!r}).",
+        "{columns} is not used as the time, so the rows are taken as evenly spaced",
+        advice=("To go by it, give {time}.",),
     ),
     "durations_unused": Topic(
         RISK,
@@ -136,6 +136,12 @@ _THE_TABLE = {
         "at a step of {step}, the file's {rows:,} rows would gain {count:,} more, so only its own "
         "rows are filled",
         advice=("{freq} adds them all.",),
+    ),
+    "many_short_groups": Topic(
+        DECISION,
+        "each of the {series:,} groups is fitted alone, to about {rows:,} rows",
+        "One model for all is faster, and mostly better.",
+        ("Give {shared}.",),
     ),
     "groups_move_together": Topic(
         DECISION,
@@ -394,6 +400,12 @@ _THE_SERIES = {
         RISK,
         "{columns} {columns:was|were} reset, or rolled over, within a gap",
         "The time is inferred from the use, so {count:fill} may lie on the wrong side of it.",
+    ),
+    "never_had": Topic(
+        DECISION,
+        "{count:fill} of {columns} {count:lies|lie} in series with no reading of {columns:it|them}",
+        "They rest on the other series.",
+        ("{extrapolate} leaves them open.",),
     ),
     "fault": Topic(
         DECISION,

@@ -9,7 +9,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats
 from tsem._method.faults.idling import with_idling
 from tsem._method.faults.patterns import Habits, learn_habits
-from tsem._method.faults.screen import Judge, fit_judge
+from tsem._method.faults.screen import Judge, faults_in, fit_judge
 from tsem._method.kinds.amount import RAIN_NAMES
 from tsem._method.kinds.constant import Constant
 from tsem._method.kinds.encoding import nominate_kind
@@ -57,13 +57,14 @@ def _sound(column: Column, values: Floats) -> Column:
 def _screened(
     judge: Judge, window: Window, given: list[Column], causal: bool
 ) -> tuple[Window, list[Column]]:
-    window = window._replace(faults=judge.find(window.values, causal))
+    window = window._replace(faults=faults_in(window, judge, causal))
     return window, list(map(_sound, given, window.sound().T))
 
 
 def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Options) -> Guesses:
     """Set faults aside, and then see what each column looks like. ``ranges`` are the series'."""
     times, step, censored = window.grid.times(window.slots), window.grid.step, window.censored()
+    lineup = window.lineup
     given = [
         Column(
             name,
@@ -78,6 +79,7 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
             options.robust,
             None if window.limits is None or not cut.any() else window.limits[cut, :, j],
             (options.at_most or {}).get(name),
+            lineup,
         )
         for j, (name, values, cut, (low, high)) in enumerate(
             zip(names, window.values.T, censored.T, ranges.tolist(), strict=True)

@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.following import Follower, is_outside
+from tsem._method.extend.panel import Panel
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.estimate import Estimate
+from tsem._method.fit.in_panel import restored, with_levels
 from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.loop import Trace
 from tsem._method.fit.network.model import NetworkModel
@@ -19,9 +21,6 @@ from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.candidate import ALWAYS, Candidate, View
 from tsem._method.stacking.features import CellFeatures, describe
-from tsem._method.stacking.guide.drivers import MEMORIES
-from tsem._method.stacking.memories.candidate import Recall
-from tsem._method.stacking.similar_days import SimilarDays
 
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
 
@@ -37,6 +36,7 @@ class SeriesModel(Extension):
     trace: Trace = Trace(np.zeros(0), True)  # noqa: RUF009
     findings: tuple[Finding, ...] = ()
     follower: Follower | None = None
+    panel: Panel | None = None
 
     @property
     def candidates(self) -> tuple[Candidate, ...]:
@@ -49,7 +49,7 @@ class SeriesModel(Extension):
     @property
     def history(self) -> int:
         """The lag that a window's margins must allow for."""
-        return max(self.reach, MEMORIES[-1] if self.fitted_candidates else 0)
+        return max(self.reach, *(each.history for each in self.candidates))
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -64,11 +64,9 @@ class SeriesModel(Extension):
     ) -> list[Span]:
         """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
         rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
-        if stop is None or not any(
-            isinstance(each, SimilarDays | Recall) for each in self.candidates
-        ):
+        if stop is None or not any(each.sees_whole_window for each in self.candidates):
             return cover(counts, length, self.history, rows, start, stop)
-        # These look at all of a window, so a part must get the whole series' windows.
+        # A part must then get the whole series' windows.
         first, last = start // rows * rows, min(-(-stop // rows) * rows, length)
         return [
             span._replace(start=max(span.start, start), stop=min(span.stop, stop))
@@ -92,12 +90,32 @@ class SeriesModel(Extension):
         """Condition the Gaussian on the readings."""
         if self.gaussian is None:
             return Estimate(stretch.x, stretch.x, stretch.x, stretch.x)
-        return self.gaussian.estimate(stretch)
+        if self.panel is None:
+            return self.gaussian.estimate(stretch)
+        shown, rows = self.panel.apart(stretch)
+        return restored(self.panel, stretch, rows, self.gaussian.estimate(shown))
 
-    def describe(self, view: View, rows: Ints, channels: Ints) -> CellFeatures:
+    def shown(self, stretch: Stretch) -> tuple[Stretch, Ints | slice]:
+        """Give a stretch as the Gaussian sees it, and its rows there."""
+        return (stretch, slice(None)) if self.panel is None else self.panel.apart(stretch)
+
+    def scores(self, stretch: Stretch, seeds: list[int], vary_parameters: bool) -> Floats:
+        """Draw a path for each seed, as departures from the mean in its sds (n, p, draws)."""
+        assert self.gaussian is not None
+        shown, rows = self.shown(stretch)
+        scores = self.gaussian.scores(shown, seeds, vary_parameters)[rows]
+        if self.panel is None:
+            return scores
+        sd = self.gaussian.estimate(shown).sd[rows]
+        return with_levels(self.panel, stretch, sd, scores, seeds)
+
+    def describe(
+        self, stretch: Stretch, estimate: Estimate, rows: Ints, channels: Ints
+    ) -> CellFeatures:
         """Ask each candidate about some cells, and say what else is known of them."""
+        standing = self.panel.standing(stretch) if self.panel else None
+        view = View(stretch, estimate, self.causal, standing)
         found = np.column_stack([each.departures(view, rows, channels) for each in self.candidates])
-        if view.stretch.limits is not None:  # The candidates know nothing of limits.
-            found[view.stretch.censored[rows, channels]] = 0
-        cells, floors = (rows, channels), self.encoding.floors
-        return describe(view.estimate, view.neighbours, cells, found, floors, self.causal)
+        if stretch.limits is not None:  # The candidates know nothing of limits.
+            found[stretch.censored[rows, channels]] = 0
+        return describe(view, (rows, channels), found, self.encoding.floors)

@@ -73,7 +73,7 @@ def checked_options(values: Mapping[str, Any]) -> Options:
     for length in _values(options.max_gap):
         if length is not None:
             check_length("max_gap", length)
-    for name in ("extrapolate", "add_rows", "causal", "robust", "calibrate", "progress"):
+    for name in ("extrapolate", "add_rows", "causal", "robust", "calibrate", "progress", "shared"):
         require(
             isinstance(getattr(options, name), bool | np.bool_),
             name,
@@ -98,6 +98,7 @@ def checked_options(values: Mapping[str, Any]) -> Options:
         options.at_most,
         "a dict from each column to another that it never exceeds, such as {'pm25': 'pm10'}",
     )
+    require(isinstance(options.time, Hashable), "time", options.time, "one column or index level")
     check_stopping(options.max_iter, options.tol, options.rank)
     require(
         options.n_jobs is None or (isinstance(options.n_jobs, Integral) and options.n_jobs != 0),

@@ -60,6 +60,8 @@ class Options:
     progress: Any
     holidays: Any
     at_most: Any
+    shared: bool
+    time: Any
 
     @property
     def may_close(self) -> bool:

@@ -1,11 +1,13 @@
 """The method from end to end: extend, fit, fold."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tsem._messages.errors import explained_breakdown
 from tsem._method.extend.choice import choose_extension
 from tsem._method.extend.following import fit_follower
+from tsem._method.extend.panel import fit_panel
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.gaussian import fit_lag_gaussian
 from tsem._method.fit.sample import Sample
@@ -26,23 +28,28 @@ class Uncorrected(NamedTuple):
     model: SeriesModel
     readings: Readings | None = None
     sample: Sample | None = None
+    periods: Sequence[float] = ()  # that were found, in steps
 
 
 @explained_breakdown()
 def fit_window(guesses: Guesses, options: Options, seed: int) -> Uncorrected:
     """Learn the first two steps from a series, or from a sample of a long one."""
     # Extend: the channels, the rules, the calendar terms and the lags.
-    extension, lags = choose_extension(guesses, options)
+    extension, lags, periods = choose_extension(guesses, options)
     model = SeriesModel(**vars(extension))
     if not extension.encoding.channels:
         return Uncorrected(model)
     readings = extension.read(guesses.window)
     sample = Sample.of(readings, guesses.censored, extension, lags, options)
+    if guesses.window.lineup:
+        # A row-wise model reaches both ways.
+        blanks = max(lags, default=0) * (1 if options.model == "joint" else 2)
+        model = replace(model, panel=fit_panel(sample.stretches[0], blanks, options.causal))
+    elif options.robust:
+        model = replace(model, follower=fit_follower(sample.stretches, extension))
     # Fit: a Gaussian for the lag matrix, by EM.
-    gaussian, trace = fit_lag_gaussian(sample, extension, lags, options, seed)
-    follower = fit_follower(sample.stretches, extension) if options.robust else None
-    model = replace(model, gaussian=gaussian, trace=trace, follower=follower)
-    return Uncorrected(model, readings, sample)
+    gaussian, trace = fit_lag_gaussian(sample.shown(model.panel), extension, lags, options, seed)
+    return Uncorrected(replace(model, gaussian=gaussian, trace=trace), readings, sample, periods)
 
 
 @explained_breakdown()
@@ -50,7 +57,7 @@ def corrected(fit: Uncorrected, options: Options) -> SeriesModel:
     """Learn the third, the fold: the corrections that make the Gaussian's answers honest fills."""
     if fit.readings is None or fit.sample is None:
         return fit.model
-    return with_corrections(fit.model, fit.readings, fit.sample, options)
+    return with_corrections(fit.model, fit.readings, fit.sample, options, list(fit.periods))
 
 
 @explained_breakdown()

@@ -48,6 +48,9 @@ def _part(guesses: Guesses, tried: list[int]) -> tuple[Window, list[int]]:
     totals = np.append([0, 0], np.cumsum((moves / (moves.sum(axis=0) + 1)).sum(axis=1)))
     size = min(_MOST_ROWS, len(window.values))
     start = int((totals[size:] - totals[:-size]).argmax())
+    if lineup := window.lineup:  # Whole series, as far as they fit.
+        start = int(lineup.edges[lineup.numbers[start]])
+        size -= int(lineup.is_blank[start + size - 1])
     window = window.take(slice(start, start + size))
     closeness = np.abs(correlations(window.sound())[0][tried])
     closest = np.argsort(-closeness, axis=1)[:, : _COMPANIONS + 1]
@@ -65,7 +68,7 @@ def _errors(
     gappy = gappy._replace(faults=part.faults[:, places])
     times = part.grid.times(part.slots)
     columns = [
-        replace(guesses.columns[j], values=values, times=times, robust=False)
+        replace(guesses.columns[j], values=values, times=times, robust=False, lineup=part.lineup)
         for j, values in zip(places, gappy.sound().T, strict=True)
     ]
     kinds = [guesses.kinds[j] for j in places]
@@ -74,13 +77,14 @@ def _errors(
     )
     model = corrected(fit, options)
     # The parts of a long series' sample are filled as if they followed each other.
-    first, nothing = int(part.slots[0]), no_readings(len(places), len(rows))
-    in_order = Window(part.grid, gappy.sound(), rows, rows >= 0)
-    wanted = []
-    for i, own in enumerate(hidden.T):
-        around = surroundings_of(in_order, i, rows[own], (nothing, nothing), options.causal)
-        around = around._replace(before=around.before + first, after=around.after + first)
-        wanted.append(Wanted(rows[own] + first, around, None))
+    slots = part.slots[0] + rows
+    nothing = no_readings(len(places), slots[-1] + 1)
+    ends = (nothing._replace(last=nothing.last + slots[0]), nothing)
+    in_order = Window(part.grid, gappy.sound(), slots, rows >= 0)
+    wanted = [
+        Wanted(slots[own], surroundings_of(in_order, i, slots[own], ends, options.causal), None)
+        for i, own in enumerate(hidden.T)
+    ]
     errors = np.full(truth.shape, np.nan)
     errors.T[hidden.T] = np.concatenate(fill_window(model, gappy, wanted).fills(median=False))
     return errors - truth, model.encoding.kinds
@@ -109,7 +113,9 @@ def _rounds(
     is_fair = ((part.faults == SOUND) | is_tried)[:, places] & part.counted[:, None]
     # Less hangs on columns that have nothing to fill.
     for _ in range(_MOST_ROUNDS if np.isnan(guesses.window.values[:, kinds + faults]).any() else 2):
-        hidden = np.any([to_hide(missing, rng) for _ in range(_MASKS)], axis=0) & is_fair
+        hidden = (
+            np.any([to_hide(missing, rng, part.lineup) for _ in range(_MASKS)], axis=0) & is_fair
+        )
         hidden &= hidden.sum(axis=0) < (~missing & is_fair).sum(axis=0) / 2
         try:
             guessed, fitted = _errors(guesses, part, places, hidden, quick)

@@ -12,6 +12,7 @@ from tsem._frames.time.grid import Grid, Step
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.calendar import Calendar
 from tsem._method.extend.following import Follower
+from tsem._method.extend.panel import Panel
 from tsem._method.faults.patterns import Habits
 from tsem._method.faults.screen import Judge
 from tsem._method.fit.dynamics import Dynamics
@@ -82,7 +83,7 @@ RECORDS = {
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_candidates closed follower",
+        "candidates=fitted_candidates closed follower panel",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
@@ -130,6 +131,9 @@ RECORDS = {
     "dynamics": _record(Dynamics, "lags coefficients innovations start barred eras"),
     "start": _record(Start, "covariance transition innovations"),
     "follower": _record(Follower, "memory usual level reading covariance roughness zeros"),
+    "panel": _record(
+        Panel, "usual centre between within memory roughness sizing blanks causal is_even"
+    ),
     "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
@@ -148,7 +152,7 @@ RECORDS = {
     "fold": _record(Learner, "weights supple low high week trees"),
     "trees": _record(Trees, "base roots features thresholds children values"),
     "residual": _record(Residual, "memories day limit"),
-    "recall": _record(Recall, "by_channels period usual"),
+    "recall": _record(Recall, "by_channels period usual is_common"),
     "memories": _record(Memories, "shapes weights"),
     "shape": _record(Shape, "fade is_smooth period width needs_like_days"),
     "similar_days": _record(SimilarDays, "places groups scales units days typical usual"),

@@ -50,7 +50,9 @@ def _true_values(filled: Filled, truth: Any, names: list[Hashable]) -> pd.DataFr
     table = filled.table
     if truth is None:
         return pd.DataFrame(np.nan, range(len(table.frame)), range(len(names)))
-    given = read_table(truth, table.schema.group_names, [])
+    given = read_table(
+        truth, table.schema.group_names, [], table.schema.time and table.schema.time.name
+    )
     labels = table.names if len(given.names) == len(table.names) == 1 else given.names
     frame = pd.DataFrame(given.values, given.frame.index, pd.Index(labels, tupleize_cols=False))
     if not frame.index.equals(table.frame.index):
@@ -78,9 +80,9 @@ def _traces(
     if draws:
         layers += filled.draws(seed_from(random_state), range(draws), True)
     truths = _true_values(filled, truth, names).to_numpy()
-    rows, grid = filled.table.groups[key], filled.series[key].grid.opened()
+    rows, grid = filled.table.groups[key], filled.series[key].grid_of(key)
     slots = grid.slots(filled.table.series(key)[0])
-    time = grid.stamps(np.arange(grid.length))
+    time = filled.table.shown(grid.stamps(np.arange(grid.length)))
     for name, true in zip(names, truths.T, strict=True):
         readings = filled.table.column(name)
         set_aside = np.where(

@@ -21,10 +21,11 @@ def cluster_engine(
     form: Form,
     limits_of: Callable[[Mapping[Hashable, Any], Schema], KnownLimits],
     groups: Any,
+    time: Hashable,
     notes: list[Note],
     timed: bool | None,
 ) -> Engine:
-    partitions = describe_partitions(frame, form, groups, notes, timed)
+    partitions = describe_partitions(frame, form, groups, time, notes, timed)
     schema = partitions.schema
     if known := limits_of(partitions.profiles[0].head.attrs, schema):
         partitions = with_known_limits(partitions, known, notes)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,21 @@ import pandas as pd
 
 from tsem._base.arrays import Ints
 from tsem._engines.cluster.output import ClusterOutput, filled_meta
+from tsem._engines.cluster.panel import fit_on_workers
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.post import post
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Models
-from tsem._engines.in_memory import Notes, fill_groups, fit_groups, plan_groups
+from tsem._engines.groups import Notes, fit_groups, plan_groups
 from tsem._engines.interface import Assignment, changed_columns
+from tsem._engines.panel import panel_notes, plan_panel
+from tsem._engines.planned import Planned, fill_planned
 from tsem._engines.planning.tally import Tally, add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table, stacked
+from tsem._frames.time.placement import Misfits
 from tsem._messages.note import Note, in_groups
 from tsem._method.options import Options
 
@@ -62,15 +67,25 @@ def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, l
     return models, notes, long_format_notes(bucket.table)
 
 
-def _plan(bucket: _Bucket, assignment: Assignment) -> tuple[Tally, Notes]:
-    plans, notes = plan_groups(bucket.table, assignment, {})
-    return add_tallies(plan.tally for _, plan in plans.values()), notes
+def _planned(bucket: _Bucket, assignment: Assignment) -> tuple[list[Planned], Notes]:
+    if assignment.fitted.is_shared:
+        notes: list[Note] = []
+        return plan_panel(bucket.table, assignment, notes), {None: notes}
+    return plan_groups(bucket.table, assignment, {})
+
+
+def _plan(bucket: _Bucket, assignment: Assignment) -> tuple[Tally, Notes, list[Misfits]]:
+    planned, notes = _planned(bucket, assignment)
+    tally = add_tallies(each.plan.tally for each in planned)
+    return tally, notes, [each.misfits for each in planned if each.misfits != Misfits()]
 
 
 def _fill(bucket: _Bucket, assignment: Assignment, changed: list[Hashable]) -> Filled:
-    return fill_groups(
-        bucket.table, plan_groups(bucket.table, assignment, {})[0], assignment, changed
-    )
+    return fill_planned(bucket.table, _planned(bucket, assignment)[0], assignment, changed)
+
+
+def _table(bucket: _Bucket) -> Table:
+    return bucket.table
 
 
 def _address(
@@ -80,7 +95,7 @@ def _address(
     numbers, schema = bucket.numbers[filled.sources], filled.table.schema
     addresses = np.searchsorted(firsts, numbers, side="right") - 1
     ticks = np.zeros(len(frame), dtype=np.int64)
-    if schema.direction and schema.time_level is not None:
+    if schema.direction and schema.time is not None:
         ticks = schema.direction * filled.table.time.asi8
         by_time = np.searchsorted(first_ticks, ticks, side="right") - 1
         addresses = np.where(filled.is_added, by_time, addresses)
@@ -132,6 +147,9 @@ class FleetEngine:
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         # The cluster's workers are the processes, and it has its own progress display.
         options = replace(options, n_jobs=None, progress=False)
+        if options.shared:
+            tables = [task(_table, each) for each in self._buckets]
+            return {None: fit_on_workers(tables, self.schema.modelled, options, seed, notes)}
         done = compute([task(_fit, each, options=options, seed=seed) for each in self._buckets])
         models, said, hints = map(list, zip(*done, strict=True))
         notes += hints[0] + in_groups(self._in_order(said))
@@ -139,7 +157,7 @@ class FleetEngine:
 
     def _send_back(self, fills: list[Any], frames: list[Any]) -> list[Any]:
         profiles, first_ticks = self.partitions.profiles, np.zeros(0, dtype=np.int64)
-        if self.schema.time_level is not None:
+        if self.schema.time is not None:
             first_ticks = self.schema.direction * np.array([each.ends.asi8[0] for each in profiles])
         addressed = [
             task(_address, *each, firsts=self._firsts, first_ticks=first_ticks)
@@ -152,8 +170,13 @@ class FleetEngine:
             replace(assignment, options=replace(assignment.options, n_jobs=None, progress=False))
         )
         planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
-        notes += in_groups(self._in_order([said for _, said in planned]))
-        tally = add_tallies(own for own, _ in planned)
+        tallies, said, misfits = map(list, zip(*planned, strict=True))
+        tally = add_tallies(tallies)
+        if assignment.fitted.is_shared:
+            notes += said[0][None]
+            notes += panel_notes(tally, list(chain.from_iterable(misfits)), self.schema.names)
+        else:
+            notes += in_groups(self._in_order(said))
         changed, grew = (
             changed_columns(self.schema, assignment, tally, notes),
             tally["added", None] > 0,

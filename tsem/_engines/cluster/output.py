@@ -26,7 +26,7 @@ def filled_meta(
     for j, (name, column) in enumerate(blank.items()):
         if name in changed:
             meta.isetitem(j, column.astype(float_dtype(column.dtype)))
-        elif grew and name not in schema.group_names:
+        elif grew and name not in schema.labels:
             meta.isetitem(
                 j, column.astype(emptiable(column).dtype) if column.dtype != object else column
             )

@@ -12,8 +12,9 @@ from tsem._engines.cluster.output import with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._frames.forms.form import Form
 from tsem._frames.limits.alignment import KnownLimits
-from tsem._frames.schema import Profile, Schema, decide, profile_of, refuse_empty
+from tsem._frames.schema import Profile, Schema, decide, look_at_time, profile_of, refuse_empty
 from tsem._frames.table import Table
+from tsem._frames.time.field import Spellings, TimeField, named_time
 from tsem._frames.time.grid import ticks
 from tsem._messages.note import Note
 
@@ -30,8 +31,12 @@ class Partitions:
     divisions: Any  # None unless they are known, and hold for ``tables``
 
 
-def _profile(frame: pd.DataFrame, groups: Any) -> Profile | None:
-    return profile_of(frame, groups) if frame.size else None
+def _spellings(frame: pd.DataFrame, groups: Any, time: Hashable) -> Spellings | None:
+    return look_at_time(frame, groups, time) if frame.size else None
+
+
+def _profile(frame: pd.DataFrame, groups: Any, field: TimeField | None) -> Profile | None:
+    return profile_of(frame, groups, field) if frame.size else None
 
 
 def _table(frame: pd.DataFrame, schema: Schema) -> Table:
@@ -42,12 +47,17 @@ def describe_partitions(
     frame: Any,
     form: Form,
     groups: Any,
+    time: Hashable,
     notes: list[Note],
     timed: bool | None,
 ) -> Partitions:
     """Go by the partitions themselves, since Dask's own dtypes are often only a guess."""
     parts = frame.to_delayed()
-    found = compute([task(_profile, part, groups=groups) for part in parts])
+    field = None
+    if time is not None:
+        ways = compute([task(_spellings, part, groups=groups, time=time) for part in parts])
+        field = named_time(ways) if (ways := [each for each in ways if each]) else None
+    found = compute([task(_profile, part, groups=groups, field=field) for part in parts])
     profiles = [each for each in found if each is not None]
     refuse_empty((len(profiles), len(frame.columns)))
     schema = decide(profiles, notes, timed)
@@ -66,7 +76,7 @@ def describe_partitions(
 def _probe(table: Table, times: Ints | None, columns: list[Hashable]) -> tuple[Ints, pd.DataFrame]:
     """Give the rows at these times, and the two ends."""
     is_needed = np.full(len(table.frame), times is None)
-    if times is not None and table.schema.time_level is not None:
+    if times is not None and table.schema.time is not None:
         is_needed = np.isin(ticks(table.time, "elapsed"), times) | np.isin(
             ticks(table.time, "wall"), times
         )

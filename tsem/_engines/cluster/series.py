@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ from tsem._method.series.windows import Span, Window
 
 def disorder(partitions: Partitions) -> str | Phrase | None:
     """Say why the partitions are not consecutive parts of one series, if they are not."""
-    if partitions.schema.time_level is None:
+    if partitions.schema.time is None:
         return "A large Dask DataFrame needs a time index; set one with set_index('time')."
     for earlier, later in pairwise(each.outline for each in partitions.profiles):
         if later[0] < earlier[-1]:
@@ -90,7 +89,7 @@ def _fill(
     changed: list[Hashable],
 ) -> Filled:
     windows = [fill_wanted(*task) for task in window_tasks(_model(assignment), window, spans, plan)]
-    series: Any = {None: SeriesFill(_model(assignment), plan, windows)}
+    series = [SeriesFill([None], table.groups[None], _model(assignment), plan, windows)]
     return Filled(
         table, series, assignment.fitted.names, changed, assignment.options, assignment.seed
     )

@@ -1,6 +1,5 @@
 """The fills of a table in memory, or of one partition."""
 
-import zlib
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,7 @@ from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.runtime import one_blas_thread
 from tsem._engines.planning.series import SeriesFill
 from tsem._frames.columns import with_values
+from tsem._frames.groups import salt_of
 from tsem._frames.rows import with_rows
 from tsem._frames.table import Table
 from tsem._method.distributions.marginal import Marginal
@@ -32,28 +32,33 @@ class Filled:
     def __init__(
         self,
         given: Table,
-        series: dict[Hashable, SeriesFill],
+        parts: list[SeriesFill],
         names: tuple[Hashable, ...],
         changed: list[Hashable],
         options: Options,
         seed: int,
     ) -> None:
-        self.series, self.names, self.changed = series, names, changed
+        self.parts, self.names, self.changed = parts, names, changed
         self.options, self._seed = options, seed
         rows = self._rows = self._add_rows(given)
         self.cells: dict[Hashable, Ints] = {}  # the rows of each column's fills
         for name in changed:
             j = names.index(name)
-            own = [rows[key][each.plan.rows[j]] for key, each in series.items()]
+            own = [own[each.plan.rows[j]] for own, each in zip(rows, parts, strict=True)]
             self.cells[name] = np.concatenate([np.zeros(0, dtype=np.int64), *own])
 
-    def _add_rows(self, given: Table) -> dict[Hashable, Ints]:
-        """Make ``table`` and ``sources``, and say where each series' rows stand in them."""
-        rows, stamps, count = {}, [], len(given.frame)
+    @cached_property
+    def series(self) -> dict[Hashable, SeriesFill]:
+        """The part that holds each series with a model."""
+        return {key: each for each in self.parts for key in each.keys}
+
+    def _add_rows(self, given: Table) -> list[Ints]:
+        """Make ``table`` and ``sources``, and say where each part's rows stand in them."""
+        rows, stamps, count = [], [], len(given.frame)
         neighbours = np.zeros(0, dtype=np.int64)
-        for key, each in self.series.items():
-            added, own = each.plan.added, given.groups[key]
-            rows[key] = np.concatenate([own, count + np.arange(len(added))])
+        for each in self.parts:
+            added, own = each.plan.added, each.rows
+            rows.append(np.concatenate([own, count + np.arange(len(added))]))
             count += len(added)
             if len(added):
                 new = each.grid.stamps(added)
@@ -69,11 +74,11 @@ class Filled:
         self.sources[places] = np.append(np.arange(len(given.frame)), neighbours)
         self.is_added = np.zeros(count, dtype=bool)
         self.is_added[places[len(given.frame) :]] = True
-        return {key: places[own] for key, own in rows.items()}
+        return [places[own] for own in rows]
 
     def _by_window(self, compute: Callable[[WindowFill], list[Floats]], *shape: int) -> ByColumn:
         with one_blas_thread():
-            found = [compute(own) for each in self.series.values() for own in each.windows]
+            found = [compute(own) for each in self.parts for own in each.windows]
         return {
             name: np.concatenate([np.zeros((*shape, 0)), *(own[j] for own in found)], axis=-1)
             for j, name in enumerate(self.names)
@@ -99,15 +104,15 @@ class Filled:
         """Mark the readings that the model set aside, in all columns of the frame."""
         columns = list(self.table.frame.columns)
         suspect = np.zeros(self.table.frame.shape, dtype=bool)
-        for key, each in self.series.items():
+        for rows, each in zip(self._rows, self.parts, strict=True):
             for name, own in zip(self.names, each.plan.suspect.T, strict=True):
                 if own.any():
-                    suspect[self._rows[key][np.flatnonzero(own)], columns.index(name)] = True
+                    suspect[rows[np.flatnonzero(own)], columns.index(name)] = True
         return suspect
 
     def kinds_of(self, name: Hashable) -> list[Kind]:
         """Give a column's kind in each series; none if the model lacks it."""
-        series = self.series.values() if name in self.names else []
+        series = self.parts if name in self.names else []
         return [each.model.encoding.kinds[self.names.index(name)] for each in series]
 
     def edge(self, probability: float) -> ByColumn:
@@ -120,8 +125,8 @@ class Filled:
         """Give the draws with these numbers. Each series' are independent of the others'."""
         by_series = [[np.zeros((len(numbers), 0))] * len(self.names)]
         with one_blas_thread():
-            for key, each in self.series.items():
-                salt = 0 if key is None else zlib.crc32(str(key).encode())
+            for each in self.parts:
+                salt = 0 if each.grid.lineup else salt_of(each.keys[0])  # A lineup has its own.
                 seeds = np.random.SeedSequence([seed, salt]).generate_state(numbers.stop)
                 by_series.append(each.draws(seeds[numbers.start :].tolist(), vary_parameters))
         drawn = dict(zip(self.names, map(np.hstack, zip(*by_series, strict=True)), strict=True))

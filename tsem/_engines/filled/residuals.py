@@ -18,7 +18,8 @@ def _residuals(fill: SeriesFill) -> Floats:
     by_column = np.full(window.values.shape, np.nan)
     if model.gaussian is not None:
         stretch = model.extend(model.read(window))
-        residuals = np.where(informative(stretch), model.gaussian.residuals(stretch), np.nan)
+        shown, rows = model.shown(stretch)
+        residuals = np.where(informative(stretch), model.gaussian.residuals(shown)[rows], np.nan)
         for j, kind in enumerate(model.encoding.kinds):
             if kind.channels:
                 by_column[:, j] = residuals[:, kind.channels[0]]

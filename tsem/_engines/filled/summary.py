@@ -27,7 +27,7 @@ def _unadded_rows(filled: Filled) -> int:
 
 def summarise(filled: Filled) -> pd.DataFrame:
     """Summarise a table in memory, or one partition."""
-    table, series = filled.table, filled.series.values()
+    table, series = filled.table, filled.parts
     longest = np.max(
         [[0] * len(filled.names), *(each.plan.longest_gaps for each in series)], axis=0
     )

@@ -67,11 +67,11 @@ def aggregate(
 ) -> pd.DataFrame:
     """Add up the readings with the fills, and with each of the draws."""
     table, cells = filled.table, filled.cells
-    if period is not None and table.schema.time_level is None:
+    if period is not None and table.schema.time is None:
         raise DataError(
             f"period={period!r} needs a time index; leave it out to aggregate all rows."
         )
-    if absent := sum(each.plan.tally["absent", None] for each in filled.series.values()):
+    if absent := sum(each.plan.tally["absent", None] for each in filled.parts):
         warn([note("uncounted_rows", count=absent)])
     numbers, labels = _periods(table, period)
     rows = np.flatnonzero(numbers >= 0)

@@ -42,12 +42,9 @@ def _allowed(
 ) -> Bools:
     """Mark the slots that may be filled. A causal fill knows only how long its gap is so far."""
     longest = options.longest_gap_of(name, grid.step)
-    length, is_inside = grid.places(slots) - grid.places(around.before), around.before >= 0
+    length, is_inside = grid.places(slots) - grid.places(around.before), ~np.isnan(around.previous)
     if not options.causal:
-        length, is_inside = (
-            _gap_lengths(around, grid),
-            is_inside & (around.after < grid.length),
-        )
+        length, is_inside = _gap_lengths(around, grid), is_inside & ~np.isnan(around.following)
     return np.asarray((length <= longest) & (options.extrapolate | is_inside))
 
 
@@ -61,11 +58,12 @@ def _met(name: Hashable, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
         len(slots),
         int((faults == LUMP).sum() * bool(len(slots))),
     )
-    far = max(_FAR_STEPS, _FAR_SHARE * grid.length)
-    has_readings = (around.before >= 0) | (around.after < grid.length)
-    tally["early", name] = int((has_readings & (around.before < 0) & (around.after > far)).sum())
-    is_late = (around.after == grid.length) & (grid.length - around.before > far)
-    tally["late", name] = int((has_readings & is_late).sum())
+    length = np.diff(grid.lineup.ends(slots), axis=0)[0] if grid.lineup else grid.length
+    is_far = around.after - around.before - 1 > np.maximum(_FAR_STEPS, _FAR_SHARE * length)
+    is_early, is_late = np.isnan(around.previous), np.isnan(around.following)
+    tally["early", name] = int((is_far & is_early & ~is_late).sum())
+    tally["late", name] = int((is_far & is_late & ~is_early).sum())
+    tally["never had", name] = int((is_early & is_late).sum()) if grid.lineup else 0
     return tally
 
 
@@ -76,6 +74,14 @@ def _fills_over_resets(model: SeriesModel, j: int, around: Surroundings) -> int:
     if is_daily or not isinstance(kind, Counter):
         return 0
     return int(kind.is_reset(around.previous, around.following, around.after - around.before).sum())
+
+
+def _skipped(grid: Grid, absent: Ints, among: int) -> Ints:
+    if grid.lineup is None or not len(absent):
+        return skipped_slots(grid, absent, among)
+    parts = np.split(absent, np.searchsorted(absent, grid.lineup.edges[1:-1]))
+    found = (skipped_slots(grid, *each) for each in zip(parts, grid.lineup.lengths, strict=True))
+    return np.concatenate(list(found))
 
 
 def plan_fill(
@@ -93,9 +99,9 @@ def plan_fill(
 
     The window must have been screened.
     """
-    own = window.slots[window.counted]
-    absent = own[np.bincount(slots - own[0], minlength=len(own)) == 0]
-    skipped = skipped_slots(window.grid, absent, len(own)) if skips_hours else absent[:0]
+    has_row = np.bincount(slots - window.slots[0], minlength=len(window.slots)) > 0
+    absent, among = window.slots[window.counted & ~has_row], int(window.counted.sum())
+    skipped = _skipped(window.grid, absent, among) if skips_hours else absent[:0]
     absent = np.setdiff1d(absent, skipped, assume_unique=True)
     added = absent if options.add_rows else absent[:0]
     every_slot = np.concatenate([slots, added])

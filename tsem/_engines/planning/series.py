@@ -7,10 +7,11 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Floats, Ints
 from tsem._base.memory import require_width
 from tsem._engines.planning.plan import Plan
 from tsem._frames.time.grid import Grid
+from tsem._frames.time.panel import PanelGrid
 from tsem._messages.errors import explained_breakdown
 from tsem._messages.note import Note
 from tsem._method.distributions.marginal import Certain
@@ -87,6 +88,11 @@ def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) 
     return work(model.extend(model.read(window)))
 
 
+def plenty_for(gaussian: JointModel) -> int:
+    """Count the readings of a column beyond which more would teach little."""
+    return _READINGS_PER_PARAMETER * int(gaussian.plain.coefficients.shape[1])
+
+
 def is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
     """Tell whether the sample holds all readings, or plenty for a series with only short gaps.
 
@@ -96,11 +102,10 @@ def is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
         return True  # Only that model can go on from its sample.
     totals = census.counts.sum(axis=0)
     held = sum(census.counts[s.start // BLOCK : -(-s.stop // BLOCK)].sum(axis=0) for s in spans)
-    plenty = _READINGS_PER_PARAMETER * model.gaussian.plain.coefficients.shape[1]
     counts = census.counts[:, totals > 0]
     if BLOCK * (counts == 0).sum() > _FEW_IN_LONG_GAPS * (BLOCK - counts).sum():
         return bool((held >= totals).all())
-    return bool((held >= np.minimum(totals, plenty)).all())
+    return bool((held >= np.minimum(totals, plenty_for(model.gaussian))).all())
 
 
 @explained_breakdown()
@@ -134,8 +139,10 @@ def fill_wanted(
 
 @dataclass(frozen=True)
 class SeriesFill:
-    """A plan carried out."""
+    """A plan carried out, for one series or for a batch of a panel's."""
 
+    keys: list[Hashable]
+    rows: Ints  # of the table, as the plan numbers them
     model: SeriesModel
     plan: Plan
     windows: list[WindowFill]
@@ -143,6 +150,12 @@ class SeriesFill:
     @property
     def grid(self) -> Grid:
         return self.windows[0].paths.window.grid
+
+    def grid_of(self, key: Hashable) -> Grid:
+        grid = self.grid
+        return (
+            grid.of_series(self.keys.index(key)) if isinstance(grid, PanelGrid) else grid.opened()
+        )
 
     def draws(self, seeds: list[int], vary_parameters: bool) -> list[Floats]:
         """For each column, (draws, cells)."""

@@ -14,7 +14,10 @@ Tally = Counter[tuple[str, Hashable]]  # by what was counted, and the column's n
 
 
 def add_tallies(tallies: Iterable[Tally]) -> Tally:
-    return sum(tallies, Tally())
+    total = Tally()
+    for each in tallies:
+        total.update(each)
+    return total
 
 
 def columns_with(tally: Tally, what: str, names: Iterable[Hashable]) -> list[Hashable]:
@@ -35,6 +38,7 @@ _NOTES = {  # by what is counted in a column
     "left behind": note("left_behind"),
     "lump": note("lump"),
     "over reset": note("over_reset"),
+    "never had": note("never_had", _LEAVE_OPEN),
     "early": note("far", _LEAVE_OPEN, side="before the first reading"),
     "late": note("far", _LEAVE_OPEN, side="after the last reading"),
 }

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from tsem._base.checks import as_list
 from tsem._frames.columns import nullable_dtype
 from tsem._frames.forms.form import Form
+from tsem._messages.advice import Advice, Option
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 from tsem._messages.note import Note, note
@@ -140,13 +141,16 @@ def _pandas_dtype(kind: Any) -> Any:
     return pd.ArrowDtype(kind) if is_other else nullable_dtype(kind)
 
 
-def _time_column(frame: Any, groups: list[Any], notes: list[Note]) -> str | None:
+def _time_column(frame: Any, groups: list[Any], time: Any, notes: list[Note]) -> str | None:
+    """Name the column of dates that becomes the index."""
     schema = {name: dtype for name, dtype in frame.schema.items() if name not in groups}
     names: list[str] = [name for name, dtype in schema.items() if dtype in (nw.Date, nw.Datetime)]
+    if time is not None:
+        return time if time in names else None
     if len(names) > 1:
         raise DataError(
-            f"The columns {listed(names)} all hold dates, and only one can be the time. Drop the "
-            "others, or cast them to text, and put them back afterwards."
+            f"The columns {listed(names)} all hold dates, and only one can be the time.",
+            Advice("Name it, as in {}.", Option("time", names[0])),
         )
     if not names and (spans := [name for name, dtype in schema.items() if dtype == nw.Duration]):
         notes.append(note("durations_unused", columns=spans[:1]))
@@ -167,9 +171,11 @@ def _in_narwhals(data: Any) -> tuple[Any, str]:
     return (native.collect(), "lazy") if isinstance(native, nw.LazyFrame) else (native, "frame")
 
 
-def columnar_as_frame(data: Any, groups: Any, notes: list[Note]) -> tuple[pd.DataFrame, Form]:
+def columnar_as_frame(
+    data: Any, groups: Any, notes: list[Note], time: Any = None
+) -> tuple[pd.DataFrame, Form]:
     source, container = _in_narwhals(data)
-    time, groups = _time_column(source, as_list(groups), notes), as_list(groups)
+    time, groups = _time_column(source, as_list(groups), time, notes), as_list(groups)
     beyond, rows = _beyond_arrow(source), np.arange(len(source), dtype=np.uint32)
     numbers = (nw.new_series(name, rows, backend=source.implementation) for name in beyond)
     table = (source.with_columns(*numbers) if beyond else source).to_arrow()

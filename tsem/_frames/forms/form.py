@@ -1,7 +1,7 @@
 """The way back from a pandas frame to what the caller gave."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ class Form:
     """A pandas DataFrame, and the base of the other forms."""
 
     labelled = True  # whether its columns have names of their own
+    series_level: ClassVar[str | None] = None  # that names the series, if the form is a panel's
 
     def restore(self, frame: pd.DataFrame) -> Any:
         """Give a frame of values the form that the data came in."""

@@ -59,10 +59,10 @@ class KnownLimits:
         named |= {
             name for own in (*self.given.values(), *(e.labels for e in stored)) for name in own
         }
-        columns = [name for name in schema.dtypes if name in named or name in schema.group_names]
+        columns = [name for name in schema.dtypes if name in named or name in schema.labels]
         times = [clock for own in stored for clock in own.clocks]
         for own in self.given.values():
-            time = time_of(own, schema.group_names)
+            time = time_of(own, schema)
             if time is None or len(own) == rows:
                 return None, columns
             times += [ticks(time, "elapsed"), ticks(time, "wall")]
@@ -126,8 +126,8 @@ def limits(frame: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         raise DataError(f"limits takes a DataFrame from tsem.read, not {type(frame).__name__}.")
     with telling(voice_of(limits)) as notes:
         table = read_table(frame, None, [])
-        level = table.schema.time_level
-        labels = [] if level is None else series_labels(frame, table.time, level)
+        field = table.schema.time
+        labels = [] if field is None else series_labels(frame, table.time, field.level)
         table = with_carried(read_table(frame, labels or None, []), notes)
     plain = frame[[name for name in frame if name in labels or name in table.names]].copy()
     plain.attrs, none = {}, np.full((2, len(frame)), np.nan)

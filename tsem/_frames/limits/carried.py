@@ -157,7 +157,7 @@ def from_carried(
     for label, stored in carried.columns.items():
         if label not in names:
             is_lost = has_new_name  # It may have been renamed, and not dropped.
-        elif table.schema.time_level is None:
+        elif table.schema.time is None:
             is_lost = True
         else:
             found[names[label]], is_lost = _of_column(table, names[label], stored)

@@ -12,11 +12,13 @@ from tsem._frames.columns import numbers_in
 from tsem._frames.forms.form import IDENTITIES, Form
 from tsem._frames.forms.labelled.arrays import XarrayForm
 from tsem._frames.forms.recognition import as_frame
+from tsem._frames.groups import key_values
 from tsem._frames.limits.keys import has_label, label_texts, pairs
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
+from tsem._frames.time.field import find_named
 from tsem._frames.time.grid import Clock, ticks
-from tsem._frames.time.index import find_time_level, time_at
+from tsem._frames.time.index import as_time, find_time_level
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 from tsem._messages.note import Note, note
@@ -59,13 +61,19 @@ def _is_numeric(column: pd.Series) -> bool:
     return bool(column.dtype.kind in "fiu" or column.isna().all())
 
 
+def _named_in(given: Any, schema: Schema) -> Hashable:
+    """The data's ``time``, unless these limits are labelled arrays without it."""
+    name = schema.time and schema.time.name
+    return name if not hasattr(given, "coords") or name in given.coords else None
+
+
 def given_frame(
     side: str, given: Any, form: Form, schema: Schema, labels: Mapping[Hashable, Hashable]
 ) -> pd.DataFrame:
     """Check ``lower`` or ``upper``. ``labels`` leads from the caller's columns to the table's."""
     given = given.compute() if hasattr(given, "npartitions") else given
     given = _like_xarray(given, form) if isinstance(form, XarrayForm) else given
-    own, own_form = as_frame(given, schema.group_names, [])
+    own, own_form = as_frame(given, schema.group_names, [], _named_in(given, schema))
     is_lone = len(getattr(given, "shape", ())) == 1
     if own.shape[1] == len(schema.names) and (is_lone or not own_form.labelled):
         own = own.set_axis(schema.names, axis=1)
@@ -82,6 +90,7 @@ def given_frame(
         for name, column in own.items()
         if name not in schema.dtypes
         and name not in schema.group_names
+        and name != (schema.time and schema.time.name)
         and _is_numeric(column)
         and column.notna().any()
     ]
@@ -92,22 +101,24 @@ def given_frame(
     return own if own_form.labelled else own.set_axis(pd.RangeIndex(len(own), name=_BY_PLACE))
 
 
-def time_of(own: pd.DataFrame, groups: list[Hashable]) -> pd.DatetimeIndex | None:
-    """Find the limits' time: in their index, or else in their one column of dates."""
+def time_of(own: pd.DataFrame, schema: Schema) -> pd.DatetimeIndex | None:
+    """Find the limits' time: as the data's is named, in their index, or in a column of dates."""
+    field, groups = schema.time, schema.group_names
+    if field and field.name is not None and find_named(own, field.name):
+        cells = key_values(own, field.name)
+        dates = as_time(cells)
+        return field.read(cells) if dates is None else dates
+    if schema.by_position:
+        return None
     if (level := find_time_level(own.index, groups)) is not None:
-        return time_at(own.index, level)
-    dates = [name for name, dtype in own.dtypes.items() if dtype.kind == "M" and name not in groups]
-    return pd.DatetimeIndex(own[dates[0]]) if len(dates) == 1 else None
+        return as_time(own.index.get_level_values(level))
+    found = [name for name, dtype in own.dtypes.items() if dtype.kind == "M" and name not in groups]
+    return pd.DatetimeIndex(own[found[0]]) if len(found) == 1 else None
 
 
 def _places(table: Table, own: pd.DataFrame) -> tuple[list[Any], list[Any]]:
     """Give the keys of the rows of both within a series: their time, or else their index."""
-    schema = table.schema
-    time = (
-        None
-        if schema.time_level is None or schema.by_position
-        else time_of(own, schema.group_names)
-    )
+    time = None if table.schema.time is None else time_of(own, table.schema)
     if time is None:
         left, right = (
             [each.index.to_flat_index().to_numpy(dtype=object)] for each in (table.frame, own)
@@ -151,7 +162,7 @@ def _doubtful_matches(table: Table, own: pd.DataFrame, entries: Ints, side: str)
     unnamed = [name for name in schema.group_names if not has_label(own, name)]
     if unnamed and (np.bincount(entries[has_limit[entries]]) > 1).any():
         yield note("limits_shared", columns=unnamed, side=side)
-    if schema.time_level is not None and not schema.group_names and own.index.name != _BY_PLACE:
+    if schema.time is not None and not schema.group_names and own.index.name != _BY_PLACE:
         (left,), (right,) = _places(table, own)
         is_amid = has_limit & (right > left.min()) & (right < left.max())
         if count := len(np.setdiff1d(np.flatnonzero(is_amid), entries)):

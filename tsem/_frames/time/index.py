@@ -1,16 +1,15 @@
 """Find the time in a frame's index."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
 from tsem._messages.errors import DataError
-from tsem._messages.note import Note, note
 
-_FINEST, _FARTHEST = 1e-4, 9e9  # positions that microseconds can stand for
+_FINEST, FARTHEST = 1e-4, 9e9  # positions that microseconds can stand for
 _SMOOTH = 0.2  # the most by which the growth of a spacing may differ from that of the next
 
 
@@ -31,6 +30,12 @@ def as_time(index: pd.Index) -> pd.DatetimeIndex | None:
     return None
 
 
+def looks_like_dates(cells: pd.Index) -> bool:
+    first = cells[:20]
+    is_text = first.inferred_type == "string" and not first.hasnans
+    return bool(is_text and first.str.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d").all())
+
+
 def find_time_level(index: pd.Index, group_names: list[Hashable]) -> int | None:
     """Find the first level that holds times, and check them."""
     for level, name in enumerate(index.names):
@@ -42,8 +47,7 @@ def find_time_level(index: pd.Index, group_names: list[Hashable]) -> int | None:
                     "such rows with data[data.index.notna()]."
                 )
             return level
-    is_text = index.inferred_type == "string"
-    if is_text and index[:20].str.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d").all():
+    if looks_like_dates(index):
         raise DataError(
             f"The index holds dates as text, such as {index[0]!r}; convert it with data.index = "
             "pd.to_datetime(data.index)."
@@ -58,7 +62,7 @@ def holds_positions(index: pd.Index, groups: Iterable[Ints]) -> bool:
     values = index.to_numpy(dtype=float)
     spacings = [np.diff(values[rows]) for rows in groups]
     is_ordered = all((own >= _FINEST).all() or (own <= -_FINEST).all() for own in spacings)
-    return is_ordered and bool(np.abs(values).max() < _FARTHEST)
+    return is_ordered and bool(np.abs(values).max() < FARTHEST)
 
 
 class Spacings(NamedTuple):
@@ -75,32 +79,6 @@ def spacings_of(index: pd.Index, groups: Iterable[Ints]) -> Spacings:
     return Spacings(every.min(initial=np.inf), every.max(initial=0), bool(is_smooth))
 
 
-def like_index(stamps: Any, index: pd.Index) -> Any:
-    """Undo ``time_at`` for an index of durations or positions."""
-    if index.dtype.kind not in "mf":
-        return stamps
-    elapsed = stamps - pd.Timestamp(0)
-    return elapsed if index.dtype.kind == "m" else elapsed / pd.Timedelta(seconds=1)
-
-
-def time_at(index: pd.Index, level: int | None) -> pd.Index:
-    """Give a DatetimeIndex, or without a time level, row numbers."""
-    if level is not None:
-        values = index.get_level_values(level)
-        if values.dtype.kind == "f":  # Positions count as seconds.
-            microseconds = np.rint(values.to_numpy(dtype=float) * 1e6).astype(np.int64)
-            return pd.DatetimeIndex(microseconds.view("datetime64[us]"), name=values.name)
-        return as_time(values)
+def row_numbers(index: pd.Index) -> pd.Index:
     counts_rows = isinstance(index, pd.RangeIndex) and index.step == 1
     return index if counts_rows else pd.RangeIndex(len(index))
-
-
-def untimed_notes(frame: pd.DataFrame, group_names: list[Hashable]) -> list[Note]:
-    """Say that rows count as evenly spaced, unless they plainly are."""
-    index = frame.index
-    if dates := [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]:
-        return [note("dates_unused", columns=dates[:1])]
-    is_even = isinstance(index, pd.RangeIndex) or (
-        index.dtype.kind in "iuf" and np.allclose(np.diff(index, 2), 0)
-    )
-    return [] if is_even or group_names else [note("untimed")]

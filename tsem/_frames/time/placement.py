@@ -35,7 +35,7 @@ class Placed(NamedTuple):
     slots: Ints  # of the rows as they came
 
 
-def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> None:
+def check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> None:
     step = fitted.step
     if step.clock == "business" and time.day_of_week.max() >= 5:
         raise DataError(
@@ -57,18 +57,22 @@ def _check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> Non
         )
 
 
-def choose_grid(
-    time: pd.Index, values: Floats, freq: Any, fitted: Grid | None = None, causal: bool = False
-) -> Grid:
-    """Lay a grid over the stamps, with the ``fitted`` model's step if there is one."""
-    timed = isinstance(time, pd.DatetimeIndex)
-    if fitted is not None and timed == (fitted.step == ROWS):
+def check_timed(time: pd.Index, fitted: Grid) -> None:
+    if (timed := isinstance(time, pd.DatetimeIndex)) == (fitted.step == ROWS):
         had = "without" if timed else "with"
         raise DataError(
             f"The model was fitted on data {had} a time index; give it new data {had} one too, or "
             "fit again."
         )
-    if not timed:
+
+
+def choose_grid(
+    time: pd.Index, values: Floats, freq: Any, fitted: Grid | None = None, causal: bool = False
+) -> Grid:
+    """Lay a grid over the stamps, with the ``fitted`` model's step if there is one."""
+    if fitted is not None:
+        check_timed(time, fitted)
+    if not isinstance(time, pd.DatetimeIndex):
         if freq is not None:
             raise DataError(
                 f"freq={freq!r} needs a time index; set one with set_index, or leave freq out."
@@ -78,7 +82,7 @@ def choose_grid(
         step = step_of(freq) if freq is not None else infer_step(time, ~np.isnan(values))
         return grid_for(time, step or Step("wall", DAY))
     try:
-        _check_step(time, None if freq is not None else infer_step(time, ~np.isnan(values)), fitted)
+        check_step(time, None if freq is not None else infer_step(time, ~np.isnan(values)), fitted)
     except IrregularError:
         if time.nunique() >= 3 * _FEW_STAMPS:
             raise
@@ -106,17 +110,21 @@ class Misfits(NamedTuple):
     first_off: Any = None
 
 
-def find_misfits(time: pd.Index, slots: Ints, grid: Grid) -> Misfits:
-    if grid.step == ROWS:
-        return Misfits()
-    order = np.argsort(slots, kind="stable")
-    again = order[1:][np.diff(slots[order]) == 0]
-    distances = np.abs((ticks(time, grid.step.clock) - grid.origin) / grid.step.size - slots)
-    is_off = distances > _WELL_OFF
+def misfits_among(time: pd.Index, again: Ints, distances: Floats) -> Misfits:
+    """The rows ``again`` share a slot. Each lies at some distance, in steps, from its own."""
+    is_off = np.abs(distances) > _WELL_OFF
     if not (len(again) or is_off.any()):
         return Misfits()
     repeated, off = time[again], time[is_off]
     return Misfits(len(repeated), repeated.min(), len(off), off.min())
+
+
+def find_misfits(time: pd.Index, slots: Ints, grid: Grid) -> Misfits:
+    if grid.step == ROWS:
+        return Misfits()
+    order = np.argsort(slots, kind="stable")
+    steps = (ticks(time, grid.step.clock) - grid.origin) / grid.step.size
+    return misfits_among(time, order[1:][np.diff(slots[order]) == 0], steps - slots)
 
 
 def misfit_notes(parts: list[Misfits]) -> list[Note]:

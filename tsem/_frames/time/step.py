@@ -24,7 +24,7 @@ _ROUND_SIZES = (
     1,
 )
 # How far from a whole number of steps two stamps may lie, and the share that must keep to it.
-_JITTER, _ON_GRID = 0.25, 0.7
+_JITTER, ON_GRID = 0.25, 0.7
 _COMMON, _FEWEST_SPACINGS = 0.15, 10  # A rarer step needs to be nearly the commonest spacing.
 _STEADY, _ALIGNED = 0.04, 0.4  # the median jitter in steps; how closely stamps keep to their slots
 ROUND_STEPS = (
@@ -82,18 +82,18 @@ def step_of(freq: Any) -> Step:
     )
 
 
-class _StepFit(NamedTuple):
+class StepFit(NamedTuple):
     step: Step
     fit: float  # the share of spacings near a whole number of steps
     exact: float  # the share exactly on one
     single: float  # the share near one step
 
 
-def _judge(spacings: Ints, step: Step) -> _StepFit:
+def judge_step(spacings: Ints, step: Step) -> StepFit:
     ratio = spacings / step.size
     whole = np.maximum(np.rint(ratio), 1)
     near = np.abs(ratio - whole) <= _JITTER
-    return _StepFit(
+    return StepFit(
         step, near.mean(), (spacings == whole * step.size).mean(), (near & (whole == 1)).mean()
     )
 
@@ -124,7 +124,7 @@ def _without_jitter(readings: Ints, rough: float) -> float:
     ][-1]
 
 
-def _on_clock(index: pd.Index, clock: Clock) -> _StepFit | None:
+def _on_clock(index: pd.Index, clock: Clock) -> StepFit | None:
     """Find the step that best explains the spacings, the longer one among equals."""
     readings = np.unique(ticks(index, clock))
     spacings = np.diff(readings)
@@ -137,23 +137,23 @@ def _on_clock(index: pd.Index, clock: Clock) -> _StepFit | None:
     }
     if clock in MONTHLY:
         guesses = {max(1, round(guess / MONTH)) * MONTH for guess in guesses}
-    judged = [_judge(spacings, Step(clock, float(guess))) for guess in sorted(guesses)]
+    judged = [judge_step(spacings, Step(clock, float(guess))) for guess in sorted(guesses)]
     # A spacing seen once or twice, such as an odd first stamp's, is no step if another one serves.
     common = [
         each
         for each in judged
-        if each.single >= 0.1 and each.single * len(spacings) > 1.5 and each.fit >= _ON_GRID
+        if each.single >= 0.1 and each.single * len(spacings) > 1.5 and each.fit >= ON_GRID
     ] or judged
     best = [each for each in common if each.fit >= max(other.fit for other in common) - 0.03][-1]
     if best.exact < 0.9 and clock not in MONTHLY and best.single:
-        smooth = _judge(spacings, Step(clock, _without_jitter(readings, best.step.size)))
+        smooth = judge_step(spacings, Step(clock, _without_jitter(readings, best.step.size)))
         is_round = best.step.size % min(60 * _SECOND, 10 ** int(np.log10(best.step.size))) == 0
         if best.exact < 0.5 or not is_round:
             best = smooth
     return best
 
 
-def _best_step(index: pd.Index) -> _StepFit | None:
+def best_step(index: pd.Index) -> StepFit | None:
     best = _on_clock(index, "elapsed")
     if best is None or best.step.size < 0.95 * DAY:
         return best
@@ -164,7 +164,7 @@ def _best_step(index: pd.Index) -> _StepFit | None:
         month = _on_clock(index, "month")
         if (
             month is not None
-            and month.fit >= _ON_GRID
+            and month.fit >= ON_GRID
             and (month.exact >= best.exact or best.exact < 0.9)
         ):
             working = _on_clock(index, "workmonth")
@@ -185,7 +185,7 @@ def _best_step(index: pd.Index) -> _StepFit | None:
     return best
 
 
-def _is_supported(index: pd.Index, best: _StepFit) -> bool:
+def _is_supported(index: pd.Index, best: StepFit) -> bool:
     """Any spacings lie near whole numbers of a small enough step, or of one made to fit them."""
     if best.step.clock != "elapsed":
         return True
@@ -213,7 +213,7 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
         and index.tz is None
     ):
         return step_of(index.freq)
-    best = _best_step(index)
+    best = best_step(index)
     if best is None:
         return None
     is_supported = _is_supported(index, best)
@@ -225,17 +225,17 @@ def infer_step(index: pd.Index, seen: Bools) -> Step | None:
         steps = [
             own
             for column in list(patterns.values())[:20]
-            if (own := _best_step(index[column])) and own.single > 0.6
+            if (own := best_step(index[column])) and own.single > 0.6
         ]
         finest = min(steps, key=lambda each: each.step.days, default=None)
         if (
             finest is not None
             and (seen.sum(axis=0) < 0.75 * len(index)).all()
-            and (finest.step.days > best.step.days or best.fit < _ON_GRID)
+            and (finest.step.days > best.step.days or best.fit < ON_GRID)
             and finest.exact >= best.exact - 0.2
         ):
             best, is_supported = finest, True
-    if best.fit < _ON_GRID or not is_supported:
+    if best.fit < ON_GRID or not is_supported:
         typical = float(np.median(np.diff(np.unique(ticks(index, "elapsed"))).astype(float)))
         freq = min(ROUND_STEPS, key=lambda name: abs(np.log(step_of(name).days * DAY / typical)))
         raise IrregularError(

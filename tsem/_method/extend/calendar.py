@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats
+from tsem._base.arrays import Bools, Floats
 from tsem._frames.time.grid import MONTHLY, YEAR_DAYS, Step, Times
 from tsem._messages.errors import DataError
 from tsem._method.extend.cycles import harmonics
@@ -99,6 +99,11 @@ class Calendar:
             return self.periods_in_steps()
         days = list(self._named()) + [period * self.step.days for period, _ in self.cycles]
         return [pd.Timedelta(microseconds=round(each * 86_400e6)) for each in days]
+
+
+def are_days_off(clock: Floats) -> Bools:
+    """Mark the weekends and holidays in what ``Calendar.clock`` gives."""
+    return clock[:, 1] >= 5
 
 
 def with_period(calendar: Calendar, period: float, span: int) -> Calendar:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tsem._base.arrays import median
 from tsem._base.checks import as_list, is_auto
 from tsem._frames.time.closing import open_slots
 from tsem._frames.time.grid import Step
@@ -13,7 +14,8 @@ from tsem._method.extend.cost import check_memory
 from tsem._method.extend.days_off import DaysOff, read_days_off
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.lags import choose_lags, given_lags
-from tsem._method.extend.seasons import choose_calendar
+from tsem._method.extend.panel import less_own_mean
+from tsem._method.extend.seasons import choose_calendar, panel_calendar
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.encoding import Encoding, fit_encoding, fit_kinds
 from tsem._method.options import BLOCK_WIDTH, Options
@@ -25,11 +27,15 @@ from tsem._method.series.windows import Window
 def _calendar(
     encoding: Encoding, readings: Readings, options: Options
 ) -> tuple[Calendar, list[float]]:
-    grid = readings.window.grid
-    if is_auto(options.periods):
-        return choose_calendar(encoding.encode(readings.values), readings.times, grid.step)
-    calendar = given_calendar(as_list(options.periods), grid.step, grid.opened().length)
-    return calendar, calendar.periods_in_steps()
+    grid, lineup = readings.window.grid, readings.window.lineup
+    if not is_auto(options.periods):
+        span = (grid if lineup else grid.opened()).length
+        calendar = given_calendar(as_list(options.periods), grid.step, span)
+        return calendar, calendar.periods_in_steps()
+    x = encoding.encode(readings.values, lineup)
+    if lineup:
+        return panel_calendar(less_own_mean(x, lineup), readings.times, grid.step, lineup)
+    return choose_calendar(x, readings.times, grid.step)
 
 
 def _days_off(options: Options, step: Step) -> DaysOff:
@@ -40,22 +46,28 @@ def _days_off(options: Options, step: Step) -> DaysOff:
 
 
 def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
-    grid, joint = window.grid, options.model == "joint"
+    grid, joint, lineup = window.grid, options.model == "joint", window.lineup
+    length = grid.opened().length if lineup else grid.length
     if is_auto(options.lags):
         seen = ~np.isnan(window.values[window.counted])
         rows, density = int(seen.any(axis=1).sum()), float(seen[:, seen.any(axis=0)].mean())
-        return choose_lags(channels, rows, density, periods) if joint else (1,)
+        longest = (
+            int(median(np.repeat(lineup.lengths, lineup.lengths))) // 3 if lineup else rows // 4
+        )
+        return choose_lags(channels, rows, density, periods, longest) if joint else (1,)
     lags = given_lags(options.lags, grid.step, window=joint)
-    if max(lags, default=0) > max(4, grid.length):
+    if max(lags, default=0) > max(4, length):
         raise DataError(
-            f"The lag of {max(lags)} steps is longer than the series ({grid.length} steps); use "
+            f"The lag of {max(lags)} steps is longer than the series ({length} steps); use "
             "shorter lags."
         )
     return lags
 
 
-def choose_extension(guesses: Guesses, options: Options) -> tuple[Extension, tuple[int, ...]]:
-    """Give what extends a window, and the lags that the Gaussian is to have."""
+def choose_extension(
+    guesses: Guesses, options: Options
+) -> tuple[Extension, tuple[int, ...], list[float]]:
+    """Give what extends a window, the lags that the Gaussian is to have, and the periods found."""
     window, columns, grid = guesses.window, guesses.columns, guesses.window.grid
     kinds, sources = fit_kinds(columns, guesses.kinds)
     calendar, periods = Calendar(grid.step), list[float]()
@@ -75,9 +87,9 @@ def choose_extension(guesses: Guesses, options: Options) -> tuple[Extension, tup
         grid.opened(), guesses.judge, rules, encoding, calendar, options.causal, grid.closed
     )
     if not encoding.channels:
-        return extension, ()
+        return extension, (), []
     in_blocks = options.in_blocks(len(encoding.channels))
     lags = _lags(window, BLOCK_WIDTH if in_blocks else len(encoding.channels), periods, options)
     missing = np.isnan(window.values[:, : BLOCK_WIDTH if in_blocks else None])
     check_memory(missing, lags, options.model == "joint")
-    return extension, lags
+    return extension, lags, periods

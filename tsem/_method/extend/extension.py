@@ -7,7 +7,7 @@ from tsem._frames.time.closing import open_slots
 from tsem._frames.time.grid import Grid
 from tsem._method.extend.calendar import Calendar
 from tsem._method.extend.stretch import Stretch
-from tsem._method.faults.screen import Screen
+from tsem._method.faults.screen import Screen, faults_in
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.rules.book import checked
 from tsem._method.rules.rule import Readings, Rule
@@ -37,7 +37,7 @@ class Extension:
         """Set the faulty readings aside, unless that has been done."""
         if window.faults is not None:
             return window
-        return window._replace(faults=self.screen.find(window.values, self.causal))
+        return window._replace(faults=faults_in(window, self.screen, self.causal))
 
     def read(self, window: Window) -> Readings:
         """Screen a window, and check the rules against its sound readings."""
@@ -45,14 +45,16 @@ class Extension:
 
     def extend(self, readings: Readings) -> Stretch:
         """Standardise the columns and add the calendar terms. The lags are taken as needed."""
+        lineup = readings.window.lineup
         return Stretch(
-            self.encoding.encode(readings.values),
+            self.encoding.encode(readings.values, lineup),
             self.calendar.terms(readings.times),
             readings.phase,
             readings.window.counted,
             int(readings.window.slots[0]),
-            self.grid.age(readings.times),
+            None if lineup else self.grid.age(readings.times),
             self.calendar.clock(readings.times) if self.needs_clock else None,
             None if (limits := readings.limits()) is None else self.encoding.encode_limits(limits),
             readings.times.steps,
+            lineup=lineup,
         )

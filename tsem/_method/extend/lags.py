@@ -54,14 +54,16 @@ def given_lags(lags: Any, step: Step, *, window: bool = False) -> tuple[int, ...
     return tuple(sorted({round(count) for count in counts} - {0}))
 
 
-def choose_lags(columns: int, rows: int, density: float, periods: list[float]) -> tuple[int, ...]:
+def choose_lags(
+    columns: int, rows: int, density: float, periods: list[float], longest: int
+) -> tuple[int, ...]:
     """Take short and seasonal lags, the most useful first, as far as cost and rows allow.
 
     ``density`` is the share of cells with a reading. Sparse data pays most for long lags, and can
     least support them.
     """
     cells = _MOST_WINDOW_CELLS * min(1, density / _DENSE) ** 3
-    reach = min(int(cells // columns), rows // 4)
+    reach = min(int(cells // columns), longest)
     seasons = [
         round(period)
         for period in periods

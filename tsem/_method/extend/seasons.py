@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsem._base.arrays import Floats, interpolate
+from tsem._base.arrays import Floats, interpolate, median, standardised
+from tsem._base.lineup import Lineup
 from tsem._frames.time.grid import YEAR_DAYS, Step, Times
 from tsem._method.extend.calendar import Calendar, with_period
 from tsem._method.extend.cycles import find_cycles
 
 _ROWS_PER_TERM = 6
+_LONGEST_RECURRENCE = 200  # steps
 _FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days
 _BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns get a try
 _LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
@@ -47,8 +49,11 @@ def _explains(news: Floats, simpler: Floats, richer: Floats) -> bool:
     )
 
 
-def _supported(x: Floats, times: Times, step: Step, span: int) -> Calendar:
-    """Take the day, the week and the year where the step, the span and the data support them."""
+def _supported(x: Floats, times: Times, step: Step, span: int, reach: float = np.inf) -> Calendar:
+    """Take the day, the week and the year where the step, the span and the data support them.
+
+    A panel's ``span`` adds up its series, and ``reach`` is that of all their times.
+    """
     calendar, rows = Calendar(step), (~np.isnan(x)).any(axis=1).sum()
     first = Times(times.days[:1], times.steps[:1])
     for days, repeats in _FEWEST_REPEATS.items():
@@ -56,7 +61,7 @@ def _supported(x: Floats, times: Times, step: Step, span: int) -> Calendar:
         richer = with_period(calendar, period, span)
         if (
             period > 1.99
-            and span >= repeats * period
+            and min(span / repeats, reach / min(repeats, 1)) >= period
             and richer.terms(first).shape[1] * _ROWS_PER_TERM <= rows
         ):
             calendar = richer
@@ -71,6 +76,34 @@ def _supported(x: Floats, times: Times, step: Step, span: int) -> Calendar:
         if not any(_explains(news, terms[:, :1], terms) for terms in shapes):
             calendar = replace(calendar, daily=0)
     return calendar
+
+
+def _recurrence(x: Floats, lineup: Lineup) -> list[float]:
+    """Find the distance at which the series' changes come back most, each in its own phase."""
+    changes = np.diff(x, axis=0, prepend=np.nan)
+    seen, changes = ~np.isnan(changes), np.nan_to_num(standardised(changes)[0])
+    numbers, alike, chance = lineup.numbers, [1.0], [0.0]
+    for lag in range(1, min(int(median(lineup.lengths) / 1.5), _LONGEST_RECURRENCE) + 2):
+        same = (numbers[lag:] == numbers[:-lag])[:, None]
+        count = np.count_nonzero(seen[lag:] & seen[:-lag] & same) + 1
+        alike.append(float(np.vdot(changes[lag:] * same, changes[:-lag])) / count)
+        chance.append(_BEYOND_CHANCE / np.sqrt(count))
+    # A peak must rise from a dip, and of a cycle's many peaks the first counts.
+    heights = np.minimum(alike, alike - np.minimum.accumulate(alike))
+    is_peak = (heights[1:-1] >= heights[2:]) & (heights[1:-1] > np.maximum(chance[1:-1], 0.05))
+    peaks = np.flatnonzero(is_peak & (heights[1:-1] > 0.7 * heights.max())) + 1
+    return [float(each) for each in peaks[:1]]
+
+
+def panel_calendar(
+    x: Floats, times: Times, step: Step, lineup: Lineup
+) -> tuple[Calendar, list[float]]:
+    """Choose the terms from series that have been centred. They have no trend in common."""
+    calendar = Calendar(step)
+    if step.clock != "row":
+        reach = np.ptp(times.steps) + 1
+        calendar = _supported(x, times, step, len(x), reach)
+    return calendar, calendar.periods_in_steps() or _recurrence(x, lineup)
 
 
 def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
@@ -88,3 +121,11 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
         calendar = trending
     calendar = replace(calendar, cycles=tuple((period, 1) for period in found))
     return calendar, calendar.periods_in_steps()
+
+
+def echo_periods(calendar: Calendar, span: int, is_found: bool) -> list[float]:
+    """An echo of the memories costs one weight, so it needs less evidence than terms do."""
+    if not is_found or calendar.step.clock == "row":
+        return calendar.periods_in_steps()
+    named = [days / calendar.step.days for days in _FEWEST_REPEATS]
+    return [each for each in named if 1.99 < each < span / 1.4] + [p for p, _ in calendar.cycles]

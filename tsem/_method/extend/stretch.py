@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsem._base.arrays import Bools, Floats, Ints, phase_bins
+from tsem._base.lineup import Lineup
 
 T = TypeVar("T")
 S = TypeVar("S", bound=np.generic)
@@ -39,6 +40,14 @@ class Kept(dict[type, Any]):
         return value
 
 
+def _noise(seeds: list[int], first: int, n: int, p: int) -> Floats:
+    parts = []
+    for block in range(first // _NOISE_BLOCK, (first + n - 1) // _NOISE_BLOCK + 1):
+        count = min(_NOISE_BLOCK, first + n - block * _NOISE_BLOCK)
+        parts.append(np.random.default_rng([*seeds, block + 1]).standard_normal((count, p)))
+    return np.vstack(parts)[first % _NOISE_BLOCK :]
+
+
 @dataclass(frozen=True)
 class Stretch:
     """Consecutive rows of standardised columns."""
@@ -53,6 +62,7 @@ class Stretch:
     limits: Floats | None = None  # (n, 2, p): the least and the most of each cell, or infinite
     steps: Floats | None = None  # (n,): each row's time, as rows may have been left out
     moved: Floats | None = None  # (n, 2, p): each cell is the first plus the second times ``x``
+    lineup: Lineup | None = None  # of a panel
     kept: Kept = field(default_factory=Kept, init=False, repr=False, compare=False)
 
     def twin(self) -> "Stretch":
@@ -103,15 +113,14 @@ class Stretch:
 
     def noise(self, seed: int) -> Floats:
         """White noise tied to places in the whole series, so overlapping stretches share it."""
-        n, p = self.x.shape
-        blocks = range(self.first // _NOISE_BLOCK, (self.first + n - 1) // _NOISE_BLOCK + 1)
-        noise = np.vstack(
-            [
-                np.random.default_rng([seed, block + 1]).standard_normal((_NOISE_BLOCK, p))
-                for block in blocks
-            ]
-        )
-        return noise[self.first % _NOISE_BLOCK :][:n]
+        if (lineup := self.lineup) is None:
+            return _noise([seed], self.first, len(self.x), len(self.x.T))
+        found = np.zeros(self.x.shape)
+        for first, count in zip(lineup.firsts.tolist(), lineup.lengths.tolist(), strict=True):
+            if count:
+                seeds, place = [seed, int(lineup.salts[first])], int(lineup.places[first])
+                found[first : first + count] = _noise(seeds, place, count, len(found.T))
+        return found
 
 
 class Stretches(Protocol):

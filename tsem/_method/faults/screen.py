@@ -14,6 +14,7 @@ from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
 from tsem._method.faults.patterns import PATTERNS, Habits, Runs
 from tsem._method.faults.restarts import lumps
 from tsem._method.series.walk import walk
+from tsem._method.series.windows import Window
 
 SOUND, SPIKE, ERROR_VALUE, STUCK, FALSE_ZERO, LUMP, WARM_UP, STRAIGHT = range(8)
 FAULT_NAMES = {
@@ -37,6 +38,16 @@ _MOST_WITNESSES, _FEWEST_SHARED = 3, 30
 class Screen(Protocol):
     def find(self, values: Floats, causal: bool) -> Codes:
         """Give each cell's fault, or SOUND."""
+
+
+def faults_in(window: Window, screen: Screen, causal: bool) -> Codes:
+    """Judge each series by its own surroundings."""
+    if (lineup := window.lineup) is None:
+        return screen.find(window.values, causal)
+    faults = np.zeros(window.values.shape, np.int8, order="F")
+    for first, stop in zip(lineup.firsts.tolist(), lineup.edges[1:].tolist(), strict=True):
+        faults[first:stop] = screen.find(window.values[first:stop], causal)
+    return faults
 
 
 class _Case(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy
@@ -128,8 +129,8 @@ def _clocks(columns: list[Column], model: SeriesModel) -> Iterator[Note]:
             yield note("clock_change", columns=names, hours=abs(found[1]) * hours, time=time)
 
 
-def _stamp(model: SeriesModel, column: Column, row: int) -> str:
-    return str(model.grid.stamps_at(column.times.steps[[row]])[0])
+def _stamp(model: SeriesModel, column: Column, row: int) -> Any:
+    return model.grid.stamps_at(column.times.steps[[row]])[0]
 
 
 def _strangers(columns: list[Column]) -> list[Column]:
@@ -150,6 +151,8 @@ def diagnose(guesses: Guesses, model: SeriesModel) -> Iterator[Note]:
     is_absent = np.asarray(np.isnan(guesses.window.values).all(axis=1))
     for name in (column.name for column in levels if _only_wet(column, is_absent)):
         yield note("only_wet", Option("bounds", {name: (0, 0)}), columns=[name])
+    if guesses.window.lineup:  # The rest look for a moment at which one record changes.
+        return
     for own in guesses.given:
         if found := _unit_change(own):
             time = _stamp(model, own, found[0])

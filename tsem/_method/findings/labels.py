@@ -53,6 +53,9 @@ def labelled_gaussian(
     order = sorted(range(len(shifts)), key=lambda i: (abs(shifts[i]), -shifts[i]))
     places = (np.array(order)[:, None] * (len(mean) // len(shifts)) + channels).ravel()
     index = shift_labels([shifts[i] for i in order], labels)
+    if model.panel:  # It is the covariance within a series of the usual level and size.
+        offsets = offsets + weights * model.panel.centre[channels]
+        weights = weights * model.panel.within[channels]
     weights, offsets = np.tile([weights, offsets], len(shifts))
     covariance = covariance[np.ix_(places, places)] * np.outer(weights, weights)
     return pd.Series(weights * mean[places] + offsets, index), pd.DataFrame(

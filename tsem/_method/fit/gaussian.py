@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tsem._frames.time.step import ROWS
 from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._method.extend.calendar import Calendar
@@ -65,7 +64,8 @@ def fit_lag_gaussian(
     phases, bins = _cycle_parts(
         extension.calendar, rows, p, 1.0 if extension.closed is None else (~extension.closed).mean()
     )
-    eras = _ERAS if refine and rows >= _FEWEST_DRIFTING_ROWS and extension.grid.step != ROWS else 0
+    has_ages = sample.stretches[0].age is not None
+    eras = _ERAS if refine and rows >= _FEWEST_DRIFTING_ROWS and has_ages else 0
     plan = JointPlan(
         lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras
     )

@@ -9,6 +9,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints, runs
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.extension import Extension
+from tsem._method.extend.panel import Panel
 from tsem._method.extend.stretch import Stretch
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
@@ -48,6 +49,9 @@ class Sample:
     ) -> "Sample":
         window, extended = readings.window, extension.extend(readings)
         values = window.values if window.limits is None else np.where(censored, 0, window.values)
+        rows_read = int((~np.isnan(values)).any(axis=1).sum())
+        if extended.lineup:  # A panel's sample is small enough as it is.
+            return cls([extended], [np.arange(len(values))], rows_read, censored)
         stretches, places = [], []
         reach = max(lags, default=0)
         kept, counted = _outside_blackouts(values, extended.counted, reach)
@@ -63,7 +67,13 @@ class Sample:
             first = int(readings.window.slots[rows[0]])
             stretches.append(replace(extended.take(rows), counted=own[rows], first=first))
             places.append(rows)
-        return cls(stretches, places, int((~np.isnan(values)).any(axis=1).sum()), censored)
+        return cls(stretches, places, rows_read, censored)
+
+    def shown(self, panel: Panel | None) -> "Sample":
+        """Give the stretches as the Gaussian sees them."""
+        if panel is None:
+            return self
+        return replace(self, stretches=[panel.apart(each)[0] for each in self.stretches])
 
     def without(self, hidden: Bools) -> "Sample":
         stretches = [

@@ -13,11 +13,11 @@ from tsem._method.fold.window_fill import Paths, WindowFill
 from tsem._method.kinds.kind import Gaps
 from tsem._method.kinds.level import Level
 from tsem._method.model import SeriesModel
+from tsem._method.rules.book import apply_rules
 from tsem._method.rules.rule import Draft, OpenCells, Readings
-from tsem._method.series.surroundings import Wanted
+from tsem._method.series.surroundings import Surroundings, Wanted
 from tsem._method.series.windows import Window
 from tsem._method.stacking.bridge import apply_bridges
-from tsem._method.stacking.candidate import View
 
 
 def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked: Bools) -> Spread:
@@ -25,8 +25,9 @@ def _calibrated(model: SeriesModel, stretch: Stretch, estimate: Estimate, asked:
     missing = np.isnan(stretch.x)
     if model.calibration is None:  # No column varies, so there is no cell.
         return Spread(stretch.x, stretch.x, stretch.x, stretch.x, missing)
-    rows, channels = np.nonzero(asked | missing)
-    cells = model.describe(View(stretch, estimate, model.causal), rows, channels)
+    is_blank = stretch.lineup.is_blank[:, None] if stretch.lineup else np.False_
+    rows, channels = np.nonzero((asked | missing) & ~is_blank)
+    cells = model.describe(stretch, estimate, rows, channels)
     found = model.calibration.apply(cells)
     spread = Spread._make(np.zeros(missing.shape, each.dtype) for each in found)
     for everywhere, values in zip(spread, found, strict=True):
@@ -47,7 +48,8 @@ def _open_cells(window: Window, j: int, rows: Ints, wanted: Wanted) -> OpenCells
     (low, high), limits = np.zeros((2, 2, len(rows))) + ANYWHERE
     if window.limits is not None:
         limits = np.where(np.isnan(own := window.limits[rows, :, j].T), limits, own)
-    cells = OpenCells(rows, wanted.surroundings, wanted.bounds is not None, low, high, limits)
+    around = Surroundings._make(map(np.copy, wanted.surroundings))  # Rules amend it in place.
+    cells = OpenCells(rows, around, wanted.bounds is not None, low, high, limits)
     for side, edge in zip((-1, 1), wanted.bounds or (), strict=False):
         if np.isfinite(edge):
             cells.narrow(side, np.full(len(rows), edge))
@@ -140,8 +142,7 @@ def fold(
 ) -> WindowFill:
     """Give each column's wanted cells their distribution, in the column's own units."""
     draft = _draft(model, readings, stretch, estimate, wanted)
-    for rule in model.rules:
-        rule.apply(draft)
+    apply_rules(model.rules, draft)
     shares = np.where(
         draft.spread.settled, 1.0, own_shares(estimate, draft.spread.width / stretch.gains)
     )

@@ -7,9 +7,11 @@ import numpy as np
 from tsem._base import masks
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import is_auto
-from tsem._frames.time.grid import YEAR_DAYS
+from tsem._base.lineup import Lineup
 from tsem._method.distributions.truncation import squeezed
+from tsem._method.extend.seasons import echo_periods
 from tsem._method.fit.estimate import Estimate
+from tsem._method.fit.in_panel import restored
 from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.network.model import NetworkModel
@@ -21,11 +23,11 @@ from tsem._method.rules.rule import Readings
 from tsem._method.series.coverage import find_coverage
 from tsem._method.stacking.bridge import Bridge, fit_bridge
 from tsem._method.stacking.calibration import calibrate
-from tsem._method.stacking.candidate import Candidate, View
+from tsem._method.stacking.candidate import Candidate
 from tsem._method.stacking.features import CellFeatures, no_cells
 from tsem._method.stacking.guide.model import Guides
 from tsem._method.stacking.guide.training import fit_guides, outages_to_guide
-from tsem._method.stacking.memories.candidate import Recall, fit_recall
+from tsem._method.stacking.memories.candidate import Recall, fit_panel_recall, fit_recall
 from tsem._method.stacking.similar_days import SimilarDays, similar_days
 from tsem._method.stacking.weights import Entry, gainful_weight
 
@@ -39,9 +41,14 @@ _MOSTLY_GUIDED = 0.4  # of the missing cells
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
-def to_hide(missing: Bools, rng: np.random.Generator) -> Bools:
+def to_hide(missing: Bools, rng: np.random.Generator, lineup: Lineup | None = None) -> Bools:
     """Mostly gaps like the real ones, but new data may bring any kind."""
-    hidden = masks.mixed(rng, missing, _HIDDEN_SHARE, real=1.0, parts=_PARTS)
+    if lineup is None:
+        hidden = masks.mixed(rng, missing, _HIDDEN_SHARE, real=1.0, parts=_PARTS)
+    else:
+        hidden = np.zeros_like(missing)
+        real, lengths = ~lineup.is_blank, lineup.lengths
+        hidden[real] = masks.in_panel(rng, missing[real], _HIDDEN_SHARE, 1.0, lengths)
     return np.asarray(hidden & (hidden.sum(axis=0) < _MOST_HIDDEN_SHARE * (~missing).sum(axis=0)))
 
 
@@ -52,6 +59,11 @@ def _rounds(rows: int, channels: int) -> int:
 
 def _refitted_estimates(model: SeriesModel, rest: Sample, rounds: int) -> list[Estimate]:
     """A wide model starts afresh, as its many parameters would remember the hidden readings."""
+    if model.panel is not None:
+        (stretch,), plain = rest.stretches, replace(model, panel=None)
+        shown, rows = model.panel.apart(stretch)
+        (estimate,) = _refitted_estimates(plain, replace(rest, stretches=[shown]), rounds)
+        return [restored(model.panel, stretch, rows, estimate)]
     gaussian, first = model.gaussian, rest.stretches[0]
     assert gaussian is not None
     quick = min(rounds, 2)  # Small data needs a second step to forget readings.
@@ -73,7 +85,7 @@ def _hidden_cells(
         estimates = _refitted_estimates(model, rest, _rounds(*truth.shape))
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
             rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
-            found.append(model.describe(View(stretch, estimate, model.causal), rows, channels))
+            found.append(model.describe(stretch, estimate, rows, channels))
             truths.append(truth[place][rows, channels])
     return CellFeatures(*map(np.concatenate, zip(*found, strict=True))), np.concatenate(truths)
 
@@ -84,7 +96,7 @@ def _may_look_around(model: SeriesModel, options: Options) -> bool:
 
 
 def _similar_days(sample: Sample, model: SeriesModel, options: Options) -> SimilarDays | None:
-    if not (_may_look_around(model, options) and model.calendar.daily):
+    if model.panel or not (_may_look_around(model, options) and model.calendar.daily):
         return None
     order = np.arange(len(model.encoding.channels))
     if isinstance(model.gaussian, NetworkModel):
@@ -93,22 +105,20 @@ def _similar_days(sample: Sample, model: SeriesModel, options: Options) -> Simil
     return similar_days(sample.stretches[0], slots, model.encoding.scales, order)
 
 
-def _periods(sample: Sample, model: SeriesModel, options: Options) -> list[float]:
-    """An echo costs one weight, so it needs less evidence than the calendar's terms do."""
-    periods, step = model.calendar.periods_in_steps(), model.grid.step
-    if is_auto(options.periods) and step.clock != "row":
-        named = [days / step.days for days in (1, 7, YEAR_DAYS)]
-        periods = [each for each in named if 1.99 < each < model.grid.length / 1.4]
-        periods += [period for period, _ in model.calendar.cycles]
-    return periods
-
-
-def _recall(sample: Sample, model: SeriesModel, options: Options) -> Recall | None:
+def _recall(
+    sample: Sample, model: SeriesModel, options: Options, found: list[float]
+) -> Recall | None:
     if not _may_look_around(model, options) or len(sample.stretches) > 1:
         return None
-    periods = _periods(sample, model, options)
-    day = periods[0] if periods and np.isclose(periods[0] * model.grid.step.days, 1) else 0.0
-    return fit_recall(sample.stretches[0], _can_learn(sample, model), periods, day)
+    stretch, grid, can_learn = sample.stretches[0], model.grid, _can_learn(sample, model)
+    periods = echo_periods(model.calendar, grid.length, is_auto(options.periods))
+    if model.panel:
+        periods = [each for each in found if each < grid.length / 1.4]
+    day = periods[0] if periods and np.isclose(periods[0] * grid.step.days, 1) else 0.0
+    if model.panel:
+        return fit_panel_recall(stretch, model.panel.standing(stretch), can_learn, periods, day)
+    can_learn[list(model.bridges)] = False
+    return fit_recall(stretch, can_learn, periods, day)
 
 
 def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
@@ -116,7 +126,7 @@ def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
 
 
 def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Ints]:
-    if not _may_look_around(model, options):
+    if model.panel or not _may_look_around(model, options):
         return {}
     counted = np.flatnonzero(sample.stretches[0].counted)
     found = outages_to_guide(
@@ -157,7 +167,10 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
 
     If only readings could be hidden, their errors would all lie on one side of the limit.
     """
-    x, rng = model.encoding.encode(readings.values), np.random.default_rng(0)
+    x, rng = (
+        model.encoding.encode(readings.values, readings.window.lineup),
+        np.random.default_rng(0),
+    )
     for stretch, rows in zip(sample.stretches, sample.places, strict=True):
         if stretch.limits is not None:
             told = np.zeros(stretch.x.shape, dtype=bool)
@@ -172,23 +185,23 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
 
 
 def with_corrections(
-    model: SeriesModel, readings: Readings, sample: Sample, options: Options
+    model: SeriesModel, readings: Readings, sample: Sample, options: Options, periods: list[float]
 ) -> SeriesModel:
     x, counted = _with_censored_drawn(model, readings, sample), readings.window.counted
-    bridges = _bridges(x[counted], readings.times.days[counted], model)
+    bridges = {} if model.panel else _bridges(x[counted], readings.times.days[counted], model)
     outages = {k: own for k, own in _outages(sample, model, options).items() if k not in bridges}
     count = _rounds(*x.shape) if options.calibrate else 0
     if sum(map(len, outages.values())) > _MOSTLY_GUIDED * np.isnan(x).sum():
         count = max(count, _FEWEST_GUIDED)  # One round holds too few outages to judge a guide by.
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
-    rounds = [to_hide(np.isnan(x), rng) for _ in range(count)]
+    rounds = [to_hide(np.isnan(x), rng, readings.window.lineup) for _ in range(count)]
     for hidden in rounds[_MOST_GUIDED:]:
         hidden[:, list(outages)] = False
     model = replace(model, bridges=bridges)
     guides = [_guides(sample, model, outages, rounds)] if outages else []
     kept: list[Candidate] = [each for each in guides if each.by_channel]
     blind: list[Candidate] = [each.blind() for each in guides if each.by_channel]
-    if recall := _recall(sample, model, options):
+    if recall := _recall(sample, model, options, periods):
         kept.append(recall)
         blind.append(recall)
     if days := _similar_days(sample, model, options):

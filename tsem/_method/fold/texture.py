@@ -6,7 +6,8 @@ the calibrated width would scale its steps too. So the extra doubt is one offset
 
 import numpy as np
 
-from tsem._base.arrays import Floats, nearest_readings
+from tsem._base.arrays import Floats
+from tsem._base.lineup import nearest_within
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.joint.model import JointModel
@@ -31,7 +32,9 @@ def with_offsets(
 ) -> Floats:
     """Mix paths' scores (n, p, draws) with an offset for each gap. They stay standard normal."""
     rows, channels = np.nonzero(np.isnan(stretch.x))
-    before, after = (each[rows, channels] for each in nearest_readings(~np.isnan(stretch.x)))
+    before, after = (
+        each[rows, channels] for each in nearest_within(~np.isnan(stretch.x), stretch.lineup)
+    )
     starts, stops = before + 1, rows + 1 if model.plan.causal else after
     offsets = np.column_stack(
         [model.correlated(stretch.noise(seed + _OTHER_STREAM))[starts, channels] for seed in seeds]

@@ -43,7 +43,7 @@ class Paths:
             own = seeds[first : first + size]
             scores = np.stack([spare.noise(seed + _SPARE_STREAM) for seed in own], axis=2)
             if gaussian is not None:
-                paths = gaussian.scores(stretch, own, vary_parameters)
+                paths = self.model.scores(stretch, own, vary_parameters)
                 if not isinstance(gaussian, RowwiseModel):
                     paths = with_offsets(paths, self.own_shares, stretch, own, gaussian)
                 scores = np.concatenate([paths, scores], axis=1)

@@ -31,7 +31,7 @@ def daily_start(column: Column) -> float | None:
     """Find the time of day at which a total starts anew, nearly always and only then."""
     rows = np.flatnonzero(~np.isnan(column.values))
     before, after, days = column.readings[:-1], column.readings[1:], column.times.days[rows]
-    falls = after < before
+    falls = (after < before) & column.follows
     sudden = np.round(days[1:][falls & (np.diff(rows) == 1)] % 1, 9)
     if len(sudden) < _FEWEST_DAYS or not column.step.days < 1 / 3:
         return None
@@ -134,16 +134,16 @@ class Counter(Kind):
 
     @staticmethod
     def suits(column: Column) -> bool:
-        changes = np.diff(column.readings)
+        changes, steps = column.changes()
         rises, falls = changes[changes > 0], -changes[changes < 0]
         if len(changes) < _FEWEST_READINGS or len(rises) < _FEWEST_RISES or column.low < 0:
             return False
-        rates = changes / np.diff(column.times.steps[~np.isnan(column.values)]).clip(min=1e-9)
+        rates = changes / steps.clip(min=1e-9)
         if np.ptp(rates) <= 1e-9 * column.high:  # An exact line needs no help.
             return False
         if len(falls) < len(rises) and daily_start(column) is not None:
             return not column.is_named(_LEVELS)
-        days = np.ptp(column.times.days) if np.isfinite(column.step.days) else 0
+        days = column.days
         is_rare = len(falls) <= min(_MOST_FALLS + days / _DAYS_PER_FALL, len(rises) / _FEWEST_RISES)
         is_reset = falls > _OVER_RISES * np.median(rises)
         return bool(
@@ -152,9 +152,8 @@ class Counter(Kind):
 
     @classmethod
     def fit(cls, column: Column, first: int) -> Kind:
-        rows, changes = np.flatnonzero(~np.isnan(column.values)), np.diff(column.readings)
-        steps = np.diff(column.times.steps[rows])[changes >= 0].sum()
-        return cls((first,), float(changes[changes >= 0].sum() / max(steps, 1)))
+        changes, steps = column.changes()
+        return cls((first,), float(changes[changes >= 0].sum() / max(steps[changes >= 0].sum(), 1)))
 
     def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
         """To keep a register from falling is worth more than a part of one step's use."""
@@ -182,7 +181,7 @@ class Counter(Kind):
         return [Channel(fit_scale(use, column.scale, floor, size), floor=floor)]
 
     def can_fill(self, around: Surroundings, causal: bool) -> Bools:
-        return np.asarray((around.before >= 0) | (~np.isnan(around.following) & (not causal)))
+        return np.asarray(~np.isnan(around.previous) | (~np.isnan(around.following) & (not causal)))
 
     def fold(self, gaps: Gaps) -> Marginal:
         around, steps = gaps.surroundings, np.flatnonzero(gaps.missing)

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
+from tsem._base.lineup import Lineup
 from tsem._method.distributions.scale import Scale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.kinds.amount import Amount
@@ -51,11 +52,14 @@ class Encoding:
         skipped = [k for kind in self.kinds if not kind.calibrated for k in kind.channels]
         return ~np.isin(np.arange(len(self.channels)), skipped)
 
-    def encode(self, values: Floats) -> Floats:
+    def encode(self, values: Floats, lineup: Lineup | None = None) -> Floats:
         """Give the standardised channels."""
         x = _channel_values(self.kinds, values)
         for k, channel in enumerate(self.channels):
             x[:, k] = channel.scale.forward(x[:, k])
+        for kind, column in zip(self.kinds, values.T, strict=True):
+            if lineup and isinstance(kind, Held):  # Nothing is held over from another series.
+                x[lineup.running("sum", ~np.isnan(column)) == 0, kind.channels[0]] = np.nan
         return np.ascontiguousarray(x)
 
     def encode_limits(self, limits: Floats) -> Floats | None:

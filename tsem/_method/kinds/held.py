@@ -45,7 +45,7 @@ class Held(Kind):
         return np.where(latest < 0, np.nan, values[latest])[:, None]
 
     def can_fill(self, around: Surroundings, causal: bool) -> Bools:
-        return around.before >= 0
+        return ~np.isnan(around.previous)
 
     def fold(self, gaps: Gaps) -> Marginal:
         return Certain(gaps.rows, np.clip(gaps.surroundings.previous, gaps.low, gaps.high))

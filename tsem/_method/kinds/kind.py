@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
+from tsem._base.lineup import Lineup
 from tsem._frames.time.grid import Step, Times
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.distributions.scale import Scale
@@ -46,10 +47,35 @@ class Column:
     robust: bool
     censored: Floats | None = None  # (cells, 2): the limits of those that rule out most readings
     at_most: Hashable = None  # the column that the user says it never exceeds
+    lineup: Lineup | None = None
 
     @cached_property
     def readings(self) -> Floats:
         return self.values[~np.isnan(self.values)]
+
+    @property
+    def follows(self) -> Bools:
+        """Mark the readings, but for the first, that are of the same series as the one before."""
+        if self.lineup is None:
+            return np.ones(max(len(self.readings) - 1, 0), dtype=bool)
+        return np.asarray(np.diff(self.lineup.numbers[~np.isnan(self.values)]) == 0)
+
+    def changes(self) -> tuple[Floats, Floats]:
+        """Give the changes from reading to reading, and the steps that each took."""
+        steps, follows = np.diff(self.times.steps[~np.isnan(self.values)]), self.follows
+        return np.diff(self.readings)[follows], steps[follows]
+
+    @property
+    def days(self) -> float:
+        """How long it was watched; 0 without a time."""
+        if np.isnan(self.step.days):
+            return 0.0
+        return len(self.values) * self.step.days if self.lineup else float(np.ptp(self.times.days))
+
+    @property
+    def has_one_clock(self) -> bool:
+        """Whether new rows have a known side of a moment in the record."""
+        return self.step.clock != "row" and self.lineup is None
 
     def is_named(self, words: str) -> bool:
         """Tell whether the name holds one of these words, each a regular expression."""

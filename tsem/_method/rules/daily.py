@@ -13,7 +13,7 @@ from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 
 @dataclass(frozen=True)
 class Daily(Rule):
-    name = "daily reset"
+    name, looks_around = "daily reset", True
     start: float  # the share of the day that has passed then
 
     @classmethod
@@ -49,9 +49,6 @@ class Daily(Rule):
         eve, morrow = (np.searchsorted(days, days[rows], side) for side in ("left", "right"))
         is_fresh = (around.before - first < eve) & (eve > 0) & ~runs_on[rows]
         from_zero = readings.shifts[j][eve - 1] - readings.shifts[j][rows]
-        around = around._replace(
-            before=np.where(is_fresh, first + eve - 1, around.before),
-            previous=np.where(is_fresh, from_zero, around.previous),
-            following=np.where(around.after - first < morrow, around.following, np.nan),
-        )
-        draft.cells[j] = draft.cells[j]._replace(surroundings=around)
+        around.before[is_fresh] = first + eve[is_fresh] - 1
+        around.previous[is_fresh] = from_zero[is_fresh]
+        around.following[around.after - first >= morrow] = np.nan

@@ -31,7 +31,7 @@ def _inner_gaps(column: Floats) -> Iterator[slice]:
 class Flat(Rule):
     """It rests on the readings around each gap, so there is nothing to check beforehand."""
 
-    name = "flat spells"
+    name, looks_around = "flat spells", True
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:
@@ -41,10 +41,18 @@ class Flat(Rule):
                 evidence = f"Gaps ({count:,}) lie amid {2 * _FEWEST} or more equal readings."
                 yield cls((j,), evidence if count else "")
 
+    def rows_at_stake(self, draft: Draft) -> Ints:
+        faults, k = draft.readings.window.faults, draft.encoding.kinds[self.subject].channels[0]
+        assert faults is not None
+        gaps = np.array([gap.start for gap in _inner_gaps(draft.x[:, k])], dtype=np.int64)
+        return np.union1d(
+            gaps, np.flatnonzero(np.isin(faults[:, self.subject], [*_STILL, STRAIGHT]))
+        )
+
     def apply(self, draft: Draft) -> None:
-        if draft.readings.causal:
-            return
         (j,) = self.columns
+        if draft.readings.causal or not np.isnan(draft.readings.sound[:, j]).any():
+            return
         k = draft.encoding.kinds[j].channels[0]
         centre, width, _, _, settled = draft.spread.take((slice(None), k))
         for gap in _inner_gaps(draft.x[:, k]):

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, median, quantiles
-from tsem._frames.time.step import ROWS
 from tsem._method.distributions.spread import Z90
 from tsem._method.kinds.level import Level
 from tsem._method.kinds.state import State
@@ -107,8 +106,7 @@ class LevelShifts(Rule):
         found = {}
         for j in facts.sources:
             column = facts.columns[j]
-            # New rows without a time have no known side of a step.
-            can_step = isinstance(facts.kinds[j], Level) and column.robust and column.step != ROWS
+            can_step = isinstance(facts.kinds[j], Level) and column.robust and column.has_one_clock
             if can_step and (steps := _find(column.values, column.times.steps)) is not None:
                 found[j] = _unexplained(np.array(steps), facts)
         if not found:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, median, runs
+from tsem._base.lineup import nearest_within
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.kind import Column
@@ -74,18 +75,17 @@ class Order(Rule):
         lesser, greater = (readings.sound[:, j] for j in self.columns)
         return np.asarray(lesser > greater)
 
-    def _holds(self, values: Floats, causal: bool) -> Bools:
+    def _holds(self, window: Window, causal: bool) -> Bools:
         """It gives way between readings that contradict it."""
-        lesser, greater = (values[:, j] for j in self.columns)
-        shown = np.flatnonzero(~np.isnan(lesser + greater))
-        is_broken = np.concatenate([[False], (lesser > greater)[shown], [False]])
-        before = np.searchsorted(shown, np.arange(len(values)), side="right")
-        is_last = before == len(shown)
-        return np.asarray(~(is_broken[before] & (is_broken[before + 1] | is_last | causal)))
+        lesser, greater = window.sound()[:, self.columns].T
+        is_shown, is_broken = ~np.isnan(lesser + greater), np.append(lesser > greater, False)
+        before, after = nearest_within(is_shown, window.lineup)
+        is_last = ~np.append(is_shown, False)[after]
+        return np.asarray(~(is_broken[before] & (is_broken[after] | is_last | causal)))
 
     def apply(self, draft: Draft) -> None:
         """A reading limits the other column's cell, as far as that cell's own limits allow."""
-        holds = self._holds(draft.readings.sound, draft.readings.causal)
+        holds = self._holds(draft.readings.window, draft.readings.causal)
         for j, other in (self.columns, self.columns[::-1]):
             rows = draft.cells[j].rows
             edges = np.where(holds[rows], draft.readings.sound[rows, other], np.nan)
@@ -100,7 +100,7 @@ class Order(Rule):
         causal: bool,
     ) -> bool:
         """Where both are filled and have crossed, they meet nearer to the surer one."""
-        (i, j), holds = self.columns, self._holds(window.sound(), causal)
+        (i, j), holds = self.columns, self._holds(window, causal)
         rows, *places = np.intersect1d(marginals[i].rows, marginals[j].rows, return_indices=True)
         lesser, greater = fills[i][:, places[0]], fills[j][:, places[1]]
         crossed = (lesser > greater) & holds[rows]

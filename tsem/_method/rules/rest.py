@@ -46,7 +46,7 @@ def resting_evidence(rests: Bools, is_then: Bools) -> str:
 
 @dataclass(frozen=True)
 class Rest(Rule):
-    name = "resting hours"
+    name, looks_around = "resting hours", True
     parts: Bools
     level: float  # the column's value then; NaN for a register, whose use rests
 

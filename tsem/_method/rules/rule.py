@@ -37,6 +37,20 @@ class Readings:
     shift_sds: dict[int, Floats] = field(default_factory=dict)
     gave_way: dict[int, Bools] = field(default_factory=dict)  # rows, by the rule's number
 
+    def part(self, rows: slice) -> "Readings":
+        """Look at some rows, without a copy."""
+        sound = self.sound[rows]
+        return Readings(
+            self.window.take(rows),
+            Times(self.times.days[rows], self.times.steps[rows]),
+            self.phase[rows],
+            self.causal,
+            sound,
+            sound if self.values is self.sound else self.values[rows],
+            {j: own[rows] for j, own in self.shifts.items()},
+            {j: own[rows] for j, own in self.shift_sds.items()},
+        )
+
     def writable(self) -> Floats:
         if self.values is self.sound:
             self.values = self.sound.copy()
@@ -96,6 +110,17 @@ class OpenCells(NamedTuple):
     high: Floats
     limits: Floats  # (2, cells): what is known of each, or infinite
 
+    def part(self, rows: slice) -> "OpenCells":
+        own = slice(*np.searchsorted(self.rows, [rows.start, rows.stop]))
+        return OpenCells(
+            self.rows[own] - rows.start,
+            self.surroundings.take(own),
+            self.has_bounds,
+            self.low[own],
+            self.high[own],
+            self.limits[:, own],
+        )
+
     def narrow(self, side: int, edges: Floats, *, is_guess: bool = False) -> None:
         """Bound the cells from below (-1) or above (1), but where ``edges`` is NaN.
 
@@ -118,10 +143,22 @@ class Draft(NamedTuple):
     cells: list[OpenCells]  # for each column
     fixed: Floats  # like the window's values: the fills that a rule has settled, or NaN
 
+    def part(self, rows: slice, j: int) -> "Draft":
+        """Give some rows, to amend column j there."""
+        cells = [*self.cells[:j], self.cells[j].part(rows), *self.cells[j + 1 :]]
+        return self._replace(
+            readings=self.readings.part(rows),
+            x=self.x[rows],
+            spread=self.spread.take(rows),
+            cells=cells,
+            fixed=self.fixed[rows],
+        )
+
 
 @dataclass(frozen=True)
 class Rule:
     name: ClassVar[str]
+    looks_around: ClassVar[bool] = False  # whether ``apply`` needs each series on its own
     columns: tuple[int, ...]
     evidence: str  # in words; empty for a rule that is not worth listing
 
@@ -146,6 +183,10 @@ class Rule:
 
     def apply(self, draft: Draft) -> None:
         """Amend each cell's distribution."""
+
+    def rows_at_stake(self, draft: Draft) -> Ints:
+        """List rows that include all which ``apply`` could amend."""
+        return draft.cells[self.subject].rows
 
     def reconcile(
         self,

@@ -31,6 +31,8 @@ _LASTING = 3  # readings in a row that contradict it, and are worth a note
 
 @dataclass(frozen=True)
 class _Standstill(Rule):
+    looks_around = True
+
     low: float  # the column's readings then
     high: float
     edge: float  # above which it has started

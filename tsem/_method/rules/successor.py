@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Bools, end_rows, so_far
-from tsem._frames.time.step import ROWS
 from tsem._method.kinds.level import Level
 from tsem._method.rules.rule import Facts, Readings, Rule
 
@@ -32,7 +31,7 @@ class Successor(Rule):
         values, steps = facts.readings.sound, facts.readings.times.steps
         first, last = end_rows(seen := ~np.isnan(values))
         levels = np.array([j for j in facts.sources if isinstance(facts.kinds[j], Level)], int)
-        for j in levels.tolist() if facts.columns[0].step != ROWS else []:
+        for j in levels.tolist() if facts.columns[0].has_one_clock else []:
             overlaps = np.minimum(last[levels], last[j]) - np.maximum(first[levels], first[j])
             shorter = np.minimum((last - first)[levels], last[j] - first[j])
             found = []

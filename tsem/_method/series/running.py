@@ -4,19 +4,19 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats
+from tsem._base.lineup import Lineup
 
 
-def nearby(values: Floats, memory: float, causal: bool) -> Floats:
-    """Sum the other times, along the last axis, with weights that fade with distance."""
+def nearby(values: Floats, memory: float, causal: bool, lineup: Lineup | None = None) -> Floats:
+    """Sum the other times of a series, along the last axis, with weights that fade."""
     fade, n = np.exp(-1 / memory), values.shape[-1]
-    columns = values.reshape(-1, n).T
+    columns, links = values.reshape(-1, n).T, np.full(n, -fade)
+    links[-1 if lineup is None else lineup.edges[1:] - 1] = 0
     # The matrix of the weights has a banded inverse, so the sums solve a banded system.
     if causal or n == 1:
-        total = lapack.dtbtrs(np.tile([1, -fade], (n, 1)).T, columns, "L", diag="U")[0]
+        total = lapack.dtbtrs(np.column_stack([np.ones(n), links]).T, columns, "L", diag="U")[0]
     else:
-        pivots = np.full(n, 1 / (1 - fade**2))
-        pivots[-1] = 1
-        total = lapack.dpttrs(pivots, np.full(n - 1, -fade), columns)[0]
+        total = lapack.dpttrs(1 / (1 - links**2), links[:-1], columns)[0]
     total -= columns
     return np.asarray(total.T.reshape(values.shape))
 

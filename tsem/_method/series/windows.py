@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, median
+from tsem._base.lineup import Lineup
 from tsem._frames.table import LOWER, UPPER, WRITTEN
 from tsem._frames.time.grid import Grid
 
@@ -14,7 +15,7 @@ _BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one blo
 _MARGIN = 512  # slots of context, after which a reading hardly moves a fill
 _ROWS_PER_COLUMN = 24  # the fewest in a sample
 _SAMPLE_PARTS = 8
-_ENOUGH_READINGS = 200  # of each column in a sample
+ENOUGH_READINGS = 200  # of each column in a sample
 
 
 class Span(NamedTuple):
@@ -35,6 +36,10 @@ class Window(NamedTuple):
     counted: Bools  # False for slots that only give context
     faults: Codes | None = None  # of the readings, once they have been screened
     limits: Floats | None = None  # (slots, 2, p): the least and the most of each cell, or NaN
+
+    @property
+    def lineup(self) -> Lineup | None:
+        return self.grid.lineup and self.grid.lineup[self.slots]
 
     def sound(self) -> Floats:
         """The values less those that were set aside. It may be ``values`` itself."""
@@ -175,7 +180,7 @@ def sample_spans(counts: Ints, length: int, in_blocks: bool = False) -> list[Spa
     for start in (np.minimum(places, 1) * (len(held) - 1)).astype(int):
         chosen[start : start + size] = True
     for j in np.argsort(totals[-1], kind="stable"):
-        if counts[chosen, j].sum() < min(_ENOUGH_READINGS, held[:, j].max()):
+        if counts[chosen, j].sum() < min(ENOUGH_READINGS, held[:, j].max()):
             chosen[held[:, j].argmax() :][:size] = True
     edges = np.minimum(np.flatnonzero(np.diff(chosen, prepend=False, append=False)) * BLOCK, length)
     return [Span(start, start, stop, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -7,7 +7,9 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints, interpolate, nearest_readings
+from tsem._base.arrays import Bools, Floats, Ints, interpolate
+from tsem._base.lineup import nearest_within
+from tsem._method.extend.panel import Standing
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.estimate import Estimate
 
@@ -21,13 +23,23 @@ class View:
     stretch: Stretch
     estimate: Estimate
     causal: bool
+    standing: Standing | None = None  # in a panel
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints]:
-        return nearest_readings(~np.isnan(self.stretch.x))
+        return nearest_within(~np.isnan(self.stretch.x), self.stretch.lineup)
+
+    def has_neighbours(self, rows: Ints, channels: Ints) -> tuple[Bools, Bools]:
+        """Tell whether cells have an earlier reading in their series, and a later one."""
+        lineup, (before, after) = self.stretch.lineup, self.neighbours
+        low, high = lineup.ends(rows) if lineup else (-1, len(before))
+        return before[rows, channels] > low, after[rows, channels] < high
 
 
 class Candidate(Protocol):
+    history: ClassVar[int]  # the steps back that it looks, for a window's margins
+    sees_whole_window: ClassVar[bool]
+
     @property
     def usual(self) -> tuple[float, float]:
         """Its weight without further evidence: elsewhere, and in outages."""
@@ -44,6 +56,8 @@ class Candidate(Protocol):
 class PlainFit:
     usual: ClassVar[tuple[float, float]] = 0.0, 0.2  # The refined fit is less sure of slow changes.
     channels: ClassVar[None] = None
+    history: ClassVar[int] = 0
+    sees_whole_window: ClassVar[bool] = False
 
     def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
         return view.estimate.plain_mean[rows, channels] - view.estimate.mean[rows, channels]
@@ -53,11 +67,14 @@ class PlainFit:
 class StraightLine:
     usual: ClassVar[tuple[float, float]] = 0.0, 0.0
     channels: ClassVar[None] = None
+    history: ClassVar[int] = 0
+    sees_whole_window: ClassVar[bool] = False
 
     def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
         x, cells = view.stretch.x, (rows, channels)
         before, after = (each[cells] for each in view.neighbours)
-        anchored = (before >= 0) & (view.causal | (after < len(x)))
+        has_earlier, has_later = view.has_neighbours(rows, channels)
+        anchored = has_earlier & (view.causal | has_later)
         depth = rows - before if view.causal else np.minimum(rows - before, after - rows)
         line = interpolate(x, hold=view.causal)[cells] - view.estimate.mean[cells]
         return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_MEMORY))

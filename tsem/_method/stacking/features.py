@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.fit.estimate import Estimate
+from tsem._method.stacking.candidate import View
 
 # A cell lies in a short gap, in a long one beside working sensors, in a long one with most sensors
 # out, or close to a floor for certain. Very long gaps stand apart, and lean on the long ones.
@@ -64,23 +64,25 @@ def channel_means(channel: Ints, values: Floats, p: int) -> Floats:
 
 
 def describe(
-    estimate: Estimate,
-    neighbours: tuple[Ints, Ints],
-    cells: tuple[Ints, Ints],
-    departures: Floats,
-    floors: Floats,
-    causal: bool,
+    view: View, cells: tuple[Ints, Ints], departures: Floats, floors: Floats
 ) -> CellFeatures:
-    """Describe cells of a stretch. ``neighbours`` has the rows of all nearest readings."""
+    estimate, neighbours, causal = view.estimate, view.neighbours, view.causal
     (rows, channels), missing = cells, neighbours[0] != neighbours[1]
     before, after = (nearest[cells] for nearest in neighbours)
     gap = np.maximum(rows - before if causal else after - before - 1, 1)
     depth = gap if causal else np.maximum(np.minimum(rows - before, after - rows), 1)
+    length = gap
+    if view.stretch.lineup:  # Where ends are common, they must not pass for readings.
+        has_earlier, has_later = view.has_neighbours(*cells)
+        since = np.where(has_earlier, rows - before, np.inf)
+        until = np.where(has_later & (not causal), after - rows, np.inf)
+        depth = np.minimum(since, until).clip(1)
+        length = np.where(np.isinf(depth), np.inf, gap)
     absent = missing.mean(axis=1)[rows]
     mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
-    is_short = gap <= _LONGEST_SHORT_GAP
+    is_short = length <= _LONGEST_SHORT_GAP
     at_floor = np.where(is_short, mean, mean + sd) - floors[channels] < _NEAR_FLOOR
-    is_outage, is_long = absent < _BLACKOUT_SHARE, gap > _LONGEST_ORDINARY_GAP
+    is_outage, is_long = absent < _BLACKOUT_SHARE, length > _LONGEST_ORDINARY_GAP
     situation = np.select(
         [at_floor, is_short, is_outage & is_long, is_outage, is_long],
         [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],

@@ -53,6 +53,8 @@ def _completed(cube: Floats, start: Floats, days: int) -> Floats:
 @dataclass(frozen=True)
 class SimilarDays:
     channels: ClassVar[None] = None
+    history: ClassVar[int] = 120  # A few days of context, as saved models have had it.
+    sees_whole_window: ClassVar[bool] = True
     places: Ints  # of each slot of the day in the cube; -1 for one that is never read
     groups: tuple[Ints, ...]  # the channels that are completed together
     scales: tuple[Scale, ...]

@@ -118,5 +118,6 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
         options["holidays"] = options["at_most"] = None
         fitted = _table_to_3(fitted["table"], options, arrays)
     if document["format_version"] < 4:
+        options |= {"shared": False, "time": None}
         fitted = rewrite(fitted, partial(record_to_4, arrays=arrays))
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

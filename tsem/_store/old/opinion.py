@@ -10,7 +10,7 @@ from tsem._base.arrays import Floats, Ints, runs
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import running_mean
 from tsem._method.stacking.candidate import View
-from tsem._method.stacking.guide.drivers import tents
+from tsem._method.stacking.guide.drivers import MEMORIES, tents
 from tsem._method.stacking.guide.residual import Residual
 from tsem._method.stacking.memories.covariance import Memories
 from tsem._method.stacking.memories.shapes import Shape
@@ -102,6 +102,9 @@ def _guesses(
 @dataclass(frozen=True)
 class Opinions:
     usual: ClassVar[tuple[float, float]] = 0.45, 0.45
+    history: ClassVar[int] = MEMORIES[-1]
+    sees_whole_window: ClassVar[bool] = False
+
     by_channel: dict[int, Opinion]
 
     @property

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsem._base.memory import require_width
 from tsem._frames.forms.form import IDENTITIES, Form
-from tsem._frames.forms.labelled.time_axis import find_time, index_of, on_rows
+from tsem._frames.forms.labelled.time_axis import find_given, find_time, index_of, on_rows
 from tsem._frames.forms.labelled.variables import (
     about_readings,
     flag_names,
@@ -110,12 +110,16 @@ class XarrayForm(Form):
         return frame.astype({"column": object}).rename_axis("gap").to_xarray()
 
 
-def xarray_as_frame(data: Any, notes: list[Note]) -> tuple[pd.DataFrame, XarrayForm]:
+def xarray_as_frame(
+    data: Any, notes: list[Note], time: Hashable = None
+) -> tuple[pd.DataFrame, XarrayForm]:
     is_array = not hasattr(data, "data_vars")
     dataset = data.to_dataset(name=_UNNAMED) if is_array else data
-    dimension, coordinate = find_time(dataset, data.dims[0] if is_array and data.ndim else None)
+    first = data.dims[0] if is_array and data.ndim else None
+    dimension, coordinate = find_time(dataset, first) if time is None else find_given(dataset, time)
     if (
         is_array
+        and time is None
         and data.ndim > 1
         and dimension not in ("time", "dim_0")
         and not _is_time(data, coordinate)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._frames.time.index import as_time
+from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 
@@ -37,6 +38,18 @@ def find_time(dataset: Any, first: Hashable | None) -> tuple[Hashable, Hashable 
     raise DataError(
         f"Cannot tell which of the dimensions {listed(dataset.dims)} is the time; rename that one "
         "to 'time'."
+    )
+
+
+def find_given(dataset: Any, time: Hashable) -> tuple[Hashable, Hashable | None]:
+    if time in dataset.coords and dataset[time].ndim == 1:
+        return dataset[time].dims[0], time
+    if time in dataset.dims:
+        return time, None
+    known = [*dataset.dims, *(name for name, own in dataset.coords.items() if own.ndim == 1)]
+    raise DataError(
+        Phrase("{} names {}, which is no dimension or coordinate.", Option("time"), repr(time)),
+        f"There are {listed(dict.fromkeys(known))}.",
     )
 
 

@@ -20,12 +20,19 @@ class Holes:
         self.shifts, self.reach, self.p = np.array(shifts), max(shifts), stretch.x.shape[1]
         self._counted, self._sort_count = stretch.counted, (self.reach + 3) * self.p**2
         self.missing = np.vstack([np.ones((self.reach, self.p), dtype=bool), np.isnan(stretch.x)])
+        self.lineup = stretch.lineup
         self.places = np.flatnonzero(self.missing)
         self.times, self.columns = np.divmod(self.places, self.p)
         so_far = np.cumsum(np.bincount(self.times, minlength=len(self.missing) + self.reach))
         self.band = Band(so_far[self.times + self.reach])
         # Add p times its number to find a row of the lag matrix in the flat, padded stretch.
         self.offsets = (np.arange(self.p) + self.p * (self.reach - self.shifts)[:, None]).ravel()
+
+    @property
+    def starts(self) -> Ints:
+        """The first cell of the padding before each series."""
+        times = np.append(0, self.lineup.edges[:-1] + self.reach) if self.lineup else [0]
+        return np.searchsorted(self.times, times)
 
     def _as_earlier(self, places: Ints) -> Ints:
         """A pair's sort is this number of the earlier cell, plus p times the later one's place."""
@@ -89,8 +96,12 @@ class Holes:
         counted[self.reach : times] = self._counted
         shown = np.array([counted[shift : shift + times] for shift in self.shifts])
         mixed = shown.any(axis=0) & ~shown.all(axis=0)
-        groups = np.where(mixed, 1 + np.cumsum(mixed), shown[0])
-        by_group = np.hstack([[[0.0, 1.0]] * len(shown), shown[:, mixed]])
+        patterns, numbers = shown[:, mixed], np.arange(mixed.sum())
+        if self.lineup:  # The ends of all series are alike.
+            patterns, numbers = np.unique(patterns, axis=1, return_inverse=True)
+        groups = shown[0].astype(np.int64)
+        groups[mixed] = 2 + numbers.ravel()
+        by_group = np.hstack([[[0.0, 1.0]] * len(shown), patterns])
         return by_group, self.band.by_panel(groups[self.times] * self._sort_count, 0)
 
     def summed_over_rows(self, covariance: BandedMatrix) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from tsem._base.arrays import Bools, Floats, Ints, require_finite
+from tsem._base.lineup import Lineup
 from tsem._method.distributions.truncation import cut_off
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.dynamics import Dynamics
@@ -24,13 +25,15 @@ class Filtered(NamedTuple):
     deviations: Floats
 
 
-def _runs(missing: Bools, bounds: Ints, reach: int) -> list[Ints]:
+def _runs(missing: Bools, bounds: Ints, reach: int, lineup: Lineup | None) -> list[Ints]:
     """Cut into runs the rows that have a missing cell, or the padding, within reach."""
     rows = np.flatnonzero(bounds[reach + 1 :] > bounds[: len(missing)])
+    rows = rows[~lineup.is_blank[rows]] if lineup else rows
     in_reach = bounds[rows + reach] - bounds[rows]
     # A run's table holds all its cells, so it must not be much larger than one row's state.
     shares = missing.sum(axis=1)[rows] / np.maximum(_RUN_CELLS, in_reach / 4) + 1 / _RUN_ROWS
     numbers = (np.cumsum(shares) - shares).astype(np.int64)
+    numbers += lineup.numbers[rows] if lineup else 0
     return np.split(rows, np.flatnonzero(np.diff(numbers)) + 1) if len(rows) else []
 
 
@@ -98,12 +101,13 @@ def filter_forward(
     # The missing cells in time order, the padding first. The state is a run of them.
     times, columns = np.nonzero(np.vstack([np.ones((reach, p), dtype=bool), missing]))
     bounds = np.searchsorted(times, np.arange(n + reach + 1))
-    covariance = dynamics.start_covariance
-    means = np.zeros((reach * p, news.shape[2]))
+    covariance, means = start = dynamics.start_covariance, np.zeros((reach * p, news.shape[2]))
     is_censored = dynamics.pad(stretch.censored, 0.0)[times, columns] > 0
     found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))
 
-    for rows in _runs(missing, bounds, reach):
+    for rows in _runs(missing, bounds, reach, stretch.lineup):
+        if stretch.lineup and stretch.lineup.is_blank[rows[0] - 1]:
+            covariance, means = start
         first, born, stop = bounds[[rows[0], rows[0] + reach, rows[-1] + reach + 1]].tolist()
         size, old = stop - first, born - first
         table = _table(covariance, means, old, size)

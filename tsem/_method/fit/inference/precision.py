@@ -36,8 +36,9 @@ def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | Non
     filters, size = dynamics.filters.reshape(-1, p), dynamics.filters.shape[1]
     numbers = np.empty(missing.size, dtype=np.int64)
     numbers[holes.places] = np.arange(len(holes.places))
-    for first in range(0, len(layers), _ROWS_AT_ONCE):
-        part = np.arange(first, min(first + _ROWS_AT_ONCE, len(layers)))
+    real = np.flatnonzero(~holes.lineup.is_blank) if holes.lineup else np.arange(len(layers))
+    for first in range(0, len(real), _ROWS_AT_ONCE):
+        part = real[first : first + _ROWS_AT_ONCE]
         in_rows = lagged(missing, part + holes.reach, dynamics.shifts)
         pairs = np.tril_indices(in_rows.sum(axis=1).max())  # A smaller row's are the first ones.
         for chosen, columns in batches(in_rows):
@@ -57,16 +58,19 @@ def _varying(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | Non
     return matrix
 
 
-def _add_start(matrix: BandedMatrix, start: Start, reach: int) -> None:
-    """Add the prior on the padding, in which each row follows the one before it."""
+def _add_start(matrix: BandedMatrix, start: Start, reach: int, cells: Ints) -> None:
+    """Add the prior on the paddings from these ``cells`` on. Each row follows the one before."""
     p, own = len(start.covariance), np.linalg.inv(start.innovations)
-    firsts, (down, across) = p * np.arange(reach)[:, None], np.tril_indices(p)
+    firsts, (down, across) = (
+        cells[:, None, None] + p * np.arange(reach)[:, None],
+        np.tril_indices(p),
+    )
     blocks, between = np.tile(own, (reach, 1, 1)), -own @ start.transition.T
     blocks[0] = np.linalg.inv(start.covariance)
     blocks[:-1] -= start.transition @ between
     matrix.add_entries(firsts + down, firsts + across, blocks[:, down, across])
     down, across = np.divmod(np.arange(p * p), p)
-    matrix.add_entries(firsts[1:] + down, firsts[:-1] + across, between.ravel())
+    matrix.add_entries(firsts[:, 1:] + down, firsts[:, :-1] + across, between.ravel())
 
 
 def precision(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | None) -> BandedMatrix:
@@ -76,5 +80,5 @@ def precision(holes: Holes, dynamics: Dynamics, layers: Ints, scale: Floats | No
     else:
         matrix = _varying(holes, dynamics, layers, scale)
     if dynamics.reach:
-        _add_start(matrix, dynamics.start, dynamics.reach)
+        _add_start(matrix, dynamics.start, dynamics.reach, holes.starts)
     return matrix

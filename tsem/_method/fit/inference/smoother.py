@@ -24,6 +24,9 @@ class Smoother:
     """
 
     def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
+        if stretch.lineup:  # Its blank rows are padding, and follow from nothing before them.
+            scale = np.ones(stretch.x.shape) if scale is None else scale.copy()
+            scale[stretch.lineup.is_blank] = np.inf
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
         holes = stretch.kept.of(Holes)
         if holes is None or tuple(holes.shifts) != dynamics.shifts:
@@ -128,12 +131,12 @@ class Smoother:
         """The log-density of the stretch's readings."""
         dynamics, readings = self.dynamics, self.padded.size - len(self._holes.places)
         by_layer = np.log(dynamics.whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        twice = (
-            self._misfit + self._log_determinant + dynamics.start.log_determinant(dynamics.reach)
-        )
-        twice += np.log(2 * np.pi) * readings - 2 * by_layer[dynamics.phases(self.stretch)].sum()
+        real = ~self.stretch.lineup.is_blank if self.stretch.lineup else slice(None)
+        twice = self._misfit + self._log_determinant + np.log(2 * np.pi) * readings
+        twice += len(self._holes.starts) * dynamics.start.log_determinant(dynamics.reach)
+        twice -= 2 * by_layer[dynamics.phases(self.stretch)[real]].sum()
         if self._scale is not None:
-            twice += 2 * np.log(self._scale).sum()
+            twice += 2 * np.log(self._scale[real]).sum()
         if len(self._censored):
             cells = self.stretch.censored
             moments = self.mean[cells], self.variance()[cells]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, phase_bins
+from tsem._base.lineup import Lineup
 from tsem._method.distributions.truncation import cut_off
 from tsem._method.extend.stretch import Stretch, Stretches, era_bins
 from tsem._method.fit.dynamics import Dynamics
@@ -112,7 +113,9 @@ def _weighted_moments(
     return [_moments(stretch, smoother, *each, weights) for each in layerings]
 
 
-def _with_parameter_error(deviations: Floats, variance: Floats, shifts: Floats) -> Floats:
+def _with_parameter_error(
+    deviations: Floats, variance: Floats, shifts: Floats, lineup: Lineup | None
+) -> Floats:
     """Add the shifts that other parameters cause, the first of which are the probes'.
 
     Calibrated widths already hold this error cell by cell. What it adds is error that many cells
@@ -120,8 +123,11 @@ def _with_parameter_error(deviations: Floats, variance: Floats, shifts: Floats) 
     """
     probes, own = np.split(shifts, [len(_PROBES)], axis=2)
     relative = (probes**2).mean(axis=2) / np.where(variance > 0, variance, np.inf)
-    excess = relative.sum(axis=0) / np.maximum((variance > 0).sum(axis=0), 1)
-    return np.asarray((deviations + own) / np.sqrt(1 + excess)[:, None])
+    sums, counts = (
+        lineup.sums(each)[lineup.numbers] if lineup else each.sum(axis=0)
+        for each in (relative, variance > 0)
+    )
+    return np.asarray((deviations + own) / np.sqrt(1 + sums / np.maximum(counts, 1))[..., None])
 
 
 def centred(shifts: tuple[int, ...]) -> tuple[int, ...]:
@@ -197,7 +203,9 @@ class JointModel:
         if isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
             if shifts is not None:
-                deviations = _with_parameter_error(deviations, given.variance(), shifts)
+                deviations = _with_parameter_error(
+                    deviations, given.variance(), shifts, stretch.lineup
+                )
             mean, variance = given.beliefs()
             if noise is not None and stretch.limits is not None:  # The fold cuts these off anew.
                 deviations *= np.sqrt(variance / np.maximum(given.variance(), 1e-300))[:, :, None]
@@ -269,7 +277,7 @@ def first_guess(stretch: Stretch, plan: JointPlan, barred: Bools | None = None) 
         plan.lags,
         np.zeros((1, size, p)),
         np.diag(variances)[None],
-        fit_start(lines, (~np.isnan(stretch.x)).mean(axis=0), variances),
+        fit_start(lines, ~np.isnan(stretch.x), variances, stretch.lineup),
         barred,
     )
     padded = np.vstack([np.repeat(lines[:1], blank.reach, axis=0), lines])

@@ -65,8 +65,8 @@ class Volatility:
         sizes = np.abs(residuals.T, order="C") * counts / self.usual[:, None]
         cycle = self.by_phase.T.take(phase_bins(stretch.phase, len(self.by_phase)), axis=1)
         own, kin = np.stack([sizes, cycle * counts]), self.kinship.T @ [sizes / cycle, counts]
-        sums = [nearby(own, memory, self.causal) for memory in _MEMORIES]
-        sums += [kin, nearby(kin, _KIN_MEMORY, self.causal)]
+        sums = [nearby(own, memory, self.causal, stretch.lineup) for memory in _MEMORIES]
+        sums += [kin, nearby(kin, _KIN_MEMORY, self.causal, stretch.lineup)]
         ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
         return [np.log(cycle), *ratios, np.clip(filled.T, -3, 3, order="C"), np.ones_like(cycle)]
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints, runs
 from tsem._method.distributions.scale import Scale
+from tsem._method.extend.calendar import are_days_off
 from tsem._method.stacking.candidate import View
-from tsem._method.stacking.guide.drivers import Drivers, Inputs, inputs_of
+from tsem._method.stacking.guide.drivers import MEMORIES, Drivers, Inputs, inputs_of
 from tsem._method.stacking.guide.residual import Residual
 from tsem._method.stacking.guide.trees import Trees
-from tsem._method.stacking.memories.candidate import days_off
 
 SHORTEST_OUTAGE = 3  # steps
 _ON_ALL = 0.6  # the weight, in a gap, of what was learnt from all readings
@@ -91,7 +91,7 @@ class Guide:
         )
         guessed = self.guess(inputs, parts, inside, np.full(len(inside), -1))
         guessed += np.concatenate(
-            self.residual.carried(residuals, days_off(inputs.clock), gaps, anchors)
+            self.residual.carried(residuals, are_days_off(inputs.clock), gaps, anchors)
         )
         return to_channel(guessed, self.units)
 
@@ -124,6 +124,8 @@ def place_in_record(inputs: Inputs, first: int) -> Floats:
 @dataclass(frozen=True)
 class Guides:
     usual: ClassVar[tuple[float, float]] = 0.5, 0.5
+    history: ClassVar[int] = MEMORIES[-1]
+    sees_whole_window: ClassVar[bool] = False
     by_channel: dict[int, Guide]
     bends: dict[int, Floats]  # see ``inputs_of``
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs, runs
 from tsem._method.distributions.scale import Scale
+from tsem._method.extend.calendar import are_days_off
 from tsem._method.extend.stretch import Stretch
 from tsem._method.stacking.guide.drivers import Drivers, Inputs, choose_drivers, inputs_of
 from tsem._method.stacking.guide.model import (
@@ -21,7 +22,6 @@ from tsem._method.stacking.guide.model import (
 )
 from tsem._method.stacking.guide.residual import fit_residual
 from tsem._method.stacking.guide.trees import grow
-from tsem._method.stacking.memories.candidate import days_off
 
 _LONG, _PARTS = 100, 40  # A long gap has so many steps, or is one such part of a short record.
 _OUTAGE = 2 * SHORTEST_OUTAGE  # steps, over which a gap asks for a guide
@@ -191,7 +191,7 @@ def _guide(
         edges,
         owners,
         bend,
-        fit_residual(residuals, days_off(inputs.clock), day, guides),
+        fit_residual(residuals, are_days_off(inputs.clock), day, guides),
         lesson.units,
     )
 

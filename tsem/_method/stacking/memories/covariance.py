@@ -22,7 +22,7 @@ class Places(NamedTuple):
     channels: Ints
     is_off: Bools  # on a weekend or a holiday
 
-    def take(self, cells: Ints) -> "Places":
+    def take(self, cells: Ints | slice) -> "Places":
         return Places._make(each[cells] for each in self)
 
 

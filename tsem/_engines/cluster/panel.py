@@ -1,0 +1,72 @@
+"""Fit a panel's model on workers. The client holds only counts, moments and the model."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tsem._base.arrays import Ints
+from tsem._base.runtime import on_one_blas_thread
+from tsem._engines.cluster.tasks import compute, shared, task
+from tsem._engines.panel import (
+    PanelFit,
+    Stock,
+    choose_pieces,
+    fit_pieces,
+    go_on_with_all,
+    on_each_stretch,
+    pieces_of,
+    stock_of,
+)
+from tsem._engines.planning.batches import Members
+from tsem._frames.long import long_format_notes
+from tsem._frames.table import Table
+from tsem._messages.note import Note
+from tsem._method.extend.stretch import Stretch
+from tsem._method.model import SeriesModel
+from tsem._method.options import Options
+
+T = TypeVar("T")
+
+
+def _stock(table: Table, names: Sequence[Hashable], options: Options) -> tuple[Stock, list[Note]]:
+    return stock_of(pieces_of(table, names, options)), long_format_notes(table)
+
+
+def _chosen(table: Table, names: Sequence[Hashable], options: Options, own: Ints) -> Members:
+    return pieces_of(table, names, options).take(own)
+
+
+def _fit(*parts: Members, order: Ints, fit: Callable[[Members], PanelFit]) -> PanelFit:
+    return fit(Members.joined(parts).take(order))
+
+
+def fit_on_workers(
+    tables: list[Any], names: Sequence[Hashable], options: Options, seed: int, notes: list[Note]
+) -> SeriesModel:
+    """Each of the lazy ``tables`` holds whole series."""
+    found = compute([task(_stock, each, names=names, options=options) for each in tables])
+    stock = Stock.joined([own for own, _ in found])
+    edges = np.cumsum([0, *(len(own.rows) for own, _ in found)])
+    chosen = choose_pieces(stock, names, options)
+    ranked = np.sort(chosen)
+    parts = [
+        task(_chosen, table, names=names, options=options, own=own - first)
+        for table, own, first in zip(
+            tables, np.split(ranked, np.searchsorted(ranked, edges[1:-1])), edges, strict=False
+        )
+        if len(own)
+    ]
+    work = partial(fit_pieces, ranges=stock.ranges, names=names, options=options, seed=seed)
+    fit: PanelFit = task(_fit, *parts, order=np.searchsorted(ranked, chosen), fit=work).compute()
+    notes += found[0][1] + fit.notes
+    model = shared(fit.model)
+
+    def stretches(work: Callable[[Stretch], T], /) -> list[T]:
+        once = shared(work)
+        done = compute([task(on_each_stretch, each, once, model, names=names) for each in tables])
+        return list(chain.from_iterable(done))
+
+    return on_one_blas_thread(go_on_with_all, fit, stock, stretches, options)

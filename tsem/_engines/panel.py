@@ -1,0 +1,201 @@
+"""One model for all the series of a table: a fit to a sample of them, and fills in batches."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints, standardised
+from tsem._base.lineup import Lineup
+from tsem._base.memory import require_width
+from tsem._base.processes import for_each
+from tsem._base.runtime import on_one_blas_thread
+from tsem._engines.head_start import Prepared
+from tsem._engines.interface import Assignment
+from tsem._engines.planned import Planned, plan_prepared
+from tsem._engines.planning.batches import Batch, Members, batch_of, shares
+from tsem._engines.planning.series import fit_sample, plenty_for
+from tsem._engines.planning.tally import Tally, fill_notes
+from tsem._frames.groups import salt_of
+from tsem._frames.table import Table
+from tsem._frames.time.panel import check_panel_step, panel_step
+from tsem._frames.time.placement import Misfits, check_timed, in_zone_of, misfit_notes
+from tsem._frames.time.step import ROWS
+from tsem._messages.errors import explained_breakdown
+from tsem._messages.note import Note
+from tsem._method.extend.stretch import Stretch, Stretches
+from tsem._method.findings.notes import scarcity_notes
+from tsem._method.fit.joint.model import JointModel
+from tsem._method.fit.loop import Stopping
+from tsem._method.fit.network.model import NetworkModel
+from tsem._method.model import SeriesModel
+from tsem._method.options import Options
+from tsem._method.pipeline import corrected
+from tsem._method.series.windows import ENOUGH_READINGS, Census, take_census, window_rows
+
+T = TypeVar("T")
+_PIECES = 8  # The sample holds no longer piece of a series than one such part of itself.
+_ROOM = 1.5  # windows that a sample may take
+
+
+class Stock(NamedTuple):
+    """What each piece of each series holds."""
+
+    salts: Ints
+    rows: Ints
+    counts: Ints  # (pieces, p)
+    ranges: Floats  # (2, p), over all of them
+
+    @classmethod
+    def joined(cls, parts: Sequence["Stock"]) -> "Stock":
+        *by_piece, ranges = zip(*parts, strict=True)
+        low, high = np.min(ranges, axis=0)[0], np.max(ranges, axis=0)[1]
+        return cls._make([*map(np.concatenate, by_piece), np.array([low, high])])
+
+
+def _sample_rows(names: Sequence[Hashable], options: Options) -> int:
+    return window_rows(len(names), options.in_blocks(len(names)))
+
+
+def pieces_of(table: Table, names: Sequence[Hashable], options: Options) -> Members:
+    longest = _sample_rows(names, options) // min(_PIECES, len(table.schema.sizes))
+    return Members.of(table, names).in_pieces(longest)
+
+
+def stock_of(pieces: Members) -> Stock:
+    (_, sizes), readings = pieces.stamps, pieces.readings
+    salts = [salt_of((key, turn) if turn else key) for key, turn in _turns(pieces.keys)]
+    counts = np.add.reduceat(~np.isnan(readings), pieces.stamps.starts, dtype=np.int32)
+    ranges = np.fmin.reduce(readings, initial=np.inf), np.fmax.reduce(readings, initial=-np.inf)
+    return Stock(np.array(salts), sizes, counts, np.array(ranges))
+
+
+def _turns(keys: list[Hashable]) -> Iterator[tuple[Hashable, int]]:
+    return ((key, turn) for key, own in groupby(keys) for turn, _ in enumerate(own))
+
+
+def choose_pieces(stock: Stock, names: Sequence[Hashable], options: Options) -> Ints:
+    """Take pieces by their labels alone, but first those that hold the rare columns."""
+    order, rows = np.argsort(stock.salts, kind="stable"), _sample_rows(names, options)
+    order = order[stock.counts[order].any(axis=1)] if stock.counts.any() else order
+    is_needed = np.zeros(len(order), dtype=bool)
+    for counts in stock.counts[order].T:
+        is_needed |= (counts > 0) & (np.cumsum(counts) - counts < ENOUGH_READINGS)
+    order = order[np.argsort(~is_needed, kind="stable")]
+    taken = np.cumsum(stock.rows[order])
+    return order if taken[-1] <= _ROOM * rows else order[: np.searchsorted(taken, rows) + 1]
+
+
+def _in_own_order(pieces: Members) -> Members:
+    """Order the series so that neither their labels nor their places can matter."""
+    readings, stamps = pieces.readings, pieces.stamps
+    places = Lineup.of(stamps.sizes, stamps.sizes, 0).places
+    marks = (np.abs(standardised(readings)[0]) + ~np.isnan(readings)).sum(axis=1)
+    signature = np.add.reduceat(marks * np.sqrt(1 + places), stamps.starts)
+    return pieces.take(np.argsort(np.round(signature * 1e3 % 1, 6), kind="stable"))
+
+
+class PanelFit(NamedTuple):
+    model: SeriesModel
+    notes: list[Note]
+    held: Ints  # the readings of each column in its sample
+
+
+def fit_pieces(
+    pieces: Members, ranges: Floats, names: Sequence[Hashable], options: Options, seed: int
+) -> PanelFit:
+    step = panel_step(pieces.stamps, options.freq)
+    room = int(2 * _ROOM * _sample_rows(names, options))  # Uneven rows take several slots each.
+    kept = np.concatenate(shares(pieces.stamps, step, room, 0)[:1])
+    is_lost = np.isnan(pieces.take(kept).readings).all(axis=0) & (ranges[0] <= ranges[1])
+    batch = batch_of(
+        _in_own_order(pieces if is_lost.any() else pieces.take(kept)), step, options.causal
+    )
+    for name in names:
+        options.longest_gap_of(name, step)
+    if options.in_blocks(len(names)):
+        require_width(batch.window.grid.length, len(names))
+    held = (~np.isnan(batch.window.values)).sum(axis=0)
+    census = Census(held[None], *ranges)
+    fit, notes = fit_sample([batch.window], census, names, options, seed)
+    notes += scarcity_notes(census, len(batch.slots), names)
+    return PanelFit(corrected(fit, options), notes, held)
+
+
+def batches(
+    table: Table, model: SeriesModel, names: Sequence[Hashable], notes: list[Note], checked: bool
+) -> Iterator[Batch]:
+    """Put a table's series on the grid of a fitted model. Unless ``checked``, see that it suits."""
+    members, grid = Members.of(table, names), model.grid
+    check_timed(members.stamps.time, grid)
+    stamps = members.stamps._replace(time=in_zone_of(grid, members.stamps.time, notes))
+    if not checked and grid.step != ROWS:
+        check_panel_step(stamps, grid, model.panel is not None and model.panel.is_even)
+    members = members._replace(stamps=stamps)
+    rows = window_rows(len(names), isinstance(model.gaussian, NetworkModel))
+    for series in shares(stamps, grid.step, rows, model.panel.blanks if model.panel else 0):
+        yield batch_of(members.take(series), grid.step, model.causal)
+
+
+def on_each_stretch(
+    table: Table, work: Callable[[Stretch], T], model: SeriesModel, names: Sequence[Hashable]
+) -> list[T]:
+    """Show ``work`` all of a table's series as the Gaussian sees them."""
+    found = []
+    for _, window, _, _ in batches(table, model, names, [], True):
+        window = model.screened(window)
+        for span in model.cover(take_census(window.values).counts, window.grid.length):
+            found.append(work(model.shown(model.extend(model.read(window.cut(span))))[0]))
+    return found
+
+
+@explained_breakdown()
+def go_on_with_all(
+    fit: PanelFit, stock: Stock, stretches: Stretches, options: Options
+) -> SeriesModel:
+    """If the sample is too little, go on from its fit with the moments of all series."""
+    gaussian, totals = fit.model.gaussian, stock.counts.sum(axis=0)
+    if not isinstance(gaussian, JointModel):
+        return fit.model
+    is_whole = stock.rows.sum() <= _ROOM * window_rows(len(totals))
+    if is_whole or (fit.held >= np.minimum(totals, plenty_for(gaussian))).all():
+        return fit.model
+    gaussian, trace = gaussian.refit(stretches, Stopping(options.max_iter, options.tol))
+    return replace(fit.model, gaussian=gaussian, trace=trace)
+
+
+def fit_panel_table(table: Table, options: Options, seed: int, notes: list[Note]) -> SeriesModel:
+    names = table.schema.modelled
+    stock = stock_of(pieces := pieces_of(table, names, options))
+    pieces = pieces.take(choose_pieces(stock, names, options))
+    tasks = [(pieces, stock.ranges, names, options, seed)]
+    (fit,) = for_each(fit_pieces, tasks, options.n_jobs, options.progress, "Fitting")
+    notes += fit.notes
+    stretches = partial(on_each_stretch, table, model=fit.model, names=names)
+    return on_one_blas_thread(go_on_with_all, fit, stock, stretches, options)
+
+
+def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[Planned]:
+    model, names, options = (
+        assignment.fitted.models[None],
+        assignment.fitted.names,
+        assignment.options,
+    )
+    assert model is not None
+    found = []
+    for members, window, slots, misfits in batches(
+        table, model, names, notes, options.freq is not None
+    ):
+        window = model.screened(window)
+        prepared = Prepared(window, slots, take_census(window.values), {})
+        plan = plan_prepared(model, prepared, members.values, assignment)
+        found.append(Planned(members.keys, members.rows, model, prepared, plan, misfits))
+    return found
+
+
+def panel_notes(tally: Tally, misfits: list[Misfits], names: Sequence[Hashable]) -> list[Note]:
+    """Say once what the fill of all series met."""
+    return misfit_notes(misfits) + fill_notes(tally, names)
