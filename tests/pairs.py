@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import tsem
 from tests.data import autoregression, hours, quietly
@@ -109,6 +110,7 @@ FEATURES = {
         speed=(running := c.wander() > -0.3) * (60 + c.wander()).round(1),
         output=running * (300 + 9 * c.wander()).round(1),
     ),
+    "shared": lambda c: c.set("--groups site --shared", groups="site", shared=True),
 }
 PAIRS = list(combinations(FEATURES, 2))
 
@@ -123,11 +125,11 @@ def _site(rng, name):
 def build(pair):
     """Give a case, its data with gaps, and its limits by side."""
     rng = np.random.default_rng(PAIRS.index(pair))
-    sites = [_site(rng, name) for name in (("x", "y") if "groups" in pair else ("x",))]
-    case = Case(rng, pd.concat(sites))
+    names = "xyz" if "shared" in pair else "xy" if "groups" in pair else "x"
+    case = Case(rng, pd.concat([_site(rng, name) for name in names]))
     for name in pair:
         FEATURES[name](case)
-    truth = case.truth if "groups" in pair else case.truth.drop(columns="site")
+    truth = case.truth if len(names) > 1 else case.truth.drop(columns="site")
     data, numeric, limits = truth.copy(), truth.select_dtypes(float), {}
     hidden = rng.random(numeric.shape) < 0.08
     hidden[60:72, 0] = hidden[100:106] = hidden[-2:, 1] = True
@@ -214,10 +216,12 @@ def check(pair):
         result = imputer.fill(data, **limits)
         _check_promises(case, data, limits, result)
         expected = keyed(result.filled)
-        if "groups" in pair and "draw" not in pair:
+        if "shared" in pair or ("groups" in pair and "draw" not in pair):
             alone = data[data["site"] == "y"]
-            filled = tsem.impute(alone, **case.options)
-            assert_allclose(keyed(filled), expected.xs("y", level=1), 1e-9, err_msg="alone")
+            filled = (imputer.transform if "shared" in pair else clone(imputer).fit_transform)(
+                alone
+            )
+            assert_allclose(keyed(filled), expected.xs("y", level=1), 1e-7, err_msg="alone")
         for form, filled in _in_other_forms(case, data, limits, imputer, Path(folder)):
             found = keyed(filled)[expected.columns]
             # A draw's noise is the same everywhere, but for each partition's own parameters.

@@ -18,6 +18,7 @@ from tsem._engines.choice import engine_for
 from tsem._engines.fitted import Fitted
 from tsem._engines.interface import Assignment, Engine, choose_columns
 from tsem._frames.long import sharing_notes
+from tsem._frames.time.field import with_times_shown
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
@@ -248,6 +249,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         )
         if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
             warn_unconverged(self.max_iter, self._voice(), unsettled)
+        notes[:] = with_times_shown(notes, schema.time)
         return engine
 
     def _fill(self, engine: Engine, notes: list[Note], data: Any, limits: _Limits) -> Result:
@@ -270,6 +272,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         output = engine.fill(
             Assignment(fitted, chosen, options, seed, engine.schema.skips_hours), notes
         )
+        notes[:] = with_times_shown(notes, engine.schema.time)
         return Result(output)
 
     def _fit_and_fill(self, data: Any, limits: _Limits = (None, None)) -> Result:

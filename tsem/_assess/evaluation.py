@@ -22,7 +22,6 @@ from tsem._messages.errors import DataError, DataWarning
 from tsem._messages.telling import notes_of, telling
 from tsem._method.kinds.angle import Angle
 from tsem._method.option_checks import check_names
-from tsem._method.options import Options
 from tsem._result import Result
 from tsem.plot._check import LINEAR, TSEM
 
@@ -31,18 +30,20 @@ _QUANTILES = (np.arange(20) + 0.5) / 20
 
 
 def _lines_and_gaps(
-    table: Table, options: Options, turns: dict[Hashable, float]
+    table: Table, freq: Any, causal: bool, turns: dict[Hashable, float]
 ) -> tuple[Floats, Floats]:
     """For each cell, the straight line across its gap, and that gap's length in steps."""
     lines, lengths = np.full((2, *table.values.shape), np.nan)
-    for key, placed in placed_series(table, options.freq, []):
+    usual = pd.DataFrame(table.values).median().to_numpy()  # for a series without a reading
+    for key, placed in placed_series(table, freq, []):
         values = placed.values.copy()
         before, after = nearest_readings(~np.isnan(values))
         for j, name in enumerate(table.names):
             if (turn := turns.get(name)) is not None:
                 seen = ~np.isnan(values[:, j])
                 values[seen, j] = np.unwrap(values[seen, j], period=turn)
-        lines[table.groups[key]] = interpolate(values, hold=options.causal)[placed.slots]
+        line = np.where(np.isnan(values).all(axis=0), usual, interpolate(values, hold=causal))
+        lines[table.groups[key]] = line[placed.slots]
         lengths[table.groups[key]] = np.maximum(after - before - 1, 1)[placed.slots]
     return lines, lengths
 
@@ -73,7 +74,9 @@ def _fillers(fillers: Any) -> dict[str, Callable[[Any], Any]]:
 def _values_from(label: str, output: Any, table: Table) -> Floats:
     """Take the numbers out of what a user's filler gave back."""
     if table.form.labelled and not isinstance(output, np.ndarray | pd.Series):
-        output = as_frame(output, None, [])[0]
+        output = as_frame(output, None, [], table.schema.time and table.schema.time.name)[0]
+    if isinstance(output, np.ndarray) and output.ndim == 3:
+        output = output.reshape(-1, output.shape[2])
     if isinstance(output, pd.DataFrame) and set(table.names) <= set(output.columns):
         output = output[table.names]
         if (
@@ -102,10 +105,11 @@ def _trial(
     imputer: Imputer,
     fillers: dict[str, Callable[[Any], Any]],
     level: float,
+    freq: Any,
 ) -> tuple[pd.DataFrame, Result]:
     """Fill one hidden set; a row for each hidden reading and method."""
     options, gappy = imputer._options(), without(table, hidden)
-    gappy_table = read_table(gappy, options.groups, [])
+    gappy_table = read_table(gappy, options.groups, [], options.time)
     result = imputer._fit_and_fill(gappy)
     filled = result._output.in_memory()
     turns = {
@@ -114,7 +118,7 @@ def _trial(
         for kind in filled.kinds_of(name)
         if isinstance(kind, Angle)
     }
-    lines, lengths = _lines_and_gaps(gappy_table, options, turns)
+    lines, lengths = _lines_and_gaps(gappy_table, freq, options.causal, turns)
     rivals = {LINEAR: lines} | {
         label: _values_from(label, fill(table.form.restore(gappy.copy())), table)
         for label, fill in fillers.items()
@@ -230,7 +234,11 @@ def evaluate(
     imputer = Imputer(**options)
     settings = imputer._options()
     with telling(imputer._voice()) as notes:
-        table = without_censored(read_table(frame, settings.groups, notes))
+        table = without_censored(read_table(frame, settings.groups, notes, settings.time))
+        if table.schema.is_panel:
+            imputer.set_params(groups=table.schema.group_names, shared=True)
+        shared = bool(imputer.shared and table.schema.group_names)
+        freq = table.shared_freq(settings.freq) if shared else settings.freq
         check_names(settings, table.names, list(table.frame.columns))
         tolerances = _tolerances(tolerance, table.names)
         require(repeats is None or is_count(repeats), "repeats", repeats, "a positive integer")
@@ -246,13 +254,14 @@ def evaluate(
             for _ in range(repeats or int(np.clip(20_000 // len(table.frame), 1, 5))):
                 cells, result = _trial(
                     table,
-                    choose_hidden(table, pattern, share, rng) & wanted,
+                    choose_hidden(table, pattern, share, rng, shared=shared) & wanted,
                     imputer,
                     rivals,
                     level,
+                    freq,
                 )
                 trials.append(cells)
         notes += [own for each in said for own in notes_of(each.message)]
     cells = pd.concat(trials, ignore_index=True)
-    untested = blind_spots(table, settings.freq, cells.groupby("column", sort=False)["gap"].max())
+    untested = blind_spots(table, freq, cells.groupby("column", sort=False)["gap"].max())
     return Evaluation(cells, level, tolerances, result.summary()["ljung_box_p"], untested)

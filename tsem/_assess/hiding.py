@@ -47,9 +47,15 @@ def _in_series(
 
 
 def choose_hidden(
-    table: Table, pattern: str, share: float, rng: np.random.Generator, by: Hashable = None
+    table: Table,
+    pattern: str,
+    share: float,
+    rng: np.random.Generator,
+    by: Hashable = None,
+    *,
+    shared: bool = False,
 ) -> Bools:
-    """Mark readings of the table to hide."""
+    """Mark readings of the table to hide. Series that are ``shared`` lend each other gaps."""
     require(
         isinstance(pattern, str) and pattern.lower() in PATTERNS,
         "pattern",
@@ -77,6 +83,14 @@ def choose_hidden(
             "'blackout' or 'mixed'."
         )
     hidden = np.zeros_like(missing)
+    if shared and pattern in ("like", "mixed"):
+        rows, (_, sizes) = table.in_series_order()
+        hidden[rows] = (
+            masks.like(rng, missing[rows], share)
+            if pattern == "like"
+            else masks.in_panel(rng, missing[rows], share, 0.5, sizes)
+        )
+        return hidden
     for rows in table.groups.values():
         in_time = rows[table.time[rows].argsort(kind="stable")]
         hidden[in_time] = _in_series(
@@ -103,6 +117,7 @@ def hide(
     *,
     by: Hashable = None,
     groups: Any = None,
+    time: Hashable = None,
 ) -> Any:
     """Copy the data with more values missing.
 
@@ -121,7 +136,7 @@ def hide(
         Seeds the choice.
     by : label, optional
         The column that drives "mar". By default, the first numeric one.
-    groups : label or list, optional
+    groups, time
         As for ``Imputer``.
 
     Returns
@@ -129,8 +144,8 @@ def hide(
     DataFrame, Series or ndarray
         The copy.
     """
-    with telling(voice_of(hide, groups=groups)) as notes:
-        table = read_table(frame, groups, notes)
+    with telling(voice_of(hide, groups=groups, time=time)) as notes:
+        table = read_table(frame, groups, notes, time)
         hidden = choose_hidden(
             table, pattern, share, np.random.default_rng(seed_from(random_state)), by
         )

@@ -73,6 +73,9 @@ def series_flags(command: F) -> F:
 def model_flags(command: F) -> F:
     """Add the imputer's options. One that is not given stays None, and keeps its default."""
     return _stack(
+        click.option(
+            "--shared/--no-shared", default=None, help="Learn one model from all the --groups."
+        ),
         _many("--columns", "COLUMNS", "Fill only these; the others still inform them."),
         _many(
             "--bounds", "[COLUMN=]LOW:HIGH", "Limits for the fills, such as 0:100 or 0:, or none."

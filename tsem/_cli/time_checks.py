@@ -76,10 +76,12 @@ def _well_filled_step(table: Table, days: float) -> str | None:
     return None
 
 
-def may_add_rows(frame: pd.DataFrame, groups: list[Any]) -> bool:
+def may_add_rows(frame: pd.DataFrame, groups: list[Any], shared: bool) -> bool:
     """Say so if the result would be mostly added rows, and refuse if its step is in doubt too."""
     table = read_table(frame, groups, [])
-    placed = [own for _, own in placed_series(table, None, [])]
+    placed = [
+        own for _, own in placed_series(table, table.shared_freq(None) if shared else None, [])
+    ]
     taken = [np.unique(own.slots) for own in placed]
     added = [own.grid.length - len(slots) for own, slots in zip(placed, taken, strict=True)]
     if sum(added) <= max(len(frame), _FEW_ROWS):
@@ -87,14 +89,15 @@ def may_add_rows(frame: pd.DataFrame, groups: list[Any]) -> bool:
     grid, slots = placed[worst := int(np.argmax(added))].grid, taken[worst]
     step = grid.step_name if grid.step_name[0].isdigit() else f"1{grid.step_name}"
     said = f"At its step of {step}, the file's {len(frame):,} rows would gain {sum(added):,} more."
+    facts: dict[str, Any] = {"step": step, "rows": len(frame), "count": sum(added)}
     is_supported = (np.diff(slots) == 1).mean() >= _SUPPORTED
-    if not is_supported and (coarser := _well_filled_step(table, grid.step.days)):
+    if not (is_supported or shared) and (coarser := _well_filled_step(table, grid.step.days)):
         raise DataError(
             f"{said} A longer step suits it: --freq {coarser}. Or give --no-add-rows to fill only "
             f"its own rows, or --freq {step} to add them all."
         )
-    facts: dict[str, Any] = {"step": step, "rows": len(frame), "count": sum(added)}
-    if sum(added) > max(_MOST_ADDED, 100 * len(frame)):
+    # A panel's step may only be there to place its uneven rows.
+    if sum(added) > max(_MOST_ADDED, 100 * len(frame)) or (shared and not is_supported):
         SHELL.notes.append(note("rows_withheld", Option("freq", step), **facts))
         return False
     fewer = Option("max_gap", _FEW_ROWS), Option("add_rows", False)

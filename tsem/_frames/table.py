@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
+from tsem._base.lineup import Lineup
 from tsem._frames.columns import numbers_in, truths_in
 from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import as_frame
@@ -16,7 +17,8 @@ from tsem._frames.groups import Grouping, group_rows, suggest_groups
 from tsem._frames.schema import Schema, decide, look_at_time, profile_of, refuse_empty
 from tsem._frames.time.field import named_time
 from tsem._frames.time.index import row_numbers
-from tsem._frames.time.step import step_among_positions
+from tsem._frames.time.panel import Stamps, panel_step
+from tsem._frames.time.step import grid_for, step_among_positions
 from tsem._messages.note import Note
 
 LOWER, UPPER, WRITTEN = range(3)  # the last is 1 where a limit stands in its cell, as if a reading
@@ -101,6 +103,20 @@ class Table:
             return values[rows]
         places = [own.index(name) if name in own else -1 for name in names]
         return np.where(np.array(places) >= 0, values[rows][:, places], np.nan)
+
+    def in_series_order(self) -> tuple[Ints, Stamps]:
+        """Give the rows of one series after another, each in time order."""
+        sizes = np.array([len(own) for own in self.groups.values()])
+        rows, lineup = np.concatenate(list(self.groups.values())), Lineup.of(sizes, sizes, 0)
+        if self.schema.time is None:
+            return rows, Stamps(pd.Index(lineup.places), sizes)
+        rows = rows[np.lexsort((self.time.asi8[rows], lineup.numbers))]
+        return rows, Stamps(self.time[rows], sizes)
+
+    def shared_freq(self, freq: Any) -> Any:
+        """The one step of all series, as pandas names it."""
+        stamps = self.in_series_order()[1]
+        return grid_for(stamps.time[:1], panel_step(stamps, freq)).offset()
 
     def series_limits(self, key: Hashable, names: Sequence[Hashable]) -> Floats | None:
         return self.limits_of(self.groups[key], names) if self.limits else None

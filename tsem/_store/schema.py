@@ -131,9 +131,7 @@ RECORDS = {
     "dynamics": _record(Dynamics, "lags coefficients innovations start barred eras"),
     "start": _record(Start, "covariance transition innovations"),
     "follower": _record(Follower, "memory usual level reading covariance roughness zeros"),
-    "panel": _record(
-        Panel, "usual centre between within memory roughness sizing blanks causal is_even"
-    ),
+    "panel": _record(Panel, "centre between within memory roughness sizing blanks causal is_even"),
     "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),

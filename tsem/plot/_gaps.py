@@ -71,7 +71,7 @@ def gap_map(
     figure, (panel,) = panels(1, ax, 1, (11, 0.9 + 0.24 * min(p, _MOST_LABELS)))
     colours = LinearSegmentedColormap.from_list("gaps", ["#EEF3F7", FILLED])
     # The square root keeps a short gap in a wide pixel visible.
-    x = np.maximum.accumulate(positions(readings.grid.stamps(edges)))
+    x = np.maximum.accumulate(positions(table.shown(readings.grid.stamps(edges))))
     mesh = panel.pcolormesh(
         x, np.arange(p + 1), shares.T, cmap=colours, norm=PowerNorm(0.5, 0, 1), rasterized=True
     )
@@ -84,7 +84,7 @@ def gap_map(
         **AS_TEXT,
     )
     panel.set_ylim(p, 0)
-    time_axis(panel, time, 12)
+    time_axis(panel, table.shown(time), 12)
     heading = "Missing values" if key is None else f"Missing values in {label(key)}"
     if empty := len(table.names) - p:
         heading += f" (left out: {empty:,} of the columns, which have no readings)"

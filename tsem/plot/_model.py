@@ -70,7 +70,7 @@ def correlations(
     if isinstance(covariance, dict):
         key = chosen_group(group, list(covariance))
         covariance, fitted_lags = covariance[key], fitted_lags[key]
-    else:
+    elif not imputer.groups:
         chosen_group(group, [None])
     varies = np.diag(covariance) > 0
     if varies.any():

@@ -44,7 +44,9 @@ def job_for(
     )
     frame = known.data
     if options["add_rows"] and not options.keys() & {"freq", "max_gap"} and saved is None:
-        options = options | {"add_rows": may_add_rows(frame, series)}
+        options = options | {
+            "add_rows": may_add_rows(frame, series, bool(groups and settings.get("shared")))
+        }
     if request.across is None:
         to_fill = [name for name in measurements(frame) if not chosen or name in chosen]
         return Job(carrying(frame, loaded.limits, groups), options, known, series, to_fill)

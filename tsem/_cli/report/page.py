@@ -122,7 +122,7 @@ def _verdict(
 
 def _rules(imputer: Imputer) -> list[str]:
     rules = imputer.rules_
-    if imputer.groups:
+    if isinstance(rules, dict):
         first = list(rules.items())[:_MOST_GROUPS]
         rules = pd.concat(own.assign(group=str(key))[["group", *own]] for key, own in first)
     shown = (
@@ -138,7 +138,7 @@ def _rules(imputer: Imputer) -> list[str]:
 
 def _settings(imputer: Imputer, key: Any) -> str:
     def own(value: Any) -> Any:
-        return value[key] if imputer.groups else value
+        return value if key is None else value[key]
 
     chosen = {
         "time step": own(imputer.freq_).freqstr,
@@ -209,7 +209,8 @@ def report(
     level: float,
 ) -> str:
     """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
-    summary, keys = result.summary(), list(imputer.lags_) if imputer.groups else [None]
+    summary, keys = result.summary(), list(result._output.in_memory().series)
+    first = keys[0] if isinstance(imputer.lags_, dict) else None  # the group with its own model
     evaluation = _evaluate(frame, imputer, list(summary.index[summary["filled"] > 0]), level)
     title = f"Gap filling of {escape(name)}"
     top = [
@@ -227,10 +228,10 @@ def report(
         _items(notes),
         *_rules(imputer),
         "<h2>Model and settings</h2>",
-        f"<p>As chosen for the group {escape(str(keys[0]))}.</p>" if imputer.groups else "",
-        _settings(imputer, keys[0]),
+        "" if first is None else f"<p>As chosen for the group {escape(str(first))}.</p>",
+        _settings(imputer, first),
         _picture(
-            plot.correlations(imputer, group=keys[0]), "The fitted correlations between the columns"
+            plot.correlations(imputer, group=first), "The fitted correlations between the columns"
         ),
         "</body></html>\n",
     ]

@@ -67,7 +67,8 @@ def aggregate(
 ) -> pd.DataFrame:
     """Add up the readings with the fills, and with each of the draws."""
     table, cells = filled.table, filled.cells
-    if period is not None and table.schema.time is None:
+    field = table.schema.time
+    if period is not None and (field is None or (field.is_number and field.name is not None)):
         raise DataError(
             f"period={period!r} needs a time index; leave it out to aggregate all rows."
         )

@@ -4,7 +4,6 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._base.lineup import Lineup
@@ -28,16 +27,9 @@ class Members(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, names: Sequence[Hashable]) -> "Members":
-        groups = table.groups.values()
-        sizes, rows = np.array([len(own) for own in groups]), np.concatenate(list(groups))
-        if table.schema.time is None:
-            time = pd.Index(Lineup.of(sizes, sizes, 0).places)
-        else:
-            numbers = np.repeat(np.arange(len(sizes)), sizes)
-            rows = rows[np.lexsort((table.time.asi8[rows], numbers))]
-            time = table.time[rows]
+        rows, stamps = table.in_series_order()
         values, limits = table.values_of(rows, names), table.limits_of(rows, names)
-        return cls(list(table.groups), Stamps(time, sizes), rows, values, limits)
+        return cls(list(table.groups), stamps, rows, values, limits)
 
     @classmethod
     def joined(cls, parts: Sequence["Members"]) -> "Members":

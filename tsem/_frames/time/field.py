@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from tsem._frames.time.index import FARTHEST, as_time
 from tsem._messages.advice import InPython, Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
+from tsem._messages.note import Note
 
 _DATES, _NUMBERS, _ISO = "dates", "numbers", "ISO8601"  # Any other spelling is a format.
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -177,3 +178,14 @@ def named_time(parts: Sequence[Spellings]) -> TimeField:
         )
     per_second = 1000.0 ** np.ceil(np.log(max(largest / FARTHEST, 1)) / np.log(1000))
     return TimeField(field.level, field.name, ways[0], float(per_second))
+
+
+def with_times_shown(notes: list[Note], field: TimeField | None) -> list[Note]:
+    """Let notes speak of the user's numbers, and not of the stamps that stand for them."""
+    if field is None or not field.is_number:
+        return notes
+
+    def shown(fact: Any) -> Any:
+        return f"{field.shown(fact):.10g}" if isinstance(fact, pd.Timestamp) else fact
+
+    return [replace(each, facts={k: shown(v) for k, v in each.facts.items()}) for each in notes]

@@ -3,7 +3,6 @@
 The Gaussian is shown the readings less these, so it learns only what the series have in common.
 """
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,32 +11,24 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints, correlations
 from tsem._base.lineup import Lineup, nearest_within
 from tsem._method.distributions.truncation import ANYWHERE
-from tsem._method.extend.seasons import on_terms
 from tsem._method.extend.stretch import Stretch
 
-X = os.environ.get("X", "").split(",")
 _LEAST = 1e-6  # of a channel's variance, where it never moves within a series
 _FAR = 3  # sds, beyond which the panel's levels no longer hold a series back
 _CALMEST = 0.02  # of the usual size; a series that has not moved yet may still do so
 _LOG_NOISE = 1.5  # the variance of the log of one change's size
+_FEW_CHANGES = 15  # from which a series counts half in the usual size
+_EVEN = 0.8  # of the slots with a reading
 _ROWS_AT_ONCE = 2000
 
 
 class Standing(NamedTuple):
-    """Where each cell's series stands, (n, p). A channel is level + size × (shape + the rest)."""
+    """Where each cell's series stands, each (n, p)."""
 
     level: Floats
     level_variance: Floats
-    size: Floats
-    shape: Floats
-    unit: Floats  # (p,): the usual size
+    size: Floats  # over the usual one
     near: Floats  # the level, as far as it lies among the panel's
-
-    def rest(self, values: Floats) -> Floats:
-        return (values - self.level) / self.size - self.shape
-
-    def restored(self, rest: Floats) -> Floats:
-        return self.level + self.size * (self.shape + rest)
 
 
 class _Evidence(NamedTuple):
@@ -45,7 +36,6 @@ class _Evidence(NamedTuple):
 
     counts: Floats
     means: Floats
-    shapes: Floats  # the mean of the calendar's shape at the readings
     moves: Floats  # the count of changes from one reading to the next
     roughness: Floats  # their mean size
 
@@ -58,17 +48,16 @@ def _changes(x: Floats, lineup: Lineup) -> tuple[Floats, Floats]:
     return np.where(before < 0, np.nan, x - previous), rows - before
 
 
-def _evidence(x: Floats, shape: Floats, lineup: Lineup, causal: bool) -> _Evidence:
+def _evidence(x: Floats, lineup: Lineup, causal: bool) -> _Evidence:
     def total(values: Floats | Bools) -> Floats:
         return lineup.running("sum", values) if causal else lineup.sums(values)
 
     seen, (changes, steps) = ~np.isnan(x), _changes(x, lineup)
-    sizes = np.abs(changes) / steps ** (0.0 if "nostep" in X else 0.25)
+    sizes = np.abs(changes) / steps**0.25  # between noise and a random walk
     counts, moves = total(seen), total(~np.isnan(sizes))
     return _Evidence(
         counts,
         total(np.nan_to_num(x)) / counts.clip(1),
-        total(shape * seen) / counts.clip(1),
         moves,
         total(np.nan_to_num(sizes)) / moves.clip(1),
     )
@@ -78,10 +67,9 @@ def _evidence(x: Floats, shape: Floats, lineup: Lineup, causal: bool) -> _Eviden
 class Panel:
     """How the series differ. The arrays end in the channels."""
 
-    usual: Floats  # (u, p): the calendar's coefficients, for a series of the usual size
     centre: Floats  # the mean of the levels
     between: Floats  # (p, p): their covariance
-    within: Floats  # the sd around a series' own level and shape
+    within: Floats  # the sd around a series' own level, at the usual size
     memory: Floats  # the readings that say as much of the level as one alone would
     roughness: Floats  # the usual size of a change
     sizing: Floats  # (4, p): the log size by the level: a slope, its range, and the variance left
@@ -93,12 +81,14 @@ class Panel:
         slope, low, high, variance = self.sizing
         due = slope * (own.means - self.centre).clip(low, high) * own.counts / (own.counts + 1)
         found = np.log(own.roughness / self.roughness + _CALMEST)
-        trust = own.moves * variance / (own.moves * variance + _LOG_NOISE)
-        return np.asarray(np.exp(due + trust * (found - due))) if "nosize" not in X else 1 + 0 * due
+        logs = due + (found - due) * own.moves * variance / (own.moves * variance + _LOG_NOISE)
+        # Sizes of their own bend the slopes between the channels, so they meet halfway.
+        common = _weighted(logs.T, own.moves.T)[:, None]
+        return np.asarray(np.exp((logs + common) / 2))
 
     def _levels(self, own: _Evidence, sizes: Floats) -> Floats:
         """Condition the levels on the means that were seen. Give (2, groups, p) with variances."""
-        seen = np.where(own.counts > 0, own.means - sizes * own.shapes - self.centre, 0.0)
+        seen = np.where(own.counts > 0, own.means - self.centre, 0.0)
         noise = (sizes * self.within) ** 2 / (own.counts / self.memory).clip(1)
         weights = (own.counts > 0) / noise
         beyond = (seen**2 - _FAR**2 * (self.between.diagonal() + noise)).clip(0)
@@ -115,27 +105,28 @@ class Panel:
         if known := stretch.kept.of(Standing):
             return known
         assert stretch.lineup is not None
-        shape = stretch.terms @ self.usual
-        own = _evidence(_with_censored(stretch), shape, stretch.lineup, self.causal)
-        sizes = self._sizes(own)
-        rows = slice(None) if self.causal else stretch.lineup.numbers
+        own = _evidence(_with_censored(stretch), stretch.lineup, self.causal)
+        sizes, rows = self._sizes(own), slice(None) if self.causal else stretch.lineup.numbers
         level, variance = self._levels(own, sizes)[:, rows]
-        sizes, shape = sizes[rows] * self.within, shape / self.within
         reach = _FAR * np.sqrt(self.between.diagonal())
         near = level.clip(self.centre - reach, self.centre + reach)
-        return stretch.kept.put(Standing(level, variance, sizes, shape, self.within, near))
+        return stretch.kept.put(Standing(level, variance, sizes[rows], near))
+
+    def units(self, stretch: Stretch) -> Floats:
+        """What 1 of the Gaussian's is worth in each cell."""
+        return self.standing(stretch).size * self.within
 
     def apart(self, stretch: Stretch) -> tuple[Stretch, Ints]:
         """Give what the Gaussian is shown, and the row there of each row of the stretch."""
         assert stretch.lineup is not None
-        standing, real = self.standing(stretch), np.flatnonzero(~stretch.lineup.is_blank)
+        level, real = self.standing(stretch).level, np.flatnonzero(~stretch.lineup.is_blank)
         lineup, places = stretch.lineup.spaced(self.blanks)
         sources, rows = np.zeros(len(lineup.places), np.int64), np.zeros(len(stretch.x), np.int64)
         sources[places], rows[real] = real, places
-        limits = stretch.limits
+        limits, units = stretch.limits, self.units(stretch)
         if limits is not None:
-            limits = standing.rest(limits.swapaxes(0, 1)).swapaxes(0, 1)
-        shown = replace(stretch, x=standing.rest(stretch.x), limits=limits).take(sources)
+            limits = (limits - level[:, None]) / units[:, None]
+        shown = replace(stretch, x=(stretch.x - level) / units, limits=limits).take(sources)
         shown.x[lineup.is_blank], shown.counted[lineup.is_blank] = np.nan, False
         if shown.limits is not None:
             shown.limits[lineup.is_blank] = ANYWHERE
@@ -169,7 +160,7 @@ def _weighted(values: Floats, weights: Any) -> Floats:
 
 def _sizing(own: _Evidence, centre: Floats) -> tuple[Floats, Floats]:
     """Regress the log of each series' roughness on its level."""
-    weights = own.moves / (own.moves + _LOG_NOISE * 10)
+    weights = own.moves / (own.moves + _FEW_CHANGES)
     usual = _weighted(own.roughness, weights) + _LEAST
     usual *= np.exp(_weighted(np.log(own.roughness / usual + _CALMEST), weights))
     found, levels = np.log(own.roughness / usual + _CALMEST), own.means - centre
@@ -204,26 +195,16 @@ def less_own_mean(x: Floats, lineup: Lineup) -> Floats:
 def fit_panel(stretch: Stretch, blanks: int, causal: bool) -> Panel:
     lineup, x = stretch.lineup, _with_censored(stretch)
     assert lineup is not None
-    own, p = _evidence(x, np.zeros(x.shape), lineup, False), x.shape[1]
+    own, ones = _evidence(x, lineup, False), np.ones(x.shape[1])
     centre = _weighted(own.means, own.counts / (own.counts + 1))
-    roughness, sizing = _sizing(own, centre)
-    is_even = (~np.isnan(x)).any(axis=1).sum() > 0.8 * (~lineup.is_blank).sum()
-    ones = np.ones(p)
-    panel = Panel(ones, centre, np.eye(p), ones, ones, roughness, sizing, blanks, causal, is_even)
-    sizes = panel._sizes(own)
-    scaled = less_own_mean(x, lineup) / sizes[lineup.numbers]
-    usual = on_terms(scaled, stretch.terms, 10.0)
-    if "noshape" in X:
-        usual *= 0
-    shape = stretch.terms @ usual
-    rest, freedom = less_own_mean(scaled - shape, lineup), (own.counts - 1).clip(0).sum(axis=0)
+    is_even = bool((~np.isnan(x)).any(axis=1).sum() > _EVEN * lineup.lengths.sum())
+    panel = Panel(centre, np.diag(ones), ones, ones, *_sizing(own, centre), blanks, causal, is_even)
+    sizes, freedom = panel._sizes(own), (own.counts - 1).clip(0).sum(axis=0)
+    rest = less_own_mean(x, lineup) / sizes[lineup.numbers]
     # Where no series has two readings, nothing says how the variance divides.
     within = (np.nansum(rest**2, axis=0) + 0.5 * (freedom == 0)) / freedom.clip(1) + _LEAST
-    changes = _changes(rest, lineup)[0]
-    memory = (4 * within * freedom.clip(1) / (np.nansum(changes**2, axis=0) + _LEAST) - 1).clip(1)
-    if "nomem" in X:
-        memory = ones
-    means = own.means - sizes * _evidence(x, shape, lineup, False).shapes
-    noise = _weighted(sizes**2 * within / (own.counts / memory).clip(1), 1.0 * (own.counts > 0))
-    between = _between(np.where(own.counts > 0, means, np.nan), noise * ("nonoise" not in X))
-    return replace(panel, usual=usual, between=between, within=np.sqrt(within), memory=memory)
+    changes = np.nansum(_changes(rest, lineup)[0] ** 2, axis=0) + _LEAST
+    memory = (4 * within * freedom / changes - 1).clip(1)  # (1 + r) / (1 - r) for a correlation r
+    noise = _weighted(sizes**2 * within / (own.counts / memory).clip(1), own.counts > 0)
+    between = _between(np.where(own.counts > 0, own.means, np.nan), noise)
+    return replace(panel, between=between, within=np.sqrt(within), memory=memory)

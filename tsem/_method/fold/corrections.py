@@ -111,12 +111,11 @@ def _recall(
     if not _may_look_around(model, options) or len(sample.stretches) > 1:
         return None
     stretch, grid, can_learn = sample.stretches[0], model.grid, _can_learn(sample, model)
+    if model.panel:
+        period = next((each for each in found if each < grid.length), 0.0)
+        return fit_panel_recall(stretch, model.panel.standing(stretch), can_learn, period)
     periods = echo_periods(model.calendar, grid.length, is_auto(options.periods))
-    if model.panel:
-        periods = [each for each in found if each < grid.length / 1.4]
     day = periods[0] if periods and np.isclose(periods[0] * grid.step.days, 1) else 0.0
-    if model.panel:
-        return fit_panel_recall(stretch, model.panel.standing(stretch), can_learn, periods, day)
     can_learn[list(model.bridges)] = False
     return fit_recall(stretch, can_learn, periods, day)
 

@@ -21,7 +21,8 @@ def seems_held(column: Column) -> bool:
         return False
     changes = np.abs(np.diff(readings))
     shares = np.unique(readings, return_counts=True)[1] / len(readings)
-    shuns_repeats = (shares @ shares - 1 / len(readings)) * len(changes) >= _FEWEST_REPEATS_DUE
+    due = (shares @ shares - 1 / len(readings)) * len(changes)
+    shuns_repeats = due >= _FEWEST_REPEATS_DUE * (1 + (changes == 0).sum())
     has_dead_band = np.quantile(changes, 0.05) > _SMALLEST_CHANGE * np.median(changes)
     also_falls = np.mean(np.diff(readings) > 0) < 0.9
     return bool(

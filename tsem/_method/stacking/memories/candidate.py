@@ -9,11 +9,14 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, median
 from tsem._method.extend.calendar import are_days_off
-from tsem._method.extend.panel import Standing, X
+from tsem._method.extend.panel import Standing
 from tsem._method.extend.stretch import Stretch
 from tsem._method.stacking.candidate import View
 from tsem._method.stacking.memories.covariance import Memories, Places, Task, fit_memories
-from tsem._method.stacking.memories.shapes import NOISE, OWN_LEVEL, Shape, usual_shapes
+from tsem._method.stacking.memories.shapes import (
+    panel_shapes,
+    usual_shapes,
+)
 from tsem._method.stacking.memories.tiles import samples, tiles
 
 _ENOUGH = 3000  # readings in all, from which the lag matrix does as well
@@ -51,16 +54,13 @@ def _readings(stretch: Stretch, x: Floats, channels: Sequence[int]) -> list[tupl
 
 
 def _frame(stretch: Stretch, standing: Standing | None) -> tuple[Floats, Floats]:
-    """Give the offset and the size by which the memories' values become the channels."""
+    """Give the offset and the size by which the memories' values become the channels.
+
+    They find an ordinary level by themselves, and better where readings are few.
+    """
     if standing is None:
         return np.zeros(stretch.x.shape), np.ones(stretch.x.shape)
-    if "mrest" in X:
-        return standing.level + standing.size * standing.shape, standing.size
-    size = standing.size / standing.unit
-    if "mraw" in X:
-        size = size * 0 + 1
-    shape = standing.size * standing.shape * ("mnoshape" not in X)
-    return standing.level - size * standing.near + shape, size
+    return standing.level - standing.size * standing.near, standing.size
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def fit_recall(
 
 
 def fit_panel_recall(
-    stretch: Stretch, standing: Standing, can_learn: Bools, periods: Sequence[float], day: float
+    stretch: Stretch, standing: Standing, can_learn: Bools, period: float
 ) -> Recall | None:
     """Fit to many series at once, unless each is long enough for the lag matrix."""
     assert stretch.lineup is not None
@@ -144,13 +144,7 @@ def fit_panel_recall(
     chosen = np.flatnonzero(can_learn & (seen.sum(axis=0) >= _FEWEST)).tolist()
     if not chosen or median(stretch.lineup.sums(seen).sum(axis=1)) > _ENOUGH:
         return None
-    shapes, period, found = usual_shapes(periods, day), periods[0] if periods else 0.0, {}
-    if "lean" in X:
-        shapes = (NOISE, OWN_LEVEL, Shape(2.0), Shape(6.0, True), Shape(24.0, True)) + (
-            (Shape(30 * period, False, period, 0.15), Shape(30 * period, False, period, 0.04))
-            if period
-            else ()
-        )
+    shapes, found = panel_shapes(period), {}
     for own in [tuple(chosen)] if len(chosen) <= _MOST_TOGETHER else [(k,) for k in chosen]:
         parts = [
             (read.take(each), values[each])

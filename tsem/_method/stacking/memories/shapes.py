@@ -11,6 +11,7 @@ _ROUGH, _SMOOTH = (2, 24), (2, 6, 24, 96)  # fades, in hours of a day or else in
 _SMOOTH_STEPS = 2  # the shortest fade that data with a short step needs as well
 # Echoes as (width, fade), both in periods: of the main cycle, and of like days.
 _ECHOES = (0.04, 2), (0.04, 30), (0.15, 0.5), (0.15, 2), (0.15, 30), (0.4, 4)
+_PANEL_ECHOES = (0.04, 30), (0.15, 4)
 _LIKE_DAYS = (0.04, 7), (0.04, 60), (0.15, 60)
 _LASTING = (0.04, 60), (0.15, 60)  # of the same weekday, in days; and of a longer cycle
 
@@ -54,3 +55,10 @@ def usual_shapes(periods: Sequence[float], day: float) -> tuple[Shape, ...]:
         else:
             shapes += [Shape(fade * period, False, period, width) for width, fade in _LASTING]
     return tuple(shapes)
+
+
+def panel_shapes(period: float) -> tuple[Shape, ...]:
+    """Fewer, as each takes a matrix of weights. ``period`` is 0 for none."""
+    shapes = [NOISE, OWN_LEVEL, *map(Shape, _ROUGH), *(Shape(fade, True) for fade in _SMOOTH[:-1])]
+    echoes = [Shape(fade * period, False, period, width) for width, fade in _PANEL_ECHOES]
+    return tuple(shapes + echoes * bool(period))
