@@ -78,3 +78,16 @@ def ring(rows: int, columns: int) -> pd.DataFrame:
     return pd.DataFrame(
         rng.permutation(values, axis=1), pd.date_range("2000", periods=rows, freq="h")
     )
+
+
+def panel(series: int, rows: int = 50, columns: int = 5) -> pd.DataFrame:
+    """Short daily series with levels of their own, a tenth missing."""
+    rng = np.random.default_rng(0)
+    shape = (series, rows, columns)
+    shocks = rng.normal(size=(series, rows, 1)) + 0.6 * rng.normal(size=shape)
+    values = lfilter([1], [1, -0.8], shocks, axis=1) + 0.3 * rng.normal(size=shape)
+    values += 20 + 3 * rng.normal(size=(series, 1, columns))
+    values[rng.random(shape) < 0.1] = np.nan
+    days = np.tile(pd.date_range("2024", periods=rows), series)
+    frame = pd.DataFrame(values.reshape(-1, columns), days).add_prefix("x")
+    return frame.assign(site=np.repeat(np.arange(series), rows))

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from cases import data_sets, network, ring, with_gaps
+from cases import data_sets, network, panel, ring, with_gaps
 from peers import PEERS, linear
 from threadpoolctl import threadpool_info
 
@@ -143,6 +143,22 @@ def groups(arguments) -> None:
     )
     one, two = (seconds(tsem.impute, frame, groups="site", n_jobs=jobs) for jobs in (1, 2))
     print(f"  n_jobs=1 {one:.0f} s, n_jobs=2 {two:.0f} s: {one / two:.2f}x")
+
+
+def _shared(series: int) -> tuple[float, float]:
+    tsem.impute(panel(20), groups="site", shared=True)  # Imports are not timed.
+    before, frame = peak_bytes(), panel(series)
+    taken = seconds(tsem.impute, frame, groups="site", shared=True)
+    return taken, (peak_bytes() - before) / frame.memory_usage().sum()
+
+
+def shared(arguments) -> None:
+    """One model for 1,000 to 100,000 series of 50 rows and 5 columns."""
+    apart = seconds(tsem.impute, panel(1000), groups="site")
+    (few, _), (more, _), (most, memory) = (in_new_process(_shared, 10**k) for k in (3, 4, 5))
+    print(f"  1,000: {few:.1f} s, {apart / few:.0f}x faster than separate groups")
+    print(f"  10,000: {more:.1f} s; 100,000: {most:.1f} s, {most / more:.1f}x that")
+    print(f"  memory for those, with the data: {memory:.1f}x the data's")
 
 
 def live(arguments) -> None:
@@ -281,6 +297,7 @@ PARTS = {
         width,
         period,
         groups,
+        shared,
         live,
         small,
         cluster,

@@ -13,7 +13,7 @@ from tsem._base.checks import as_list
 from tsem._base.runtime import progress
 from tsem._cli.notes import SHELL
 from tsem._cli.options import imputer_options, markers, names_in, ranges
-from tsem._cli.time_checks import check_repeats
+from tsem._cli.time_checks import check_repeats, time_option
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
 from tsem._messages.errors import DataError
@@ -109,7 +109,7 @@ def options_for(
     SHELL.given |= {name: own for name, own in options.items() if name in SHELL.given}
     if "freq" not in options:
         check_repeats(frame, list(dict.fromkeys([*options.get("groups", groups), *across])))
-    return options
+    return options | time_option(frame)
 
 
 def read_input(

@@ -23,6 +23,15 @@ _FEWEST_TIMES = 4  # of day, in a column that could be the clock
 _WELL_FILLED, _COARSEST = 0.7, 100  # the share of slots with a row; times the step that was found
 
 
+def time_option(frame: pd.DataFrame) -> dict[str, Any]:
+    """A file's time of plain numbers must be named to the imputer."""
+    return {"time": frame.index.name} if frame.index.dtype.kind in "if" else {}
+
+
+def table_of(frame: pd.DataFrame, groups: list[Any]) -> Table:
+    return read_table(frame, groups, [], **time_option(frame))
+
+
 def _is_clock(column: pd.Series, time: pd.DatetimeIndex) -> bool:
     """Tell text such as "7.30 h" beside plain dates, which no series is named."""
     texts = pd.Series(column.unique()).astype(str)
@@ -39,7 +48,7 @@ def _is_clock(column: pd.Series, time: pd.DatetimeIndex) -> bool:
 
 def check_repeats(frame: pd.DataFrame, groups: list[Any]) -> None:
     """Refuse to average rows that belong to several series, or to several times."""
-    table = read_table(frame, groups, [])
+    table = table_of(frame, groups)
     names, repeats, left = table.forgotten_groups()
     if clocks := [name for name in names if name in frame and _is_clock(frame[name], table.time)]:
         raise DataError(
@@ -78,7 +87,7 @@ def _well_filled_step(table: Table, days: float) -> str | None:
 
 def may_add_rows(frame: pd.DataFrame, groups: list[Any], shared: bool) -> bool:
     """Say so if the result would be mostly added rows, and refuse if its step is in doubt too."""
-    table = read_table(frame, groups, [])
+    table = table_of(frame, groups)
     placed = [
         own for _, own in placed_series(table, table.shared_freq(None) if shared else None, [])
     ]

@@ -25,7 +25,7 @@ from tsem._files.text.lines import Lines, head_of
 from tsem._files.text.rows import SPACES, find_separator
 from tsem._files.text.widths import tab_separated
 from tsem._files.time.folded import find_folding, required_folding, time_in_year, unfolded
-from tsem._files.time.found import FoundTime, indexed
+from tsem._files.time.found import NUMBERS, FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
 from tsem._files.time.skipped import rows_never_there
 from tsem._frames.columns import passes_for_numbers
@@ -104,6 +104,7 @@ def _take_time(
         time = _time_as_it_stands(cells, options, from_1904, notes)
     cells = cells.drop(columns=time.columns)
     may_skip = options.zone is not None or not names_fixed_clock(time.columns)
+    may_skip &= time.how != NUMBERS
     if may_skip and (never := rows_never_there(cells, time.index, options.zone)).any():
         first = cells.index[never][0]
         notes.append(note("skipped_rows", Option("zone", "UTC"), count=never.sum(), line=first))
@@ -288,7 +289,8 @@ def read(
         Delimited or fixed-width text, JSON (each also gzip or zip), a workbook (.xlsx, .xls, .ods),
         Parquet or NetCDF. "-" is standard input.
     time : str or list of str, optional
-        The column or columns that hold the time, the largest unit first.
+        The column or columns that hold the time, the largest unit first. One of plain numbers,
+        such as study days, becomes the index as it is.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read dates such as 01/02/03.
     time_format : str, optional
@@ -318,7 +320,7 @@ def read(
     Returns
     -------
     DataFrame
-        On a sorted DatetimeIndex. Measurements are floats. A reading such as ``<31`` gives its
+        Sorted by its time index. Measurements are floats. A reading such as ``<31`` gives its
         limit, and a trace 0, with a warning. ``attrs`` carries the limits to the imputer, which
         takes such a cell as censored, and estimates it once it is emptied. Identifiers, row numbers
         and quality codes are text, so they are neither filled nor used. ``attrs["detected"]`` says

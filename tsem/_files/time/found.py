@@ -10,7 +10,7 @@ from tsem._messages.names import listed
 
 
 class FoundTime(NamedTuple):
-    index: pd.DatetimeIndex
+    index: pd.DatetimeIndex  # or of NUMBERS
     columns: list[str]  # those that it was read from
     echoes: list[str]  # others that tell the time again
     how: str
@@ -31,4 +31,4 @@ def indexed(columns: dict[str, Any], time: FoundTime) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False).set_axis(index)
 
 
-EPOCH, SERIAL = "epoch time, as UTC", "Excel serial days"
+EPOCH, SERIAL, NUMBERS = "epoch time, as UTC", "Excel serial days", "plain numbers"

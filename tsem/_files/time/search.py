@@ -20,7 +20,7 @@ from tsem._files.time.dates import (
     seconds,
     with_zones,
 )
-from tsem._files.time.found import EPOCH, SERIAL, FoundTime
+from tsem._files.time.found import EPOCH, NUMBERS, SERIAL, FoundTime
 from tsem._files.time.parts import (
     as_numbers,
     holds_dates,
@@ -237,6 +237,18 @@ def _by_look(
     return evenest(read, _readings(cells, columns, bool(stamped or numeric)), notes)
 
 
+def _plain_numbers(cells: pd.DataFrame) -> FoundTime | None:
+    """Take a named column such as study days as it stands, if no date can be made of it."""
+    ((name, column),) = cells.items()
+    if not mostly(is_number, column) or holds_dates(column) or _numeric_times(cells, True):
+        return None
+    if "year" in named_parts(cells):
+        return None
+    refuse_unread(~np.isfinite(values := as_numbers(column)), column, "It is no number.")
+    is_whole = (values == np.rint(values)).all()
+    return FoundTime(pd.Index(values.astype(np.int64) if is_whole else values), [name], [], NUMBERS)
+
+
 def find_time(
     cells: pd.DataFrame, options: ReadOptions, notes: list[Note], from_1904: bool = False
 ) -> FoundTime:
@@ -251,6 +263,9 @@ def find_time(
                 listed(cells.columns, 30),
             )
         )
+    is_one_named = len(columns) == 1 and not options.time_format
+    if is_one_named and (numbers := _plain_numbers(cells[columns])):
+        return numbers
     if options.time_format:
         likely = [name for name in cells.columns if holds_dates(cells[name])]
         likely += [name for name in cells.columns if _NAMES_TIME.search(name)]
@@ -274,6 +289,8 @@ def find_time(
 def with_zone(time: FoundTime, zone: Any, lines: pd.Index) -> FoundTime:
     if zone is None:
         return time
+    if time.how == NUMBERS:
+        raise DataError(Phrase("A time of plain numbers takes no {}.", Option("zone")))
     if time.how == EPOCH:
         return time._replace(index=time.index.tz_localize("UTC").tz_convert(zone))
     return time._replace(index=in_zone(time.index, zone, lines))

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles
 from tsem._method.faults.restarts import learn_restart, unsettled
-from tsem._method.faults.straight import on_straight_lines, rounding_of
+from tsem._method.faults.straight import bends_and_lines, on_straight_lines, rounding_of
 
 _FEWEST_CHANGES = 30
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
@@ -194,6 +194,23 @@ PATTERNS = {
     "restart": Pattern(_restart, "settling"),
     "straight": Pattern(_straight, "drawn"),
 }
+
+
+def worth_a_look(habits: Habits, column: Floats) -> Ints:
+    """Give rows of series that lie end to end, among them one of each in which a pattern may be.
+
+    A new pattern needs its sign here.
+    """
+    runs = Runs.of(column)
+    if not habits.patterns or not len(runs.rows):
+        return runs.rows[:0]
+    signs = habits.is_beyond(runs.values) | _zero(habits, runs, causal=True)
+    signs |= runs.lengths >= min(habits.stuck_after, _OVER_PAUSES * 1.5)
+    signs[1:] |= np.abs(np.diff(runs.values)) > _PEAK * habits.change
+    signs = np.repeat(signs, runs.lengths) | bool(habits.restart)
+    if "straight" in habits.patterns:
+        signs[1:-1] |= bends_and_lines(runs.rows, runs.readings, habits.unit)[1]
+    return runs.rows[signs]
 
 
 def fence(values: Floats) -> tuple[float, float]:

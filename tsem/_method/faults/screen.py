@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
-from tsem._method.faults.patterns import PATTERNS, Habits, Runs
+from tsem._method.faults.patterns import PATTERNS, Habits, Runs, worth_a_look
 from tsem._method.faults.restarts import lumps
 from tsem._method.series.walk import walk
 from tsem._method.series.windows import Window
@@ -45,7 +45,10 @@ def faults_in(window: Window, screen: Screen, causal: bool) -> Codes:
     if (lineup := window.lineup) is None:
         return screen.find(window.values, causal)
     faults = np.zeros(window.values.shape, np.int8, order="F")
-    for first, stop in zip(lineup.firsts.tolist(), lineup.edges[1:].tolist(), strict=True):
+    assert isinstance(screen, Judge)  # Older screens were never fitted to a panel.
+    rows = np.concatenate(list(map(worth_a_look, screen.habits, window.values.T)))
+    for number in np.unique(lineup.numbers[rows]).tolist():
+        first, stop = lineup.firsts[number], lineup.edges[number + 1]
         faults[first:stop] = screen.find(window.values[first:stop], causal)
     return faults
 

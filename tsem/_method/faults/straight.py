@@ -18,16 +18,20 @@ def rounding_of(readings: Floats) -> float:
     return float(units[is_whole.argmax()] if is_whole.any() else units[-1])
 
 
+def bends_and_lines(rows: Ints, readings: Floats, unit: float) -> tuple[Floats, Bools]:
+    """Give each inner reading's bend, in roundings, and mark the long runs that have none."""
+    steps = np.diff(rows)
+    bends = np.abs(np.diff(np.diff(readings) / steps)) / (1 / steps[:-1] + 1 / steps[1:]) / unit
+    lines = bends <= 1 + 1e-6
+    lengths = runs(lines)[1]
+    lines[lines] = np.repeat(lengths >= _SHORTEST, lengths)
+    return bends, lines
+
+
 def on_straight_lines(rows: Ints, readings: Floats, unit: float) -> Bools:
     """Mark the inner readings of sloping lines, where the column is otherwise rough."""
-    found, steps = np.zeros(len(rows), dtype=bool), np.diff(rows)
-    slopes = np.diff(readings) / steps
-    bends = np.abs(np.diff(slopes)) / (1 / steps[:-1] + 1 / steps[1:]) / unit
-    starts, lengths = runs(bends <= 1 + 1e-6)
-    is_long = lengths >= _SHORTEST
-    lines = np.zeros(len(bends), dtype=bool)
-    lines[bends <= 1 + 1e-6] = np.repeat(is_long, lengths)
-    for start, length in zip(starts[is_long].tolist(), lengths[is_long].tolist(), strict=True):
+    found, (bends, lines) = np.zeros(len(rows), dtype=bool), bends_and_lines(rows, readings, unit)
+    for start, length in zip(*(each.tolist() for each in runs(lines)), strict=True):
         own = slice(start, start + length + 2)
         ends = [start, start + length + 1]
         chord = np.interp(rows[own], rows[ends], readings[ends])
