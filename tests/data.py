@@ -44,6 +44,22 @@ def fleet(sites="xyz", n=200):
     return pd.concat((gappy(n, 2, i) + 100 * i).assign(site=site) for i, site in enumerate(sites))
 
 
+def patients(series=60, rows=20, seed=0):
+    """A panel by ``id`` and ``day``. Each series has its own levels, which go together."""
+    rng = np.random.default_rng(seed)
+    levels = rng.normal(size=(series, 1)) * [3, 2, -2] + 0.5 * rng.normal(size=(series, 3))
+    common = autoregression(rng, (rows + 30, series, 1))[30:]
+    values = 50 + levels + common * [1, 1.5, -1] + 0.3 * rng.normal(size=(rows, series, 3))
+    index = pd.MultiIndex.from_product(
+        [1000 * seed + np.arange(series), range(rows)], names=["id", "day"]
+    )
+    return pd.DataFrame(values.swapaxes(0, 1).reshape(-1, 3), index, [*"abc"])
+
+
+def holed(frame, share=0.2, seed=0):
+    return frame.mask(np.random.default_rng(seed).random(frame.shape) < share)
+
+
 def ring(n=400, p=70, seed=0):
     """Sensors round a ring, each like the few beside it. A name is a place on the ring."""
     rng = np.random.default_rng(seed)

@@ -200,7 +200,7 @@ def test_a_bad_option_is_named(options):
         (pd.DataFrame(), "empty"),
         (pd.DataFrame({"a": ["x"]}), "numeric"),
         ("file.csv", "DataFrame"),
-        (np.zeros((2, 2, 2)), "DataFrame"),
+        (np.zeros((2, 2, 2, 2)), "4 dimensions"),
         (gappy(9).set_axis([*"aab"], axis=1), "named 'a'"),
     ],
 )

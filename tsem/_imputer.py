@@ -18,7 +18,7 @@ from tsem._engines.choice import engine_for
 from tsem._engines.fitted import Fitted
 from tsem._engines.interface import Assignment, Engine, choose_columns
 from tsem._frames.long import sharing_notes
-from tsem._frames.time.field import with_times_shown
+from tsem._frames.time.field import step_shown, with_times_shown
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
@@ -28,7 +28,7 @@ from tsem._method.extend.days_off import saved_form
 from tsem._method.findings.evidence import rules_table
 from tsem._method.findings.labels import kind_names, labelled_gaussian, scale_names
 from tsem._method.model import SeriesModel
-from tsem._method.option_checks import check_names, checked_options
+from tsem._method.option_checks import check_names, checked_options, for_time
 from tsem._method.options import Options
 from tsem._result import Result
 from tsem._store.file import read_model, write_model
@@ -72,8 +72,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     groups : label or list, optional
         Columns or index levels that name separate series, each with its own model unless
         ``shared``.
-    freq : str or DateOffset, optional
-        The time step. By default it is inferred.
+    freq : str, DateOffset or number, optional
+        The time step; a number where ``time`` names numbers. By default it is inferred.
     add_rows : bool, default False
         Also return, filled, the timestamps that were absent.
     causal : bool, default False
@@ -134,8 +134,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         the ``rule`` (a kind, "faults", "floor", "sum" and so on) and the ``evidence`` in words.
     scales_ : dict
         Each column's scale, or "circular", "constant" or "empty".
-    freq_ : DateOffset or None
-        The time step; None without a time index.
+    freq_ : DateOffset, float or None
+        The time step; a number where ``time`` names numbers, and None without a time index.
     mean_ : Series
         The fitted mean of the lag matrix, labelled (shift, name), on each column's scale.
     covariance_ : DataFrame
@@ -232,7 +232,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         schema = engine.schema
         check_names(options, schema.names, list(schema.dtypes))
         is_shared = schema.is_panel or bool(options.shared and schema.group_names)
-        options = replace(options, shared=is_shared)
+        options = replace(for_time(options, schema.time), shared=is_shared)
         notes += [] if is_shared else sharing_notes(schema.sizes.values())
         models = engine.fit(
             options.with_states(schema.switches, schema.names), seed, notes, will_fill
@@ -246,6 +246,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             models,
             schema.identities,
             schema.by_position,
+            schema.time.scale if schema.time else None,
         )
         if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
             warn_unconverged(self.max_iter, self._voice(), unsettled)
@@ -253,7 +254,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return engine
 
     def _fill(self, engine: Engine, notes: list[Note], data: Any, limits: _Limits) -> Result:
-        options, fitted = self._options(), self._fitted
+        options, fitted = for_time(self._options(), engine.schema.time), self._fitted
         check_names(options, fitted.names, fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
@@ -495,7 +496,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def periods_(self) -> Any:
         """The cycles modelled."""
-        return self._each(lambda model: model.calendar.periods())
+        return self._each(lambda model: model.calendar.periods(bool(self._fitted.time_scale)))
 
     @property
     def scales_(self) -> Any:
@@ -515,7 +516,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def freq_(self) -> Any:
         """The time step."""
-        return self._each(lambda model: model.grid.offset())
+        return self._each(lambda model: step_shown(model.grid.offset(), self._fitted.time_scale))
 
     @property
     def mean_(self) -> Any:

@@ -197,7 +197,7 @@ def test_rows_without_a_time_index_count_as_evenly_spaced():
     assert isinstance(array, np.ndarray)
     assert_allclose(numbered, array)
     assert error(array, sensors(), frame) < 0.6 * line_error(sensors(), frame)
-    with pytest.warns(tsem.DataWarning, match=r"set_index\('index'\)"):
+    with pytest.warns(tsem.DataWarning, match="time='index'"):
         tsem.impute(frame.reset_index())
 
 

@@ -100,7 +100,8 @@ def test_advice_in_the_shell_can_be_pasted_and_is_then_not_repeated(run):
 
 def test_many_groups_give_one_note():
     frame = fleet(range(30), 40).assign(b=np.nan)
-    (said,) = noticed(tsem.impute, frame, groups="site")[1]
+    advice, said = sorted(noticed(tsem.impute, frame, groups="site")[1])
+    assert "shared=True" in advice
     assert re.fullmatch(r"In groups 0, 1, .* and \d+ more, 'b' has no readings\.", said)
 
 

@@ -61,15 +61,13 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
         "v3_network",
         "v3_days",
         "v3_known",
-        *(
-            f"v4_{name}"
-            for name in ("kinds", "rules", "guided", "network", "days", "known", "short", "lone")
-        ),
+        *(f"v4_{name}" for name in ("kinds", "rules", "guided", "network", "days", "known")),
+        *(f"v4_{name}" for name in ("short", "lone", "panel")),
     ],
 )
 def test_every_kind_rule_and_guide_keeps_its_answers(name):
     path = FIXTURES / f"{name}.tsem"
-    expected = pd.read_csv(path.with_suffix(".csv"), index_col=0, parse_dates=True)
+    expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     assert_allclose(answers_by_kind(path), expected, rtol=1e-6, atol=1e-12)
 
 

@@ -261,7 +261,8 @@ def evaluate(
                     freq,
                 )
                 trials.append(cells)
-        notes += [own for each in said for own in notes_of(each.message)]
+        heard = [own for each in said for own in notes_of(each.message)]
+        notes += [each for each in heard if each.topic != "never_had"]  # Hiding causes that.
     cells = pd.concat(trials, ignore_index=True)
     untested = blind_spots(table, freq, cells.groupby("column", sort=False)["gap"].max())
     return Evaluation(cells, level, tolerances, result.summary()["ljung_box_p"], untested)

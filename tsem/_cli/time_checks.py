@@ -9,6 +9,7 @@ from tsem._cli.notes import SHELL
 from tsem._files.time.dates import GIVE_FORMAT
 from tsem._frames.gaps import placed_series
 from tsem._frames.table import Table, read_table
+from tsem._frames.time.field import step_in_words, step_shown
 from tsem._frames.time.grid import DAY, ticks
 from tsem._frames.time.step import ROUND_STEPS, step_of
 from tsem._messages.advice import Advice, Option, Phrase
@@ -96,11 +97,15 @@ def may_add_rows(frame: pd.DataFrame, groups: list[Any], shared: bool) -> bool:
     if sum(added) <= max(len(frame), _FEW_ROWS):
         return True
     grid, slots = placed[worst := int(np.argmax(added))].grid, taken[worst]
-    step = grid.step_name if grid.step_name[0].isdigit() else f"1{grid.step_name}"
+    scale = table.schema.time.scale if table.schema.time else None
+    step = step_in_words(step_shown(grid.offset(), scale))
+    step = step if step[0].isdigit() else f"1{step}"
     said = f"At its step of {step}, the file's {len(frame):,} rows would gain {sum(added):,} more."
     facts: dict[str, Any] = {"step": step, "rows": len(frame), "count": sum(added)}
     is_supported = (np.diff(slots) == 1).mean() >= _SUPPORTED
-    if not (is_supported or shared) and (coarser := _well_filled_step(table, grid.step.days)):
+    if not (is_supported or shared or scale) and (
+        coarser := _well_filled_step(table, grid.step.days)
+    ):
         raise DataError(
             f"{said} A longer step suits it: --freq {coarser}. Or give --no-add-rows to fill only "
             f"its own rows, or --freq {step} to add them all."

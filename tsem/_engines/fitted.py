@@ -18,6 +18,7 @@ class Fitted:
     models: Models
     identities: dict[Hashable, Hashable]  # the station of each column, where the data named them
     by_position: bool  # whether the time was a number
+    time_scale: float | None  # its units in a second, if ``time`` named it
 
     @property
     def is_shared(self) -> bool:

@@ -21,7 +21,7 @@ def placed_series(table: Table, freq: Any, notes: list[Note]) -> Iterator[tuple[
     for key in table.groups:
         time, values = table.series(key)
         try:
-            yield key, place(time, values, freq or table.freq, notes)
+            yield key, place(time, values, table.freq_or_own(freq), notes)
         except DataError as error:
             if not table.schema.group_names:
                 raise

@@ -15,7 +15,7 @@ from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.groups import Grouping, group_rows, suggest_groups
 from tsem._frames.schema import Schema, decide, look_at_time, profile_of, refuse_empty
-from tsem._frames.time.field import named_time
+from tsem._frames.time.field import freq_for, named_time
 from tsem._frames.time.index import row_numbers
 from tsem._frames.time.panel import Stamps, panel_step
 from tsem._frames.time.step import grid_for, step_among_positions
@@ -79,6 +79,9 @@ class Table:
         spacings = np.diff(np.unique(periods.asi8))
         return periods.freq if len(spacings) < 2 or spacings.min() <= periods.freq.n else None
 
+    def freq_or_own(self, freq: Any) -> Any:
+        return freq_for(freq, self.schema.time) or self.freq
+
     def column(self, name: Hashable) -> Floats:
         """Copy one numeric column, with NaN in the gaps."""
         numbers = numbers_in(self._columns[name])
@@ -116,7 +119,9 @@ class Table:
     def shared_freq(self, freq: Any) -> Any:
         """The one step of all series, as pandas names it."""
         stamps = self.in_series_order()[1]
-        return grid_for(stamps.time[:1], panel_step(stamps, freq)).offset()
+        return grid_for(
+            stamps.time[:1], panel_step(stamps, freq_for(freq, self.schema.time))
+        ).offset()
 
     def series_limits(self, key: Hashable, names: Sequence[Hashable]) -> Floats | None:
         return self.limits_of(self.groups[key], names) if self.limits else None

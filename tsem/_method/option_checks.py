@@ -1,12 +1,14 @@
 """Check the imputer's options, once."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from tsem._base.checks import as_labels, as_list, check_stopping, is_auto, is_count, require
+from tsem._frames.time.field import TimeField, freq_for
 from tsem._frames.time.grid import check_length
 from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
@@ -127,3 +129,15 @@ def check_names(options: Options, numeric: Sequence[Hashable], present: Sequence
                     Phrase("{} names {}, which {}.", Option(option), repr(name), cause),
                     f"The numeric columns are {listed(numeric)}.",
                 )
+
+
+def for_time(options: Options, field: TimeField | None) -> Options:
+    """Where the time is a number, so is the step, and other lengths count steps."""
+    if field is None or field.scale is None:
+        return options
+    for name in ("lags", "periods", "max_gap"):
+        given = getattr(options, name)
+        lengths = [] if is_auto(given) else [a for own in _values(given) for a in as_list(own)]
+        is_steps = all(isinstance(a, Real) and not isinstance(a, np.timedelta64) for a in lengths)
+        require(is_steps, name, given, "a count of steps, since the time is a number")
+    return replace(options, freq=freq_for(options.freq, field))

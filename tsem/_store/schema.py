@@ -78,7 +78,8 @@ _RELATION = "columns evidence means sds weights totals slack fences zero_shares"
 
 RECORDS = {
     "table": _record(
-        Fitted, "columns numeric=names groups=group_names series=models identities by_position"
+        Fitted,
+        "columns numeric=names groups=group_names series=models identities by_position time_scale",
     ),
     "series": _record(
         SeriesModel,

@@ -61,7 +61,7 @@ def gap_map(
         table = read_table(frame, groups, notes)
         key = chosen_group(group, list(table.groups))
         time, values = table.series(key)
-        readings = place(time, values, freq or table.freq, notes)
+        readings = place(time, values, table.freq_or_own(freq), notes)
     names, missing = _with_readings(table.names, values), np.isnan(readings.values)
     missing = missing[:, [name in names for name in table.names]]
     n, p = missing.shape

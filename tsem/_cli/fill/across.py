@@ -13,6 +13,7 @@ from tsem._cli.time_checks import table_of
 from tsem._frames.columns import contents_of, truths_in
 from tsem._frames.groups import group_rows
 from tsem._frames.rows import with_rows
+from tsem._frames.time.field import freq_for
 from tsem._frames.time.placement import place
 from tsem._messages.errors import DataError
 
@@ -21,7 +22,7 @@ def with_absent_rows(frame: pd.DataFrame, groups: list[Any], freq: Any) -> pd.Da
     """Add the timestamps that each series lacks, at its own step and within its own span."""
     table, stamps, neighbours = table_of(frame, groups), [], []
     for key, rows in table.groups.items():
-        grid, _, slots = place(*table.series(key), freq, [])
+        grid, _, slots = place(*table.series(key), freq_for(freq, table.schema.time), [])
         absent = np.setdiff1d(np.arange(grid.length), slots)
         stamps.append(grid.stamps(absent))
         neighbours.append(rows[np.searchsorted(slots, absent) - 1])

@@ -17,6 +17,7 @@ from tsem._cli.fill.request import Request, columns_to_fill
 from tsem._cli.fill.tables import Tables
 from tsem._cli.notes import SHELL
 from tsem._files.writing import format_of, write_table
+from tsem._frames.time.field import step_in_words
 from tsem._messages.advice import Option
 from tsem._messages.errors import DataError
 from tsem._messages.wording import in_detail
@@ -122,7 +123,7 @@ def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | Non
     output = Tables(request, loaded, job, result, suspect)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(
-        f"Time step {', '.join(dict.fromkeys(step.freqstr for step in steps))}; "
+        f"Time step {', '.join(dict.fromkeys(map(step_in_words, steps)))}; "
         f"{(output.rows < 0).sum():,} absent rows added"
     )
     _write_outputs(output, imputer)

@@ -14,6 +14,7 @@ from tsem._assess.evaluation import evaluate
 from tsem._assess.scores import Evaluation
 from tsem._cli.report.chart import chart
 from tsem._cli.report.verdict import verdicts
+from tsem._frames.time.field import step_in_words
 from tsem._imputer import Imputer
 from tsem._messages.errors import DataError, DataWarning
 from tsem._messages.names import first_few
@@ -141,10 +142,13 @@ def _settings(imputer: Imputer, key: Any) -> str:
         return value if key is None else value[key]
 
     chosen = {
-        "time step": own(imputer.freq_).freqstr,
+        "time step": step_in_words(own(imputer.freq_)),
         "lags (steps)": ", ".join(map(str, own(imputer.lags_))),
         "cycles": ", ".join(
-            f"{period / pd.Timedelta(days=1):.5g} d" for period in own(imputer.periods_)
+            f"{period / pd.Timedelta(days=1):.5g} d"
+            if isinstance(period, pd.Timedelta)
+            else f"{period:.5g} steps"
+            for period in own(imputer.periods_)
         )
         or "none",
         "scales": _some([f"{name}: {scale}" for name, scale in own(imputer.scales_).items()]),

@@ -108,7 +108,8 @@ def plan_fill(
     in_time = np.argsort(every_slot, kind="stable")
     missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
-    tally["absent", None] += window.grid.opened().length - window.grid.length
+    if window.grid.kept is not None:
+        tally["absent", None] += window.grid.opened().length - window.grid.length
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
     readings = model.read(window)

@@ -141,7 +141,7 @@ def _check_written(path: Path, dataset: Any, form: XarrayForm) -> None:
 
 
 def write_netcdf(frame: pd.DataFrame, path: Path, source: NetCDFFile | None) -> None:
-    if frame.index.tz is not None:
+    if getattr(frame.index, "tz", None) is not None:
         frame = frame.tz_convert(None)
     if source is None:
         dataset = _as_dataset(frame)

@@ -150,7 +150,7 @@ def _time_column(frame: Any, groups: list[Any], time: Any, notes: list[Note]) ->
     if len(names) > 1:
         raise DataError(
             f"The columns {listed(names)} all hold dates, and only one can be the time.",
-            Advice("Name it, as in {}.", Option("time", names[0])),
+            Advice("Drop the others, or name it, as in {}.", Option("time", names[0])),
         )
     if not names and (spans := [name for name, dtype in schema.items() if dtype == nw.Duration]):
         notes.append(note("durations_unused", columns=spans[:1]))

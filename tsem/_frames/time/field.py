@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from tsem._base.checks import require
 from tsem._frames.time.index import FARTHEST, as_time
 from tsem._messages.advice import InPython, Option, Phrase
 from tsem._messages.errors import DataError
@@ -48,6 +50,11 @@ class TimeField:
     @property
     def is_number(self) -> bool:
         return self.spelling == _NUMBERS
+
+    @property
+    def scale(self) -> float | None:
+        """The units in a second, where ``time`` names numbers. They have no durations."""
+        return self.per_second if self.is_number and self.name is not None else None
 
     @property
     def columns(self) -> list[Hashable]:
@@ -91,6 +98,24 @@ class TimeField:
             return texts.astype(like.dtype)
         is_dates = like.dtype == object and like.inferred_type == "date"
         return pd.Index(stamps.date) if is_dates else stamps.astype(like.dtype)
+
+
+def freq_for(freq: Any, field: TimeField | None) -> Any:
+    """Read a step that is given in the units of a time of numbers."""
+    if field is None or field.scale is None or isinstance(freq, pd.offsets.BaseOffset | None):
+        return freq
+    size = pd.to_numeric(freq, errors="coerce") if isinstance(freq, str | Real) else np.nan
+    require(0 < size < np.inf, "freq", freq, "a positive number, since the time is a number")
+    return pd.tseries.frequencies.to_offset(pd.Timedelta(seconds=size / field.scale).round("us"))
+
+
+def step_shown(step: pd.DateOffset | None, scale: float | None) -> Any:
+    """Undo ``freq_for``."""
+    return step if step is None or scale is None else step.nanos / 1e9 * scale
+
+
+def step_in_words(step: Any) -> str:
+    return str(step.freqstr) if hasattr(step, "freqstr") else f"{step:.10g}"
 
 
 def find_named(frame: pd.DataFrame, name: Hashable) -> TimeField | None:

@@ -93,9 +93,9 @@ class Calendar:
             period for period, _ in self.cycles
         ]
 
-    def periods(self) -> list[Any]:
+    def periods(self, in_steps: bool = False) -> list[Any]:
         """List the periods as durations, or as steps for data with no time index."""
-        if self.step.clock == "row":
+        if in_steps or self.step.clock == "row":
             return self.periods_in_steps()
         days = list(self._named()) + [period * self.step.days for period, _ in self.cycles]
         return [pd.Timedelta(microseconds=round(each * 86_400e6)) for each in days]

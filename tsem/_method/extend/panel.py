@@ -31,7 +31,7 @@ class Standing(NamedTuple):
     near: Floats  # the level, as far as it lies among the panel's
 
 
-class _Evidence(NamedTuple):
+class _OwnSums(NamedTuple):
     """What each series has shown; if causal, by each row."""
 
     counts: Floats
@@ -48,14 +48,14 @@ def _changes(x: Floats, lineup: Lineup) -> tuple[Floats, Floats]:
     return np.where(before < 0, np.nan, x - previous), rows - before
 
 
-def _evidence(x: Floats, lineup: Lineup, causal: bool) -> _Evidence:
+def _own_sums(x: Floats, lineup: Lineup, causal: bool) -> _OwnSums:
     def total(values: Floats | Bools) -> Floats:
         return lineup.running("sum", values) if causal else lineup.sums(values)
 
     seen, (changes, steps) = ~np.isnan(x), _changes(x, lineup)
     sizes = np.abs(changes) / steps**0.25  # between noise and a random walk
     counts, moves = total(seen), total(~np.isnan(sizes))
-    return _Evidence(
+    return _OwnSums(
         counts,
         total(np.nan_to_num(x)) / counts.clip(1),
         moves,
@@ -77,7 +77,7 @@ class Panel:
     causal: bool
     is_even: bool  # whether nearly all slots had a reading
 
-    def _sizes(self, own: _Evidence) -> Floats:
+    def _sizes(self, own: _OwnSums) -> Floats:
         slope, low, high, variance = self.sizing
         due = slope * (own.means - self.centre).clip(low, high) * own.counts / (own.counts + 1)
         found = np.log(own.roughness / self.roughness + _CALMEST)
@@ -86,7 +86,7 @@ class Panel:
         common = _weighted(logs.T, own.moves.T)[:, None]
         return np.asarray(np.exp((logs + common) / 2))
 
-    def _levels(self, own: _Evidence, sizes: Floats) -> Floats:
+    def _levels(self, own: _OwnSums, sizes: Floats) -> Floats:
         """Condition the levels on the means that were seen. Give (2, groups, p) with variances."""
         seen = np.where(own.counts > 0, own.means - self.centre, 0.0)
         noise = (sizes * self.within) ** 2 / (own.counts / self.memory).clip(1)
@@ -105,7 +105,7 @@ class Panel:
         if known := stretch.kept.of(Standing):
             return known
         assert stretch.lineup is not None
-        own = _evidence(_with_censored(stretch), stretch.lineup, self.causal)
+        own = _own_sums(_with_censored(stretch), stretch.lineup, self.causal)
         sizes, rows = self._sizes(own), slice(None) if self.causal else stretch.lineup.numbers
         level, variance = self._levels(own, sizes)[:, rows]
         reach = _FAR * np.sqrt(self.between.diagonal())
@@ -158,7 +158,7 @@ def _weighted(values: Floats, weights: Any) -> Floats:
     return np.asarray((values * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-300))
 
 
-def _sizing(own: _Evidence, centre: Floats) -> tuple[Floats, Floats]:
+def _sizing(own: _OwnSums, centre: Floats) -> tuple[Floats, Floats]:
     """Regress the log of each series' roughness on its level."""
     weights = own.moves / (own.moves + _FEW_CHANGES)
     usual = _weighted(own.roughness, weights) + _LEAST
@@ -195,7 +195,7 @@ def less_own_mean(x: Floats, lineup: Lineup) -> Floats:
 def fit_panel(stretch: Stretch, blanks: int, causal: bool) -> Panel:
     lineup, x = stretch.lineup, _with_censored(stretch)
     assert lineup is not None
-    own, ones = _evidence(x, lineup, False), np.ones(x.shape[1])
+    own, ones = _own_sums(x, lineup, False), np.ones(x.shape[1])
     centre = _weighted(own.means, own.counts / (own.counts + 1))
     is_even = bool((~np.isnan(x)).any(axis=1).sum() > _EVEN * lineup.lengths.sum())
     panel = Panel(centre, np.diag(ones), ones, ones, *_sizing(own, centre), blanks, causal, is_even)

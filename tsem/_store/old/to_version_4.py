@@ -10,6 +10,7 @@ from tsem._store.old.document import Json, number, stored
 _ADDED: dict[str, Json] = {
     "habits": {"calm": 0.0, "idle": 0.0, "around": 0},
     "series": {"follower": None, "panel": None},
+    "table": {"time_scale": None},
     "guide": {"units": None},
     **{bound: {"scatter": 0.0} for bound in ("not_negative", "floor", "ceiling")},
 }
