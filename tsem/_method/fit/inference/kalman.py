@@ -101,13 +101,13 @@ def filter_forward(
     # The missing cells in time order, the padding first. The state is a run of them.
     times, columns = np.nonzero(np.vstack([np.ones((reach, p), dtype=bool), missing]))
     bounds = np.searchsorted(times, np.arange(n + reach + 1))
-    covariance, means = start = dynamics.start_covariance, np.zeros((reach * p, news.shape[2]))
+    covariance, means = prior = dynamics.start_covariance, np.zeros((reach * p, news.shape[2]))
     is_censored = dynamics.pad(stretch.censored, 0.0)[times, columns] > 0
     found, variances = np.zeros((len(times), news.shape[2])), np.zeros(len(times))
 
     for rows in _runs(missing, bounds, reach, stretch.lineup):
         if stretch.lineup and stretch.lineup.is_blank[rows[0] - 1]:
-            covariance, means = start
+            covariance, means = prior
         first, born, stop = bounds[[rows[0], rows[0] + reach, rows[-1] + reach + 1]].tolist()
         size, old = stop - first, born - first
         table = _table(covariance, means, old, size)
