@@ -83,7 +83,7 @@ PARTS = {
     "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
     "memories": Part({"_method.fold.corrections._recall": lambda *_: None}, _has("Recall")),
     "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
-    "guide's trees": Part({"_method.stacking.guide.training._MOST_TRIED": 0}, _has("Guides")),
+    "guide's trees": Part({"_method.stacking.guide.training._WORTH_TREES": 1}, _has("Guides")),
     "similar days": Part(
         {"_method.fold.corrections.similar_days": lambda *_: None}, _has("SimilarDays")
     ),

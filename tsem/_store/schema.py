@@ -58,6 +58,7 @@ from tsem._method.stacking.memories.candidate import Recall
 from tsem._method.stacking.memories.covariance import Memories
 from tsem._method.stacking.memories.shapes import Shape
 from tsem._method.stacking.similar_days import SimilarDays
+from tsem._store.old.folded_guide import FoldedGuide
 from tsem._store.old.opinion import Opinion, Opinions
 from tsem._store.old.thresholds import OldScreen, Thresholds
 
@@ -144,8 +145,9 @@ RECORDS = {
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
     "guides": _record(Guides, "by_channel bends"),
-    "guide": _record(
-        Guide, "drivers folds=learners whole=on_all edges owners bend memory=residual units"
+    "guide": _record(Guide, "drivers folds=learners whole=on_all bend memory=residual units"),
+    "folded_guide": _record(
+        FoldedGuide, "drivers folds=learners whole=on_all edges owners bend memory=residual units"
     ),
     "drivers": _record(Drivers, "channels terms hinges"),
     "fold": _record(Learner, "weights supple low high week trees"),

@@ -37,7 +37,7 @@ def test_the_kept_trees_answer_as_the_library_does(monkeypatch):
     rng, grown, fit = np.random.default_rng(0), [], HistGradientBoostingRegressor.fit
     monkeypatch.setattr(HistGradientBoostingRegressor, "fit", lambda *a: grown.append(fit(*a)))
     table, new = rng.normal(size=(600, 4)), 2 * rng.normal(size=(2500, 4))
-    kept = trees.grow(table, np.abs(table[:, 0]) * table[:, 1], 20, 0.2, 9, seed=0)
+    kept = trees.grow(table, np.abs(table[:, 0]) * table[:, 1], 20, 0.2, 9, 63, seed=0)
     np.testing.assert_allclose(kept.predict(new), grown[0].predict(new), atol=1e-9)
 
 

@@ -21,6 +21,7 @@ from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
 from tsem._method.series.coverage import find_coverage
+from tsem._method.series.windows import Window
 from tsem._method.stacking.bridge import Bridge, fit_bridge
 from tsem._method.stacking.calibration import calibrate
 from tsem._method.stacking.candidate import Candidate
@@ -116,21 +117,24 @@ def _recall(
         return fit_panel_recall(stretch, model.panel.standing(stretch), can_learn, period)
     periods = echo_periods(model.calendar, grid.length, is_auto(options.periods))
     day = periods[0] if periods and np.isclose(periods[0] * grid.step.days, 1) else 0.0
-    can_learn[list(model.bridges)] = False
     return fit_recall(stretch, can_learn, periods, day)
 
 
 def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
-    return np.asarray(model.encoding.calibrated & ~sample.stretches[0].censored.any(axis=0))
+    found = model.encoding.calibrated & ~sample.stretches[0].censored.any(axis=0)
+    found[list(model.bridges)] = False
+    return np.asarray(found)
 
 
-def _outages(sample: Sample, model: SeriesModel, options: Options) -> dict[int, Ints]:
+def _outages(
+    sample: Sample, model: SeriesModel, options: Options, window: Window
+) -> dict[int, Ints]:
+    """Go by the gaps alone: a spell of faulty readings gets no fill."""
     if model.panel or not _may_look_around(model, options):
         return {}
     counted = np.flatnonzero(sample.stretches[0].counted)
-    found = outages_to_guide(
-        sample.stretches[0].x[counted], isinstance(model.gaussian, NetworkModel)
-    )
+    x = model.encoding.encode(window.values)[sample.places[0][counted]]
+    found = outages_to_guide(np.isnan(x), isinstance(model.gaussian, NetworkModel))
     can_learn = _can_learn(sample, model)
     return {k: counted[rows] for k, rows in found.items() if can_learn[k]}
 
@@ -188,7 +192,8 @@ def with_corrections(
 ) -> SeriesModel:
     x, counted = _with_censored_drawn(model, readings, sample), readings.window.counted
     bridges = {} if model.panel else _bridges(x[counted], readings.times.days[counted], model)
-    outages = {k: own for k, own in _outages(sample, model, options).items() if k not in bridges}
+    model = replace(model, bridges=bridges)
+    outages = _outages(sample, model, options, readings.window)
     count = _rounds(*x.shape) if options.calibrate else 0
     if sum(map(len, outages.values())) > _MOSTLY_GUIDED * np.isnan(x).sum():
         count = max(count, _FEWEST_GUIDED)  # One round holds too few outages to judge a guide by.
@@ -196,7 +201,6 @@ def with_corrections(
     rounds = [to_hide(np.isnan(x), rng, readings.window.lineup) for _ in range(count)]
     for hidden in rounds[_MOST_GUIDED:]:
         hidden[:, list(outages)] = False
-    model = replace(model, bridges=bridges)
     guides = [_guides(sample, model, outages, rounds)] if outages else []
     kept: list[Candidate] = [each for each in guides if each.by_channel]
     blind: list[Candidate] = [each.blind() for each in guides if each.by_channel]

@@ -11,7 +11,6 @@ _ADDED: dict[str, Json] = {
     "habits": {"calm": 0.0, "idle": 0.0, "around": 0},
     "series": {"follower": None, "panel": None},
     "table": {"time_scale": None},
-    "guide": {"units": None},
     **{bound: {"scatter": 0.0} for bound in ("not_negative", "floor", "ceiling")},
 }
 _SHAPE_KEYS = ("fade", "is_smooth", "period", "width", "needs_like_days")
@@ -49,6 +48,8 @@ def _start(persistence: Floats, arrays: list[Any]) -> Json:
 def record_to_4(tag: str, old: Any, arrays: list[Any]) -> Json:
     if tag == "memory":
         return {"residual": _residual(old, arrays)}
+    if tag == "guide":
+        return {"folded_guide": old | {"units": None}}
     if tag == "dynamics":
         return {tag: old | {"start": _start(arrays[old["persistence"]["array"]], arrays)}}
     if tag == "calibration":

@@ -12,7 +12,7 @@ from tsem._method.series.running import running_mean
 MEMORIES = (2, 8, 30, 120)  # steps, of the means of a driver's past
 _MOST, _CLOSE, _CLOSEST = 16, 6, 3  # channels used as they are; with their past; with drift
 _ERAS, _DRIFTING_ERAS = 8, 6  # straight pieces of the drifting level, and of the drifting weights
-_HINGES, _HINGE_SPREAD, _HINGED_TERMS = 80, 0.7, 4  # random bends; the sd of their places
+_HINGES, _HINGE_SPREAD, _HINGED_TERMS = 60, 0.7, 4  # random bends; the sd of their places
 _AT_HAND = 0.5  # the share of a channel's outages in which a driver must have readings
 
 

@@ -1,13 +1,12 @@
 """A guide for outages: a regression on the drivers and the clock, bent by trees where that pays.
 
 The Gaussian is linear and is fitted one step at a time, so it misses curves and slow responses.
-The guide is fitted in folds, and a reading gets the guess of the fold that has not seen it. What it
-misses there is carried into the gap.
+The guide is the mean of several fits. What it misses at the readings is carried into the gap.
 """
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,6 +20,20 @@ from tsem._method.stacking.guide.trees import Trees
 
 SHORTEST_OUTAGE = 3  # steps
 _ON_ALL = 0.6  # the weight, in a gap, of what was learnt from all readings
+
+
+class Features(NamedTuple):
+    """What the learners of one guide are shown of some rows."""
+
+    steady: Floats
+    supple: Floats
+    for_trees: Floats
+    parts: Ints  # of the week
+
+
+def features_of(drivers: Drivers, inputs: Inputs, parts: Ints, rows: Ints) -> Features:
+    tables = (each(inputs, rows) for each in (drivers.steady, drivers.supple, drivers.for_trees))
+    return Features._make([*tables, parts[rows]])
 
 
 @dataclass(frozen=True)
@@ -37,14 +50,13 @@ class Learner:
     def table(self, features: Floats, line: Floats, parts: Ints) -> Floats:
         return np.column_stack([features, line, self.week[parts % len(self.week)]])
 
-    def guess(self, drivers: Drivers, inputs: Inputs, parts: Ints, rows: Ints) -> Floats:
+    def guess(self, features: Features) -> Floats:
         """Give the supple regression's guess and the trees', (2, rows)."""
-        steady = drivers.steady(inputs, rows)
-        line = steady @ self.weights
-        supple = np.hstack([steady, drivers.supple(inputs, rows)]) @ self.supple
+        line, first = features.steady @ self.weights, len(self.weights)
+        supple = features.steady @ self.supple[:first] + features.supple @ self.supple[first:]
         if self.trees is None:
             return np.array([supple, line])
-        bent = self.trees.predict(self.table(drivers.for_trees(inputs, rows), line, parts[rows]))
+        bent = self.trees.predict(self.table(features.for_trees, line, features.parts))
         # Trees cannot leave the range that they have seen, so the regression carries on from there.
         return np.array([supple, bent + line - line.clip(self.low, self.high)])
 
@@ -55,41 +67,29 @@ class Guide:
 
     drivers: Drivers
     learners: tuple[Learner, ...]
-    on_all: Learner | None  # It has seen all readings, so it serves only where there were none.
-    edges: Floats  # the ages at which the fold that has not seen the readings changes
-    owners: Ints  # that fold before each edge and after the last; -1 where none has seen them
+    on_all: Learner | None  # It has seen the readings that calibration hides, too.
     bend: float  # the weight of the trees
     residual: Residual
     units: Scale | None = None  # the channel's scale, if the guide works in the data's own units
 
-    def guess(self, inputs: Inputs, parts: Ints, rows: Ints, owners: Ints) -> Floats:
-        """Guess each row by its own fold, or for -1 by all."""
-        found, learners = np.zeros(len(rows)), list(self.learners)
-        shares = [1 / len(learners)] * len(learners)
+    def guess(self, inputs: Inputs, rows: Ints) -> Floats:
+        features = features_of(self.drivers, inputs, week_parts(inputs), rows)
+        found = np.mean([each.guess(features) for each in self.learners], axis=0)
         if self.on_all is not None:
-            learners, shares = (
-                [*learners, self.on_all],
-                [*np.multiply(shares, 1 - _ON_ALL), _ON_ALL],
-            )
-        for number, (learner, share) in enumerate(zip(learners, shares, strict=True)):
-            if len(own := np.flatnonzero((owners == number) | (owners < 0))):
-                line, bent = learner.guess(self.drivers, inputs, parts, rows[own])
-                found[own] += np.where(owners[own] < 0, share, 1) * (
-                    line + self.bend * (bent - line)
-                )
-        return found
+            found += _ON_ALL * (self.on_all.guess(features) - found)
+        return np.asarray(found[0] + self.bend * (found[1] - found[0]))
+
+    def at_readings(self, inputs: Inputs, rows: Ints, first: int) -> Floats:
+        """Guess as in a gap. What the trees have learnt of these readings is not carried twice."""
+        return self.guess(inputs, rows)
 
     def in_gaps(self, inputs: Inputs, view: View, column: Floats, gaps: list[Ints]) -> Floats:
         stretch, readings = view.stretch, np.flatnonzero(~np.isnan(column))
         anchors = [self.residual.anchors(readings, gap) for gap in gaps]
         near, inside = np.unique(np.concatenate(anchors)), np.concatenate(gaps)
-        parts, places = week_parts(inputs), place_in_record(inputs, stretch.first)
-        residuals = np.zeros(len(column))
-        owners = self.owners[np.searchsorted(self.edges, places[near])]
-        residuals[near] = to_target(column[near], self.units) - self.guess(
-            inputs, parts, near, owners
-        )
-        guessed = self.guess(inputs, parts, inside, np.full(len(inside), -1))
+        residuals, guessed = np.zeros(len(column)), self.guess(inputs, inside)
+        residuals[near] = to_target(column[near], self.units)
+        residuals[near] -= self.at_readings(inputs, near, stretch.first)
         guessed += np.concatenate(
             self.residual.carried(residuals, are_days_off(inputs.clock), gaps, anchors)
         )
@@ -114,11 +114,6 @@ def to_channel(target: Floats, units: Scale | None) -> Floats:
 def week_parts(inputs: Inputs) -> Ints:
     """Number the half hours of the week."""
     return (48 * (inputs.clock[:, 0] + inputs.clock[:, 1]) + 1e-4).astype(np.int64)
-
-
-def place_in_record(inputs: Inputs, first: int) -> Floats:
-    """Rows without a time go by their number."""
-    return inputs.age if np.isfinite(inputs.age).all() else first + np.arange(len(inputs.age) * 1.0)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from tsem._method.stacking.memories.shapes import usual_shapes
 _WILDEST = 6  # times the median residual, beyond which one counts no more
 _REACHES = np.array([0, 1, 2, 4, 7, 11, 16, 23, 32, 45, 64, 90, 128, 180, 256])  # readings
 _ECHO_DAYS, _MOST_ECHOES = 2, 60  # on each side; readings
-_SAMPLES, _FEWEST_SAMPLES = 48, 8  # for all guides together, and for each
+_SAMPLES, _FEWEST_SAMPLES = 24, 8  # for all guides together, and for each
 
 
 def _places(rows: Ints, is_off: Bools) -> Places:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints, equal_runs, runs
+from tsem._base.arrays import Bools, Floats, Ints, runs
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.calendar import are_days_off
 from tsem._method.extend.stretch import Stretch
@@ -15,7 +15,7 @@ from tsem._method.stacking.guide.model import (
     Guide,
     Guides,
     Learner,
-    place_in_record,
+    features_of,
     to_channel,
     to_target,
     week_parts,
@@ -31,35 +31,37 @@ _FEWEST_READINGS, _FEWEST_FOR_TREES = 150, 800
 _SPLITS, _MOST_BLOCKS, _FEWEST_BLOCKS = 3, 500, 40
 _RIDGE, _EXTRA_READINGS = 0.006, 2000  # for each reading; these count too, for short records
 _WEEK_PARTS, _FEWEST_WEEKS = 7 * 48, 3
-# Rounds, rate and leaves.
-_TREES, _SPLIT_TREES, _QUICK_TREES = (100, 0.12, 31), (40, 0.25, 24), (10, 0.45, 14)
+# Rounds, rate, leaves and bins.
+_TREES, _FOLD_TREES, _QUICK_TREES = (60, 0.18, 28, 127), (24, 0.3, 22, 127), (10, 0.45, 14, 31)
 _MOST_ROWS, _QUICK_ROWS = 16_000, 2500
-_WORTH_TREES = 0.98  # the quick trees' error with the regression, over the regression's alone
-_TREES_SHARE = 1 / 3  # of all cells in outages, which the guided channels must hold
+_WORTH_TREES = 0.04  # of the error in all of a channel's gaps; they take as long as a small fit
+_LEAST_SHARE = 2 * _WORTH_TREES  # of its missing cells; a guide seldom more than halves an error
 _MOST_TREES, _MOST_TRIED = 6, 24  # channels
 _BENDS = np.linspace(0, 1, 5)
 
 
-def _gap_lengths(x: Floats) -> Ints:
+def _gap_lengths(missing: Bools) -> Ints:
     """Give each missing cell its gap's length, but 0 where no other channel is read to help it."""
-    missing, lengths = np.isnan(x), np.zeros(x.shape, dtype=np.int64)
+    lengths = np.zeros(missing.shape, dtype=np.int64)
     for k, column in enumerate(missing.T):
         own = runs(column)[1]
         lengths[column, k] = np.repeat(own, own)
-    return lengths if x.shape[1] == 1 else lengths * ~missing.all(axis=1, keepdims=True)
+    return lengths if missing.shape[1] == 1 else lengths * ~missing.all(axis=1, keepdims=True)
 
 
-def outages_to_guide(x: Floats, is_network: bool) -> dict[int, Ints]:
+def outages_to_guide(missing: Bools, is_network: bool) -> dict[int, Ints]:
     """Give the rows in outages of each channel that is worth a guide, the one with most first."""
-    lengths, is_alone = _gap_lengths(x), x.shape[1] == 1
-    long = _LONG if is_alone else min(_LONG, max(len(x) / _PARTS, _OUTAGE))
+    lengths, is_alone = _gap_lengths(missing), missing.shape[1] == 1
+    long = _LONG if is_alone else min(_LONG, max(len(missing) / _PARTS, _OUTAGE))
     totals, most = (lengths > _OUTAGE).sum(axis=0), _MOSTLY * (lengths > 0).sum(axis=0)
     # Where all channels fail alike, none is a steady driver, and the Gaussian does as well.
     is_chief = (totals >= _CHIEF * totals.sum()) & (is_alone | (totals > 2 * totals.min()))
     # In a network, guides for all long gaps would double the time to gain about a hundredth.
     has_long_gaps = ((lengths >= long).sum(axis=0) > most) & (not is_network)
-    is_worth = (is_chief & (len(x) > _FEWEST_FOR_TREES)) | has_long_gaps
-    is_worth &= (totals > most) & ((~np.isnan(x)).sum(axis=0) >= _FEWEST_READINGS)
+    is_worth = (is_chief & (len(missing) > _FEWEST_FOR_TREES)) | has_long_gaps
+    is_worth &= (totals > np.maximum(most, _LEAST_SHARE * missing.sum(axis=0))) & (
+        (~missing).sum(axis=0) >= _FEWEST_READINGS
+    )
     ranked = np.argsort(-totals, kind="stable")
     return {k: np.flatnonzero(lengths[:, k] > _OUTAGE) for k in ranked[is_worth[ranked]].tolist()}
 
@@ -98,35 +100,43 @@ def _week(parts: Ints, target: Floats) -> Floats:
     return np.where(counts >= _FEWEST_WEEKS, target[order[middles]], 0.0)
 
 
-def _regressions(lesson: _Lesson, inputs: Inputs) -> tuple[list[Learner], Floats]:
-    """Give the folds, and the values of each at all readings."""
-    steady, learners = lesson.drivers.steady(inputs, lesson.rows), []
-    table = np.hstack([steady, lesson.drivers.supple(inputs, lesson.rows)])
-    gram_of_all, first = table.T @ table, slice(steady.shape[1])
-    for taught in lesson.is_taught:
-        rest, ridge = table[~taught], _RIDGE * (taught.sum() + _EXTRA_READINGS)
-        gram = gram_of_all - rest.T @ rest + ridge * np.eye(len(gram_of_all))
-        moments = (lesson.target * taught) @ table
-        weights = np.linalg.solve(gram[first, first], moments[first])
-        seen, supple = (steady @ weights)[taught], np.linalg.solve(gram, moments)
-        week = _week(lesson.parts[taught], lesson.target[taught])
-        learners.append(Learner(weights, supple, float(seen.min()), float(seen.max()), week, None))
-    return learners, np.array([steady @ learner.weights for learner in learners])
+def _regressions(lesson: _Lesson, inputs: Inputs, targets: Floats) -> tuple[Floats, Floats, Floats]:
+    """Give the steady regressions' values and weights, and the supple ones' weights.
+
+    Each is (targets, folds + 1, ...).
+    """
+    steady = lesson.drivers.steady(inputs, lesson.rows)
+    table, first = np.hstack([steady, lesson.drivers.supple(inputs, lesson.rows)]), steady.shape[1]
+    # Readings that the same folds learn from are summed once.
+    sorts = np.where(lesson.is_taught[:-1].any(axis=0), lesson.owners, _SPLITS)
+    blocks = (table[sorts == sort] for sort in range(_SPLITS + 1))
+    *folds, hidden = (block.T @ block for block in blocks)
+    grams = np.array([*(sum(folds) - each for each in folds), sum(folds) + hidden])
+    ridges = _RIDGE * (lesson.is_taught.sum(axis=1) + _EXTRA_READINGS)
+    grams += ridges[:, None, None] * np.eye(table.shape[1])
+    moments = np.array([(targets * taught) @ table for taught in lesson.is_taught]).swapaxes(1, 2)
+    weights, supple = (
+        np.linalg.solve(grams[:, :size, :size], moments[:, :size]).transpose(2, 0, 1)
+        for size in (first, None)
+    )
+    return weights @ steady.T, weights, supple
 
 
 def _on_best_scale(
     lesson: _Lesson, inputs: Inputs, scale: Scale
-) -> tuple[_Lesson, tuple[list[Learner], Floats]]:
+) -> tuple[_Lesson, list[Learner], Floats]:
     """A column's skew says little about the scale on which it follows its drivers. So try both."""
-    lessons = [lesson]
-    if scale.power != 1:
-        lessons.append(replace(lesson, target=to_target(lesson.target, scale), units=scale))
-    fits, errors = [_regressions(each, inputs) for each in lessons], []
-    for own, (_, lines) in zip(lessons, fits, strict=True):
-        unseen = to_channel(lines[lesson.owners, np.arange(len(lesson.rows))], own.units)
-        errors.append(np.abs(scale.inverse(unseen) - scale.inverse(lesson.target)).mean())
-    best = int(np.argmin(errors))
-    return lessons[best], fits[best]
+    choices = [None] if scale.power == 1 else [None, scale]
+    targets = np.array([to_target(lesson.target, units) for units in choices])
+    lines, weights, supple = _regressions(lesson, inputs, targets)
+    unseen = map(to_channel, lines[:, lesson.owners, np.arange(len(lesson.rows))], choices)
+    errors = [np.abs(scale.inverse(each) - scale.inverse(lesson.target)).mean() for each in unseen]
+    best, learners = int(np.argmin(errors)), []
+    for i, taught in enumerate(lesson.is_taught):
+        seen, week = lines[best, i, taught], _week(lesson.parts[taught], targets[best, taught])
+        low, high = float(seen.min()), float(seen.max())
+        learners.append(Learner(weights[best, i], supple[best, i], low, high, week, None))
+    return replace(lesson, target=targets[best], units=choices[best]), learners, lines[best]
 
 
 def _spread_over(marked: Bools, most: int) -> Ints:
@@ -164,36 +174,24 @@ def _with_trees(
     ):
         rows = _spread_over(taught, _MOST_ROWS)
         table = learner.table(features[rows], line[rows], lesson.parts[rows])
-        size = _TREES if taught.all() else _SPLIT_TREES
+        size = _TREES if taught.all() else _FOLD_TREES
         grown.append(replace(learner, trees=grow(table, lesson.target[rows], *size, seed=seed)))
     return grown
 
 
 def _guide(
-    lesson: _Lesson, inputs: Inputs, learners: list[Learner], first: int, day: float, guides: int
+    lesson: _Lesson, inputs: Inputs, learners: list[Learner], day: float, guides: int
 ) -> Guide:
     guesses, parts = np.zeros((2, len(lesson.rows))), week_parts(inputs)
     for number, learner in enumerate(learners[:-1]):
         if len(own := np.flatnonzero(lesson.owners == number)):
-            guesses[:, own] = learner.guess(lesson.drivers, inputs, parts, lesson.rows[own])
+            guesses[:, own] = learner.guess(
+                features_of(lesson.drivers, inputs, parts, lesson.rows[own])
+            )
     bend, residuals = _best_bend(lesson.target, *guesses)[0], np.full(len(parts), np.nan)
     residuals[lesson.rows] = lesson.target - np.array([1 - bend, bend]) @ guesses
-    places, starts = (
-        place_in_record(inputs, first)[lesson.rows],
-        equal_runs(lesson.owners.astype(float))[0],
-    )
-    edges = np.append(places[starts], places[-1]) + 1e-12 * np.append(-np.ones(len(starts)), 1)
-    owners = np.concatenate([[-1], lesson.owners[starts], [-1]])
-    return Guide(
-        lesson.drivers,
-        tuple(learners[:-1]),
-        learners[-1],
-        edges,
-        owners,
-        bend,
-        fit_residual(residuals, are_days_off(inputs.clock), day, guides),
-        lesson.units,
-    )
+    residual = fit_residual(residuals, are_days_off(inputs.clock), day, guides)
+    return Guide(lesson.drivers, tuple(learners[:-1]), learners[-1], bend, residual, lesson.units)
 
 
 def fit_guides(
@@ -213,16 +211,15 @@ def fit_guides(
         drivers = choose_drivers(k, x, inputs, rows, np.flatnonzero(~barred[k]))
         lesson = _lesson(drivers, x[:, k], parts, rows, hidden[:, k])
         if lesson.is_taught.sum(axis=1).min() >= _FEWEST_READINGS / 3:
-            lessons[k], (learners[k], lines[k]) = _on_best_scale(lesson, inputs, scales[k])
+            lessons[k], learners[k], lines[k] = _on_best_scale(lesson, inputs, scales[k])
     tried = [k for k, own in lessons.items() if len(own.rows) >= _FEWEST_FOR_TREES][:_MOST_TRIED]
-    if sum(len(outages[k]) for k in tried) < _TREES_SHARE * (_gap_lengths(x) > _OUTAGE).sum():
-        tried = []  # Trees take longer than all the rest, which a few of the gaps do not repay.
-    left = {k: _promise(lessons[k], inputs, learners[k][0], lines[k][0]) for k in tried}
-    for k in sorted(left, key=left.__getitem__)[:_MOST_TREES]:
-        if left[k] < _WORTH_TREES:
-            learners[k] = _with_trees(lessons[k], inputs, learners[k], lines[k])
-    guides = {
-        k: _guide(own, inputs, learners[k], stretch.first, day, len(lessons))
-        for k, own in lessons.items()
+    shares = {k: len(outages[k]) / np.isnan(x[:, k]).sum() for k in tried}
+    gains = {
+        k: shares[k] * (1 - _promise(lessons[k], inputs, learners[k][0], lines[k][0]))
+        for k in tried
     }
+    for k in sorted(gains, key=gains.__getitem__)[-_MOST_TREES:]:
+        if gains[k] >= _WORTH_TREES:
+            learners[k] = _with_trees(lessons[k], inputs, learners[k], lines[k])
+    guides = {k: _guide(own, inputs, learners[k], day, len(lessons)) for k, own in lessons.items()}
     return Guides(guides, bends)

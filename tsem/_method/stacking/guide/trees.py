@@ -37,7 +37,9 @@ class Trees:
         return np.asarray(self.base + self.values[nodes].reshape(len(table), -1).sum(axis=1))
 
 
-def grow(table: Floats, target: Floats, rounds: int, rate: float, leaves: int, seed: int) -> Trees:
+def grow(
+    table: Floats, target: Floats, rounds: int, rate: float, leaves: int, bins: int, seed: int
+) -> Trees:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     model = HistGradientBoostingRegressor(
@@ -46,7 +48,8 @@ def grow(table: Floats, target: Floats, rounds: int, rate: float, leaves: int, s
         max_leaf_nodes=leaves,
         min_samples_leaf=10,
         max_features=0.5,
-        max_bins=63,
+        max_bins=bins,
+        l2_regularization=10,
         early_stopping=False,
         random_state=seed,
     )

@@ -1,0 +1,28 @@
+"""The guide of a model in format 3, which keeps its answers so."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.stacking.guide.drivers import Inputs
+from tsem._method.stacking.guide.model import Guide, features_of, week_parts
+
+
+@dataclass(frozen=True)
+class FoldedGuide(Guide):
+    """It guesses a reading by the fold that has not seen it."""
+
+    edges: Floats = field(kw_only=True)  # the ages at which that fold changes
+    owners: Ints = field(kw_only=True)  # that fold before each edge and after the last, or -1
+
+    def at_readings(self, inputs: Inputs, rows: Ints, first: int) -> Floats:
+        # Rows without a time go by their number.
+        places = inputs.age[rows] if np.isfinite(inputs.age).all() else first + rows
+        owners, found = self.owners[np.searchsorted(self.edges, places)], self.guess(inputs, rows)
+        for number, learner in enumerate(self.learners):
+            if len(own := np.flatnonzero(owners == number)):
+                features = features_of(self.drivers, inputs, week_parts(inputs), rows[own])
+                line, bent = learner.guess(features)
+                found[own] = line + self.bend * (bent - line)
+        return found
