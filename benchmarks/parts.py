@@ -24,7 +24,7 @@ from cases import data_sets, with_gaps
 import tsem
 from tsem._method.fit.joint import volatility
 from tsem._method.rules import book
-from tsem._method.stacking import calibration, features
+from tsem._method.stacking import calibration
 
 MOST_ROWS, MOST_COLUMNS = 3000, 16
 TURNS = [("point", "long"), ("blackout", "slow"), ("long", "blackout"), ("nightly", "point")]
@@ -51,15 +51,6 @@ def _calibration_without(**values) -> dict[str, object]:
     return {"_method.fold.corrections.calibrate": changed}
 
 
-def _feature_off(place: int) -> dict[str, object]:
-    def changed(*arguments):
-        found = features.describe(*arguments)
-        found.features[:, place] = 0
-        return found
-
-    return {"_method.model.describe": changed}
-
-
 def _volatility_without(name: str) -> dict[str, object]:
     def changed(*arguments):
         found, expected = volatility.fit_volatility(*arguments)
@@ -79,7 +70,6 @@ PARTS = {
     "Student t weights": Part(_volatility_without("jumpiness")),
     "volatility": Part(_volatility_without("slopes")),
     "shared scales": Part(_volatility_without("ties")),
-    "plain fit": Part({"_method.stacking.candidate.PlainFit.departures": _no_guess}),
     "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
     "memories": Part({"_method.fold.corrections._recall": lambda *_: None}, _has("Recall")),
     "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
@@ -90,12 +80,8 @@ PARTS = {
     "bridges": Part(
         {"_method.fold.corrections._bridges": lambda *_: {}}, lambda model: model.bridges
     ),
-    "width by volatility": Part(_feature_off(1)),
-    "width by depth": Part(_feature_off(2)),
-    "width by absence": Part(_feature_off(3)),
-    "width by sd": Part(_feature_off(4)),
+    "width by sd": Part({"_method.stacking.calibration._sd_slope": lambda *_: 0.0}),
     "tails": Part(_calibration_without(tail=0)),
-    "skew": Part(_calibration_without(skew=0)),
     "thin evidence": Part({"_method.stacking.calibration._THIN_WIDENING": 0}),
     "gain at the floor": Part(
         _calibration_without(gain=1), lambda model: not model.encoding.calibrated.all()

@@ -19,7 +19,7 @@ from tsem._method.rules.rule import Readings
 from tsem._method.series.windows import Span, cover, window_rows
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
-from tsem._method.stacking.candidate import ALWAYS, Candidate, View
+from tsem._method.stacking.candidate import Candidate, StraightLine, View
 from tsem._method.stacking.features import CellFeatures, describe
 
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
@@ -40,7 +40,7 @@ class SeriesModel(Extension):
 
     @property
     def candidates(self) -> tuple[Candidate, ...]:
-        return ALWAYS + self.fitted_candidates
+        return (StraightLine(), *self.fitted_candidates)
 
     @property
     def needs_clock(self) -> bool:

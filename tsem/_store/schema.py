@@ -60,6 +60,7 @@ from tsem._method.stacking.memories.shapes import Shape
 from tsem._method.stacking.similar_days import SimilarDays
 from tsem._store.old.folded_guide import FoldedGuide
 from tsem._store.old.opinion import Opinion, Opinions
+from tsem._store.old.retired import PlainFit, SkewedCalibration
 from tsem._store.old.thresholds import OldScreen, Thresholds
 
 FORMAT_VERSION = 4
@@ -138,9 +139,11 @@ RECORDS = {
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
-    "calibration": _record(
-        Calibration, "blend slopes width tail skew gain span step_width met least"
+    "calibration": _record(Calibration, "blend sd_slope width tail gain span step_width met least"),
+    "skewed_calibration": _record(
+        SkewedCalibration, "blend sd_slope slopes width tail skew gain span step_width met least"
     ),
+    "plain_fit": _record(PlainFit, ""),
     "drift": _record(Drift, "shifts mixers"),
     "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),

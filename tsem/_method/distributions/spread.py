@@ -16,7 +16,7 @@ class Spread(NamedTuple):
     centre: Floats
     width: Floats  # half the 90% interval, over Z90
     tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
-    skew: Floats  # the log of how much wider the upper half is; if negative, the lower
+    skew: Floats  # the log of how much wider the upper half is; 0 but in models before format 4
     settled: Bools  # True where the fill is the centre itself, whatever the doubt around it
 
     def take(self, cells: Any) -> "Spread":

@@ -7,7 +7,6 @@ import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
 from tsem._method.distributions.spread import Z50, Z90, Spread
-from tsem._method.fit.joint.volatility import fit_log_scale
 from tsem._method.stacking.features import (
     AT_FLOOR,
     LEANS_ON,
@@ -18,14 +17,9 @@ from tsem._method.stacking.features import (
 )
 from tsem._method.stacking.weights import Entry, weigh
 
-# How much evidence each default is worth.
-_SLOPE_PRIOR = 100
-_QUANTILE_PRIORS = np.array([30, 30, 150])  # for the 50% and 90% widths, and the skew
+_QUANTILE_PRIOR, _SLOPE_PRIOR = 30, 30  # gaps' worth of evidence
 _FEWEST_FOR_QUANTILES = 5  # cells
-_HEAVIEST_TAIL, _MOST_SKEW = 0.9, 0.5
-_PRIOR_SLOPES = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
-_SLOPE_STRENGTHS = np.array([1e-3, 1, 1, 1, 1])  # The constant is free.
-_SMALLEST_SIZE = 0.03  # times the usual one, so that exact fills do not set the slopes
+_HEAVIEST_TAIL = 0.9
 # With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
 _THIN_WIDENING, _THIN_EVIDENCE = 4, 20
 _MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
@@ -39,19 +33,21 @@ class Calibration:
     """Corrections for each situation in each channel."""
 
     blend: Floats  # (situations, p, candidates): their weights
-    slopes: Floats  # of the log width on the cells' features
+    sd_slope: float  # the width goes with the model's sd to the power of 1 plus this
     width: Floats  # (situations, p)
     tail: Floats  # (situations, p)
-    skew: Floats  # (situations, p)
     gain: Floats  # (p,): on a plain mean's height over the floor, which undoes cutting it off there
     span: Floats  # (p,): the range of the readings
     step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
     met: Floats  # (2, situations, p): the hidden cells' usual sd, and the share absent they reached
     least: Floats  # (p,): the width that a few readings cannot argue down
 
+    def log_scale(self, cells: CellFeatures) -> Floats:
+        return np.asarray(cells.log_volatility + self.sd_slope * np.log(cells.sd))
+
     def apply(self, cells: CellFeatures) -> Spread:
         own = cells.situation, cells.channel
-        width = cells.sd * np.exp(cells.features @ self.slopes) * self.width[own]
+        width = cells.sd * np.exp(self.log_scale(cells)) * self.width[own]
         # With more channels out than calibration met, the added doubt is not narrowed, and the
         # candidates, which lean on those channels, may be wrong.
         centres, (sd_met, absent_met) = _centres(cells, self.blend), self.met[:, own[0], own[1]]
@@ -66,14 +62,11 @@ class Calibration:
         # So wide an interval, cut off at a bound, must not move the fill.
         is_students = width < self.least[cells.channel]
         width = np.maximum(width, self.least[cells.channel])
-        room = 1 / (1 + (_TAIL_REACH * width / span) ** 2)
-        return Spread(
-            centres,
-            width,
-            self.tail[own] * room,
-            self.skew[own] * room,
-            is_students,
-        )
+        tail = self.tail[own] * self.room(cells, width)
+        return Spread(centres, width, tail, np.zeros(len(tail)), is_students)
+
+    def room(self, cells: CellFeatures, width: Floats) -> Floats:
+        return 1 / (1 + (_TAIL_REACH * width / self.span[cells.channel]) ** 2)
 
 
 def _centres(cells: CellFeatures, blend: Floats) -> Floats:
@@ -82,31 +75,23 @@ def _centres(cells: CellFeatures, blend: Floats) -> Floats:
     )
 
 
-def _slopes(cells: CellFeatures, sizes: Floats, p: int) -> tuple[Floats, Floats]:
-    """Fit how the errors' sizes change within a channel; give each channel's offset too."""
+def _sd_slope(cells: CellFeatures, sizes: Floats, p: int) -> float:
+    """Where a candidate carries the fill, the errors do not shrink as the Gaussian's sd does."""
     free = np.flatnonzero(cells.situation != AT_FLOOR)
-    cells, sizes = cells.take(free), sizes[free]
-    levels = np.column_stack([channel_means(cells.channel, each, p) for each in cells.features.T])
-    levels[:, 0] = 0
-    within = cells.features - levels[cells.channel]
-    usual = channel_means(cells.channel, sizes * np.exp(-within @ _PRIOR_SLOPES), p) + 1e-9
-    strength = (_SLOPE_PRIOR * len(sizes) / max(evidence(cells.gap), 1) + 1) * _SLOPE_STRENGTHS
-    relative = sizes / usual[cells.channel] + _SMALLEST_SIZE
-    slopes = fit_log_scale(within, relative, _PRIOR_SLOPES, strength)
-    slopes[0] = 0
-    return slopes, levels @ (slopes - _PRIOR_SLOPES)
+    channel, logs, sizes = cells.channel[free], np.log(cells.sd[free]), np.abs(sizes[free])
+    sizes = np.log(sizes / (channel_means(channel, sizes, p)[channel] + 1e-9) + 0.1)
+    logs -= channel_means(channel, logs, p)[channel]
+    prior = _SLOPE_PRIOR * (len(free) + 1) / (evidence(cells.gap[free]) + 1)
+    return float(logs @ sizes / (logs @ logs + prior))
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
-    """The logs of the 50% and 90% widths, and the skew. With thin evidence, mostly ``prior``."""
+    """The logs of the 50% and 90% widths. With thin evidence, mostly ``prior``."""
     if len(sizes) < _FEWEST_FOR_QUANTILES:
         return prior
     count = evidence(gaps)
     widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
-    below, middle, above = quantiles(sizes, 0.05, 0.5, 0.95)
-    lopsided = np.log((above - middle + 1e-3) / (middle - below + 1e-3)) / 2
-    own = np.array([*widths, min(max(lopsided, -_MOST_SKEW), _MOST_SKEW)])
-    return np.asarray(prior + (own - prior) * count / (count + _QUANTILE_PRIORS))
+    return np.asarray(prior + (widths - prior) * count / (count + _QUANTILE_PRIOR))
 
 
 def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
@@ -115,8 +100,8 @@ def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
     def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
         return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
 
-    table, members = np.zeros((SITUATIONS, p, 3)), cells.by_channel(p)
-    overall = measured(slice(None), np.zeros(3))
+    table, members = np.zeros((SITUATIONS, p, 2)), cells.by_channel(p)
+    overall = measured(slice(None), np.zeros(2))
     by_channel = np.array([measured(own, overall) for own in members])
     for situation in range(SITUATIONS):
         alike, priors = cells.situation == situation, by_channel
@@ -132,14 +117,14 @@ def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
             [evidence(cells.gap[cells.situation == each]) for each in range(SITUATIONS)]
         )
         each = counts / min(p, _MOST_SHARING)
-        table[:, :, :2] += (_THIN_WIDENING / (_THIN_EVIDENCE + each))[:, None, None]
+        table += (_THIN_WIDENING / (_THIN_EVIDENCE + each))[:, None, None]
     return table
 
 
 def _gain(cells: CellFeatures, floors: Floats) -> Floats:
     """A channel's mean is 0. Lifting the plain means that fall under its floor adds to that."""
-    plain = cells.mean + cells.departures[:, 0]
-    lifted = channel_means(cells.channel, (floors[cells.channel] - plain).clip(min=0), len(floors))
+    lifts = (floors[cells.channel] - cells.plain_mean).clip(min=0)
+    lifted = channel_means(cells.channel, lifts, len(floors))
     return np.asarray(1 / (1 + lifted / np.maximum(-floors, 1e-9)))
 
 
@@ -182,17 +167,18 @@ def calibrate(
     if entries:
         blend = weigh(cells, truth - cells.mean, entries, p)
     sizes = (truth - np.maximum(_centres(cells, blend), floors[cells.channel])) / cells.sd
-    slopes, offsets = _slopes(cells, np.abs(sizes), p)
-    sizes /= np.exp(cells.features @ slopes - offsets[cells.channel])
-    middle, outer, skew = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
+    sizes /= np.exp(cells.log_volatility)
+    slope, logs = _sd_slope(cells, sizes, p), np.log(cells.sd)
+    offsets = slope * channel_means(cells.channel, logs, p)
+    sizes /= np.exp(slope * logs - offsets[cells.channel])
+    middle, outer = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
     readings = [column[~np.isnan(column)] for column in x.T]
     readings = [each if len(each) else np.array([-2.0, 2.0]) for each in readings]
     return Calibration(
         blend=blend,
-        slopes=slopes,
+        sd_slope=slope,
         width=np.exp(outer - offsets),
         tail=np.clip((outer - middle) / (Z90 - Z50), 0, _HEAVIEST_TAIL),
-        skew=skew,
         gain=gain,
         span=np.array([np.ptp(each) for each in readings]) + 1,
         step_width=np.array(

@@ -53,17 +53,6 @@ class Candidate(Protocol):
 
 
 @dataclass(frozen=True)
-class PlainFit:
-    usual: ClassVar[tuple[float, float]] = 0.0, 0.2  # The refined fit is less sure of slow changes.
-    channels: ClassVar[None] = None
-    history: ClassVar[int] = 0
-    sees_whole_window: ClassVar[bool] = False
-
-    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
-        return view.estimate.plain_mean[rows, channels] - view.estimate.mean[rows, channels]
-
-
-@dataclass(frozen=True)
 class StraightLine:
     usual: ClassVar[tuple[float, float]] = 0.0, 0.0
     channels: ClassVar[None] = None
@@ -78,6 +67,3 @@ class StraightLine:
         depth = rows - before if view.causal else np.minimum(rows - before, after - rows)
         line = interpolate(x, hold=view.causal)[cells] - view.estimate.mean[cells]
         return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_MEMORY))
-
-
-ALWAYS: tuple[Candidate, ...] = PlainFit(), StraightLine()

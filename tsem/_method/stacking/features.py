@@ -17,7 +17,6 @@ _LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128  # steps
 _BLACKOUT_SHARE = 0.75  # of the channels that are missing
 _NEAR_FLOOR = 0.25  # sds
 _FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
-_DEEPEST = 50  # steps into a gap, beyond which errors are taken to grow as the model's sd does
 
 
 class CellFeatures(NamedTuple):
@@ -29,12 +28,10 @@ class CellFeatures(NamedTuple):
     mean: Floats
     sd: Floats
     departures: Floats  # (cells, candidates): how far each one's guess lies from the mean
-    features: Floats  # (cells, 5): what the error's size may depend on, beside ``sd``
-
-    @property
-    def absent(self) -> Floats:
-        """The share of the channels that are missing in each cell's row."""
-        return self.features[:, 3]
+    plain_mean: Floats
+    log_volatility: Floats
+    depth: Floats  # the steps to the nearest reading
+    absent: Floats  # the share of the channels that are missing in its row
 
     def take(self, cells: Ints) -> "CellFeatures":
         return CellFeatures._make(each[cells] for each in self)
@@ -48,7 +45,7 @@ def no_cells(candidates: int) -> CellFeatures:
     none = np.zeros(0)
     no_numbers = none.astype(np.int64)
     return CellFeatures(
-        no_numbers, no_numbers, none, none, none, np.zeros((0, candidates)), np.zeros((0, 5))
+        no_numbers, no_numbers, none, none, none, np.zeros((0, candidates)), *[none] * 4
     )
 
 
@@ -88,13 +85,6 @@ def describe(
         [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],
         BLACKOUT,
     )
-    features = [
-        np.ones(len(rows)),
-        estimate.log_volatility[cells],
-        np.log(np.minimum(depth, _DEEPEST)),
-        absent,
-        np.log(sd),
-    ]
     return CellFeatures(
         channels,
         situation,
@@ -102,5 +92,8 @@ def describe(
         mean,
         sd,
         departures,
-        np.column_stack(features),
+        estimate.plain_mean[cells],
+        estimate.log_volatility[cells],
+        depth.astype(float),
+        absent,
     )

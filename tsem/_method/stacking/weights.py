@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.stacking.comparison import is_clearly_worse
 from tsem._method.stacking.features import (
     LONG_OUTAGE,
     OUTAGE,
@@ -27,7 +26,7 @@ _OWN_CHOICES = np.linspace(0, 1, 11)[:, None]
 
 
 class Entry(NamedTuple):
-    """What is known of a candidate beforehand. The first is the plain fit."""
+    """What is known of a candidate beforehand."""
 
     usual: tuple[float, float]
     channels: Collection[int] | None
@@ -98,12 +97,6 @@ def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int)
     )
     pooled = cells._replace(departures=cells.departures[:, common] * rest[cells.channel, None])
     by_channel = cells.by_channel(p)
-    is_plain = [
-        is_clearly_worse(
-            np.abs(left[i]), np.abs(left[i] - pooled.departures[i, 0]), 1, cells.gap[i]
-        )
-        for i in by_channel
-    ]
     weights, worth = (
         np.zeros((SITUATIONS, *own.shape)),
         _COMMON_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR),
@@ -118,7 +111,7 @@ def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int)
             )
         for j, mine in enumerate(by_channel):
             default, mine = own[j].copy(), mine[is_alike[mine]]
-            default[common] = rest[j] * (np.eye(len(common))[0] if is_plain[j] else shared)
+            default[common] = rest[j] * shared
             has = np.array([entry.channels is None or j in entry.channels for entry in entries])
             choices = _quarters(len(entries))
             choices = choices[~choices[:, ~has].any(axis=1)]

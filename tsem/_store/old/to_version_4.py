@@ -45,6 +45,17 @@ def _start(persistence: Floats, arrays: list[Any]) -> Json:
     return {"start": {key: stored(np.diag(own), arrays) for key, own in diagonals.items()}}
 
 
+def _calibration(old: Json, arrays: list[Any]) -> Json:
+    """The straight line now comes first among the candidates, and the plain fit second."""
+    none, blend = np.zeros(arrays[old["width"]["array"]].shape), arrays[old["blend"]["array"]]
+    return old | {
+        "blend": stored(blend[..., [1, 0, *range(2, blend.shape[-1])]], arrays),
+        "sd_slope": 0.0,  # It is among the slopes.
+        "met": stored(np.array([none, none]) + np.inf, arrays),
+        "least": stored(none[0], arrays),
+    }
+
+
 def record_to_4(tag: str, old: Any, arrays: list[Any]) -> Json:
     if tag == "memory":
         return {"residual": _residual(old, arrays)}
@@ -53,12 +64,7 @@ def record_to_4(tag: str, old: Any, arrays: list[Any]) -> Json:
     if tag == "dynamics":
         return {tag: old | {"start": _start(arrays[old["persistence"]["array"]], arrays)}}
     if tag == "calibration":
-        none = np.zeros(arrays[old["width"]["array"]].shape)
-        return {
-            tag: old
-            | {
-                "met": stored(np.array([none, none]) + np.inf, arrays),
-                "least": stored(none[0], arrays),
-            }
-        }
+        return {"skewed_calibration": _calibration(old, arrays)}
+    if tag == "series":
+        old = old | {"candidates": {"tuple": [{"plain_fit": {}}, *old["candidates"]["tuple"]]}}
     return {tag: old | _ADDED[tag] if tag in _ADDED else old}

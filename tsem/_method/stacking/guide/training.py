@@ -55,7 +55,7 @@ def outages_to_guide(missing: Bools, is_network: bool) -> dict[int, Ints]:
     long = _LONG if is_alone else min(_LONG, max(len(missing) / _PARTS, _OUTAGE))
     totals, most = (lengths > _OUTAGE).sum(axis=0), _MOSTLY * (lengths > 0).sum(axis=0)
     # Where all channels fail alike, none is a steady driver, and the Gaussian does as well.
-    is_chief = (totals >= _CHIEF * totals.sum()) & (is_alone | (totals > 2 * totals.min()))
+    is_chief = (totals >= _CHIEF * totals.sum()) & (totals > 2 * totals.min())
     # In a network, guides for all long gaps would double the time to gain about a hundredth.
     has_long_gaps = ((lengths >= long).sum(axis=0) > most) & (not is_network)
     is_worth = (is_chief & (len(missing) > _FEWEST_FOR_TREES)) | has_long_gaps
@@ -213,6 +213,7 @@ def fit_guides(
         if lesson.is_taught.sum(axis=1).min() >= _FEWEST_READINGS / 3:
             lessons[k], learners[k], lines[k] = _on_best_scale(lesson, inputs, scales[k])
     tried = [k for k, own in lessons.items() if len(own.rows) >= _FEWEST_FOR_TREES][:_MOST_TRIED]
+    tried = tried if x.shape[1] > 1 else []  # With no driver, trees only learn the dates by heart.
     shares = {k: len(outages[k]) / np.isnan(x[:, k]).sum() for k in tried}
     gains = {
         k: shares[k] * (1 - _promise(lessons[k], inputs, learners[k][0], lines[k][0]))

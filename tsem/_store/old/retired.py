@@ -1,0 +1,43 @@
+"""Parts that earned nothing and are no longer fitted. Models before format 4 still have them."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from tsem._base.arrays import Floats, Ints
+from tsem._method.distributions.spread import Spread
+from tsem._method.stacking.calibration import Calibration
+from tsem._method.stacking.candidate import View
+from tsem._method.stacking.features import CellFeatures
+
+_DEEPEST = 50  # steps into a gap, beyond which errors grow as the model's sd does
+
+
+@dataclass(frozen=True)
+class PlainFit:
+    """The mean without the refinements, as a candidate."""
+
+    usual: ClassVar[tuple[float, float]] = 0.0, 0.0
+    channels: ClassVar[None] = None
+    history: ClassVar[int] = 0
+    sees_whole_window: ClassVar[bool] = False
+
+    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+        return view.estimate.plain_mean[rows, channels] - view.estimate.mean[rows, channels]
+
+
+@dataclass(frozen=True)
+class SkewedCalibration(Calibration):
+    slopes: Floats  # of the log width on the terms below
+    skew: Floats  # (situations, p)
+
+    def log_scale(self, cells: CellFeatures) -> Floats:
+        depth = np.log(np.minimum(cells.depth, _DEEPEST))
+        terms = np.ones(len(depth)), cells.log_volatility, depth, cells.absent, np.log(cells.sd)
+        return np.asarray(np.column_stack(terms) @ self.slopes)
+
+    def apply(self, cells: CellFeatures) -> Spread:
+        spread = super().apply(cells)
+        skew = self.skew[cells.situation, cells.channel] * self.room(cells, spread.width)
+        return spread._replace(skew=skew)
