@@ -2,11 +2,13 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
+from dask.sizeof import sizeof
 from pandas.testing import assert_frame_equal
 
 import tsem
-from tests.data import gappy, minutes, noticed, station
+from tests.data import gappy, minutes, noticed, quietly, station
 from tests.engines.frames import assert_engines_agree, random_case, split
+from tsem._engines.cluster import series
 from tsem._method.series import windows
 
 
@@ -61,3 +63,23 @@ def test_windows_shared_between_processes_give_the_same(monkeypatch):
     monkeypatch.setattr(windows, "_WINDOW_CELLS", 2048)
     frame = gappy(3000, 2)
     assert_frame_equal(tsem.impute(frame, n_jobs=2), tsem.impute(frame), check_exact=True)
+
+
+def test_dask_knows_how_large_tables_and_fills_are():
+    frame = gappy(5000, 3)
+    filled = tsem.Imputer().fit(frame).fill(frame)._output.in_memory()
+    size = frame.memory_usage().sum()
+    assert size <= sizeof(filled.table) < 4 * size
+    assert sizeof(filled.table) < sizeof(filled) < 12 * size
+
+
+@pytest.mark.parametrize(("is_faulty", "passes"), [(False, 1), (True, 2)])
+def test_a_partition_is_planned_again_only_beside_a_faulty_reading(is_faulty, passes, monkeypatch):
+    frame = gappy(1200, 2).rename_axis("time")
+    frame.iloc[599, 0], frame.iloc[600:603, 0] = 900 if is_faulty else 20, np.nan
+    looks, look = [], series._look
+    monkeypatch.setattr(series, "_look", lambda *a, **k: looks.append(a[0]) or look(*a, **k))
+    with quietly():
+        lazy, eager = tsem.impute(split(frame, 2)).compute(), tsem.impute(frame)
+    assert len(looks) == 1 + passes
+    assert (lazy - eager).abs().max(axis=None) < 0.01

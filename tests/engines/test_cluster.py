@@ -55,7 +55,9 @@ def test_workers_moments_add_up_to_the_same_fit(client, long, monkeypatch):
     monkeypatch.setattr(windows, "_WINDOW_CELLS", 2048)
     distributed, eager = tsem.Imputer().fit(split(long, 7)), tsem.Imputer().fit(long)
     assert_allclose(distributed.covariance_, eager.covariance_, atol=TOLERANCE)
-    assert distributed._fitted.models[None].gaussian.readings.sum() == long.count().sum()
+    after_blackout = max(eager.lags_)  # rows of one column, which only give context
+    readings = distributed._fitted.models[None].gaussian.readings
+    assert readings.sum() == long.count().sum() - after_blackout
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from tsem._messages.names import first_few, listed
 from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
+from tsem.plot._style import chosen_columns
 
 _MOST_NAMED = 20  # columns with a verdict of their own
 
@@ -76,14 +77,20 @@ class Evaluation:
     def _of(self, name: Hashable) -> pd.DataFrame:
         return self._cells.iloc[self._rows[self._names.index(name)]]
 
-    def _mae_by_gap(self, name: Hashable) -> pd.DataFrame:
-        """A row a class of gap length, a column a method."""
-        return _score(self._of(name), ["gap_up_to", "method"])["mae"].unstack().sort_index()
+    @cached_property
+    def _maes(self) -> dict[Hashable, pd.DataFrame]:
+        """For each column: a row a class of gap length, a column a method."""
+        cells = self._cells.assign(column=pd.factorize(self._cells["column"])[0])
+        sizes = (cells["fill"] - cells["truth"]).abs()
+        table = (
+            sizes.groupby([cells["column"], cells["gap_up_to"], cells["method"]]).mean().unstack()
+        )
+        return {name: table.loc[i] for i, name in enumerate(self._names)}
 
     def _max_gap(self, name: Hashable) -> float:
         if name not in self._tolerances:
             return np.nan
-        within = (self._mae_by_gap(name)[TSEM] <= self._tolerances[name]).cummin()
+        within = (self._maes[name][TSEM] <= self._tolerances[name]).cummin()
         return float(within.index[within].max()) if within.any() else 0.0
 
     def summary(self) -> pd.DataFrame:
@@ -132,7 +139,7 @@ class Evaluation:
         ]
         partly = []
         for name in summary.index[summary["beats_linear"]]:
-            errors = self._mae_by_gap(name)
+            errors = self._maes[name]
             starts = [1, *(errors.index[:-1] + 1)]
             lost = [
                 f"{start}-{end}" if start < end else str(end)
@@ -180,12 +187,13 @@ class Evaluation:
         matplotlib.figure.Figure
             Two panels a column.
         """
+        names = chosen_columns(columns, self._names, lambda name: len(self._of(name)))
         checks = {
             name: Check(
                 self._of(name).query("method == @TSEM"),
-                self._mae_by_gap(name),
+                self._maes[name],
                 self._tolerances.get(name),
             )
-            for name in self._names
+            for name in names
         }
-        return draw_checks(checks, self.level, columns)
+        return draw_checks(checks, self.level)

@@ -22,6 +22,8 @@ from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.candidate import Candidate, StraightLine, View
 from tsem._method.stacking.features import CellFeatures, describe
 
+_FEWEST_ROWS_IN_PART = 12_500  # of a window; in a smaller one the margins would cost too much
+
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
 
 
@@ -64,7 +66,11 @@ class SeriesModel(Extension):
     ) -> list[Span]:
         """Choose the windows in which a series, or its slots ``start:stop``, is filled."""
         rows = window_rows(counts.shape[1], isinstance(self.gaussian, NetworkModel))
-        if stop is None or not any(each.sees_whole_window for each in self.candidates):
+        if stop is None:
+            return cover(counts, length, self.history, rows)
+        if not any(each.sees_whole_window for each in self.candidates):
+            # A cluster's workers have little memory to spare.
+            rows = max(rows // 3, min(rows, _FEWEST_ROWS_IN_PART))
             return cover(counts, length, self.history, rows, start, stop)
         # A part must then get the whole series' windows.
         first, last = start // rows * rows, min(-(-stop // rows) * rows, length)

@@ -12,6 +12,7 @@ from tsem._method.fold.corrections import to_hide
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.kind import Column, Kind
 from tsem._method.kinds.level import Level
+from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.pipeline import corrected, fill_window, fit_window
 from tsem._method.series.surroundings import Wanted, no_readings, surroundings_of
@@ -58,36 +59,40 @@ def _part(guesses: Guesses, tried: list[int]) -> tuple[Window, list[int]]:
     return window, [j for j in np.union1d(tried, closest).tolist() if has_readings[j]]
 
 
-def _errors(
-    guesses: Guesses, part: Window, places: list[int], hidden: Bools, options: Options
-) -> tuple[Floats, tuple[Kind, ...]]:
-    """Fit without the hidden readings, and give their fills' errors."""
+def _gappy(part: Window, places: list[int], hidden: Bools) -> Window:
     assert part.faults is not None
-    truth, rows = part.values[:, places], np.arange(len(hidden))
-    gappy = Window(part.grid, np.where(hidden, np.nan, truth), part.slots, part.counted)
-    gappy = gappy._replace(faults=part.faults[:, places])
-    times = part.grid.times(part.slots)
+    values = np.where(hidden, np.nan, part.values[:, places])
+    return Window(part.grid, values, part.slots, part.counted, part.faults[:, places])
+
+
+def _quick_model(
+    guesses: Guesses, gappy: Window, places: list[int], options: Options
+) -> SeriesModel:
+    quick = replace(options, model="joint", n_components=1, rank=None, lags=[1, 2], max_iter=2)
+    quick = replace(quick, robust=False, calibrate=False)
+    times, censored = gappy.grid.times(gappy.slots), np.zeros(gappy.values.shape, dtype=bool)
     columns = [
-        replace(guesses.columns[j], values=values, times=times, robust=False, lineup=part.lineup)
+        replace(guesses.columns[j], values=values, times=times, robust=False, lineup=gappy.lineup)
         for j, values in zip(places, gappy.sound().T, strict=True)
     ]
     kinds = [guesses.kinds[j] for j in places]
-    fit = fit_window(
-        Guesses(Judge(()), gappy, np.zeros_like(hidden), columns, columns, kinds, {}), options, 0
-    )
-    model = corrected(fit, options)
+    own = Guesses(Judge(()), gappy, censored, columns, columns, kinds, {})
+    return corrected(fit_window(own, quick, 0), quick)
+
+
+def _fills(model: SeriesModel, gappy: Window, hidden: Bools) -> Floats:
     # The parts of a long series' sample are filled as if they followed each other.
-    slots = part.slots[0] + rows
-    nothing = no_readings(len(places), slots[-1] + 1)
+    slots = gappy.slots[0] + np.arange(len(hidden))
+    nothing = no_readings(hidden.shape[1], slots[-1] + 1)
     ends = (nothing._replace(last=nothing.last + slots[0]), nothing)
-    in_order = Window(part.grid, gappy.sound(), slots, rows >= 0)
+    in_order = Window(gappy.grid, gappy.sound(), slots, slots >= 0)
     wanted = [
-        Wanted(slots[own], surroundings_of(in_order, i, slots[own], ends, options.causal), None)
+        Wanted(slots[own], surroundings_of(in_order, i, slots[own], ends, model.causal), None)
         for i, own in enumerate(hidden.T)
     ]
-    errors = np.full(truth.shape, np.nan)
-    errors.T[hidden.T] = np.concatenate(fill_window(model, gappy, wanted).fills(median=False))
-    return errors - truth, model.encoding.kinds
+    fills = np.full(hidden.shape, np.nan)
+    fills.T[hidden.T] = np.concatenate(fill_window(model, gappy, wanted).fills(median=False))
+    return fills
 
 
 def _misses(kind: Kind, column: Column, errors: Floats) -> Floats:
@@ -103,31 +108,35 @@ def _rounds(
     """Hide readings again and again, and give the misses in each column on trial."""
     part, places = _part(guesses, kinds + faults)
     assert part.faults is not None
-    quick = replace(options, model="joint", n_components=1, rank=None, lags=[1, 2], max_iter=2)
-    quick = replace(quick, robust=False, calibrate=False)
     levels = [Level if j in kinds else kind for j, kind in enumerate(guesses.kinds)]
     is_tried = (part.faults == SPIKE) & np.isin(np.arange(len(levels)), faults)
     trusted = part._replace(faults=part.faults * ~is_tried)
     rng, missing = np.random.default_rng(0), np.isnan(part.values[:, places])
     # A hidden reading of a stuck spell only repeats the fault, and lone spikes tell nothing.
     is_fair = ((part.faults == SOUND) | is_tried)[:, places] & part.counted[:, None]
+    sides = [(guesses, part), (guesses._replace(kinds=levels), trusted)]
+    models: list[SeriesModel] = []
     # Less hangs on columns that have nothing to fill.
     for _ in range(_MOST_ROUNDS if np.isnan(guesses.window.values[:, kinds + faults]).any() else 2):
         hidden = (
             np.any([to_hide(missing, rng, part.lineup) for _ in range(_MASKS)], axis=0) & is_fair
         )
         hidden &= hidden.sum(axis=0) < (~missing & is_fair).sum(axis=0) / 2
+        windows = [_gappy(own, places, hidden) for _, own in sides]
         try:
-            guessed, fitted = _errors(guesses, part, places, hidden, quick)
-            plain, _ = _errors(guesses._replace(kinds=levels), trusted, places, hidden, quick)
+            # So small a model cannot learn a long record's readings by heart.
+            if not models or len(hidden) < _MOST_ROWS:
+                models = [
+                    _quick_model(own, gappy, places, options)
+                    for (own, _), gappy in zip(sides, windows, strict=True)
+                ]
+            fills = np.array([_fills(*each, hidden) for each in zip(models, windows, strict=True)])
         except DataError:  # What cannot be tried stands as it looks.
             return
+        errors = fills - part.values[:, places]
         yield {
-            j: (
-                fitted[i],
-                _misses(fitted[i], guesses.columns[j], np.array([guessed[:, i], plain[:, i]])),
-            )
-            for i, j in enumerate(places)
+            j: (kind, _misses(kind, guesses.columns[j], errors[:, :, i]))
+            for i, (j, kind) in enumerate(zip(places, models[0].encoding.kinds, strict=True))
             if j in kinds + faults
         }
 

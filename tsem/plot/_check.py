@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tsem.plot._style import FILLED, RIVALS, TRUTH, chosen_columns, label, legend, panels, title
+from tsem.plot._style import FILLED, RIVALS, TRUTH, label, legend, panels, title
 
 TSEM, LINEAR = "tsem", "linear"  # the methods that every evaluation has
 _MOST_POINTS = 1500
@@ -55,10 +55,9 @@ class Check(NamedTuple):
     tolerance: float | None
 
 
-def draw_checks(checks: dict[Hashable, Check], level: float, columns: Any) -> Figure:
-    names = chosen_columns(columns, list(checks), lambda name: len(checks[name].cells))
-    figure, axes = panels(2 * len(names), None, 4, (3.1, 2.3))
-    for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
+def draw_checks(checks: dict[Hashable, Check], level: float) -> Figure:
+    figure, axes = panels(2 * len(checks), None, 4, (3.1, 2.3))
+    for name, left, right in zip(checks, axes[::2], axes[1::2], strict=True):
         cells, errors, tolerance = checks[name]
         _true_against_filled(left, cells)
         title(left, label(name, 34))

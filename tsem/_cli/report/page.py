@@ -23,7 +23,8 @@ from tsem._result import Result
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222 }
 body { max-width: 1100px; margin: 2em auto; padding: 0 1em }
-h1, li, td, th { overflow-wrap: anywhere }
+h1, li, td { overflow-wrap: anywhere }
+th { overflow-wrap: break-word; max-width: 22em }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
 img { max-width: 100%; display: block; margin: 1em 0 }
 table { border-collapse: collapse; margin: 1em 0 }
@@ -35,8 +36,7 @@ tbody th, .words td { text-align: left; font-weight: normal }
 summary { cursor: pointer }
 .verdict td:first-of-type, .verdict td:last-child { text-align: left }
 .verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }
-.verdict td:not(:last-child), .verdict thead th { overflow-wrap: normal }
-.verdict tbody th { min-width: 8em }
+.verdict td:not(:last-child) { overflow-wrap: normal }
 #explorer select, #explorer button { font: inherit; font-size: 14px; max-width: 100% }
 #explorer button { margin: .15em .3em .15em 0; cursor: pointer }
 #chart { height: 420px }
@@ -48,6 +48,8 @@ _HEADINGS = {
 }
 _MOST_BYTES = 9_500_000  # small enough to mail
 _MOST_GROUPS, _MOST_COLUMNS = 6, 50
+_MOST_PICTURED, _PICTURED_OF_MANY = 20, 6  # columns; the chart has them all
+_ENOUGH_CELLS = 100_000  # One round of hiding checks so many well.
 
 
 def _picture(figure: Figure, description: str) -> str:
@@ -77,16 +79,21 @@ def _items(lines: list[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"
 
 
-def _evaluation(evaluation: Evaluation | str, shown: pd.Index) -> list[str]:
+def _evaluation(
+    evaluation: Evaluation | str, shown: pd.Index, pictured: list[Any] | None
+) -> list[str]:
     if isinstance(evaluation, str):
         return [f"<p>The fills could not be checked. {escape(evaluation)}</p>"]
+    checked = [name for name in pictured or () if name in evaluation._names] or None
     return [
         "<p>A tenth of the readings were hidden, the model was fitted again without them, and its "
         "fills were compared with the true values. Errors are in each column's units. The check "
         "cannot see a sensor that fails because its value is extreme; such gaps are filled too "
         "mildly.</p>",
         _items(evaluation._verdicts()),
-        _picture(evaluation.plot(), "True against filled values, and the error by gap length"),
+        _picture(
+            evaluation.plot(checked), "True against filled values, and the error by gap length"
+        ),
         "<details><summary>The scores, by gap length in steps</summary>",
         _table(evaluation.by_gap[evaluation.by_gap.index.isin(shown, level=0)]),
         "</details>",
@@ -170,13 +177,19 @@ def _evaluate(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
-            return evaluate(frame, level=level, **options)
+            repeats = 1 if frame.size >= _ENOUGH_CELLS else None
+            return evaluate(frame, level=level, repeats=repeats, **options)
     except DataError as error:
         return str(error)
 
 
 def _figures(
-    frame: pd.DataFrame, imputer: Imputer, result: Result, keys: list[Any], level: float
+    frame: pd.DataFrame,
+    imputer: Imputer,
+    result: Result,
+    keys: list[Any],
+    level: float,
+    pictured: list[Any] | None,
 ) -> list[str]:
     shown, where = keys[:_MOST_GROUPS], {"groups": imputer.groups, "freq": imputer.freq}
     with warnings.catch_warnings():
@@ -185,16 +198,23 @@ def _figures(
             f"<p>The pictures show the first {len(shown)} of {len(keys)} groups.</p>"
             if shown != keys
             else "",
+            f"<p>The pictures show the {len(pictured)} columns with most fills.</p>"
+            if pictured
+            else "",
             *(
                 _picture(
-                    plot.fills(result, group=key, level=level), "The fills against the readings"
+                    plot.fills(result, columns=pictured, group=key, level=level),
+                    "The fills against the readings",
                 )
                 for key in shown
             ),
             "<h3>The longest gaps</h3>",
             _picture(plot.longest_gaps(result, level=level), "The longest gaps, close up"),
             "<h3>Readings and fills compared</h3>",
-            _picture(plot.distributions(result), "Histograms of the readings and of the fills"),
+            _picture(
+                plot.distributions(result, columns=pictured),
+                "Histograms of the readings and of the fills",
+            ),
             "<h2>The gaps</h2>",
             *(
                 _picture(plot.gap_map(frame, group=key, **where), "Where values are missing")
@@ -215,7 +235,11 @@ def report(
     """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
     summary, keys = result.summary(), list(result._output.in_memory().series)
     first = keys[0] if isinstance(imputer.lags_, dict) else None  # the group with its own model
-    evaluation = _evaluate(frame, imputer, list(summary.index[summary["filled"] > 0]), level)
+    fills = summary["filled"][summary["filled"] > 0]
+    evaluation = _evaluate(frame, imputer, list(fills.index), level)
+    pictured = (
+        list(fills.nlargest(_PICTURED_OF_MANY).index) if len(fills) > _MOST_PICTURED else None
+    )
     title = f"Gap filling of {escape(name)}"
     top = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
@@ -225,9 +249,9 @@ def report(
         "<h2>The fills</h2>",
     ]
     rest = [
-        *_figures(frame, imputer, result, keys, level),
+        *_figures(frame, imputer, result, keys, level, pictured),
         "<h2>How the fills were checked</h2>",
-        *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index),
+        *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index, pictured),
         "<h2>What was read and noticed</h2>",
         _items(notes),
         *_rules(imputer),

@@ -51,10 +51,13 @@ def _model(assignment: Assignment) -> SeriesModel:
     return model
 
 
-def _plan(table: Table, window: Window, assignment: Assignment, outside: Outside) -> Plan:
-    names = assignment.fitted.names
+def _plan(
+    table: Table, window: Window, assignment: Assignment, outside: Outside
+) -> tuple[Window, Plan]:
+    """Screen the window, and plan. Each pass does so anew, which costs less than keeping them."""
+    names, window = assignment.fitted.names, _model(assignment).screened(window)
     slots, values, _, _ = rows_of(table, window.grid, names)
-    return plan_fill(
+    return window, plan_fill(
         _model(assignment),
         window,
         outside,
@@ -67,27 +70,32 @@ def _plan(table: Table, window: Window, assignment: Assignment, outside: Outside
     )
 
 
-def _screened(window: Window, assignment: Assignment) -> Window:
-    return _model(assignment).screened(window)
-
-
-def _sound_first_and_last(window: Window) -> FirstAndLast:
+def _look(
+    table: Table, window: Window, assignment: Assignment, outside: Outside
+) -> tuple[FirstAndLast, Tally]:
+    """Give a partition's first and last sound readings, and what its plan comes to."""
+    window, plan = _plan(table, window, assignment, outside)
     first = int(window.slots[window.counted][0])
-    return first_and_last_of(window.sound()[window.counted], first, window.grid.length)
+    return first_and_last_of(window.sound()[window.counted], first, window.grid.length), plan.tally
 
 
-def _tally(plan: Plan) -> Tally:
-    return plan.tally
+def _is_misled(outside: Outside) -> bool:
+    """Tell whether a reading next to a partition was set aside."""
+    (before, after), (sound_before, sound_after) = outside
+    return bool(
+        (before.last != sound_before.last).any() or (after.first != sound_after.first).any()
+    )
 
 
 def _fill(
     table: Table,
     window: Window,
-    plan: Plan,
     assignment: Assignment,
+    outside: Outside,
     spans: list[Span],
     changed: list[Hashable],
 ) -> Filled:
+    window, plan = _plan(table, window, assignment, outside)
     windows = [fill_wanted(*task) for task in window_tasks(_model(assignment), window, spans, plan)]
     series = [SeriesFill([None], table.groups[None], _model(assignment), plan, windows)]
     return Filled(
@@ -150,23 +158,30 @@ class LongSeriesEngine:
         series = self._series(assignment.fitted.names, assignment.options, model.grid)
         notes += series.notes
         outer_spans, spans = zip(*_spans(series, model), strict=True)
-        windows = [task(_screened, series.window(outer), once) for outer in outer_spans]
-        sound = compute([task(_sound_first_and_last, window) for window in windows])
-        ends = (_outsides(each, series.grid.length) for each in (series.firsts_and_lasts, sound))
-        jobs = [
-            (table, window, task(_plan, table, window, once, outside=outside), own)
-            for table, window, outside, own in zip(
-                self.partitions.tables, windows, map(Outside, *ends), spans, strict=True
-            )
-        ]
-        tally = add_tallies(compute([task(_tally, plan) for _, _, plan, _ in jobs]))
+        parts = list(zip(self.partitions.tables, map(series.window, outer_spans), strict=True))
+
+        def look(outsides: dict[int, Outside]) -> dict[int, tuple[FirstAndLast, Tally]]:
+            tasks = [task(_look, *parts[i], once, outside=own) for i, own in outsides.items()]
+            return dict(zip(outsides, compute(tasks), strict=True))
+
+        # One pass screens and plans, as if the readings next to each partition were sound.
+        given = list(_outsides(series.firsts_and_lasts, series.grid.length))
+        looks = look(dict(enumerate(map(Outside, given, given))))
+        sound = _outsides([own for own, _ in looks.values()], series.grid.length)
+        outsides = list(map(Outside, given, sound))
+        looks |= look({i: own for i, own in enumerate(outsides) if _is_misled(own)})
+        tally = add_tallies(own for _, own in looks.values())
         notes += fill_notes(tally, self.schema.names)
         changed, grew = (
             changed_columns(self.schema, assignment, tally, notes),
             tally["added", None] > 0,
         )
+        fills = [
+            task(_fill, *part, once, outside=outside, spans=own, changed=changed)
+            for part, outside, own in zip(parts, outsides, spans, strict=True)
+        ]
         return ClusterOutput(
-            [task(_fill, *lazy, once, spans=spans, changed=changed) for *lazy, spans in jobs],
+            fills,
             filled_meta(self.partitions.blank, self.schema, changed, grew),
             self.partitions.form,
             None if grew else self.partitions.divisions,

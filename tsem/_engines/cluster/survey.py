@@ -109,14 +109,22 @@ def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
     )
 
 
+def _within(table: Table, grid: Grid, names: Sequence[Hashable], span: Span) -> Rows:
+    """Cut where the partition lies, so that only a margin travels to its neighbours."""
+    slots, values, times, limits = rows_of(table, grid, names)
+    inside = (slots >= span.low) & (slots < span.high)
+    return Rows(
+        slots[inside], values[inside], times[inside], None if limits is None else limits[inside]
+    )
+
+
 def _assemble(*parts: Rows, grid: Grid, span: Span, columns: int, causal: bool) -> Window:
     """Gather a window's rows from the partitions that reach into it."""
     none = np.zeros(0, dtype=np.int64)
     found, limited = [(none, np.zeros((0, columns)), none)], []
     for slots, values, times, limits in parts:
-        inside = (slots >= span.low) & (slots < span.high)
-        found.append((slots[inside] - span.low, readings_of(values, limits)[inside], times[inside]))
-        limited += [] if limits is None else [(slots[inside], limits[inside])]
+        found.append((slots - span.low, readings_of(values, limits), times))
+        limited += [] if limits is None else [(slots, limits)]
     slots, values, times = map(np.concatenate, zip(*found, strict=True))
     window = window_at(
         grid, span, on_grid(slots, values, span.high - span.low, times if causal else None)
@@ -145,7 +153,8 @@ def _on_cluster(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
 class SeriesOnCluster:
     grid: Grid
     census: Census
-    rows: list[Any]  # for each partition, lazily, what ``rows_of`` gives
+    tables: list[Any]  # each a lazy Table
+    names: Sequence[Hashable]
     ranges: Ints  # (partitions, 2): the first and the last slot
     firsts_and_lasts: list[FirstAndLast]
     notes: list[Note]
@@ -154,9 +163,17 @@ class SeriesOnCluster:
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
-        parts, columns = (self.rows[i] for i in reached), len(self.census.low)
+        parts = (
+            task(_within, self.tables[i], grid=self.grid, names=self.names, span=span)
+            for i in reached
+        )
         return task(
-            _assemble, *parts, grid=self.grid, span=span, columns=columns, causal=self.causal
+            _assemble,
+            *parts,
+            grid=self.grid,
+            span=span,
+            columns=len(self.names),
+            causal=self.causal,
         )
 
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterator[T]:
@@ -204,7 +221,8 @@ def survey(
     return SeriesOnCluster(
         grid=grid,
         census=Census(counts, low, high),
-        rows=[task(rows_of, each, grid=grid, names=names) for each in tables],
+        tables=tables,
+        names=names,
         ranges=ranges,
         firsts_and_lasts=[each.first_and_last for each in surveys],
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),

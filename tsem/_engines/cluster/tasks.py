@@ -4,18 +4,42 @@ import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.sizeof import sizeof
 
 from tsem._base.runtime import on_one_blas_thread
+from tsem._engines.filled.filled import Filled
+from tsem._frames.table import Table
+from tsem._method.model import SeriesModel
 
 # Dask would otherwise turn every column of objects into text.
 AS_THEY_ARE = {"dataframe.convert-string": False}
 # A block is just small enough to come from the heap. More room gains little, and raises the peak.
 _ROOM_BLOCKS, _BLOCK_BYTES = 128, 120_000
+
+
+def _bytes_held(root: object) -> int:
+    """Dask spills and places results by their sizes. A worker imports this with its first task."""
+    total, waiting, seen = 0, [root], set()
+    while waiting:
+        if id(value := waiting.pop()) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, np.ndarray | pd.DataFrame | pd.Index):
+            total += sizeof(value)
+        elif isinstance(value, list | tuple | dict):
+            waiting += value.values() if isinstance(value, dict) else value
+        elif type(value).__module__.startswith("tsem.") and not isinstance(value, SeriesModel):
+            waiting += getattr(value, "__dict__", {}).values()  # The model is held once for all.
+    return total
+
+
+sizeof.register((Table, Filled), _bytes_held)
 
 
 def _run(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -33,10 +57,11 @@ def _run(work: Callable[..., Any], *arguments: Any) -> Any:
 
 def task(work: Callable[..., Any], *arguments: Any, **fixed: Any) -> Any:
     """Make a lazy call. ``arguments`` may be lazy; ``fixed`` ones are passed whole, unsearched."""
-    name = getattr(work, "__name__", "work").strip("_")
-    call = partial(_run, partial(work, **fixed))
+    # The scheduler learns how long tasks take, and how large their results are, by their names.
+    name = getattr(work, "__name__", "work").strip("_").replace("_", "-")
+    call = dask.delayed(partial(_run, partial(work, **fixed)), pure=False)
     # Under the user's delayed_pure setting, calls that differ only in ``fixed`` would be merged.
-    return dask.delayed(call, name=f"tsem-{name}", pure=False)(*arguments, pure=False)
+    return call(*arguments, pure=False, dask_key_name=f"tsem-{name}-{uuid4().hex}")
 
 
 def shared(value: Any) -> Any:

@@ -21,6 +21,7 @@ from tsem._method.findings.notes import fit_notes, scarcity_notes
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.loop import Stopping
+from tsem._method.fit.sample import outside_blackouts
 from tsem._method.fold.window_fill import Paths, WindowFill
 from tsem._method.guesses import guess
 from tsem._method.model import SeriesModel
@@ -85,7 +86,11 @@ def fit_sample(
 
 @explained_breakdown()
 def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) -> T:
-    return work(model.extend(model.read(window)))
+    stretch = model.extend(model.read(window))
+    kept, counted = outside_blackouts(stretch, model.reach)
+    return work(
+        replace(stretch, counted=counted).take(kept) if len(kept) < len(counted) else stretch
+    )
 
 
 def plenty_for(gaussian: JointModel) -> int:

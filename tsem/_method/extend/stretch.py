@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tsem._base.arrays import Bools, Floats, Ints, phase_bins
+from tsem._base.arrays import Bools, Floats, Ints, phase_bins, runs
 from tsem._base.lineup import Lineup
 
 T = TypeVar("T")
@@ -85,6 +85,11 @@ class Stretch:
         if self.limits is None:
             return np.zeros(self.x.shape, dtype=bool)
         return np.asarray(np.isnan(self.x) & np.isfinite(self.limits).any(axis=1))
+
+    @property
+    def blackouts(self) -> tuple[Ints, Ints]:
+        """The starts and lengths of the runs of rows of which nothing is known."""
+        return runs(np.asarray((np.isnan(self.x) & ~self.censored).all(axis=1)))
 
     @property
     def gains(self) -> Floats | float:

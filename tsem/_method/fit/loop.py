@@ -48,15 +48,24 @@ class Run(Generic[P, E]):
 
 
 def run_em(
-    start: P, expect: Callable[[P], E], maximise: Callable[[E], P], stopping: Stopping
+    start: P,
+    expect: Callable[[P], E],
+    maximise: Callable[[E], P],
+    stopping: Stopping,
+    foresee: Callable[[E, P], float] | None = None,
 ) -> Run[P, E]:
-    """Alternate E-steps and M-steps from ``start``."""
+    """Alternate E-steps and M-steps from ``start``.
+
+    ``foresee`` bounds the change that an M-step will bring, which spares an E-step to measure it.
+    """
     parameters = start
     loglik: list[float] = []
     while True:
         expectation = expect(parameters)
         parameters = maximise(expectation)
         change = abs(expectation.loglik - loglik[-1]) if loglik else np.inf
+        if loglik and foresee:
+            change = min(change, foresee(expectation, parameters))
         loglik.append(expectation.loglik)
         converged = bool(change < stopping.tol * expectation.n_observed)
         if converged or len(loglik) >= stopping.max_iter:

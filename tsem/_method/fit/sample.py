@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints, runs
+from tsem._base.arrays import Bools, Ints
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.panel import Panel
@@ -19,10 +19,10 @@ T = TypeVar("T")
 _BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of a blackout
 
 
-def _outside_blackouts(values: Floats, counted: Bools, reach: int) -> tuple[Ints, Bools]:
+def outside_blackouts(stretch: Stretch, reach: int) -> tuple[Ints, Bools]:
     """Leave out the middle of each long blackout, which costs most and teaches nothing."""
-    kept, counted, edge = np.ones(len(values), dtype=bool), counted.copy(), reach + _BLACKOUT_EDGE
-    starts, lengths = runs(np.asarray(np.isnan(values).all(axis=1)))
+    kept, counted = np.ones(len(stretch.x), dtype=bool), stretch.counted.copy()
+    (starts, lengths), edge = stretch.blackouts, reach + _BLACKOUT_EDGE
     for start, stop in np.column_stack([starts, starts + lengths])[lengths > 4 * edge]:
         kept[start + edge : stop - edge] = False
         counted[start : stop + reach] = False  # The two ends that now meet are no real change.
@@ -54,7 +54,7 @@ class Sample:
             return cls([extended], [np.arange(len(values))], rows_read, censored)
         stretches, places = [], []
         reach = max(lags, default=0)
-        kept, counted = _outside_blackouts(values, extended.counted, reach)
+        kept, counted = outside_blackouts(extended, reach)
         at_once = (
             len(kept) if options.in_blocks(extended.x.shape[1]) else window_rows(values.shape[1])
         )

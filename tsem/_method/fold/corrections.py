@@ -58,16 +58,16 @@ def _rounds(rows: int, channels: int) -> int:
     return int(np.clip(_CALIBRATION_CELLS // (rows * channels), 1, most))
 
 
-def _refitted_estimates(model: SeriesModel, rest: Sample, rounds: int) -> list[Estimate]:
+def _refitted_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
     """A wide model starts afresh, as its many parameters would remember the hidden readings."""
     if model.panel is not None:
         (stretch,), plain = rest.stretches, replace(model, panel=None)
         shown, rows = model.panel.apart(stretch)
-        (estimate,) = _refitted_estimates(plain, replace(rest, stretches=[shown]), rounds)
+        (estimate,) = _refitted_estimates(plain, replace(rest, stretches=[shown]))
         return [restored(model.panel, stretch, rows, estimate)]
     gaussian, first = model.gaussian, rest.stretches[0]
     assert gaussian is not None
-    quick = min(rounds, 2)  # Small data needs a second step to forget readings.
+    quick = 1 + (rest.rows < _ROWS_PER_ROUND)  # Few rows take a second step to forget readings.
     afresh = Stopping(int(np.clip(len(model.trace.loglik) - 1, quick, _MOST_ITERATIONS)), 0.0)
     if isinstance(gaussian, NetworkModel):
         return [gaussian.estimate_afresh(first, afresh)]
@@ -83,7 +83,7 @@ def _hidden_cells(
     found, truths = [no_cells(len(model.candidates))], [np.zeros(0)]
     for hidden in rounds:
         rest = sample.without(hidden)
-        estimates = _refitted_estimates(model, rest, _rounds(*truth.shape))
+        estimates = _refitted_estimates(model, rest)
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
             rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
             found.append(model.describe(stretch, estimate, rows, channels))

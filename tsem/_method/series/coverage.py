@@ -4,6 +4,7 @@ import calendar
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tsem._base.arrays import Bools, Floats, Ints, median, nearest_readings, phase_bins, runs
 from tsem._frames.time.grid import MONDAY, YEAR_DAYS, Step, clock_time
@@ -137,10 +138,12 @@ def unidentified_terms(terms: Floats, missing: Bools) -> Bools:
     unread times, where a fit would let it take any value.
     """
     gram_of_all, free = terms.T @ terms, np.zeros((missing.shape[1], terms.shape[1]), dtype=bool)
-    shares = missing.mean(axis=0)
+    shares, margin = missing.mean(axis=0), 1e-9 * len(terms) * np.eye(len(gram_of_all))
     for j in np.flatnonzero((shares > _FEWEST_MISSING) & (shares < 1)):
         absent = terms[missing[:, j]]
         read = (gram_of_all - absent.T @ absent) / (1 - shares[j])
+        if not lapack.dpotrf(_MOST_REACH * read - gram_of_all - margin)[1]:
+            continue  # No mixture of the terms is free.
         added = np.eye(len(gram_of_all))  # Column i: what term i adds to the terms kept before it.
         for i, own in enumerate(added.T):
             size = own @ read @ own

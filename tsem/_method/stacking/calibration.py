@@ -18,6 +18,7 @@ from tsem._method.stacking.features import (
 from tsem._method.stacking.weights import Entry, weigh
 
 _QUANTILE_PRIOR, _SLOPE_PRIOR = 30, 30  # gaps' worth of evidence
+_BY_CHANCE = 4  # times a log width's variance, which is about one over the gaps
 _FEWEST_FOR_QUANTILES = 5  # cells
 _HEAVIEST_TAIL = 0.9
 # With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
@@ -91,7 +92,9 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
         return prior
     count = evidence(gaps)
     widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
-    return np.asarray(prior + (widths - prior) * count / (count + _QUANTILE_PRIOR))
+    # Evidence far beyond chance overrules the prior, as where a guide carries one channel's fills.
+    doubt = 1 / _QUANTILE_PRIOR + ((widths - prior) ** 2 - _BY_CHANCE / count).clip(0) / 4
+    return np.asarray(prior + (widths - prior) * count / (count + 1 / doubt))
 
 
 def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:

@@ -15,12 +15,21 @@ from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.estimate import Estimate
 from tsem._method.fit.inference.kalman import Filtered, filter_forward
 from tsem._method.fit.inference.smoother import Smoother
+from tsem._method.fit.inference.voids import Abridged, find_voids
 from tsem._method.fit.joint.completion import first_completion
 from tsem._method.fit.joint.layers import Drift, fit_drift, regress_by_phase
-from tsem._method.fit.joint.regression import Moments, moments_of, plausible, regress
+from tsem._method.fit.joint.regression import (
+    Moments,
+    moments_of,
+    plausible,
+    regress,
+    residual_products,
+)
 from tsem._method.fit.joint.volatility import Volatility, fit_volatility, informative
 from tsem._method.fit.loop import Run, Stopping, Trace, run_em
 from tsem._method.fit.start import fit_start
+
+Given = Smoother | Abridged | Filtered  # a stretch's cells, given its readings
 
 _PROBES = range(4)  # seeds
 _WEIGHT_POWER = 1.6  # Just under 2, the inverse variance, since the scales are only estimates.
@@ -51,7 +60,7 @@ class _PlainPass(NamedTuple):
 def _with_volatility(
     stretch: Stretch,
     plain: Dynamics,
-    given: Smoother | Filtered,
+    given: Given,
     volatility: Volatility,
     phases: int,
     expected: Floats | None = None,
@@ -162,15 +171,18 @@ class JointModel:
 
     def _pass(
         self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None, noise: Floats | None
-    ) -> Smoother | Filtered:
+    ) -> Given:
         if self.plan.causal:
             return filter_forward(stretch, dynamics, scale, noise)
         stretch.kept.pop(Smoother, None)  # Its factor is as large as the next one.
+        is_cyclic = max(self.plan.phases, self.plan.cycle_bins) > 1
+        if noise is None and (voids := find_voids(stretch, dynamics, is_cyclic)):
+            return Abridged(stretch, dynamics, scale, voids)
         return Smoother(stretch, dynamics, scale)
 
     def _plain_pass(
         self, stretch: Stretch, noise: Floats | None, others: list[Dynamics]
-    ) -> tuple[Smoother | Filtered, Floats | None]:
+    ) -> tuple[Given, Floats | None]:
         """Condition under the plain model, and say how its mean would move under the ``others``."""
         given = self._pass(stretch, self.plain, None, noise)
         return given, given.shifts_under(others) if others and isinstance(given, Smoother) else None
@@ -200,7 +212,9 @@ class JointModel:
             if self.drift and (era_bins(stretch, self.plan.eras) < self.plan.eras).any():
                 refined = self.drift.applied_to(refined)
             given = self._pass(stretch, refined, np.exp(first.log_scale), noise)
-        if isinstance(given, Smoother):
+        if isinstance(given, Abridged):
+            (mean, variance), deviations = given.beliefs(), np.zeros(0)
+        elif isinstance(given, Smoother):
             deviations = np.zeros(0) if noise is None else given.deviations(noise)
             if shifts is not None:
                 deviations = _with_parameter_error(
@@ -298,6 +312,19 @@ class _Expected(NamedTuple):
     def n_observed(self) -> float:
         return self.moments.n_observed
 
+    def most_gain(self, following: Dynamics) -> float:
+        """Near a maximum, the likelihood gains at most twice what its expectation does."""
+        products, rows = self.moments.products[0], self.moments.rows[0]
+        before, after = (
+            rows * np.linalg.slogdet(each.innovations[0])[1]
+            + np.vdot(
+                residual_products(products, each.coefficients[0]) @ each.whiteners[0],
+                each.whiteners[0],
+            )
+            for each in (self.dynamics, following)
+        )
+        return float(abs(before - after))
+
 
 def fit_plain(
     start: Dynamics,
@@ -314,9 +341,10 @@ def fit_plain(
             reduce(operator.add, stretches(partial(expected_moments, dynamics=dynamics))), dynamics
         )
 
-    return run_em(
-        start, expect, lambda expected: regress(*expected, rank=rank, shrink=shrink), stopping
-    )
+    def maximise(expected: _Expected) -> Dynamics:
+        return regress(*expected, rank=rank, shrink=shrink)
+
+    return run_em(start, expect, maximise, stopping, _Expected.most_gain)
 
 
 def _refined(

@@ -34,7 +34,9 @@ _WEEK_PARTS, _FEWEST_WEEKS = 7 * 48, 3
 # Rounds, rate, leaves and bins.
 _TREES, _FOLD_TREES, _QUICK_TREES = (60, 0.18, 28, 127), (24, 0.3, 22, 127), (10, 0.45, 14, 31)
 _MOST_ROWS, _QUICK_ROWS = 16_000, 2500
-_WORTH_TREES = 0.04  # of the error in all of a channel's gaps; they take as long as a small fit
+# A channel's trees take as long as a small fit. So they must save these shares of the error: in its
+# own gaps, and in those of all channels outside blackouts.
+_WORTH_TREES, _WORTH_TO_ALL = 0.04, 0.012
 _LEAST_SHARE = 2 * _WORTH_TREES  # of its missing cells; a guide seldom more than halves an error
 _MOST_TREES, _MOST_TRIED = 6, 24  # channels
 _BENDS = np.linspace(0, 1, 5)
@@ -214,13 +216,16 @@ def fit_guides(
             lessons[k], learners[k], lines[k] = _on_best_scale(lesson, inputs, scales[k])
     tried = [k for k, own in lessons.items() if len(own.rows) >= _FEWEST_FOR_TREES][:_MOST_TRIED]
     tried = tried if x.shape[1] > 1 else []  # With no driver, trees only learn the dates by heart.
-    shares = {k: len(outages[k]) / np.isnan(x[:, k]).sum() for k in tried}
-    gains = {
-        k: shares[k] * (1 - _promise(lessons[k], inputs, learners[k][0], lines[k][0]))
+    saved = {
+        k: len(outages[k]) * (1 - _promise(lessons[k], inputs, learners[k][0], lines[k][0]))
         for k in tried
     }
-    for k in sorted(gains, key=gains.__getitem__)[-_MOST_TREES:]:
-        if gains[k] >= _WORTH_TREES:
+    missing = np.isnan(x)
+    least = np.maximum(
+        _WORTH_TREES * missing.sum(axis=0), _WORTH_TO_ALL * np.count_nonzero(_gap_lengths(missing))
+    )
+    for k in sorted(saved, key=saved.__getitem__)[-_MOST_TREES:]:
+        if saved[k] >= least[k]:
             learners[k] = _with_trees(lessons[k], inputs, learners[k], lines[k])
     guides = {k: _guide(own, inputs, learners[k], day, len(lessons)) for k, own in lessons.items()}
     return Guides(guides, bends)

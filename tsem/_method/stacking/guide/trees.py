@@ -7,7 +7,7 @@ import numpy as np
 from tsem._base.arrays import Floats, Ints
 from tsem._base.runtime import one_openmp_thread
 
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE, _LEVELS_AT_ONCE = 512, 4
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,19 @@ class Trees:
         return np.concatenate([[], *(self._sum(table[i : i + _ROWS_AT_ONCE]) for i in parts)])
 
     def _sum(self, table: Floats) -> Floats:
-        nodes, cells = np.tile(self.roots, len(table)), table.ravel()
+        leaves, cells = np.tile(self.roots, len(table)), table.ravel()
         starts = np.repeat(np.arange(len(table)) * table.shape[1], len(self.roots))
-        moving = np.arange(len(nodes))
+        moving, nodes = np.arange(len(leaves)), leaves
         while len(moving):
-            own = nodes[moving]
-            is_over = cells[starts[moving] + self.features[own]] > self.thresholds[own]
-            nodes[moving] = following = self.children.ravel()[2 * own + is_over]
-            moving = moving[following != own]
-        return np.asarray(self.base + self.values[nodes].reshape(len(table), -1).sum(axis=1))
+            for _ in range(_LEVELS_AT_ONCE):
+                is_over = cells.take(starts + self.features.take(nodes)) > self.thresholds.take(
+                    nodes
+                )
+                nodes = self.children.take(2 * nodes + is_over)
+            leaves[moving] = nodes
+            inner = np.flatnonzero(self.children.take(2 * nodes) != nodes)
+            moving, nodes, starts = moving.take(inner), nodes.take(inner), starts.take(inner)
+        return np.asarray(self.base + self.values.take(leaves).reshape(len(table), -1).sum(axis=1))
 
 
 def grow(
