@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._files.text.numbers import read_numbers
@@ -28,12 +27,6 @@ def _is_small_code(value: float) -> bool:
 
 def _is_round(value: float) -> bool:
     return value < 0 and re.fullmatch(r"-[1-9]0+", f"{value:g}") is not None
-
-
-def _counted(values: Floats) -> tuple[Floats, Ints]:
-    """Like ``np.unique``, but faster for readings of few digits."""
-    counts = pd.Series(values[np.isfinite(values)]).value_counts(sort=False).sort_index()
-    return counts.index.to_numpy(), counts.to_numpy()
 
 
 def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[float], list[float]]:
@@ -115,7 +108,10 @@ def without_markers(values: Floats, markers: list[float]) -> Floats:
 def find_markers(columns: dict[str, Floats], notes: list[Note]) -> dict[str, list[float]]:
     """Find each column's values that are surely markers, and warn of those that may be."""
     found = {}
-    counted = {name: _counted(values) for name, values in columns.items()}
+    counted = {
+        name: np.unique(values[np.isfinite(values)], return_counts=True)
+        for name, values in columns.items()
+    }
     known = {value for own in counted.values() for value in _extremes(*own, set())[0]}
     for name, own in counted.items():
         found[name], suspects = _extremes(*own, known)

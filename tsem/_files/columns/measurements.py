@@ -138,7 +138,7 @@ def read_columns(
     """``known_roles`` names the columns that their place shows to be no measurements."""
     names = [name for name in cells.columns if name not in as_list(options.text)]
     samples = {
-        name: cells[name].iloc[:: max(1, len(cells) // _SAMPLED)].unique().tolist()
+        name: cells[name].iloc[:: max(1, len(cells) // _SAMPLED)].unique().to_numpy(object).tolist()
         for name in names
     }
     evidence = {name: weigh(texts) for name, texts in samples.items()}

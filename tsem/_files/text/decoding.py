@@ -116,7 +116,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes
         )
     # Loggers that lose power leave NULs, and DOS ended files with Ctrl-Z.
     text = text.removeprefix(codecs.BOM_UTF8).rstrip(b"\0\x1a")
-    while b"\r\n" in text:
+    while b"\r" in text and b"\r\n" in text:  # One byte is sought many times faster.
         text = text.replace(b"\r\n", b"\n")
     head = text[:4000].decode(errors="ignore")
     if len(re.findall(r"[\x01-\x08\x0e-\x1f]", head)) > _CONTROL_SHARE * len(head):

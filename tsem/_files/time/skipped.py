@@ -20,7 +20,7 @@ def rows_never_there(cells: pd.DataFrame, stamps: pd.DatetimeIndex, zone: Any) -
         return is_empty
     is_empty[:] = True
     for _, column in cells.items():
-        left = column[is_empty]
+        left = column if is_empty.all() else column[is_empty]
         if len(left) and column.iloc[:: max(1, len(column) // 200)].nunique() > 1:  # not a label
             is_empty[is_empty] = ~left.str.contains("[0-9]").to_numpy(bool)
     if not is_empty.any() or is_empty.all():
