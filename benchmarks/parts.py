@@ -27,6 +27,8 @@ from tsem._method.rules import book
 from tsem._method.stacking import calibration
 
 MOST_ROWS, MOST_COLUMNS = 3000, 16
+LEVELS = 0.9, 0.99  # of the intervals that are scored
+RATIOS = ["error", "90% score", "99% score", "time"]
 TURNS = [("point", "long"), ("blackout", "slow"), ("long", "blackout"), ("nightly", "point")]
 
 
@@ -73,7 +75,7 @@ PARTS = {
     "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
     "memories": Part({"_method.fold.corrections._recall": lambda *_: None}, _has("Recall")),
     "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
-    "guide's trees": Part({"_method.stacking.guide.training._WORTH_TREES": 1}, _has("Guides")),
+    "guide's trees": Part({"_method.stacking.guide.training._WORTH_TREES": 2}, _has("Guides")),
     "similar days": Part(
         {"_method.fold.corrections.similar_days": lambda *_: None}, _has("SimilarDays")
     ),
@@ -130,18 +132,25 @@ def cases_of(arguments) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
 def score(truth: pd.DataFrame, gappy: pd.DataFrame) -> tuple[dict[str, float], tsem.Imputer]:
     start, imputer = time.process_time(), tsem.Imputer()
     result = imputer.fit(gappy).fill(gappy)
-    frames = result.filled, *result.interval(0.9)
+    frames = [result.filled, *(edge for level in LEVELS for edge in result.interval(level))]
     seconds, hidden = time.process_time() - start, (result.mask & truth.notna()).to_numpy()
-    miss, low, high = ((each - truth) / truth.std() for each in frames)
+    errors = [(each - truth) / truth.std() for each in frames]
     for name, kind in imputer.kinds_.items():
         if kind == "angle":
-            turns = 360 / truth[name].std() * np.rint(miss[name] * truth[name].std() / 360)
-            miss[name], low[name], high[name] = (each[name] - turns for each in (miss, low, high))
-    miss, low, high = (np.nan_to_num(each.to_numpy()[hidden]) for each in (miss, low, high))
+            turns = 360 / truth[name].std() * np.rint(errors[0][name] * truth[name].std() / 360)
+            for each in errors:
+                each[name] -= turns
+    miss, *edges = (np.nan_to_num(each.to_numpy()[hidden]) for each in errors)
+    scores = {
+        f"{level:.0%} score": np.mean(
+            high - low + 2 / (1 - level) * (low.clip(min=0) - high.clip(max=0)) + 1e-9
+        )
+        for level, low, high in zip(LEVELS, edges[::2], edges[1::2], strict=True)
+    }
     return {
         "error": np.abs(miss).mean() + 1e-9,
-        "interval score": (high - low + 20 * (low.clip(min=0) - high.clip(max=0))).mean() + 1e-9,
-        "held": np.mean((low <= 1e-9) & (high >= -1e-9)),
+        **scores,
+        "held": np.mean((edges[0] <= 1e-9) & (edges[1] >= -1e-9)),
         "time": seconds,
     }, imputer
 
@@ -156,7 +165,7 @@ def try_parts(name: str, case: tuple[pd.DataFrame, pd.DataFrame], parts: list[st
                 for target, value in PARTS[part].changes.items():
                     stack.enter_context(patch(f"tsem.{target}", value))
                 own = score(*case)[0]
-            ratios = {key: own[key] / whole[key] for key in ("error", "interval score", "time")}
+            ratios = {key: own[key] / whole[key] for key in RATIOS}
             rows.append({"part": part, "case": name, "held": own["held"] - whole["held"], **ratios})
     return rows
 
@@ -179,8 +188,8 @@ def main() -> None:
     if arguments.cases:
         rows.to_csv(arguments.cases, index=False)
     by_part = rows.groupby("part")
-    means = by_part[["error", "interval score", "time"]].agg(lambda own: np.exp(np.log(own).mean()))
-    most = by_part[["error", "interval score"]].max().add_prefix("most ")
+    means = by_part[RATIOS].agg(lambda own: np.exp(np.log(own).mean()))
+    most = by_part[RATIOS[:2]].max().add_prefix("most ")
     table = pd.concat([by_part.size().rename("cases"), means, most, by_part["held"].mean()], axis=1)
     print(f"{len(cases)} cases\n{table.reindex(arguments.only).round(3).to_string()}")
 

@@ -212,3 +212,9 @@ def test_two_campaigns_a_year_apart_are_one_series():
     frame = pd.concat([gappy(100), gappy(100).shift(365, freq="D")])
     filled = told("never read in Feb, Mar", tsem.impute, frame)
     assert error(filled, pd.concat([sensors(100)] * 2).set_axis(frame.index), frame) < 0.35
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_record_of_microseconds_is_filled_in_silence():
+    frame = gappy(600)[:200].set_axis(pd.date_range("2000", periods=200, freq="us"))
+    assert tsem.impute(frame).notna().all(axis=None)

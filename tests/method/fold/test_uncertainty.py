@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import tsem
-from tests.data import autoregression, coverage, fill, gappy, hours, sensors
+from tests.data import autoregression, coverage, error, fill, gappy, hours, quietly, sensors
 
 
 @pytest.mark.parametrize("options", [{}, {"causal": True}, {"model": "rowwise"}], ids=str)
@@ -84,3 +85,17 @@ def test_a_column_that_never_went_negative_does_not():
 def test_new_negative_readings_lift_the_automatic_bound():
     winter = gappy() - 30
     assert tsem.Imputer().fit(gappy()).transform(winter)["b"].max() < 0
+
+
+def test_twin_sensors_with_rough_spells_fill_each_other():
+    """With a scale for each alone, they would part at every jump, and err ten times as much."""
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_t(2.5, 2000) * np.exp(0.7 * autoregression(rng, 2000, 0.95))
+    level = lfilter([1], [1, -0.95], shocks)[:, None]
+    truth = pd.DataFrame(level * [1, 0.9] + 0.01 * rng.normal(size=(2000, 2)), hours(2000))
+    holes = truth.copy()
+    holes.iloc[np.arange(2000) % 200 > 170, 0] = holes.iloc[np.arange(2000) % 200 // 30 == 2, 1] = (
+        np.nan
+    )
+    with quietly():
+        assert error(tsem.impute(holes), truth, holes) < 0.04

@@ -191,3 +191,14 @@ def test_the_command_shows_kinds_and_takes_an_override(run):
     assert "'register' is taken as a counter" in done.err
     assert any("duty" in line and "held" in line for line in done.err.splitlines())
     assert Path("out.csv").exists()
+
+
+def test_twins_on_both_sides_of_the_skew_that_asks_for_a_root_keep_one_scale():
+    rng = np.random.default_rng(0)
+    level = np.exp(0.3 * autoregression(rng, 1500))
+    truth = pd.DataFrame({"a": level, "b": level + 0.003 * rng.normal(size=1500)}, hours(1500))
+    holes = truth.assign(b=truth["b"].where(level < np.quantile(level, 0.9)))
+    assert tsem.Imputer().fit(holes[["a"]]).scales_["a"] != "linear"
+    imputer = tsem.Imputer().fit(holes)
+    assert set(imputer.scales_.values()) == {"linear"}
+    assert (imputer.transform(holes) - truth)["b"][holes["b"].isna()].abs().mean() < 0.02

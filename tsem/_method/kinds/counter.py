@@ -38,7 +38,8 @@ def daily_start(column: Column) -> float | None:
     starts, counts = np.unique(sudden, return_counts=True)
     is_new = np.diff(day_numbers(days, start := float(starts[counts.argmax()]))) > 0
     is_due = is_new & (before > 0) & (np.diff(rows) == 1)
-    is_reset = (after < before / 2)[is_due]
+    if not len(is_reset := (after < before / 2)[is_due]):  # The record holds no new day.
+        return None
     return start if min(is_new[falls].mean(), is_reset.mean()) >= _NEARLY_ALL else None
 
 

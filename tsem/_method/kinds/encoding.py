@@ -1,7 +1,7 @@
 """How the data's columns become the model's standardised channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats
 from tsem._base.lineup import Lineup
-from tsem._method.distributions.scale import Scale
+from tsem._method.distributions.scale import Scale, fit_scale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
-from tsem._method.kinds.copies import conversion, order_and_likeness
+from tsem._method.kinds.copies import bent_from_a_twin, conversion, order_and_likeness
 from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.held import Held
 from tsem._method.kinds.kind import Channel, Column, Kind
@@ -144,4 +144,9 @@ def fit_encoding(
         for j in sources
         for channel in kinds[j].fit_channels(x[:, list(kinds[j].channels)], columns[j])
     ]
+    levels = [j for j in sources if isinstance(kinds[j], Level) and columns[j].censored is None]
+    free = [kinds[j].channels[0] for j in levels if columns[j].scale == "auto"]
+    for k in compress(free, bent_from_a_twin(x[:, free], [channels[k].scale for k in free])):
+        straight = fit_scale(x[~np.isnan(x[:, k]), k], "linear", None, 1.0)
+        channels[k] = replace(channels[k], scale=straight)
     return Encoding(tuple(kinds), tuple(channels))
