@@ -21,8 +21,8 @@ _QUANTILE_PRIOR, _SLOPE_PRIOR = 30, 30  # gaps' worth of evidence
 _BY_CHANCE = 4  # times a log width's variance, which is about one over the gaps
 _FEWEST_FOR_QUANTILES = 5  # cells
 _HEAVIEST_TAIL = 0.9
-# With no evidence the widths grow by e ** (4 / 20), and half as much with 20 cells a channel.
-_THIN_WIDENING, _THIN_EVIDENCE = 4, 20
+# With no evidence the widths grow by e ** (5 / 20), and half as much with 20 cells a channel.
+_THIN_WIDENING, _THIN_EVIDENCE = 5, 20
 _MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
 _MET = 0.85  # the quantile of the hidden cells that counts as met
 _FEW = 14  # readings
