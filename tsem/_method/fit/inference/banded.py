@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.linalg.blas import dgemm
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.fit.inference.products import add_product
 
 # A narrow panel costs more in Python's overhead, and a broad one in arithmetic outside the band.
 _NARROWEST, _BROADEST, _PANELS_IN_BAND = 24, 128, 5
@@ -80,21 +80,30 @@ class BandedMatrix:
         """
         width, panels = self.band.width, self._panels
         self.table.put(self._diagonal[self.band.size :], 1.0)
-        solved = np.zeros((self.band.heights.max(initial=0), width))  # B, and rows of no account
-        for k, panel in enumerate(panels):
-            own, below, count = panel[:width].T, panel[width:], len(panel) - width
+        # BLAS goes column by column, so it works on the transposes, and in place.
+        solved = np.zeros((width, self.band.heights.max(initial=0)), order="F")  # Bᵀ, and more
+        turned = [panel.T for panel in panels]
+        for k, panel in enumerate(turned):
+            own, below, count = panel[:, :width], panel[:, width:], panel.shape[1] - width
             if lapack.dpotrf(own, 0, 1, 1)[1]:  # upper, cleaned, in place
                 raise np.linalg.LinAlgError("the precision of the missing cells is singular")
             lapack.dtrtri(own, 0, 0, 1)
             if not count:
                 continue
-            below.dot(own, out=solved[:count])
-            below.fill(0)
-            add_product(below, solved[:count], own.T, -1)
+            dgemm(
+                -1.0,
+                own,
+                dgemm(1.0, own, below, 0.0, solved[:, :count], 1, 0, 1),
+                0.0,
+                below,
+                0,
+                0,
+                1,
+            )
             for later, first in enumerate(range(0, count, width), k + 1):
-                # The rows of no account reach only entries above the diagonal.
-                down, across = solved[first:count], solved[first : first + width].T
-                add_product(panels[later][: count - first], down, across, -1)
+                # What lies beyond Bᵀ reaches only entries above the diagonal.
+                across, down = solved[:, first : first + width], solved[:, first:count]
+                dgemm(-1.0, across, down, 1.0, turned[later][:, : count - first], 1, 0, 1)
         return float(-2 * np.log(self.diagonal()).sum())
 
     def _with_spares(self, b: Floats) -> Floats:

@@ -88,8 +88,9 @@ class Guide:
         anchors = [self.residual.anchors(readings, gap) for gap in gaps]
         near, inside = np.unique(np.concatenate(anchors)), np.concatenate(gaps)
         residuals, guessed = np.zeros(len(column)), self.guess(inputs, inside)
-        residuals[near] = to_target(column[near], self.units)
-        residuals[near] -= self.at_readings(inputs, near, stretch.first)
+        if len(near):  # New data may lack the column.
+            residuals[near] = to_target(column[near], self.units)
+            residuals[near] -= self.at_readings(inputs, near, stretch.first)
         guessed += np.concatenate(
             self.residual.carried(residuals, are_days_off(inputs.clock), gaps, anchors)
         )
