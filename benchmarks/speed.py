@@ -220,6 +220,24 @@ def jobs(arguments) -> None:
     print(f"  {one:.1f} s and {two:.1f} s: {one / two:.2f}x")
 
 
+def head_start(arguments) -> None:
+    """With the fill begun during the fit, and without: in one window, and in many on two jobs."""
+    for rows, count in ((10_000, 1), (500_000, 2)):
+        frame = tsem.hide(network(rows, 10, freq="min"), "point", 0.1, 0)
+        imputer = tsem.Imputer(n_jobs=count)
+        ways = imputer.fit_transform, lambda own: imputer.fit(own).transform(own)  # noqa: B023
+        at_once, apart = np.min([[seconds(way, frame) for way in ways] for _ in range(3)], axis=0)
+        print(f"  {rows:,} rows: {at_once:.2f} s against {apart:.2f} s: {apart / at_once:.2f}x")
+
+
+def pauses(arguments) -> None:
+    """A logger that ran five times for a few minutes in two days, against a tenth missing."""
+    truth = network(175_000, 12, freq="s")
+    bursts = seconds(tsem.impute, truth[np.arange(len(truth)) % 43_660 < 340], add_rows=True)
+    usual = seconds(tsem.impute, tsem.hide(truth, "point", 0.1, 0))
+    print(f"  {bursts:.1f} s: {bursts / usual:.1f}x")
+
+
 def gaps(arguments) -> None:
     """10,000 rows of 10 columns: other gaps, and causal fills, against 10% missing."""
     truth = network(10_000, 10)
@@ -274,12 +292,15 @@ def cluster(arguments) -> None:
             dashboard_address="127.0.0.1:0",
             silence_logs=logging.ERROR,
         )
-        with workers, Client(workers):
+        with workers, Client(workers) as client:
+            first = set(client.nthreads())
             taken = seconds(lambda: tsem.impute(dd.read_parquet(source)).to_parquet(output))
+            lost = len(first - set(client.nthreads()))
             left = int(dd.read_parquet(output).isna().sum().sum().compute())
     print(
         f"  {parts * rows:,} rows, {parts * rows * 88 / 1e9:.2f} GB, on 2 x {limit / 1e9:.2f} GB: "
-        f"{taken:.0f} s, {left} gaps left; {parts * rows / taken:,.0f} rows a second, against "
+        f"{taken:.0f} s, {left} gaps left, {lost} workers lost;\n  "
+        f"{parts * rows / taken:,.0f} rows a second, against "
         f"{in_memory:,.0f} for the first {len(some):,} in memory"
     )
 
@@ -291,7 +312,9 @@ PARTS = {
         factor_model,
         everyday,
         jobs,
+        head_start,
         gaps,
+        pauses,
         reading,
         length,
         width,
