@@ -129,6 +129,12 @@ def test_jumps_cost_little_against_a_straight_line():
     assert error(tsem.impute(frame), truth, frame) < 1.05 * line_error(truth, frame)
 
 
+def test_the_straight_line_takes_over_where_a_low_rank_loses_the_columns_own_memory(rng):
+    truth = pd.DataFrame(autoregression(rng, (1000, 5), 0.98), hours(1000))
+    frame = tsem.hide(truth, "point", 0.1, 0)
+    assert error(tsem.impute(frame, rank=2), truth, frame) < 1.05 * line_error(truth, frame)
+
+
 def test_an_exact_line_and_an_exact_wave_are_continued():
     steps = np.arange(300.0)
     truth = pd.DataFrame({"line": steps, "wave": np.sin(steps / 5)}, hours(300))
