@@ -129,8 +129,8 @@ def test_jumps_cost_little_against_a_straight_line():
     assert error(tsem.impute(frame), truth, frame) < 1.05 * line_error(truth, frame)
 
 
-def test_the_straight_line_takes_over_where_a_low_rank_loses_the_columns_own_memory(rng):
-    truth = pd.DataFrame(autoregression(rng, (1000, 5), 0.98), hours(1000))
+def test_the_straight_line_takes_over_where_a_low_rank_loses_the_columns_own_memory():
+    truth = pd.DataFrame(autoregression(np.random.default_rng(0), (1000, 5), 0.98), hours(1000))
     frame = tsem.hide(truth, "point", 0.1, 0)
     assert error(tsem.impute(frame, rank=2), truth, frame) < 1.05 * line_error(truth, frame)
 
