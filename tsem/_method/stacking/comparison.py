@@ -14,8 +14,8 @@ def error_ratio(own: Floats, plain: Floats, power: float) -> float:
     return float((totals[0] / totals[1]) ** (1 / power))
 
 
-def is_clearly_worse(own: Floats, plain: Floats, power: float, alike: Floats | float = 1) -> bool:
-    """Judge the sizes of a guess's errors. Each errs together with ``alike`` of them."""
+def is_clearly_worse(own: Floats, plain: Floats, power: float) -> bool:
+    """Judge the sizes of a guess's errors."""
     differences = own - plain
-    is_sure = differences.sum() > _BEYOND_CHANCE * np.sqrt((alike * differences**2).sum())
+    is_sure = differences.sum() > _BEYOND_CHANCE * np.sqrt((differences**2).sum())
     return bool(is_sure and error_ratio(own, plain, power) > _CLEARLY)

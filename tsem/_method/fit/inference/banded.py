@@ -90,16 +90,9 @@ class BandedMatrix:
             lapack.dtrtri(own, 0, 0, 1)
             if not count:
                 continue
-            dgemm(
-                -1.0,
-                own,
-                dgemm(1.0, own, below, 0.0, solved[:, :count], 1, 0, 1),
-                0.0,
-                below,
-                0,
-                0,
-                1,
-            )
+            # The last four: where to write, whether to transpose each factor, and in place.
+            dgemm(1.0, own, below, 0.0, solved[:, :count], 1, 0, 1)
+            dgemm(-1.0, own, solved[:, :count], 0.0, below, 0, 0, 1)
             for later, first in enumerate(range(0, count, width), k + 1):
                 # What lies beyond Bᵀ reaches only entries above the diagonal.
                 across, down = solved[:, first : first + width], solved[:, first:count]

@@ -27,17 +27,15 @@ _FEW_CENSORED = 0.02  # of the rows
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
-def fit_log_scale(
-    features: Floats, sizes: Floats, prior: Floats, strength: Floats | float
-) -> Floats:
+def _fit_log_scale(features: Floats, sizes: Floats, prior: Floats) -> Floats:
     """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
-    inverse = np.linalg.inv(features.T @ features + strength * np.eye(len(prior)))
+    inverse = np.linalg.inv(features.T @ features + _SLOPE_RIDGE * np.eye(len(prior)))
     slopes = prior + inverse @ ((np.log(sizes) + _LOG_SHORTFALL - features @ prior) @ features)
     for _ in range(_NEWTON_STEPS):
         # Bounding the surprise keeps a few huge errors from setting the slopes.
         ratios = sizes * np.exp(features @ -slopes)
         surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
-        slopes = slopes + inverse @ (features.T @ surprise - strength * (slopes - prior))
+        slopes = slopes + inverse @ (features.T @ surprise - _SLOPE_RIDGE * (slopes - prior))
     return np.asarray(slopes)
 
 
@@ -148,7 +146,7 @@ def fit_volatility(
     prior, slopes = np.zeros(len(features)), []
     for j, rows in enumerate(counts.T):
         own = np.array([each[j] for each in features]).compress(rows, axis=1).T
-        slopes.append(fit_log_scale(own, sizes[rows, j] + _CALMEST, prior, _SLOPE_RIDGE))
+        slopes.append(_fit_log_scale(own, sizes[rows, j] + _CALMEST, prior))
     # Beside a limit only the mild changes are read, which would pass for calm.
     is_uncensored = stretch.censored.mean(axis=0) < _FEW_CENSORED
     model = replace(model, slopes=np.array(slopes) * is_uncensored[:, None])
