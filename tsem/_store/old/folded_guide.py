@@ -19,10 +19,12 @@ class FoldedGuide(Guide):
     def at_readings(self, inputs: Inputs, rows: Ints, first: int) -> Floats:
         # Rows without a time go by their number.
         places = inputs.age[rows] if np.isfinite(inputs.age).all() else first + rows
-        owners, found = self.owners[np.searchsorted(self.edges, places)], self.guess(inputs, rows)
+        owners = self.owners[np.searchsorted(self.edges, places)]
+        found, parts = np.zeros(len(rows)), week_parts(inputs)
+        if (is_new := owners < 0).any():
+            found[is_new] = self.guess(inputs, rows[is_new])
         for number, learner in enumerate(self.learners):
             if len(own := np.flatnonzero(owners == number)):
-                features = features_of(self.drivers, inputs, week_parts(inputs), rows[own])
-                line, bent = learner.guess(features)
+                line, bent = learner.guess(features_of(self.drivers, inputs, parts, rows[own]))
                 found[own] = line + self.bend * (bent - line)
         return found
