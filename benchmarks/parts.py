@@ -38,7 +38,7 @@ class Part(NamedTuple):
 
 
 def _has(name: str) -> Callable:
-    return lambda model: name in [type(own).__name__ for own in model.rules + model.candidates]
+    return lambda model: name in [type(own).__name__ for own in model.rules + model.predictors]
 
 
 def _no_guess(self, view, rows, channels):
@@ -72,12 +72,16 @@ PARTS = {
     "Student t weights": Part(_volatility_without("jumpiness")),
     "volatility": Part(_volatility_without("slopes")),
     "shared scales": Part(_volatility_without("ties")),
-    "straight line": Part({"_method.stacking.candidate.StraightLine.departures": _no_guess}),
-    "memories": Part({"_method.fold.corrections._recall": lambda *_: None}, _has("Recall")),
-    "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("Guides")),
-    "guide's trees": Part({"_method.stacking.guide.training._WORTH_TREES": 2}, _has("Guides")),
+    "straight line": Part({"_method.stacking.base_predictor.StraightLine.departures": _no_guess}),
+    "memories": Part(
+        {"_method.fold.corrections._recall": lambda *_: None}, _has("ProcessPredictor")
+    ),
+    "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("DriverRegressions")),
+    "guide's trees": Part(
+        {"_method.stacking.driver_regression.training._WORTH_TREES": 2}, _has("DriverRegressions")
+    ),
     "similar days": Part(
-        {"_method.fold.corrections.similar_days": lambda *_: None}, _has("SimilarDays")
+        {"_method.fold.corrections.similar_days": lambda *_: None}, _has("TensorCompletion")
     ),
     "bridges": Part(
         {"_method.fold.corrections._bridges": lambda *_: {}}, lambda model: model.bridges

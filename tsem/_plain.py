@@ -21,7 +21,7 @@ from tsem._messages.telling import telling, voice_of
 from tsem._method.extend.lags import check_lags, given_lags, shift_labels
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.rowwise.mixture import fit_rows
-from tsem._method.fit.rowwise.model import both_ways, shifted_copies
+from tsem._method.fit.rowwise.posterior import both_ways, shifted_copies
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ class Result:
         random_state : int, Generator or None
             Seeds the draws.
         vary_parameters : bool, default True
-            Include the doubt in the fitted parameters. Causal and row-wise models leave it out.
+            Include the fitted parameters' uncertainty. Causal and row-wise models leave it out.
 
         Returns
         -------
@@ -142,8 +142,7 @@ class Result:
         require(how in ("sum", "mean"), "how", how, "'sum' or 'mean'")
         require(is_count(n_draws), "n_draws", n_draws, "a positive number of draws")
         filled, level = self._output.in_memory(), check_level(level)
-        draws = filled.draws(seed_from(random_state), range(n_draws), True)
-        return aggregate(filled, draws, period, how, level)
+        return aggregate(filled, period, how, level, n_draws, seed_from(random_state))
 
     def summary(self) -> pd.DataFrame:
         """Describe the fills, a row for each numeric column.

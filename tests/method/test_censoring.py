@@ -8,7 +8,7 @@ from scipy import stats
 
 import tsem
 from tests.data import autoregression, hours, noticed, quietly, ring, told
-from tsem._method.distributions.truncation import cut_off
+from tsem._method.distributions.truncation import truncated_moments
 
 RNG = np.random.default_rng(0)
 FLOW = autoregression(RNG, 1500)
@@ -40,7 +40,9 @@ def result():
 
 @pytest.mark.parametrize("limits", [(-np.inf, -1), (0.5, 2), (12, np.inf), (-np.inf, 40)])
 def test_a_gaussian_is_cut_off_exactly(limits):
-    mean, variance, _ = cut_off(np.ones(1), np.full(1, 4.0), np.array(limits, float)[:, None])
+    mean, variance, _ = truncated_moments(
+        np.ones(1), np.full(1, 4.0), np.array(limits, float)[:, None]
+    )
     true = stats.truncnorm(*(np.array(limits) - 1) / 2, 1, 2)
     assert_allclose([*mean, *variance], true.stats(), rtol=1e-6)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from tsem._assess.blind_spots import blind_spots
 from tsem._assess.hiding import choose_hidden, without
@@ -123,15 +122,14 @@ def _trial(
         label: _values_from(label, fill(table.form.restore(gappy.copy())), table)
         for label, fill in fillers.items()
     }
-    scores = ndtri(np.concatenate([[(1 - level) / 2, 0.5, (1 + level) / 2], _QUANTILES]))
-    quantiles = filled.by_column(lambda marginal: marginal.at(scores[:, None]), len(scores))
+    quantiles = filled.quantiles(np.append([(1 - level) / 2, 0.5, (1 + level) / 2], _QUANTILES))
     found = []
     for name, cells in filled.cells.items():
         j, turn = table.names.index(name), turns.get(name)
         scored = hidden[cells, j]
-        rows, (lower, median, upper, *spread) = cells[scored], quantiles[name][:, scored]
+        rows, (lower, median, upper, *grid) = cells[scored], quantiles[name][:, scored]
         truth = _towards(table.values[rows, j], median, turn)
-        misses = truth - np.array(spread)
+        misses = truth - np.array(grid)
         crps = 2 * (misses * (_QUANTILES[:, None] - (misses < 0))).mean(axis=0)
         common = {
             "column": pd.Index([name], tupleize_cols=False).repeat(len(rows)),

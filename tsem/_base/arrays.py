@@ -20,6 +20,11 @@ def nearest_readings(seen: Bools) -> tuple[Ints, Ints]:
     return before, after
 
 
+def cell_numbers(marked: Bools) -> Ints:
+    """Number the marked cells row by row. The others get -1."""
+    return np.where(marked, np.cumsum(marked).reshape(marked.shape) - 1, -1)
+
+
 def end_rows(seen: Bools) -> tuple[Ints, Ints]:
     """Find each column's first and last row with a reading; the first and the last without one."""
     return seen.argmax(axis=0), len(seen) - 1 - seen[::-1].argmax(axis=0)
@@ -73,7 +78,7 @@ def interpolate(x: Floats, *, hold: bool = False) -> Floats:
 
 
 def standardised(values: Floats) -> tuple[Floats, Floats]:
-    """Give the columns as scores with 0 in the gaps, and their sds."""
+    """Give the columns in sds from their means, with 0 in the gaps, and their sds."""
     seen = ~np.isnan(values)
     counts, known = np.maximum(seen.sum(axis=0), 1), np.where(seen, values, 0.0)
     centred = (known - known.sum(axis=0) / counts) * seen
@@ -87,8 +92,8 @@ def correlations(values: Floats) -> tuple[Floats, Floats, Floats]:
     counts = np.maximum(seen.T @ seen, 1)
     means = z.T @ seen / counts
     variances = (z**2).T @ seen / counts - means**2
-    spreads = np.sqrt(np.maximum(variances * variances.T, 1e-24))
-    return (z.T @ z / counts - means * means.T) / spreads, sds, counts
+    sd_products = np.sqrt(np.maximum(variances * variances.T, 1e-24))
+    return (z.T @ z / counts - means * means.T) / sd_products, sds, counts
 
 
 def so_far(counts: Floats | Bools, causal: bool) -> Floats:

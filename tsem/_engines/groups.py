@@ -14,13 +14,7 @@ from tsem._engines.fitted import Models
 from tsem._engines.head_start import Prepared, begin_fill
 from tsem._engines.interface import Assignment
 from tsem._engines.planned import Planned, plan_prepared
-from tsem._engines.planning.series import (
-    choose_sample,
-    fill_wanted,
-    fit_sample,
-    go_on,
-    is_enough,
-)
+from tsem._engines.planning.series import choose_sample
 from tsem._engines.planning.tally import fill_notes
 from tsem._frames.table import Table
 from tsem._frames.time.closing import find_closed
@@ -30,11 +24,12 @@ from tsem._messages.errors import DataError
 from tsem._messages.note import Note, in_group, note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import corrected
+from tsem._method.pipeline import FitSample, SampleFit, Uncorrected, fit, is_final
 from tsem._method.series.windows import (
     Census,
     Span,
     Window,
+    join,
     readings_of,
     take_census,
     window_at,
@@ -80,6 +75,9 @@ class _SeriesInMemory:
         tasks = [(self.series_window.cut(span),) for span in spans]
         return each_done(work, tasks, self.n_jobs)
 
+    def on_sample(self, work: FitSample, spans: list[Span]) -> SampleFit:
+        return work(join([self.series_window.cut(span) for span in spans]), self.census.ranges)
+
 
 def _fit_one(
     time: pd.Index,
@@ -97,15 +95,15 @@ def _fit_one(
         slots = checked_slots(grid, time, len(names), notes)
         closed = find_closed(grid, slots) if options.may_close else None
         series_window, slots = _on_grid(grid, time, values, limits, slots, options.causal, closed)
-        series, begun = _SeriesInMemory(series_window, options.n_jobs), None
-        spans, census = choose_sample(series, names, options, notes), series.census
-        fit, said = fit_sample(
-            [series_window.cut(span) for span in spans], census, names, options, seed
-        )
-        if will_fill:
-            is_final = is_enough(fit.model, spans, census)
-            begun = begin_fill(fit, series_window, slots, census, is_final, options.n_jobs)
-        return go_on(corrected(fit, options), series, spans, options), notes + said, begun
+        series, begun = _SeriesInMemory(series_window, options.n_jobs), list[Prepared]()
+        source = choose_sample(series, names, options, notes)
+
+        def head_start(found: Uncorrected) -> None:
+            arguments = series.census, is_final(found.model, source), options.n_jobs
+            begun.append(begin_fill(found, series_window, slots, *arguments))
+
+        model, said = fit(source, names, options, seed, head_start if will_fill else None)
+        return model, notes + said, begun[0] if begun else None
     except DataError as error:
         if options.groups is None:
             raise
@@ -124,7 +122,7 @@ def fit_groups(
     if len(tasks) == 1 and (
         len(table.time) > window_rows(len(names)) or options.in_blocks(len(names))
     ):
-        start_helpers(options.n_jobs, fill_wanted.__module__)  # Its parts will be shared.
+        start_helpers(options.n_jobs, fit.__module__)  # Its parts will be shared.
     results = for_each(work, tasks, options.n_jobs, options.progress, "Fitting")
     done = dict(zip(table.groups, results, strict=True))
     return (
@@ -151,8 +149,7 @@ def _prepared(
     except DataError as error:
         raise in_group(key, error) from None
     window, slots = _on_grid(grid, time, values, limits, slots, model.causal, model.closed)
-    series_window = model.screened(window)
-    return Prepared(series_window, slots, take_census(series_window.values), {})
+    return Prepared(model.read(window), slots, take_census(window.values), {})
 
 
 def plan_groups(table: Table, assignment: Assignment, begun: Begun) -> tuple[list[Planned], Notes]:

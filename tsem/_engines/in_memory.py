@@ -61,7 +61,9 @@ class MemoryEngine:
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
         if options.shared:
-            return {None: fit_panel_table(self.table, options, seed, notes)}
+            model, own = fit_panel_table(self.table, options, seed)
+            notes += own
+            return {None: model}
         models, said, begun = fit_groups(self.table, options, seed, will_fill)
         self._begun.update(begun)
         notes += in_groups(said)

@@ -1,7 +1,7 @@
 """One model for all the series of a table: a fit to a sample of them, and fills in batches."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
@@ -9,31 +9,25 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints, standardised
-from tsem._base.lineup import Lineup
 from tsem._base.memory import require_width
 from tsem._base.processes import for_each
-from tsem._base.runtime import on_one_blas_thread
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._engines.head_start import Prepared
 from tsem._engines.interface import Assignment
 from tsem._engines.planned import Planned, plan_prepared
 from tsem._engines.planning.batches import Batch, Members, batch_of, shares
-from tsem._engines.planning.series import fit_sample, plenty_for
 from tsem._engines.planning.tally import Tally, fill_notes
 from tsem._frames.groups import salt_of
 from tsem._frames.table import Table
 from tsem._frames.time.panel import check_panel_step, panel_step
 from tsem._frames.time.placement import Misfits, check_timed, in_zone_of, misfit_notes
 from tsem._frames.time.step import ROWS
-from tsem._messages.errors import explained_breakdown
 from tsem._messages.note import Note
-from tsem._method.extend.stretch import Stretch, Stretches
 from tsem._method.findings.notes import scarcity_notes
-from tsem._method.fit.joint.model import JointModel
-from tsem._method.fit.loop import Stopping
-from tsem._method.fit.network.model import NetworkModel
+from tsem._method.fit.inference.workspace import Stretches, Workspace
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import corrected
+from tsem._method.pipeline import FitSample, SampleFit, fit
 from tsem._method.series.windows import ENOUGH_READINGS, Census, take_census, window_rows
 
 T = TypeVar("T")
@@ -92,21 +86,16 @@ def choose_pieces(stock: Stock, names: Sequence[Hashable], options: Options) -> 
 def _in_own_order(pieces: Members) -> Members:
     """Order the series so that neither their labels nor their places can matter."""
     readings, stamps = pieces.readings, pieces.stamps
-    places = Lineup.of(stamps.sizes, stamps.sizes, 0).places
+    places = SeriesOffsets.of(stamps.sizes, stamps.sizes, 0).places
     marks = (np.abs(standardised(readings)[0]) + ~np.isnan(readings)).sum(axis=1)
     signature = np.add.reduceat(marks * np.sqrt(1 + places), stamps.starts)
     return pieces.take(np.argsort(np.round(signature * 1e3 % 1, 6), kind="stable"))
 
 
-class PanelFit(NamedTuple):
-    model: SeriesModel
-    notes: list[Note]
-    held: Ints  # the readings of each column in its sample
-
-
-def fit_pieces(
-    pieces: Members, ranges: Floats, names: Sequence[Hashable], options: Options, seed: int
-) -> PanelFit:
+def _on_pieces(
+    work: FitSample, ranges: Floats, names: Sequence[Hashable], options: Options, pieces: Members
+) -> tuple[SampleFit, Ints]:
+    """Lay the pieces end to end for ``work``, and count each column's readings in them."""
     step = panel_step(pieces.stamps, options.freq)
     room = int(2 * _ROOM * _sample_rows(names, options))  # Uneven rows take several slots each.
     kept = np.concatenate(shares(pieces.stamps, step, room, 0)[:1])
@@ -120,9 +109,8 @@ def fit_pieces(
         require_width(batch.window.grid.length, len(names))
     held = (~np.isnan(batch.window.values)).sum(axis=0)
     census = Census(held[None], *ranges)
-    fit, notes = fit_sample([batch.window], census, names, options, seed)
-    notes += scarcity_notes(census, len(batch.slots), names)
-    return PanelFit(corrected(fit, options), notes, held)
+    found = work(batch.window, census.ranges)
+    return found._replace(notes=found.notes + scarcity_notes(census, len(batch.slots), names)), held
 
 
 def batches(
@@ -135,47 +123,63 @@ def batches(
     if not checked and grid.step != ROWS:
         check_panel_step(stamps, grid, model.panel is not None and model.panel.is_even)
     members = members._replace(stamps=stamps)
-    rows = window_rows(len(names), isinstance(model.gaussian, NetworkModel))
+    rows = window_rows(len(names), model.in_blocks)
     for series in shares(stamps, grid.step, rows, model.panel.blanks if model.panel else 0):
         yield batch_of(members.take(series), grid.step, model.causal)
 
 
 def on_each_stretch(
-    table: Table, work: Callable[[Stretch], T], model: SeriesModel, names: Sequence[Hashable]
+    table: Table, work: Callable[[Workspace], T], model: SeriesModel, names: Sequence[Hashable]
 ) -> list[T]:
     """Show ``work`` all of a table's series as the Gaussian sees them."""
     found = []
     for _, window, _, _ in batches(table, model, names, [], True):
         window = model.screened(window)
         for span in model.cover(take_census(window.values).counts, window.grid.length):
-            found.append(work(model.shown(model.extend(model.read(window.cut(span))))[0]))
+            stretch = model.extend(model.read(window.cut(span)))
+            found.append(work(Workspace(model.shown(stretch)[0])))
     return found
 
 
-@explained_breakdown()
-def go_on_with_all(
-    fit: PanelFit, stock: Stock, stretches: Stretches, options: Options
-) -> SeriesModel:
-    """If the sample is too little, go on from its fit with the moments of all series."""
-    gaussian, totals = fit.model.gaussian, stock.counts.sum(axis=0)
-    if not isinstance(gaussian, JointModel):
-        return fit.model
-    is_whole = stock.rows.sum() <= _ROOM * window_rows(len(totals))
-    if is_whole or (fit.held >= np.minimum(totals, plenty_for(gaussian))).all():
-        return fit.model
-    gaussian, trace = gaussian.refit(stretches, Stopping(options.max_iter, options.tol))
-    return replace(fit.model, gaussian=gaussian, trace=trace)
+OnPieces = Callable[[Members], tuple[SampleFit, Ints]]
 
 
-def fit_panel_table(table: Table, options: Options, seed: int, notes: list[Note]) -> SeriesModel:
+@dataclass
+class SampledPanel:
+    """A ``Source``, whose sample is some pieces of its series."""
+
+    stock: Stock
+    names: Sequence[Hashable]
+    options: Options
+    on_pieces: Callable[[OnPieces], tuple[SampleFit, Ints]]  # runs where the chosen ones are
+    of_model: Callable[[SeriesModel], Stretches]
+
+    def on_sample(self, work: FitSample) -> SampleFit:
+        arguments = self.stock.ranges, self.names, self.options
+        found, self._held = self.on_pieces(partial(_on_pieces, work, *arguments))
+        return found
+
+    def is_enough(self, plenty: int) -> bool:
+        totals = self.stock.counts.sum(axis=0)
+        is_whole = self.stock.rows.sum() <= _ROOM * window_rows(len(totals))
+        return bool(is_whole or (self._held >= np.minimum(totals, plenty)).all())
+
+    def stretches(self, model: SeriesModel) -> Stretches:
+        return self.of_model(model)
+
+
+def fit_panel_table(table: Table, options: Options, seed: int) -> tuple[SeriesModel, list[Note]]:
     names = table.schema.modelled
     stock = stock_of(pieces := pieces_of(table, names, options))
-    pieces = pieces.take(choose_pieces(stock, names, options))
-    tasks = [(pieces, stock.ranges, names, options, seed)]
-    (fit,) = for_each(fit_pieces, tasks, options.n_jobs, options.progress, "Fitting")
-    notes += fit.notes
-    stretches = partial(on_each_stretch, table, model=fit.model, names=names)
-    return on_one_blas_thread(go_on_with_all, fit, stock, stretches, options)
+    tasks = [(pieces.take(choose_pieces(stock, names, options)),)]
+    source = SampledPanel(
+        stock,
+        names,
+        options,
+        lambda work: for_each(work, tasks, options.n_jobs, options.progress, "Fitting")[0],
+        lambda model: partial(on_each_stretch, table, model=model, names=names),
+    )
+    return fit(source, names, options, seed)
 
 
 def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[Planned]:
@@ -189,8 +193,7 @@ def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[
     for members, window, slots, misfits in batches(
         table, model, names, notes, options.freq is not None
     ):
-        window = model.screened(window)
-        prepared = Prepared(window, slots, take_census(window.values), {})
+        prepared = Prepared(model.read(window), slots, take_census(window.values), {})
         plan = plan_prepared(model, prepared, members.values, assignment)
         found.append(Planned(members.keys, members.rows, model, prepared, plan, misfits))
     return found

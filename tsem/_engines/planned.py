@@ -10,10 +10,11 @@ from tsem._engines.filled.filled import Filled
 from tsem._engines.head_start import Prepared
 from tsem._engines.interface import Assignment
 from tsem._engines.planning.plan import Plan, plan_fill
-from tsem._engines.planning.series import SeriesFill, fill_wanted, window_tasks
+from tsem._engines.planning.series import SeriesFill, window_tasks
 from tsem._frames.table import Table
 from tsem._frames.time.placement import Misfits
 from tsem._method.model import SeriesModel
+from tsem._method.pipeline import fill_window
 from tsem._method.series.surroundings import Outside, no_readings
 
 
@@ -30,10 +31,10 @@ def plan_prepared(
     model: SeriesModel, prepared: Prepared, values: Floats, assignment: Assignment
 ) -> Plan:
     names = assignment.fitted.names
-    ends = (no_readings(len(names), prepared.series_window.grid.length),) * 2
+    ends = (no_readings(len(names), prepared.readings.window.grid.length),) * 2
     return plan_fill(
         model,
-        prepared.series_window,
+        prepared.readings,
         Outside(ends, ends),
         prepared.slots,
         values,
@@ -48,12 +49,12 @@ def fill_planned(
     table: Table, planned: list[Planned], assignment: Assignment, changed: list[Hashable]
 ) -> Filled:
     options, tasks = assignment.options, []
-    for _, _, model, (series_window, _, census, known), plan, _ in planned:
-        spans = model.cover(census.counts, series_window.grid.length)
-        own = zip(spans, window_tasks(model, series_window, spans, plan), strict=True)
+    for _, _, model, (readings, _, census, known), plan, _ in planned:
+        spans = model.cover(census.counts, readings.window.grid.length)
+        own = zip(spans, window_tasks(model, readings, spans, plan), strict=True)
         tasks.append([(*task, known.get(span)) for span, task in own])
     every_task = list(chain.from_iterable(tasks))
-    done = iter(for_each(fill_wanted, every_task, options.n_jobs, options.progress, "Filling"))
+    done = iter(for_each(fill_window, every_task, options.n_jobs, options.progress, "Filling"))
     parts = [
         SeriesFill(each.keys, each.rows, each.model, each.plan, list(islice(done, len(own))))
         for each, own in zip(planned, tasks, strict=True)

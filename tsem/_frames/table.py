@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.columns import numbers_in, truths_in
 from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import as_frame
@@ -110,10 +110,13 @@ class Table:
     def in_series_order(self) -> tuple[Ints, Stamps]:
         """Give the rows of one series after another, each in time order."""
         sizes = np.array([len(own) for own in self.groups.values()])
-        rows, lineup = np.concatenate(list(self.groups.values())), Lineup.of(sizes, sizes, 0)
+        rows, offsets = (
+            np.concatenate(list(self.groups.values())),
+            SeriesOffsets.of(sizes, sizes, 0),
+        )
         if self.schema.time is None:
-            return rows, Stamps(pd.Index(lineup.places), sizes)
-        rows = rows[np.lexsort((self.time.asi8[rows], lineup.numbers))]
+            return rows, Stamps(pd.Index(offsets.places), sizes)
+        rows = rows[np.lexsort((self.time.asi8[rows], offsets.numbers))]
         return rows, Stamps(self.time[rows], sizes)
 
     def shared_freq(self, freq: Any) -> Any:

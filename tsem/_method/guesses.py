@@ -8,8 +8,8 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats
 from tsem._method.faults.idling import with_idling
-from tsem._method.faults.patterns import Habits, learn_habits
-from tsem._method.faults.screen import Judge, faults_in, fit_judge
+from tsem._method.faults.patterns import Thresholds, fit_thresholds
+from tsem._method.faults.screen import OutlierDetector, faults_in, fit_detector
 from tsem._method.kinds.amount import RAIN_NAMES
 from tsem._method.kinds.constant import Constant
 from tsem._method.kinds.encoding import nominate_kind
@@ -23,7 +23,7 @@ _USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters
 
 
 class Guesses(NamedTuple):
-    judge: Judge
+    detector: OutlierDetector
     window: Window  # as the judge has screened it
     censored: Bools  # the window's cells that are
     given: list[Column]  # with all their readings
@@ -33,17 +33,19 @@ class Guesses(NamedTuple):
 
     def with_patterns(self, patterns: dict[int, tuple[str, ...]], causal: bool) -> "Guesses":
         """Look for only these patterns of fault in some columns."""
-        habits = list(self.judge.habits)
+        thresholds = list(self.detector.thresholds)
         for j, own in patterns.items():
-            habits[j] = replace(
-                habits[j], patterns=tuple(e for e in habits[j].patterns if e in own)
+            thresholds[j] = replace(
+                thresholds[j], patterns=tuple(e for e in thresholds[j].patterns if e in own)
             )
-        judge, faults = Judge(tuple(habits)), self.window.faults
-        changed = [j for j in patterns if habits[j].patterns != self.judge.habits[j].patterns]
+        detector, faults = OutlierDetector(tuple(thresholds)), self.window.faults
+        changed = [
+            j for j in patterns if thresholds[j].patterns != self.detector.thresholds[j].patterns
+        ]
         if faults is None or not faults[:, changed].any():
-            return self._replace(judge=judge)
-        window, columns = _screened(judge, self.window, self.given, causal)
-        return self._replace(judge=judge, window=window, columns=columns)
+            return self._replace(detector=detector)
+        window, columns = _screened(detector, self.window, self.given, causal)
+        return self._replace(detector=detector, window=window, columns=columns)
 
 
 def _sound(column: Column, values: Floats) -> Column:
@@ -55,16 +57,16 @@ def _sound(column: Column, values: Floats) -> Column:
 
 
 def _screened(
-    judge: Judge, window: Window, given: list[Column], causal: bool
+    detector: OutlierDetector, window: Window, given: list[Column], causal: bool
 ) -> tuple[Window, list[Column]]:
-    window = window._replace(faults=faults_in(window, judge, causal))
+    window = window._replace(faults=faults_in(window, detector, causal))
     return window, list(map(_sound, given, window.sound().T))
 
 
 def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Options) -> Guesses:
     """Set faults aside, and then see what each column looks like. ``ranges`` are the series'."""
     times, step, censored = window.grid.times(window.slots), window.grid.step, window.censored()
-    lineup = window.lineup
+    offsets = window.offsets
     given = [
         Column(
             name,
@@ -79,27 +81,29 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
             options.robust,
             None if window.limits is None or not cut.any() else window.limits[cut, :, j],
             (options.at_most or {}).get(name),
-            lineup,
+            offsets,
         )
         for j, (name, values, cut, (low, high)) in enumerate(
             zip(names, window.values.T, censored.T, ranges.tolist(), strict=True)
         )
     ]
-    habits = [
+    thresholds = [
         replace(
-            learn_habits(each.values, times.days, step.days, each.is_named(_MACHINES)),
+            fit_thresholds(each.values, times.days, step.days, each.is_named(_MACHINES)),
             is_use=each.is_named(_USES),
         )
         if options.robust
-        else Habits()
+        else Thresholds()
         for each in given
     ]
-    habits = with_idling(habits, window.values, [each.is_named(_MAY_STOP) for each in given])
-    judge = fit_judge(habits, window.values)
-    window, columns = _screened(judge, window, given, options.causal)
+    thresholds = with_idling(
+        thresholds, window.values, [each.is_named(_MAY_STOP) for each in given]
+    )
+    detector = fit_detector(thresholds, window.values)
+    window, columns = _screened(detector, window, given, options.causal)
     kinds = [nominate_kind(column) for column in columns]
     # What is a fault in a level is a shower, a turn past north or a rare code in another kind.
     patterns = {j: kind.faults for j, kind in enumerate(kinds) if not issubclass(kind, Constant)}
-    return Guesses(judge, window, censored, given, columns, kinds, {}).with_patterns(
+    return Guesses(detector, window, censored, given, columns, kinds, {}).with_patterns(
         patterns, options.causal
     )

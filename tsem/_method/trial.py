@@ -1,20 +1,20 @@
 """Hidden readings judge the guesses: a quick model with them, against one without."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, interpolate
 from tsem._messages.errors import DataError
-from tsem._method.faults.screen import SOUND, SPIKE, Judge
+from tsem._method.faults.screen import SOUND, SPIKE, OutlierDetector
 from tsem._method.fold.corrections import to_hide
+from tsem._method.fold.window_fill import WindowFill
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.kind import Column, Kind
 from tsem._method.kinds.level import Level
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import corrected, fill_window, fit_window
 from tsem._method.series.surroundings import Wanted, no_readings, surroundings_of
 from tsem._method.series.windows import Window
 from tsem._method.stacking.comparison import error_ratio, is_clearly_worse
@@ -24,6 +24,10 @@ _MOST_ROWS, _MASKS = 4000, 3  # of calibration's hiding, which are hidden at onc
 _MOST_ROUNDS, _ENOUGH_GAPS, _LEVEL_PEGGING = 4, 60, 1.1  # A guess that keeps up so well passes.
 _SPELLS: tuple[str, ...] = ("stuck", "zero")  # the patterns that stay where spikes are trusted
 _FEWEST_SPIKES = 6  # in the same rows as another column's; fewer could not be told from chance
+
+
+Fit = Callable[[Guesses, Options], SeriesModel]
+Fill = Callable[[SeriesModel, Window, list[Wanted]], WindowFill]
 
 
 def _on_trial(guesses: Guesses) -> tuple[list[int], list[int]]:
@@ -49,9 +53,9 @@ def _part(guesses: Guesses, tried: list[int]) -> tuple[Window, list[int]]:
     totals = np.append([0, 0], np.cumsum((moves / (moves.sum(axis=0) + 1)).sum(axis=1)))
     size = min(_MOST_ROWS, len(window.values))
     start = int((totals[size:] - totals[:-size]).argmax())
-    if lineup := window.lineup:  # Whole series, as far as they fit.
-        start = int(lineup.edges[lineup.numbers[start]])
-        size -= int(lineup.is_blank[start + size - 1])
+    if offsets := window.offsets:  # Whole series, as far as they fit.
+        start = int(offsets.edges[offsets.numbers[start]])
+        size -= int(offsets.is_blank[start + size - 1])
     window = window.take(slice(start, start + size))
     closeness = np.abs(correlations(window.sound())[0][tried])
     closest = np.argsort(-closeness, axis=1)[:, : _COMPANIONS + 1]
@@ -66,21 +70,21 @@ def _gappy(part: Window, places: list[int], hidden: Bools) -> Window:
 
 
 def _quick_model(
-    guesses: Guesses, gappy: Window, places: list[int], options: Options
+    guesses: Guesses, gappy: Window, places: list[int], options: Options, fit: Fit
 ) -> SeriesModel:
     quick = replace(options, model="joint", n_components=1, rank=None, lags=[1, 2], max_iter=2)
     quick = replace(quick, robust=False, calibrate=False)
     times, censored = gappy.grid.times(gappy.slots), np.zeros(gappy.values.shape, dtype=bool)
     columns = [
-        replace(guesses.columns[j], values=values, times=times, robust=False, lineup=gappy.lineup)
+        replace(guesses.columns[j], values=values, times=times, robust=False, offsets=gappy.offsets)
         for j, values in zip(places, gappy.sound().T, strict=True)
     ]
     kinds = [guesses.kinds[j] for j in places]
-    own = Guesses(Judge(()), gappy, censored, columns, columns, kinds, {})
-    return corrected(fit_window(own, quick, 0), quick)
+    own = Guesses(OutlierDetector(()), gappy, censored, columns, columns, kinds, {})
+    return fit(own, quick)
 
 
-def _fills(model: SeriesModel, gappy: Window, hidden: Bools) -> Floats:
+def _fills(model: SeriesModel, gappy: Window, hidden: Bools, fill: Fill) -> Floats:
     # The parts of a long series' sample are filled as if they followed each other.
     slots = gappy.slots[0] + np.arange(len(hidden))
     nothing = no_readings(hidden.shape[1], slots[-1] + 1)
@@ -91,7 +95,7 @@ def _fills(model: SeriesModel, gappy: Window, hidden: Bools) -> Floats:
         for i, own in enumerate(hidden.T)
     ]
     fills = np.full(hidden.shape, np.nan)
-    fills.T[hidden.T] = np.concatenate(fill_window(model, gappy, wanted).fills(median=False))
+    fills.T[hidden.T] = np.concatenate(fill(model, gappy, wanted).fills(median=False))
     return fills
 
 
@@ -103,7 +107,7 @@ def _misses(kind: Kind, column: Column, errors: Floats) -> Floats:
 
 
 def _rounds(
-    guesses: Guesses, kinds: list[int], faults: list[int], options: Options
+    guesses: Guesses, kinds: list[int], faults: list[int], options: Options, fit: Fit, fill: Fill
 ) -> Iterator[dict[int, tuple[Kind, Floats]]]:
     """Hide readings again and again, and give the misses in each column on trial."""
     part, places = _part(guesses, kinds + faults)
@@ -119,7 +123,7 @@ def _rounds(
     # Less hangs on columns that have nothing to fill.
     for _ in range(_MOST_ROUNDS if np.isnan(guesses.window.values[:, kinds + faults]).any() else 2):
         hidden = (
-            np.any([to_hide(missing, rng, part.lineup) for _ in range(_MASKS)], axis=0) & is_fair
+            np.any([to_hide(missing, rng, part.offsets) for _ in range(_MASKS)], axis=0) & is_fair
         )
         hidden &= hidden.sum(axis=0) < (~missing & is_fair).sum(axis=0) / 2
         windows = [_gappy(own, places, hidden) for _, own in sides]
@@ -127,13 +131,13 @@ def _rounds(
             # So small a model cannot learn a long record's readings by heart.
             if not models or len(hidden) < _MOST_ROWS:
                 models = [
-                    _quick_model(own, gappy, places, options)
+                    _quick_model(own, gappy, places, options, fit)
                     for (own, _), gappy in zip(sides, windows, strict=True)
                 ]
-            fills = np.array([_fills(*each, hidden) for each in zip(models, windows, strict=True)])
+            fills = [_fills(*each, hidden, fill) for each in zip(models, windows, strict=True)]
         except DataError:  # What cannot be tried stands as it looks.
             return
-        errors = fills - part.values[:, places]
+        errors = np.array(fills) - part.values[:, places]
         yield {
             j: (kind, _misses(kind, guesses.columns[j], errors[:, :, i]))
             for i, (j, kind) in enumerate(zip(places, models[0].encoding.kinds, strict=True))
@@ -141,12 +145,12 @@ def _rounds(
         }
 
 
-def try_guesses(guesses: Guesses, options: Options) -> Guesses:
+def try_guesses(guesses: Guesses, options: Options, fit: Fit, fill: Fill) -> Guesses:
     """Drop the kinds and the sets of faults that do clearly worse than the plain treatment."""
     kinds, faults = _on_trial(guesses)
     misses = dict.fromkeys(kinds + faults, np.zeros((2, 0)))
     dropped, verdicts = set(), {}
-    for found in _rounds(guesses, kinds, faults, options) if misses else []:
+    for found in _rounds(guesses, kinds, faults, options, fit, fill) if misses else []:
         is_open = False
         for j, (kind, new) in found.items():
             own, plain = misses[j] = np.hstack([misses[j], new])

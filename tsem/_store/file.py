@@ -12,6 +12,7 @@ import numpy as np
 from tsem._base.atomic import replacing
 from tsem._engines.fitted import Fitted
 from tsem._messages.errors import DataError
+from tsem._method.fit.noise import Noise
 from tsem._method.model import SeriesModel
 from tsem._method.option_checks import checked_options
 from tsem._method.pipeline import fill_window
@@ -67,7 +68,7 @@ def _rehearse(model: SeriesModel | None, columns: int) -> None:
         wanted = Wanted(slots, surroundings_of(window, 0, slots, (nothing, nothing), False), None)
         fill = fill_window(model, window, [wanted] * columns)
         fill.fills(median=False)
-        fill.draws([0], True)
+        list(fill.draws(Noise([0]), True))
 
 
 def _read(file: IO[bytes]) -> tuple[dict[str, Any], Fitted]:

@@ -13,11 +13,12 @@ from tsem._method.distributions.scale import Scale
 from tsem._method.extend.calendar import Calendar
 from tsem._method.extend.following import Follower
 from tsem._method.extend.panel import Panel
-from tsem._method.faults.patterns import Habits
-from tsem._method.faults.screen import Judge
+from tsem._method.faults.patterns import Thresholds
+from tsem._method.faults.screen import OutlierDetector
 from tsem._method.fit.dynamics import Dynamics
+from tsem._method.fit.joint.em import JointPlan
 from tsem._method.fit.joint.layers import Drift
-from tsem._method.fit.joint.model import JointModel, JointPlan
+from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.joint.volatility import Volatility
 from tsem._method.fit.loop import Trace
 from tsem._method.fit.network.model import NetworkModel
@@ -50,18 +51,22 @@ from tsem._method.rules.sums import Sum
 from tsem._method.series.coverage import Coverage
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
-from tsem._method.stacking.guide.drivers import Drivers
-from tsem._method.stacking.guide.model import Guide, Guides, Learner
-from tsem._method.stacking.guide.residual import Residual
-from tsem._method.stacking.guide.trees import Trees
-from tsem._method.stacking.memories.candidate import Recall
-from tsem._method.stacking.memories.covariance import Memories
-from tsem._method.stacking.memories.shapes import Shape
-from tsem._method.stacking.similar_days import SimilarDays
-from tsem._store.old.folded_guide import FoldedGuide
+from tsem._method.stacking.driver_regression.drivers import Drivers
+from tsem._method.stacking.driver_regression.model import (
+    DriverRegression,
+    DriverRegressions,
+    Learner,
+)
+from tsem._method.stacking.driver_regression.residual import Residual
+from tsem._method.stacking.driver_regression.trees import Trees
+from tsem._method.stacking.gaussian_process.covariance import GaussianProcess
+from tsem._method.stacking.gaussian_process.kernels import Kernel
+from tsem._method.stacking.gaussian_process.predictor import ProcessPredictor
+from tsem._method.stacking.tensor_completion import TensorCompletion
+from tsem._store.old.cross_fitted import CrossFittedRegression
 from tsem._store.old.opinion import Opinion, Opinions
 from tsem._store.old.retired import PlainFit, SkewedCalibration
-from tsem._store.old.thresholds import OldScreen, Thresholds
+from tsem._store.old.thresholds import OldScreen, OldThresholds
 
 FORMAT_VERSION = 4
 
@@ -86,7 +91,7 @@ RECORDS = {
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_candidates closed follower panel",
+        "candidates=fitted_predictors closed follower panel",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
@@ -101,14 +106,14 @@ RECORDS = {
     "held": _record(Held, "channels"),
     "channel": _record(Channel, "scale floor"),
     "scale": _record(Scale, "power origin low high mean sd"),
-    "judge": _record(Judge, "habits"),
+    "judge": _record(OutlierDetector, "habits=thresholds"),
     "habits": _record(
-        Habits,
-        "patterns change low high rests stuck_after holds zero_jump witnesses unit restart is_use "
-        "calm idle around",
+        Thresholds,
+        "patterns change low high rests stuck_after holds zero_jump witnesses=correlated unit "
+        "restart is_use calm idle around",
     ),
     "old_screen": _record(OldScreen, "thresholds"),
-    "thresholds": _record(Thresholds, "height low high stuck_after rests zero_jump over_local"),
+    "thresholds": _record(OldThresholds, "height low high stuck_after rests zero_jump over_local"),
     "copy": _record(Copy, _RELATION),
     "sum": _record(Sum, _RELATION),
     "steps": _record(LevelShifts, "columns evidence before after sizes"),
@@ -133,9 +138,16 @@ RECORDS = {
     "joint_plan": _record(JointPlan, "lags phases cycle_bins refine rank causal eras"),
     "dynamics": _record(Dynamics, "lags coefficients innovations start barred eras"),
     "start": _record(Start, "covariance transition innovations"),
-    "follower": _record(Follower, "memory usual level reading covariance roughness zeros"),
-    "panel": _record(Panel, "centre between within memory roughness sizing blanks causal is_even"),
-    "volatility": _record(Volatility, "usual by_phase kinship slopes jumpiness causal ties"),
+    "follower": _record(
+        Follower, "memory=decay usual level reading covariance roughness=mean_change zeros"
+    ),
+    "panel": _record(
+        Panel,
+        "centre between within memory=inflation roughness=mean_change sizing blanks causal is_even",
+    ),
+    "volatility": _record(
+        Volatility, "usual by_phase kinship=correlations slopes jumpiness=inverse_dof causal ties"
+    ),
     "rowwise": _record(RowwiseModel, "plan mixture width"),
     "rowwise_plan": _record(RowwisePlan, "lags n_components rank causal seed"),
     "mixture": _record(Mixture, "weights means covariances"),
@@ -144,22 +156,26 @@ RECORDS = {
         SkewedCalibration, "blend sd_slope slopes width tail skew gain span step_width met least"
     ),
     "plain_fit": _record(PlainFit, ""),
-    "drift": _record(Drift, "shifts mixers"),
-    "bridge": _record(Bridge, "coverage smoothness helpers roughness unexplained"),
+    "drift": _record(Drift, "shifts=changes mixers"),
+    "bridge": _record(Bridge, "coverage smoothness helpers roughness=mean_change unexplained"),
     "coverage": _record(Coverage, "spacing by_time_of_day usual_gap"),
-    "guides": _record(Guides, "by_channel bends"),
-    "guide": _record(Guide, "drivers folds=learners whole=on_all bend memory=residual units"),
+    "guides": _record(DriverRegressions, "by_channel bends=knots"),
+    "guide": _record(
+        DriverRegression,
+        "drivers folds=learners whole=on_all bend=tree_weight memory=residual units",
+    ),
     "folded_guide": _record(
-        FoldedGuide, "drivers folds=learners whole=on_all edges owners bend memory=residual units"
+        CrossFittedRegression,
+        "drivers folds=learners whole=on_all edges owners bend=tree_weight memory=residual units",
     ),
     "drivers": _record(Drivers, "channels terms hinges"),
-    "fold": _record(Learner, "weights supple low high week trees"),
+    "fold": _record(Learner, "weights supple=nonlinear low high week trees"),
     "trees": _record(Trees, "base roots features thresholds children values"),
-    "residual": _record(Residual, "memories day limit"),
-    "recall": _record(Recall, "by_channels period usual is_common"),
-    "memories": _record(Memories, "shapes weights"),
-    "shape": _record(Shape, "fade is_smooth period width needs_like_days"),
-    "similar_days": _record(SimilarDays, "places groups scales units days typical usual"),
+    "residual": _record(Residual, "memories=process day limit"),
+    "recall": _record(ProcessPredictor, "by_channels period usual is_common"),
+    "memories": _record(GaussianProcess, "shapes=kernels weights"),
+    "shape": _record(Kernel, "fade=decay is_smooth period width needs_like_days"),
+    "similar_days": _record(TensorCompletion, "places groups scales units days typical usual"),
     "opinions": _record(Opinions, "by_channel"),
     "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),
     "trace": _record(Trace, "loglik converged"),

@@ -101,7 +101,9 @@ def test_smoother_equals_the_dense_gaussian(n, p, lags, share, seed, refined):
         covariance[np.ix_(t * p + offsets, t * p + offsets)]
         for t in np.flatnonzero(stretch.counted)
     ]
-    assert_allclose(smoother.spread, sum(windows) + 0 * smoother.spread, atol=1e-6)
+    assert_allclose(
+        smoother.summed_covariance, sum(windows) + 0 * smoother.summed_covariance, atol=1e-6
+    )
 
 
 def test_smoother_equals_statsmodels():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import tsem
 from tests.data import gappy, quietly
 from tests.method.fit.test_joint import problem
-from tsem._method.fit.inference import holes
+from tsem._method.fit.inference import missing_cells
 from tsem._method.fit.inference.smoother import Smoother
 from tsem._method.fit.inference.voids import Abridged, find_voids
 
@@ -39,13 +39,13 @@ def test_a_model_that_never_forgets_is_solved_whole():
 def test_the_pauses_of_a_logger_are_filled_without_being_solved(monkeypatch):
     frame = gappy(1200, 3)
     frame.index += pd.to_timedelta(np.arange(1200) // 400 * 24 * 400, "h")
-    sizes, begin = [], holes.Holes.__init__
+    sizes, begin = [], missing_cells.MissingCells.__init__
 
     def counting(self, stretch, shifts):
         sizes.append(len(stretch.x))
         begin(self, stretch, shifts)
 
-    monkeypatch.setattr(holes.Holes, "__init__", counting)
+    monkeypatch.setattr(missing_cells.MissingCells, "__init__", counting)
     with quietly():
         result = tsem.Imputer(add_rows=True).fit(frame).fill(frame)
     assert max(sizes) < len(result.filled) / 3

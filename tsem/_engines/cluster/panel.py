@@ -8,14 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tsem._base.arrays import Ints
-from tsem._base.runtime import on_one_blas_thread
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.panel import (
-    PanelFit,
+    SampledPanel,
     Stock,
     choose_pieces,
-    fit_pieces,
-    go_on_with_all,
     on_each_stretch,
     pieces_of,
     stock_of,
@@ -24,9 +21,10 @@ from tsem._engines.planning.batches import Members
 from tsem._frames.long import long_format_notes
 from tsem._frames.table import Table
 from tsem._messages.note import Note
-from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.inference.workspace import Workspace
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
+from tsem._method.pipeline import fit
 
 T = TypeVar("T")
 
@@ -39,8 +37,16 @@ def _chosen(table: Table, names: Sequence[Hashable], options: Options, own: Ints
     return pieces_of(table, names, options).take(own)
 
 
-def _fit(*parts: Members, order: Ints, fit: Callable[[Members], PanelFit]) -> PanelFit:
-    return fit(Members.joined(parts).take(order))
+def _in_order(work: Callable[[Members], T], *parts: Members, order: Ints) -> T:
+    return work(Members.joined(parts).take(order))
+
+
+def _on_workers(
+    tables: list[Any], model: Any, names: Sequence[Hashable], work: Callable[[Workspace], T], /
+) -> list[T]:
+    once = shared(work)
+    done = compute([task(on_each_stretch, each, once, model, names=names) for each in tables])
+    return list(chain.from_iterable(done))
 
 
 def fit_on_workers(
@@ -59,14 +65,14 @@ def fit_on_workers(
         )
         if len(own)
     ]
-    work = partial(fit_pieces, ranges=stock.ranges, names=names, options=options, seed=seed)
-    fit: PanelFit = task(_fit, *parts, order=np.searchsorted(ranked, chosen), fit=work).compute()
-    notes += found[0][1] + fit.notes
-    model = shared(fit.model)
-
-    def stretches(work: Callable[[Stretch], T], /) -> list[T]:
-        once = shared(work)
-        done = compute([task(on_each_stretch, each, once, model, names=names) for each in tables])
-        return list(chain.from_iterable(done))
-
-    return on_one_blas_thread(go_on_with_all, fit, stock, stretches, options)
+    order = np.searchsorted(ranked, chosen)
+    source = SampledPanel(
+        stock,
+        names,
+        options,
+        lambda work: task(_in_order, shared(work), *parts, order=order).compute(),
+        lambda model: partial(_on_workers, tables, shared(model), names),
+    )
+    model, said = fit(source, names, options, seed)
+    notes += found[0][1] + said
+    return model

@@ -15,7 +15,7 @@ from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Models
 from tsem._engines.interface import Assignment, changed_columns
 from tsem._engines.planning.plan import Plan, plan_fill
-from tsem._engines.planning.series import SeriesFill, fill_wanted, window_tasks
+from tsem._engines.planning.series import SeriesFill, choose_sample, window_tasks
 from tsem._engines.planning.tally import Tally, add_tallies, fill_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
@@ -25,6 +25,8 @@ from tsem._messages.advice import Option, Phrase
 from tsem._messages.note import Note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
+from tsem._method.pipeline import fill_window, fit
+from tsem._method.rules.rule import Readings
 from tsem._method.series.surroundings import FirstAndLast, Outside, first_and_last_of, no_readings
 from tsem._method.series.windows import Span, Window
 
@@ -53,13 +55,13 @@ def _model(assignment: Assignment) -> SeriesModel:
 
 def _plan(
     table: Table, window: Window, assignment: Assignment, outside: Outside
-) -> tuple[Window, Plan]:
-    """Screen the window, and plan. Each pass does so anew, which costs less than keeping them."""
-    names, window = assignment.fitted.names, _model(assignment).screened(window)
+) -> tuple[Readings, Plan]:
+    """Read the window, and plan. Each pass does so anew, which costs less than keeping them."""
+    names, readings = assignment.fitted.names, _model(assignment).read(window)
     slots, values, _, _ = rows_of(table, window.grid, names)
-    return window, plan_fill(
+    return readings, plan_fill(
         _model(assignment),
-        window,
+        readings,
         outside,
         slots,
         values,
@@ -74,9 +76,9 @@ def _look(
     table: Table, window: Window, assignment: Assignment, outside: Outside
 ) -> tuple[FirstAndLast, Tally]:
     """Give a partition's first and last sound readings, and what its plan comes to."""
-    window, plan = _plan(table, window, assignment, outside)
+    readings, plan = _plan(table, window, assignment, outside)
     first = int(window.slots[window.counted][0])
-    return first_and_last_of(window.sound()[window.counted], first, window.grid.length), plan.tally
+    return first_and_last_of(readings.sound[window.counted], first, window.grid.length), plan.tally
 
 
 def _is_misled(outside: Outside) -> bool:
@@ -95,8 +97,8 @@ def _fill(
     spans: list[Span],
     changed: list[Hashable],
 ) -> Filled:
-    window, plan = _plan(table, window, assignment, outside)
-    windows = [fill_wanted(*task) for task in window_tasks(_model(assignment), window, spans, plan)]
+    readings, plan = _plan(table, window, assignment, outside)
+    windows = [fill_window(*own) for own in window_tasks(_model(assignment), readings, spans, plan)]
     series = [SeriesFill([None], table.groups[None], _model(assignment), plan, windows)]
     return Filled(
         table, series, assignment.fitted.names, changed, assignment.options, assignment.seed
@@ -138,9 +140,7 @@ class LongSeriesEngine:
     ) -> SeriesOnCluster:
         """A fill that follows a fit of the same data needs no second survey."""
         if not self._surveys:
-            self._surveys.append(
-                survey(self.partitions, names, options.freq, fitted, options.causal)
-            )
+            self._surveys.append(survey(self.partitions, names, options, fitted))
         return self._surveys[0]
 
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
@@ -149,7 +149,10 @@ class LongSeriesEngine:
         if options.may_close and is_sparse and self.can_close:
             return FleetEngine(self.partitions).fit(options, seed, notes, will_fill)
         notes += series.hints + series.notes
-        return {None: series.fit(self.schema.modelled, options, seed, notes)}
+        names = self.schema.modelled
+        model, said = fit(choose_sample(series, names, options, notes), names, options, seed)
+        notes += said
+        return {None: model}
 
     def fill(self, assignment: Assignment, notes: list[Note]) -> ClusterOutput:
         if _model(assignment).closed is not None:

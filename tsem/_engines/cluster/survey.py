@@ -13,22 +13,21 @@ from tsem._base.processes import Task, arguments_of, lending
 from tsem._base.runtime import on_one_blas_thread
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.tasks import compute, shared, task, thread_count
-from tsem._engines.planning.series import choose_sample, fit_sample, go_on
 from tsem._frames.long import long_format_notes
 from tsem._frames.table import Table
 from tsem._frames.time.grid import Grid, ticks
 from tsem._frames.time.placement import Misfits, choose_grid, find_misfits, in_zone_of, misfit_notes
 from tsem._frames.time.step import MOST_STAMPS, on_grid, refuse_void, spanning
 from tsem._messages.note import Note
-from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import corrected
+from tsem._method.pipeline import FitSample, SampleFit
 from tsem._method.series.surroundings import FirstAndLast, first_and_last_of
 from tsem._method.series.windows import (
     BLOCK,
     Census,
     Span,
     Window,
+    join,
     readings_of,
     take_census,
     window_at,
@@ -138,11 +137,8 @@ def _apply(work: Callable[[Any], T], argument: Any) -> T:
     return work(argument)
 
 
-def _fit(
-    windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[SeriesModel, list[Note]]:
-    fit, notes = fit_sample(windows, census, names, options, seed)
-    return corrected(fit, options), notes
+def _joined(work: FitSample, windows: list[Window], ranges: Floats) -> SampleFit:
+    return work(join(windows), ranges)
 
 
 def _on_cluster(work: Callable[..., T], tasks: Sequence[Task]) -> list[T]:
@@ -160,6 +156,7 @@ class SeriesOnCluster:
     notes: list[Note]
     hints: list[Note]  # notes that only a fit gives
     causal: bool
+    in_blocks: bool  # whether it is fitted as a network
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
@@ -182,29 +179,20 @@ class SeriesOnCluster:
             batch = spans[start : start + size]
             yield from compute([task(_apply, once, self.window(span)) for span in batch])
 
-    def fit(
-        self, names: Sequence[Hashable], options: Options, seed: int, notes: list[Note]
-    ) -> SeriesModel:
-        spans = choose_sample(self, names, options, notes)
-        windows, extremes = (
-            [self.window(span) for span in spans],
-            self.census._replace(counts=self.census.counts[:0]),
-        )
-        work = partial(_fit, census=extremes, names=names, options=options, seed=seed)
-        if options.in_blocks(len(names)):  # A task cannot wait for others, so the client leads.
+    def on_sample(self, work: FitSample, spans: list[Span]) -> SampleFit:
+        windows, ranges = [self.window(span) for span in spans], self.census.ranges
+        if self.in_blocks:  # A task cannot wait for others, so the client leads.
             with lending(_on_cluster):
-                model, said = on_one_blas_thread(work, compute(windows))
-        else:
-            model, said = task(_apply, shared(work), windows).compute()
-        notes += said
-        return go_on(model, self, spans, options)
+                return on_one_blas_thread(_joined, work, compute(windows), ranges)
+        found: SampleFit = task(_joined, shared(work), windows, ranges=ranges).compute()
+        return found
 
 
 def survey(
-    partitions: Partitions, names: Sequence[Hashable], freq: Any, fitted: Grid | None, causal: bool
+    partitions: Partitions, names: Sequence[Hashable], options: Options, fitted: Grid | None
 ) -> SeriesOnCluster:
     """Find the grid from the first rows, then count the readings in one pass."""
-    grid, notes = _grid(partitions, names, freq, fitted, causal)
+    grid, notes = _grid(partitions, names, options.freq, fitted, options.causal)
     tables, outlines = partitions.tables, [each.outline for each in partitions.profiles]
     ranges = np.array([grid.slots(each[[0, -1]]) for each in outlines])
     surveys: list[_Survey] = compute(
@@ -227,5 +215,6 @@ def survey(
         firsts_and_lasts=[each.first_and_last for each in surveys],
         notes=notes + misfit_notes([each.misfits for each in surveys] + straddling),
         hints=next((each.hints for each in surveys if each.hints), []),
-        causal=causal,
+        causal=options.causal,
+        in_blocks=options.in_blocks(len(names)),
     )

@@ -1,8 +1,8 @@
 """The fills of a table in memory, or of one partition."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,21 @@ from tsem._frames.columns import with_values
 from tsem._frames.groups import salt_of
 from tsem._frames.rows import with_rows
 from tsem._frames.table import Table
-from tsem._method.distributions.marginal import Marginal
+from tsem._method.fit.noise import Noise
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.kind import Kind
 from tsem._method.options import Options
 
 ByColumn = dict[Hashable, Floats]  # for each filled column, an array with its cells last
+
+
+class Piece(NamedTuple):
+    """Some draws of some of one column's filled cells."""
+
+    name: Hashable
+    draws: slice
+    cells: slice
+    values: Floats  # (draws, cells)
 
 
 class Filled:
@@ -85,13 +94,13 @@ class Filled:
             if name in self.cells
         }
 
-    def by_column(self, compute: Callable[[Marginal], Floats], *shape: int) -> ByColumn:
-        """Compute an array of this ``shape`` for each filled cell."""
-        return self._by_window(lambda own: list(map(compute, own.marginals)), *shape)
+    def quantiles(self, probabilities: Floats) -> ByColumn:
+        """Give each cell's own quantiles, (probabilities, cells)."""
+        return self._by_window(lambda own: own.quantiles(ndtri(probabilities)), len(probabilities))
 
     @cached_property
     def std(self) -> ByColumn:
-        return self.by_column(lambda marginal: marginal.std())
+        return self._by_window(WindowFill.std)
 
     @cached_property
     def fills(self) -> ByColumn:
@@ -121,16 +130,30 @@ class Filled:
             lambda own: own.edge(ndtri(probability), self.options.method == "median")
         )
 
+    def pieces(self, seed: int, numbers: range, vary_parameters: bool) -> Iterator[Piece]:
+        """Yield the draws with these numbers as they are made, window by window.
+
+        Each series' are independent of the others'. Run it on one BLAS thread.
+        """
+        firsts = np.zeros(len(self.names), dtype=np.int64)
+        for each in self.parts:
+            salt = (
+                0 if each.grid.offsets else salt_of(each.keys[0])
+            )  # A panel's rows have their own.
+            for window in each.windows:
+                stops, done = np.add(firsts, [len(own.rows) for own in window.marginals]), 0
+                for batch in window.draws(Noise.of(seed, salt, numbers), vary_parameters):
+                    draws = slice(done, done := done + len(batch[0]))
+                    for j in np.flatnonzero(firsts < stops):
+                        yield Piece(self.names[j], draws, slice(firsts[j], stops[j]), batch[j])
+                firsts = stops
+
     def draws(self, seed: int, numbers: range, vary_parameters: bool) -> list[ByColumn]:
-        """Give the draws with these numbers. Each series' are independent of the others'."""
-        by_series = [[np.zeros((len(numbers), 0))] * len(self.names)]
+        drawn = {name: np.empty((len(numbers), len(own))) for name, own in self.cells.items()}
         with one_blas_thread():
-            for each in self.parts:
-                salt = 0 if each.grid.lineup else salt_of(each.keys[0])  # A lineup has its own.
-                seeds = np.random.SeedSequence([seed, salt]).generate_state(numbers.stop)
-                by_series.append(each.draws(seeds[numbers.start :].tolist(), vary_parameters))
-        drawn = dict(zip(self.names, map(np.hstack, zip(*by_series, strict=True)), strict=True))
-        return [{name: drawn[name][i] for name in self.cells} for i in range(len(numbers))]
+            for name, draws, cells, values in self.pieces(seed, numbers, vary_parameters):
+                drawn[name][draws, cells] = values
+        return [{name: own[i] for name, own in drawn.items()} for i in range(len(numbers))]
 
     def column_with(self, name: Hashable, fills: ByColumn) -> Floats:
         values = self.table.column(name)

@@ -14,7 +14,7 @@ _ENOUGH_ROWS = 50_000
 
 def _residuals(fill: SeriesFill) -> Floats:
     """Standardised residuals at the readings of the first window, by column; NaN elsewhere."""
-    window, model = fill.windows[0].paths.window, fill.model
+    window, model = fill.windows[0].window, fill.model
     by_column = np.full(window.values.shape, np.nan)
     if model.gaussian is not None:
         stretch = model.extend(model.read(window))

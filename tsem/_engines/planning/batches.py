@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.groups import salt_of
 from tsem._frames.table import Table
 from tsem._frames.time.grid import Step, ticks
@@ -54,7 +54,7 @@ class Members(NamedTuple):
 
     def take(self, series: Ints) -> "Members":
         starts, sizes = self.stamps.starts[series], self.stamps.sizes[series]
-        rows = np.repeat(starts, sizes) + Lineup.of(sizes, sizes, 0).places
+        rows = np.repeat(starts, sizes) + SeriesOffsets.of(sizes, sizes, 0).places
         return Members(
             [self.keys[i] for i in series.tolist()],
             Stamps(self.stamps.time[rows], sizes),
@@ -69,7 +69,7 @@ class Members(NamedTuple):
         counts = -(-sizes // longest)
         owners, numbers = (
             np.repeat(np.arange(len(sizes)), counts),
-            Lineup.of(counts, counts, 0).places,
+            SeriesOffsets.of(counts, counts, 0).places,
         )
         pieces = (sizes[owners] + numbers) // counts[owners]
         keys = [self.keys[i] for i in owners.tolist()]
@@ -86,13 +86,13 @@ class Batch(NamedTuple):
 def batch_of(members: Members, step: Step, causal: bool) -> Batch:
     (time, sizes), salts = members.stamps, np.array([salt_of(key) for key in members.keys])
     origins, lengths, places, misfits = place_series(members.stamps, step, causal, members.keys)
-    lineup = Lineup.of(lengths, salts)
-    grid = panel_grid(step, getattr(time, "tz", None), origins, lineup)
-    slots = np.repeat(lineup.firsts, sizes) + places
+    offsets = SeriesOffsets.of(lengths, salts)
+    grid = panel_grid(step, getattr(time, "tz", None), origins, offsets)
+    slots = np.repeat(offsets.firsts, sizes) + places
     times = ticks(time, step.clock) if causal else None
     values = on_grid(slots, members.readings, grid.length, times)
-    values[lineup.is_blank] = np.nan  # A late row must not stand in for the next series.
-    window = Window(grid, values, np.arange(grid.length), ~lineup.is_blank)
+    values[offsets.is_blank] = np.nan  # A late row must not stand in for the next series.
+    window = Window(grid, values, np.arange(grid.length), ~offsets.is_blank)
     return Batch(members, with_limits(window, slots, members.limits), slots, misfits)
 
 

@@ -15,8 +15,8 @@ from tsem._method.kinds.counter import Counter
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.daily import Daily
+from tsem._method.rules.rule import Readings
 from tsem._method.series.surroundings import Outside, Surroundings, Wanted, surroundings_of
-from tsem._method.series.windows import Window
 
 _FAR_STEPS, _FAR_SHARE = 48, 0.05  # beyond a column's readings, and of the record, that earn a note
 
@@ -58,12 +58,12 @@ def _met(name: Hashable, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
         len(slots),
         int((faults == LUMP).sum() * bool(len(slots))),
     )
-    length = np.diff(grid.lineup.ends(slots), axis=0)[0] if grid.lineup else grid.length
+    length = np.diff(grid.offsets.ends(slots), axis=0)[0] if grid.offsets else grid.length
     is_far = around.after - around.before - 1 > np.maximum(_FAR_STEPS, _FAR_SHARE * length)
     is_early, is_late = np.isnan(around.previous), np.isnan(around.following)
     tally["early", name] = int((is_far & is_early & ~is_late).sum())
     tally["late", name] = int((is_far & is_late & ~is_early).sum())
-    tally["never had", name] = int((is_early & is_late).sum()) if grid.lineup else 0
+    tally["never had", name] = int((is_early & is_late).sum()) if grid.offsets else 0
     return tally
 
 
@@ -77,16 +77,16 @@ def _fills_over_resets(model: SeriesModel, j: int, around: Surroundings) -> int:
 
 
 def _skipped(grid: Grid, absent: Ints, among: int) -> Ints:
-    if grid.lineup is None or not len(absent):
+    if grid.offsets is None or not len(absent):
         return skipped_slots(grid, absent, among)
-    parts = np.split(absent, np.searchsorted(absent, grid.lineup.edges[1:-1]))
-    found = (skipped_slots(grid, *each) for each in zip(parts, grid.lineup.lengths, strict=True))
+    parts = np.split(absent, np.searchsorted(absent, grid.offsets.edges[1:-1]))
+    found = (skipped_slots(grid, *each) for each in zip(parts, grid.offsets.lengths, strict=True))
     return np.concatenate(list(found))
 
 
 def plan_fill(
     model: SeriesModel,
-    window: Window,
+    readings: Readings,
     outside: Outside,
     slots: Ints,
     values: Floats,
@@ -95,10 +95,8 @@ def plan_fill(
     options: Options,
     skips_hours: bool,
 ) -> Plan:
-    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``.
-
-    The window must have been screened.
-    """
+    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``."""
+    window = readings.window
     has_row = np.bincount(slots - window.slots[0], minlength=len(window.slots)) > 0
     absent, among = window.slots[window.counted & ~has_row], int(window.counted.sum())
     skipped = _skipped(window.grid, absent, among) if skips_hours else absent[:0]
@@ -112,7 +110,6 @@ def plan_fill(
         tally["absent", None] += window.grid.opened().length - window.grid.length
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
-    readings = model.read(window)
     for number, marked in readings.gave_way.items():
         rule, count = model.rules[number], int((marked & window.counted).sum())
         tally[rule.name, names[rule.subject]] += count

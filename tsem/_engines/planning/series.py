@@ -1,4 +1,4 @@
-"""Take a whole series through the pipeline, window by window, wherever it is kept."""
+"""A whole series as the pipeline's source, wherever it is kept; and its fills, window by window."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,26 +7,21 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Ints
 from tsem._base.memory import require_width
 from tsem._engines.planning.plan import Plan
 from tsem._frames.time.grid import Grid
 from tsem._frames.time.panel import PanelGrid
 from tsem._messages.errors import explained_breakdown
 from tsem._messages.note import Note
-from tsem._method.distributions.marginal import Certain
-from tsem._method.extend.stretch import Stretch
-from tsem._method.findings.evidence import findings_of
-from tsem._method.findings.notes import fit_notes, scarcity_notes
-from tsem._method.fit.estimate import Estimate
-from tsem._method.fit.joint.model import JointModel
-from tsem._method.fit.loop import Stopping
+from tsem._method.findings.notes import scarcity_notes
+from tsem._method.fit.inference.workspace import Stretches, Workspace
 from tsem._method.fit.sample import outside_blackouts
-from tsem._method.fold.window_fill import Paths, WindowFill
-from tsem._method.guesses import guess
+from tsem._method.fold.window_fill import WindowFill
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import Uncorrected, fill_window, fit_window
+from tsem._method.pipeline import FitSample, SampleFit
+from tsem._method.rules.rule import Readings
 from tsem._method.series.surroundings import Wanted
 from tsem._method.series.windows import (
     BLOCK,
@@ -34,15 +29,12 @@ from tsem._method.series.windows import (
     Span,
     Window,
     cover,
-    join,
     sample_spans,
     window_rows,
 )
-from tsem._method.trial import try_guesses
 
 T = TypeVar("T")
 
-_READINGS_PER_PARAMETER = 100  # With so many, the parameters add half a percent to the error.
 _FEW_IN_LONG_GAPS = 0.02  # of the missing cells
 
 
@@ -58,10 +50,51 @@ class Series(Protocol):
     def each(self, work: Callable[[Window], T], spans: list[Span]) -> Iterable[T]:
         """Apply ``work`` to each window."""
 
+    def on_sample(self, work: FitSample, spans: list[Span]) -> SampleFit:
+        """Run ``work`` on these windows, joined."""
+
+
+@explained_breakdown()
+def _on_stretch(work: Callable[[Workspace], T], model: SeriesModel, window: Window) -> T:
+    stretch = model.extend(model.read(window))
+    kept, counted = outside_blackouts(stretch, model.reach)
+    if len(kept) < len(counted):
+        stretch = replace(stretch, counted=counted).take(kept)
+    return work(Workspace(stretch))
+
+
+@dataclass(frozen=True)
+class SampledSeries:
+    """A ``Source``, whose sample lies at ``spans``."""
+
+    series: Series
+    spans: list[Span]
+
+    def _readings_in(self, span: Span) -> Ints:
+        blocks = self.series.census.counts[span.start // BLOCK : -(-span.stop // BLOCK)]
+        return np.asarray(blocks.sum(axis=0))
+
+    def on_sample(self, work: FitSample) -> SampleFit:
+        return self.series.on_sample(work, self.spans)
+
+    def is_enough(self, plenty: int) -> bool:
+        """Long gaps lean on the seasons and the drift, which a few parts of a record show badly."""
+        totals = self.series.census.counts.sum(axis=0)
+        counts = self.series.census.counts[:, totals > 0]
+        has_long_gaps = BLOCK * (counts == 0).sum() > _FEW_IN_LONG_GAPS * (BLOCK - counts).sum()
+        needed = totals if has_long_gaps else np.minimum(totals, plenty)
+        return bool((sum(map(self._readings_in, self.spans)) >= needed).all())
+
+    def stretches(self, model: SeriesModel) -> Stretches:
+        counts, length = self.series.census.counts, self.series.grid.length
+        spans = cover(counts, length, model.reach, window_rows(counts.shape[1]))
+        spans = [span for span in spans if self._readings_in(span).any()]
+        return lambda work: self.series.each(partial(_on_stretch, work, model), spans)
+
 
 def choose_sample(
     series: Series, names: Sequence[Hashable], options: Options, notes: list[Note]
-) -> list[Span]:
+) -> SampledSeries:
     """Check what can be checked before the work, and say where the fit is to look."""
     census, length = series.census, series.grid.length
     for name in names:
@@ -70,76 +103,7 @@ def choose_sample(
     spans = sample_spans(census.counts, length, in_blocks := options.in_blocks(len(names)))
     if in_blocks:
         require_width(sum(span.stop - span.start for span in spans), len(names))
-    return spans
-
-
-@explained_breakdown()
-def fit_sample(
-    windows: list[Window], census: Census, names: Sequence[Hashable], options: Options, seed: int
-) -> tuple[Uncorrected, list[Note]]:
-    ranges = np.column_stack([census.low, census.high])
-    guesses = try_guesses(guess(join(windows), ranges, names, options), options)
-    fit = fit_window(guesses, options, seed)
-    model = replace(fit.model, findings=findings_of(guesses))
-    return fit._replace(model=model), fit_notes(model, guesses)
-
-
-@explained_breakdown()
-def _extended(work: Callable[[Stretch], T], model: SeriesModel, window: Window) -> T:
-    stretch = model.extend(model.read(window))
-    kept, counted = outside_blackouts(stretch, model.reach)
-    return work(
-        replace(stretch, counted=counted).take(kept) if len(kept) < len(counted) else stretch
-    )
-
-
-def plenty_for(gaussian: JointModel) -> int:
-    """Count the readings of a column beyond which more would teach little."""
-    return _READINGS_PER_PARAMETER * int(gaussian.plain.coefficients.shape[1])
-
-
-def is_enough(model: SeriesModel, spans: list[Span], census: Census) -> bool:
-    """Tell whether the sample holds all readings, or plenty for a series with only short gaps.
-
-    Long gaps lean on the seasons and the drift, which a few parts of a record show badly.
-    """
-    if not isinstance(model.gaussian, JointModel):
-        return True  # Only that model can go on from its sample.
-    totals = census.counts.sum(axis=0)
-    held = sum(census.counts[s.start // BLOCK : -(-s.stop // BLOCK)].sum(axis=0) for s in spans)
-    counts = census.counts[:, totals > 0]
-    if BLOCK * (counts == 0).sum() > _FEW_IN_LONG_GAPS * (BLOCK - counts).sum():
-        return bool((held >= totals).all())
-    return bool((held >= np.minimum(totals, plenty_for(model.gaussian))).all())
-
-
-@explained_breakdown()
-def go_on(model: SeriesModel, series: Series, spans: list[Span], options: Options) -> SeriesModel:
-    """If the sample ``spans`` is too little, go on from its fit on the whole series."""
-    census, length = series.census, series.grid.length
-    if is_enough(model, spans, census):
-        return model
-    assert isinstance(model.gaussian, JointModel)
-    everywhere = [
-        span
-        for span in cover(census.counts, length, model.reach, window_rows(len(census.low)))
-        if census.counts[span.start // BLOCK : -(-span.stop // BLOCK)].any()
-    ]
-    gaussian, trace = model.gaussian.refit(
-        lambda work: series.each(partial(_extended, work, model), everywhere),
-        Stopping(options.max_iter, options.tol),
-    )
-    return replace(model, gaussian=gaussian, trace=trace)
-
-
-def fill_wanted(
-    model: SeriesModel, window: Window, wanted: list[Wanted], estimate: Estimate | None = None
-) -> WindowFill:
-    if any(len(each.slots) for each in wanted):
-        return fill_window(model, window, wanted, estimate)
-    return WindowFill(
-        Paths(model, window, None), [Certain(each.slots, np.zeros(0)) for each in wanted], {}
-    )
+    return SampledSeries(series, spans)
 
 
 @dataclass(frozen=True)
@@ -154,7 +118,7 @@ class SeriesFill:
 
     @property
     def grid(self) -> Grid:
-        return self.windows[0].paths.window.grid
+        return self.windows[0].window.grid
 
     def grid_of(self, key: Hashable) -> Grid:
         grid = self.grid
@@ -162,17 +126,15 @@ class SeriesFill:
             grid.of_series(self.keys.index(key)) if isinstance(grid, PanelGrid) else grid.opened()
         )
 
-    def draws(self, seeds: list[int], vary_parameters: bool) -> list[Floats]:
-        """For each column, (draws, cells)."""
-        by_window = [each.draws(seeds, vary_parameters) for each in self.windows]
-        return [np.hstack(own) for own in zip(*by_window, strict=True)]
-
 
 def window_tasks(
-    model: SeriesModel, series_window: Window, spans: list[Span], plan: Plan
-) -> list[tuple[SeriesModel, Window, list[Wanted]]]:
-    """The arguments of ``fill_wanted`` for ``spans``, which cover the slots that count."""
+    model: SeriesModel, readings: Readings, spans: list[Span], plan: Plan
+) -> list[tuple[SeriesModel, Window, list[Wanted], Readings | None]]:
+    """The arguments of ``fill_window`` for ``spans``, which cover the slots that count."""
+    whole = readings.window
+    known = (
+        readings if len(spans) == 1 and spans[0].high - spans[0].low == len(whole.slots) else None
+    )
     return [
-        (model, series_window.cut(span), [each.within(span) for each in plan.wanted])
-        for span in spans
+        (model, whole.cut(own), [each.within(own) for each in plan.wanted], known) for own in spans
     ]

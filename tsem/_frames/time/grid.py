@@ -12,7 +12,7 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import require
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 
@@ -167,7 +167,7 @@ class Grid:
     closed: Bools | None = field(default=None, compare=False)
     kept: Ints | None = field(default=None, compare=False)
 
-    lineup: Lineup | None = field(default=None, compare=False)  # of a panel's slots
+    offsets: SeriesOffsets | None = field(default=None, compare=False)  # of a panel's slots
 
     def opened(self) -> "Grid":
         if self.kept is None:

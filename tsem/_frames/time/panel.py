@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints, median
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.time.grid import DAY, Clock, Grid, Step, ticks
 from tsem._frames.time.placement import Misfits, check_step, choose_grid, misfits_among
 from tsem._frames.time.step import ROUND_STEPS, StepFit, best_step, judge_step, refuse_void, step_of
@@ -31,14 +31,14 @@ class PanelGrid(Grid):
         return self.slot_ticks[slots]
 
     def of_series(self, number: int) -> Grid:
-        assert self.lineup is not None
-        origin, length = self.slot_ticks[self.lineup.firsts[number]], self.lineup.lengths[number]
+        assert self.offsets is not None
+        origin, length = self.slot_ticks[self.offsets.firsts[number]], self.offsets.lengths[number]
         return Grid(self.step, int(origin), int(length), 0.0, self.zone)
 
     def opened(self) -> Grid:
         """The longest series stands for all."""
-        assert self.lineup is not None
-        return self.of_series(int(self.lineup.lengths.argmax()))
+        assert self.offsets is not None
+        return self.of_series(int(self.offsets.lengths.argmax()))
 
 
 class Stamps(NamedTuple):
@@ -155,6 +155,6 @@ def place_series(stamps: Stamps, step: Step, causal: bool, keys: Sequence[Hashab
     return Placing(origins, lengths, places, misfits_among(stamps.time, again, steps - places))
 
 
-def panel_grid(step: Step, zone: Any, origins: Ints, lineup: Lineup) -> PanelGrid:
-    own = origins[lineup.numbers] + np.rint(lineup.places * step.size).astype(np.int64)
-    return PanelGrid(step, int(origins[0]), len(own), 0.0, zone, lineup=lineup, slot_ticks=own)
+def panel_grid(step: Step, zone: Any, origins: Ints, offsets: SeriesOffsets) -> PanelGrid:
+    own = origins[offsets.numbers] + np.rint(offsets.places * step.size).astype(np.int64)
+    return PanelGrid(step, int(origins[0]), len(own), 0.0, zone, offsets=offsets, slot_ticks=own)

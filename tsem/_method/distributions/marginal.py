@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.distributions.spread import Spread
-from tsem._method.distributions.truncation import squeezed
+from tsem._method.distributions.predictive import Predictive
+from tsem._method.distributions.truncation import truncated_normal
 
 # Evenly spaced nodes cope with the kinks that bounds and floors put in.
 _NODES = np.linspace(-3.9, 3.9, 27)
@@ -17,6 +18,16 @@ _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _CELLS_AT_ONCE = 4096
 _BEYOND_ALL = 1e3  # a score
 _FARTHEST_LIMIT, _HALVINGS = 16, 24  # a score; steps of the search for it
+
+
+SPARE = -1  # a channel of independent noise, for what the rules add
+
+
+class NormalScores(Protocol):
+    """A batch of whole paths. Each cell is standard normal, and as correlated as its error."""
+
+    def __call__(self, rows: Ints, channel: int) -> Floats:
+        """Give some cells of one channel, (draws, cells)."""
 
 
 def _mean(values: Floats) -> Floats:
@@ -32,12 +43,12 @@ class Marginal(ABC):
     rows: Ints  # of the cells in the window
 
     @abstractmethod
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         """Give the cells' values at standard normal scores, which rise with them."""
 
     @abstractmethod
-    def draw(self, scores: Floats) -> Floats:
-        """Turn the scores of whole paths (rows, channels, draws) into values (draws, cells)."""
+    def draw(self, paths: NormalScores) -> Floats:
+        """Give the cells' values along some paths, (draws, cells)."""
 
     def median(self) -> Floats:
         return self.at(np.zeros(1))
@@ -65,11 +76,11 @@ class Certain(Marginal):
 
     values: Floats
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        return self.values[part] + np.zeros_like(scores)
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        return self.values[part] + np.zeros_like(normal_scores)
 
-    def draw(self, scores: Floats) -> Floats:
-        return self.at(np.zeros((scores.shape[2], 1)))
+    def draw(self, paths: NormalScores) -> Floats:
+        return self.at(paths(self.rows, SPARE))
 
 
 @dataclass(frozen=True)
@@ -77,25 +88,25 @@ class Continuous(Marginal):
     """One channel's spread, turned into the data's units and kept within limits."""
 
     channel: int
-    spread: Spread
+    predictive: Predictive
     to_units: Callable[[Floats], Floats]
     sign: float  # -1 if ``to_units`` falls
     low: Floats
     high: Floats
     fixed: Floats  # the fill where it is neither the mean nor the median; else NaN
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        values = self.to_units(self.spread.take(part).at(scores * self.sign))
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        values = self.to_units(self.predictive.take(part).at(normal_scores * self.sign))
         return np.clip(values, self.low[part], self.high[part])
 
-    def draw(self, scores: Floats) -> Floats:
-        return self.at(scores[self.rows, self.channel].T * self.sign)
+    def draw(self, paths: NormalScores) -> Floats:
+        return self.at(paths(self.rows, self.channel) * self.sign)
 
     def median(self) -> Floats:
         return np.where(np.isnan(self.fixed), super().median(), self.fixed)
 
     def mean(self) -> Floats:
-        settled, mean = self.spread.settled, super().mean()
+        settled, mean = self.predictive.settled, super().mean()
         return np.where(settled, self.median(), mean) if settled.any() else mean
 
 
@@ -105,9 +116,9 @@ class Moved(Marginal):
 
     base: Marginal
     known: Floats  # in place of the base; else NaN
-    shift: Floats
-    shift_sd: Floats  # the shift's sd
-    luck: Ints  # the row whose spare score moves the cell in a draw; a gap moves as one
+    adjustment: Floats
+    adjustment_sd: Floats  # the shift's sd
+    noise_rows: Ints  # the row whose spare score moves the cell in a draw; a gap moves as one
     low: Floats
     high: Floats
 
@@ -116,16 +127,18 @@ class Moved(Marginal):
         none = np.zeros(len(low))
         return cls(base.rows, base, none + np.nan, none, none, base.rows, low, high)
 
-    def _moved(self, values: Floats, scores: Floats | float, part: slice = slice(None)) -> Floats:
+    def _moved(
+        self, values: Floats, normal_scores: Floats | float, part: slice = slice(None)
+    ) -> Floats:
         values = np.where(np.isnan(self.known[part]), values, self.known[part])
-        values = values + self.shift[part] + self.shift_sd[part] * scores
+        values = values + self.adjustment[part] + self.adjustment_sd[part] * normal_scores
         return np.asarray(np.clip(values, self.low[part], self.high[part]))
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        return self._moved(self.base.at(scores, part), scores, part)
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        return self._moved(self.base.at(normal_scores, part), normal_scores, part)
 
-    def draw(self, scores: Floats) -> Floats:
-        return self._moved(self.base.draw(scores), scores[self.luck, -1].T)
+    def draw(self, paths: NormalScores) -> Floats:
+        return self._moved(self.base.draw(paths), paths(self.noise_rows, SPARE))
 
     def median(self) -> Floats:
         return self._moved(self.base.median(), 0)
@@ -134,12 +147,12 @@ class Moved(Marginal):
         return self._moved(self.base.mean(), 0)
 
     def std(self) -> Floats:
-        own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.shift_sd
+        own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.adjustment_sd
         return np.asarray(np.minimum(own, (self.high - self.low) / 2))
 
 
 @dataclass(frozen=True)
-class CutOff(Marginal):
+class Truncated(Marginal):
     """One channel's marginal, given that its cells lie within limits."""
 
     base: Marginal
@@ -147,7 +160,7 @@ class CutOff(Marginal):
     limits_known: Floats  # (2, cells); infinite without one
 
     @cached_property
-    def _scores(self) -> Floats:
+    def _limit_scores(self) -> Floats:
         """Find by halving the scores between which the base keeps to the limits."""
         found, (low, high) = np.zeros_like(self.limits_known), self.limits_known
         for step in _FARTHEST_LIMIT / 2 ** np.arange(1, _HALVINGS):
@@ -155,12 +168,12 @@ class CutOff(Marginal):
             found += np.where([values[0] < low, values[1] <= high], step, -step)
         return found
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        values = self.base.at(squeezed(scores, self._scores[:, part]), part)
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        values = self.base.at(truncated_normal(normal_scores, self._limit_scores[:, part]), part)
         return np.asarray(values.clip(*self.limits_known[:, part]))
 
-    def draw(self, scores: Floats) -> Floats:
-        return self.at(scores[self.rows, self.channel].T)
+    def draw(self, paths: NormalScores) -> Floats:
+        return self.at(paths(self.rows, self.channel))
 
     def _unless_free(self, own: Floats, free: Floats) -> Floats:
         """The rules may have settled a cell that has no limits."""

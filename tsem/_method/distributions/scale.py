@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Floats
-from tsem._method.distributions.truncation import cut_off
+from tsem._method.distributions.truncation import truncated_moments
 
 POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
 
@@ -40,27 +40,29 @@ class Scale:
     def name(self) -> str:
         return next(name for name, power in POWERS.items() if power == self.power)
 
-    def _bend(self, x: Floats) -> Floats:
+    def _transform(self, x: Floats) -> Floats:
         return (x - self.origin) ** self.power if self.power else np.log(x - self.origin)
 
-    def _run(self, x: Floats) -> Floats:
+    def _inverse_slope(self, x: Floats) -> Floats:
         """How far x moves for one unit on this scale."""
         return (x - self.origin) ** (1 - self.power) / (self.power or 1)
 
     def forward(self, x: Floats) -> Floats:
         if self.power != 1:
             inside = np.clip(x, self.low, self.high)
-            run = self._run(inside)
-            x = self._bend(inside) + np.divide(x - inside, run, out=np.zeros_like(x), where=run > 0)
+            slope = self._inverse_slope(inside)
+            x = self._transform(inside) + np.divide(
+                x - inside, slope, out=np.zeros_like(x), where=slope > 0
+            )
         return (x - self.mean) / self.sd
 
     def inverse(self, z: Floats) -> Floats:
         y = z * self.sd + self.mean
         if self.power == 1:
             return y
-        inside = np.clip(y, *self._bend(np.array([self.low, self.high])))
+        inside = np.clip(y, *self._transform(np.array([self.low, self.high])))
         x = self.origin + (inside ** (1 / self.power) if self.power else np.exp(inside))
-        return np.asarray(x + (y - inside) * self._run(x))
+        return np.asarray(x + (y - inside) * self._inverse_slope(x))
 
 
 def skewness(readings: Floats) -> float:
@@ -99,13 +101,13 @@ def _is_lognormal(readings: Floats) -> bool:
     return after_root > _SKEWED_AFTER_ROOT and abs(skewness(np.log(readings))) < _SKEWED_AFTER_LOG
 
 
-def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float) -> Scale:
+def fit_scale(readings: Floats, choice: str, floor: float | None, spare_sd: float) -> Scale:
     """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
 
     ``spread`` stands in for the sd of readings that are all equal.
     """
-    low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spread
-    high = high if high > low else low + spread
+    low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spare_sd
+    high = high if high > low else low + spare_sd
     if (
         choice == "auto"
         and floor is None
@@ -125,35 +127,35 @@ def fit_scale(readings: Floats, choice: str, floor: float | None, spread: float)
         power = POWERS[choice]
         origin = 0.0 if low > 0 or (low == 0 and power > 0) else low - 0.1 * sd
     scale = Scale(power, origin, low, high)
-    bent = scale.forward(readings)
+    transformed = scale.forward(readings)
     return replace(
         scale,
-        mean=float(bent.mean()),
-        sd=float(bent.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
+        mean=float(transformed.mean()),
+        sd=float(transformed.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
     )
 
 
 def _fit_with_limits(scale: Scale, readings: Floats, limits: Floats) -> tuple[float, Scale]:
     """Standardise by the likeliest Gaussian on a scale. Give the misfit in the data's units too."""
-    bent = scale.forward(readings)
+    transformed = scale.forward(readings)
     cases, counts = np.unique(
         np.where(np.isnan(limits), [-np.inf, np.inf], scale.forward(limits)),
         axis=0,
         return_counts=True,
     )
     centre, unit = (
-        bent.mean(),
-        bent.std() or np.ptp(scale.forward(np.array([scale.low, scale.high]))),
+        transformed.mean(),
+        transformed.std() or np.ptp(scale.forward(np.array([scale.low, scale.high]))),
     )
 
     def misfit(guess: Floats) -> float:
         mean, sd = centre + unit * guess[:1], unit * np.exp(guess[1:])
-        read = len(bent) * np.log(sd) + (((bent - mean) / sd) ** 2).sum() / 2
-        return float(read[0] - counts @ cut_off(mean, sd**2, cases.T)[2])
+        read = len(transformed) * np.log(sd) + (((transformed - mean) / sd) ** 2).sum() / 2
+        return float(read[0] - counts @ truncated_moments(mean, sd**2, cases.T)[2])
 
     best = scipy.optimize.minimize(misfit, np.zeros(2), bounds=[(-10, 10), (-1, 3)])
     fitted = replace(scale, mean=centre + unit * best.x[0], sd=unit * np.exp(best.x[1]))
-    return best.fun + np.log(scale._run(readings)).sum(), fitted
+    return best.fun + np.log(scale._inverse_slope(readings)).sum(), fitted
 
 
 def fit_censored_scale(readings: Floats, limits: Floats, choice: str) -> Scale:
@@ -170,6 +172,8 @@ def fit_censored_scale(readings: Floats, limits: Floats, choice: str) -> Scale:
         *(_fit_with_limits(each, readings, limits) for each in scales), strict=True
     )
     # Concentrations tend to be lognormal, and readings that follow each other say little anew.
-    memory = 1 - np.diff(readings).var() / (2 * readings.var() + 1e-300) if len(readings) > 1 else 0
-    favour = has_under * _LOG_FAVOUR * (1 + memory) / (1 - min(memory, 0.99))
+    autocorrelation = (
+        1 - np.diff(readings).var() / (2 * readings.var() + 1e-300) if len(readings) > 1 else 0
+    )
+    favour = has_under * _LOG_FAVOUR * (1 + autocorrelation) / (1 - min(autocorrelation, 0.99))
     return cast(Scale, fitted[np.argmin(misfits - favour * (np.array(names) == "log"))])

@@ -9,7 +9,7 @@ _FARTHEST = 30  # sds; a limit beyond is taken to lie there
 LEAST_SHARE = 1e-4  # of its variance that a cell keeps
 
 
-def _scores(mean: Floats, sd: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:
+def _standard_limits(mean: Floats, sd: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:
     """Give the limits in sds, turned so that they lie in the lower tail, which is exact."""
     low, high = ((limits - mean) / sd).clip(-_FARTHEST, _FARTHEST)
     sign = np.where(low + high > 0, -1.0, 1.0)
@@ -17,9 +17,11 @@ def _scores(mean: Floats, sd: Floats, limits: Floats) -> tuple[Floats, Floats, F
     return np.minimum(low, high - LEAST_SHARE) - _FARTHEST * (low == -_FARTHEST), high, sign
 
 
-def cut_off(mean: Floats, variance: Floats, limits: Floats) -> tuple[Floats, Floats, Floats]:
+def truncated_moments(
+    mean: Floats, variance: Floats, limits: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Give the mean and variance of Gaussians within ``limits`` (2, cells), and the log chance."""
-    low, high, sign = _scores(mean, np.sqrt(variance), limits)
+    low, high, sign = _standard_limits(mean, np.sqrt(variance), limits)
     log_chance = log_ndtr(high) + np.log(-np.expm1(log_ndtr(low) - log_ndtr(high)))
     at_low, at_high = np.exp(-(np.array([low, high]) ** 2) / 2 - log_chance) / np.sqrt(2 * np.pi)
     shift = at_low - at_high
@@ -27,10 +29,10 @@ def cut_off(mean: Floats, variance: Floats, limits: Floats) -> tuple[Floats, Flo
     return mean + sign * shift * np.sqrt(variance), share * variance, log_chance
 
 
-def squeezed(scores: Floats, limits: Floats) -> Floats:
+def truncated_normal(normal_scores: Floats, limits: Floats) -> Floats:
     """Move standard normal scores to the same rank between ``limits``, which are scores too."""
-    low, high, sign = _scores(np.zeros(1), np.ones(1), limits)
-    shares = ndtr(low) + ndtr(sign * scores) * (ndtr(high) - ndtr(low))
+    low, high, sign = _standard_limits(np.zeros(1), np.ones(1), limits)
+    shares = ndtr(low) + ndtr(sign * normal_scores) * (ndtr(high) - ndtr(low))
     return np.asarray(sign * ndtri(shares).clip(low, high))
 
 

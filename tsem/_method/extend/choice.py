@@ -27,14 +27,14 @@ from tsem._method.series.windows import Window
 def _calendar(
     encoding: Encoding, readings: Readings, options: Options
 ) -> tuple[Calendar, list[float]]:
-    grid, lineup = readings.window.grid, readings.window.lineup
+    grid, offsets = readings.window.grid, readings.window.offsets
     if not is_auto(options.periods):
-        span = (grid if lineup else grid.opened()).length
+        span = (grid if offsets else grid.opened()).length
         calendar = given_calendar(as_list(options.periods), grid.step, span)
         return calendar, calendar.periods_in_steps()
-    x = encoding.encode(readings.values, lineup)
-    if lineup:
-        return panel_calendar(less_own_mean(x, lineup), readings.times, grid.step, lineup)
+    x = readings.channels(encoding)
+    if offsets:
+        return panel_calendar(less_own_mean(x, offsets), readings.times, grid.step, offsets)
     return choose_calendar(x, readings.times, grid.step)
 
 
@@ -46,13 +46,13 @@ def _days_off(options: Options, step: Step) -> DaysOff:
 
 
 def _lags(window: Window, channels: int, periods: list[float], options: Options) -> tuple[int, ...]:
-    grid, joint, lineup = window.grid, options.model == "joint", window.lineup
-    length = grid.opened().length if lineup else grid.length
+    grid, joint, offsets = window.grid, options.model == "joint", window.offsets
+    length = grid.opened().length if offsets else grid.length
     if is_auto(options.lags):
         seen = ~np.isnan(window.values[window.counted])
         rows, density = int(seen.any(axis=1).sum()), float(seen[:, seen.any(axis=0)].mean())
         longest = (
-            int(median(np.repeat(lineup.lengths, lineup.lengths))) // 3 if lineup else rows // 4
+            int(median(np.repeat(offsets.lengths, offsets.lengths))) // 3 if offsets else rows // 4
         )
         return choose_lags(channels, rows, density, periods, longest) if joint else (1,)
     lags = given_lags(options.lags, grid.step, window=joint)
@@ -66,14 +66,14 @@ def _lags(window: Window, channels: int, periods: list[float], options: Options)
 
 def choose_extension(
     guesses: Guesses, options: Options
-) -> tuple[Extension, tuple[int, ...], list[float]]:
-    """Give what extends a window, the lags that the Gaussian is to have, and the periods found."""
+) -> tuple[Extension, Readings, tuple[int, ...], list[float]]:
+    """Give what extends a window, the sample's readings, the lags, and the periods found."""
     window, columns, grid = guesses.window, guesses.columns, guesses.window.grid
     kinds, sources = fit_kinds(columns, guesses.kinds)
     calendar, periods = Calendar(grid.step), list[float]()
-    facts = Facts(columns, kinds, sources, checked((), window, calendar.phase, options.causal))
-    rules = propose(FIRST_RULES, facts)
-    readings = checked(rules, window, calendar.phase, options.causal)
+    readings = Readings.of(window, calendar.phase, options.causal)
+    first_rules = propose(FIRST_RULES, Facts(columns, kinds, sources, readings))
+    readings = checked(first_rules, readings)
     own = np.column_stack([readings.own(j) for j in range(len(columns))])
     encoding = fit_encoding(columns, kinds, sources, own)
     if encoding.channels:
@@ -82,14 +82,15 @@ def choose_extension(
         periods = [open_slots(grid.closed, each, grid.step) for each in periods]
     readings.phase = calendar.phase(readings.times)
     facts = Facts(columns, kinds, sources, readings, encoding.channels, calendar.main_period)
-    rules += propose(LATER_RULES, facts)
+    rules = first_rules + propose(LATER_RULES, facts)
+    readings = checked(rules, readings, done=len(first_rules))
     extension = Extension(
-        grid.opened(), guesses.judge, rules, encoding, calendar, options.causal, grid.closed
+        grid.opened(), guesses.detector, rules, encoding, calendar, options.causal, grid.closed
     )
     if not encoding.channels:
-        return extension, (), []
+        return extension, readings, (), []
     in_blocks = options.in_blocks(len(encoding.channels))
     lags = _lags(window, BLOCK_WIDTH if in_blocks else len(encoding.channels), periods, options)
     missing = np.isnan(window.values[:, : BLOCK_WIDTH if in_blocks else None])
     check_memory(missing, lags, options.model == "joint")
-    return extension, lags, periods
+    return extension, readings, lags, periods

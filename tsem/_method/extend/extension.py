@@ -41,20 +41,21 @@ class Extension:
 
     def read(self, window: Window) -> Readings:
         """Screen a window, and check the rules against its sound readings."""
-        return checked(self.rules, self.screened(window), self.calendar.phase, self.causal)
+        readings = Readings.of(self.screened(window), self.calendar.phase, self.causal)
+        return checked(self.rules, readings)
 
     def extend(self, readings: Readings) -> Stretch:
         """Standardise the columns and add the calendar terms. The lags are taken as needed."""
-        lineup = readings.window.lineup
+        offsets = readings.window.offsets
         return Stretch(
-            self.encoding.encode(readings.values, lineup),
+            readings.channels(self.encoding),
             self.calendar.terms(readings.times),
             readings.phase,
             readings.window.counted,
             int(readings.window.slots[0]),
-            None if lineup else self.grid.age(readings.times),
+            None if offsets else self.grid.age(readings.times),
             self.calendar.clock(readings.times) if self.needs_clock else None,
             None if (limits := readings.limits()) is None else self.encoding.encode_limits(limits),
             readings.times.steps,
-            lineup=lineup,
+            offsets=offsets,
         )

@@ -11,6 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, interpolate
+from tsem._base.ridge import ridge
+from tsem._method.distributions.location_scale import LocationScale
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.seasons import on_terms
@@ -19,7 +21,7 @@ from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.level import Level
 from tsem._method.series.running import running_mean
 
-_SHORTEST_MEMORY, _LONGEST_MEMORY = 20, 100  # steps; a window's margins must outlast it
+_SHORTEST_DECAY, _LONGEST_DECAY = 20, 100  # steps; a window's margins must outlast it
 _FEWEST = 30  # readings; fewer show no range
 _RIDGE = 0.02  # of a variance
 _MOST_GAIN = 10
@@ -27,12 +29,12 @@ _LATELY = 2  # steps
 _MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's farthest level: it is followed; a new fit would pay
 
 
-def _running(values: Floats, memory: float, causal: bool) -> Floats:
+def _running(values: Floats, decay: float, causal: bool) -> Floats:
     """Average each column over its own readings."""
     found = np.full(values.shape, np.nan)
     for k, rows in enumerate(~np.isnan(values).T):
         if rows.any():
-            found[rows, k] = running_mean(values[rows, k, None], memory, causal)[:, 0]
+            found[rows, k] = running_mean(values[rows, k, None], decay, causal)[:, 0]
     return found
 
 
@@ -49,24 +51,24 @@ def _changes(x: Floats) -> Floats:
 class Follower:
     """The levels of the fit, as departures from its calendar. The arrays end in the channels."""
 
-    memory: float
+    decay: float
     usual: Floats  # (u, p): the calendar's coefficients
     level: Floats  # (p,): how far the running level went; infinite if it starts no move
     reading: Floats  # (p,): and how far single readings went
     covariance: Floats  # (p, p)
-    roughness: Floats  # (p,): the mean size of a change
+    mean_change: Floats  # (p,): the mean size of a change
     zeros: Floats  # (p,): where the data's own zero lies; NaN unless all readings are above it
 
     def distances(self, stretch: Stretch, causal: bool) -> tuple[Floats, Floats]:
         """Give the running levels, and each over the farthest of the fit; 0 within its record."""
-        departures, seen = stretch.x - stretch.terms @ self.usual, ~np.isnan(stretch.x)
+        anomalies, seen = stretch.x - stretch.terms @ self.usual, ~np.isnan(stretch.x)
         is_new = is_outside(stretch.age, len(seen))
-        if not (is_new.any() and (np.abs(departures) > self.level).any()):
+        if not (is_new.any() and (np.abs(anomalies) > self.level).any()):
             return np.zeros(seen.shape), np.zeros(seen.shape)
-        levels = interpolate(_running(departures, self.memory, causal), hold=causal)
+        levels = interpolate(_running(anomalies, self.decay, causal), hold=causal)
         # The mean of a few readings ranges as far as single ones do.
-        counts = np.clip(seen.cumsum(axis=0) if causal else seen.sum(axis=0), 1, 2 * self.memory)
-        few = np.interp(counts**-0.5, [(2 * self.memory) ** -0.5, 1], [0, 1])
+        counts = np.clip(seen.cumsum(axis=0) if causal else seen.sum(axis=0), 1, 2 * self.decay)
+        few = np.interp(counts**-0.5, [(2 * self.decay) ** -0.5, 1], [0, 1])
         farthest = self.level + few * (self.reading - self.level).clip(0)
         return levels, np.abs(levels) / farthest * is_new[:, None]
 
@@ -79,12 +81,12 @@ class Follower:
     def _slopes(self, is_read: Bools) -> Floats:
         """Regress each channel on the others that have been read, (read, p)."""
         known = self.covariance[np.ix_(is_read, is_read)]
-        precision = np.linalg.inv(known + _RIDGE * np.diag(known.diagonal()))
+        precision = ridge(known, np.eye(len(known)), _RIDGE * known.diagonal())
         slopes = precision @ self.covariance[is_read]
         slopes[:, is_read] = np.eye(len(known)) - precision / precision.diagonal()
         return np.asarray(slopes)
 
-    def _with_news(self, levels: Floats, stretch: Stretch, causal: bool) -> Floats:
+    def _with_others(self, levels: Floats, stretch: Stretch, causal: bool) -> Floats:
         """Add to each channel's level what the others' holds, but its own readings have missed."""
         seen = ~np.isnan(stretch.x)
         both = np.array([levels, interpolate(stretch.x - stretch.terms @ self.usual, hold=causal)])
@@ -93,7 +95,7 @@ class Follower:
         for first, stop in pairwise(np.union1d(firsts, len(seen))):
             is_read = firsts <= first
             told[:, first:stop] = both[:, first:stop, is_read] @ self._slopes(is_read)
-        met = _running(np.where(seen, told[1], np.nan), self.memory, causal)
+        met = _running(np.where(seen, told[1], np.nan), self.decay, causal)
         return np.asarray(levels + told[0] - interpolate(met, hold=causal))
 
     def _gains(self, stretch: Stretch, moves: Floats, causal: bool) -> Floats:
@@ -102,8 +104,8 @@ class Follower:
         growth = np.where(heights > 0, 1 + moves / np.abs(heights), 1).clip(
             1 / _MOST_GAIN, _MOST_GAIN
         )
-        changes = _changes(stretch.x) / self.roughness - 1
-        seen = 1 + interpolate(_running(changes, self.memory, causal), hold=causal)
+        changes = _changes(stretch.x) / self.mean_change - 1
+        seen = 1 + interpolate(_running(changes, self.decay, causal), hold=causal)
         # The channels share one power of their growth, so that one which is out keeps in step.
         grown, gained = (
             np.log(growth),
@@ -119,17 +121,11 @@ class Follower:
         shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
         if not shares.any():
             return stretch
-        levels = self._with_news(levels, stretch, causal)
+        levels = self._with_others(levels, stretch, causal)
         moves = shares * levels * np.isinf(floors)
         gains = self._gains(stretch, moves, causal)
-        offsets = moves + (1 - gains) * (stretch.terms @ self.usual)
-        limits = stretch.limits
-        return replace(
-            stretch,
-            x=(stretch.x - offsets) / gains,
-            limits=None if limits is None else (limits - offsets[:, None]) / gains[:, None],
-            moved=np.stack([offsets, gains], axis=1),
-        )
+        moved = LocationScale(moves + (1 - gains) * (stretch.terms @ self.usual), gains)
+        return replace(stretch.standardised(moved), moved=moved)
 
 
 def _zero(scale: Scale) -> float:
@@ -148,21 +144,21 @@ def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> Follower
     free = [kind.channels[0] for kind in encoding.kinds if isinstance(kind, Level | Counter)]
     can_move = np.isin(np.arange(x.shape[1]), free) & np.isinf(encoding.floors)
     zeros = np.array([_zero(scale) for scale in encoding.scales])
-    seen, memory = (
+    seen, decay = (
         ~np.isnan(x),
-        float(np.clip(extension.calendar.main_period, _SHORTEST_MEMORY, _LONGEST_MEMORY)),
+        float(np.clip(extension.calendar.main_period, _SHORTEST_DECAY, _LONGEST_DECAY)),
     )
     if not (can_move := can_move & (seen.sum(axis=0) >= _FEWEST)).any():
         return None
     usual = on_terms(x, terms, 1.0)
-    departures = x - terms @ usual
-    found, filled = _running(departures, memory, causal), np.nan_to_num(departures)
+    anomalies = x - terms @ usual
+    found, filled = _running(anomalies, decay, causal), np.nan_to_num(anomalies)
     # A causal mean starts as a single reading.
-    found[causal & (seen.cumsum(axis=0) < np.minimum(memory, seen.sum(axis=0) / 2))] = np.nan
-    level, reading = (np.fmax.reduce(np.abs(own), initial=1e-6) for own in (found, departures))
+    found[causal & (seen.cumsum(axis=0) < np.minimum(decay, seen.sum(axis=0) / 2))] = np.nan
+    level, reading = (np.fmax.reduce(np.abs(own), initial=1e-6) for own in (found, anomalies))
     changes = _changes(x)
     return Follower(
-        memory,
+        decay,
         usual,
         np.where(can_move, level, np.inf),
         reading,

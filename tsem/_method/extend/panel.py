@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, correlations
-from tsem._base.lineup import Lineup, nearest_within
+from tsem._base.series_offsets import SeriesOffsets, nearest_within
+from tsem._method.distributions.location_scale import LocationScale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.stretch import Stretch
 
@@ -22,7 +23,7 @@ _EVEN = 0.8  # of the slots with a reading
 _ROWS_AT_ONCE = 2000
 
 
-class Standing(NamedTuple):
+class RandomEffects(NamedTuple):
     """Where each cell's series stands, each (n, p)."""
 
     level: Floats
@@ -31,28 +32,37 @@ class Standing(NamedTuple):
     near: Floats  # the level, as far as it lies among the panel's
 
 
+class Within(NamedTuple):
+    """A panel's stretch less its random effects, as the Gaussian sees it."""
+
+    stretch: Stretch  # with as many blank rows between the series as the lags need
+    rows: Ints  # the place there of each row of the given stretch
+    effects: RandomEffects
+    units: LocationScale  # what was taken out of each given cell
+
+
 class _OwnSums(NamedTuple):
     """What each series has shown; if causal, by each row."""
 
     counts: Floats
     means: Floats
     moves: Floats  # the count of changes from one reading to the next
-    roughness: Floats  # their mean size
+    mean_change: Floats  # their mean size
 
 
-def _changes(x: Floats, lineup: Lineup) -> tuple[Floats, Floats]:
+def _changes(x: Floats, offsets: SeriesOffsets) -> tuple[Floats, Floats]:
     """Give each reading's change from the one before it, and the steps that it took."""
     rows = np.arange(len(x))[:, None]
-    before = np.vstack([np.full(x.shape[1], -1), nearest_within(~np.isnan(x), lineup)[0][:-1]])
+    before = np.vstack([np.full(x.shape[1], -1), nearest_within(~np.isnan(x), offsets)[0][:-1]])
     previous = np.take_along_axis(x, before.clip(0), axis=0)
     return np.where(before < 0, np.nan, x - previous), rows - before
 
 
-def _own_sums(x: Floats, lineup: Lineup, causal: bool) -> _OwnSums:
+def _own_sums(x: Floats, offsets: SeriesOffsets, causal: bool) -> _OwnSums:
     def total(values: Floats | Bools) -> Floats:
-        return lineup.running("sum", values) if causal else lineup.sums(values)
+        return offsets.running("sum", values) if causal else offsets.sums(values)
 
-    seen, (changes, steps) = ~np.isnan(x), _changes(x, lineup)
+    seen, (changes, steps) = ~np.isnan(x), _changes(x, offsets)
     sizes = np.abs(changes) / steps**0.25  # between noise and a random walk
     counts, moves = total(seen), total(~np.isnan(sizes))
     return _OwnSums(
@@ -70,8 +80,8 @@ class Panel:
     centre: Floats  # the mean of the levels
     between: Floats  # (p, p): their covariance
     within: Floats  # the sd around a series' own level, at the usual size
-    memory: Floats  # the readings that say as much of the level as one alone would
-    roughness: Floats  # the usual size of a change
+    inflation: Floats  # the readings that say as much of the level as one alone would
+    mean_change: Floats  # the usual size of a change
     sizing: Floats  # (4, p): the log size by the level: a slope, its range, and the variance left
     blanks: int  # rows between the series, as the Gaussian's lags need
     causal: bool
@@ -80,7 +90,7 @@ class Panel:
     def _sizes(self, own: _OwnSums) -> Floats:
         slope, low, high, variance = self.sizing
         due = slope * (own.means - self.centre).clip(low, high) * own.counts / (own.counts + 1)
-        found = np.log(own.roughness / self.roughness + _CALMEST)
+        found = np.log(own.mean_change / self.mean_change + _CALMEST)
         logs = due + (found - due) * own.moves * variance / (own.moves * variance + _LOG_NOISE)
         # Sizes of their own bend the slopes between the channels, so they meet halfway.
         common = _weighted(logs.T, own.moves.T)[:, None]
@@ -89,7 +99,7 @@ class Panel:
     def _levels(self, own: _OwnSums, sizes: Floats) -> Floats:
         """Condition the levels on the means that were seen. Give (2, groups, p) with variances."""
         seen = np.where(own.counts > 0, own.means - self.centre, 0.0)
-        noise = (sizes * self.within) ** 2 / (own.counts / self.memory).clip(1)
+        noise = (sizes * self.within) ** 2 / (own.counts / self.inflation).clip(1)
         weights = (own.counts > 0) / noise
         beyond = (seen**2 - _FAR**2 * (self.between.diagonal() + noise)).clip(0)
         found, eye = np.empty((2, *seen.shape)), np.eye(seen.shape[1])
@@ -101,46 +111,28 @@ class Panel:
             found[1, part] = covariance.diagonal(axis1=1, axis2=2)
         return found
 
-    def standing(self, stretch: Stretch) -> Standing:
-        if known := stretch.kept.of(Standing):
-            return known
-        assert stretch.lineup is not None
-        own = _own_sums(_with_censored(stretch), stretch.lineup, self.causal)
-        sizes, rows = self._sizes(own), slice(None) if self.causal else stretch.lineup.numbers
+    def effects(self, stretch: Stretch) -> RandomEffects:
+        assert stretch.offsets is not None
+        own = _own_sums(_with_censored(stretch), stretch.offsets, self.causal)
+        sizes, rows = self._sizes(own), slice(None) if self.causal else stretch.offsets.numbers
         level, variance = self._levels(own, sizes)[:, rows]
         reach = _FAR * np.sqrt(self.between.diagonal())
         near = level.clip(self.centre - reach, self.centre + reach)
-        return stretch.kept.put(Standing(level, variance, sizes[rows], near))
+        return RandomEffects(level, variance, sizes[rows], near)
 
-    def units(self, stretch: Stretch) -> Floats:
-        """What 1 of the Gaussian's is worth in each cell."""
-        return self.standing(stretch).size * self.within
-
-    def apart(self, stretch: Stretch) -> tuple[Stretch, Ints]:
-        """Give what the Gaussian is shown, and the row there of each row of the stretch."""
-        assert stretch.lineup is not None
-        level, real = self.standing(stretch).level, np.flatnonzero(~stretch.lineup.is_blank)
-        lineup, places = stretch.lineup.spaced(self.blanks)
-        sources, rows = np.zeros(len(lineup.places), np.int64), np.zeros(len(stretch.x), np.int64)
+    def within_series(self, stretch: Stretch) -> Within:
+        """Take out the random effects, and move the series apart so that no lag joins two."""
+        assert stretch.offsets is not None
+        effects, real = self.effects(stretch), np.flatnonzero(~stretch.offsets.is_blank)
+        offsets, places = stretch.offsets.spaced(self.blanks)
+        sources, rows = np.zeros(len(offsets.places), np.int64), np.zeros(len(stretch.x), np.int64)
         sources[places], rows[real] = real, places
-        limits, units = stretch.limits, self.units(stretch)
-        if limits is not None:
-            limits = (limits - level[:, None]) / units[:, None]
-        shown = replace(stretch, x=(stretch.x - level) / units, limits=limits).take(sources)
-        shown.x[lineup.is_blank], shown.counted[lineup.is_blank] = np.nan, False
+        units = LocationScale(effects.level, effects.size * self.within)
+        shown = stretch.standardised(units).take(sources)
+        shown.x[offsets.is_blank], shown.counted[offsets.is_blank] = np.nan, False
         if shown.limits is not None:
-            shown.limits[lineup.is_blank] = ANYWHERE
-        return replace(shown, lineup=lineup), rows
-
-    def level_sd(self, stretch: Stretch, sd: Floats) -> Floats:
-        """What the doubt in its level adds to a cell, beside the Gaussian's ``sd``."""
-        assert stretch.lineup is not None
-        seen = ~np.isnan(stretch.x)
-        before, after = nearest_within(seen, stretch.lineup)
-        low, high = (each[:, None] for each in stretch.lineup.ends())
-        is_read = (before > low) | ((after < high) & (not self.causal))
-        share = np.where(is_read, sd.clip(max=1), 1.0)
-        return np.asarray(np.sqrt(self.standing(stretch).level_variance) * share)
+            shown.limits[offsets.is_blank] = ANYWHERE
+        return Within(replace(shown, offsets=offsets), rows, effects, units)
 
 
 def _with_censored(stretch: Stretch) -> Floats:
@@ -161,9 +153,9 @@ def _weighted(values: Floats, weights: Any) -> Floats:
 def _sizing(own: _OwnSums, centre: Floats) -> tuple[Floats, Floats]:
     """Regress the log of each series' roughness on its level."""
     weights = own.moves / (own.moves + _FEW_CHANGES)
-    usual = _weighted(own.roughness, weights) + _LEAST
-    usual *= np.exp(_weighted(np.log(own.roughness / usual + _CALMEST), weights))
-    found, levels = np.log(own.roughness / usual + _CALMEST), own.means - centre
+    usual = _weighted(own.mean_change, weights) + _LEAST
+    usual *= np.exp(_weighted(np.log(own.mean_change / usual + _CALMEST), weights))
+    found, levels = np.log(own.mean_change / usual + _CALMEST), own.means - centre
     slope = _weighted(found * levels, weights) / (
         _weighted(levels**2, weights) + _FAR / (weights.sum(axis=0) + 1e-9)
     )
@@ -186,25 +178,27 @@ def _between(means: Floats, noise: Floats) -> Floats:
     return np.asarray((axes * sizes.clip(1 / np.sqrt(1 + series.max()))) @ axes.T * roots)
 
 
-def less_own_mean(x: Floats, lineup: Lineup) -> Floats:
+def less_own_mean(x: Floats, offsets: SeriesOffsets) -> Floats:
     """Take each series' own mean away."""
-    means = lineup.sums(np.nan_to_num(x)) / lineup.sums(~np.isnan(x)).clip(1)
-    return np.asarray(x - means[lineup.numbers])
+    means = offsets.sums(np.nan_to_num(x)) / offsets.sums(~np.isnan(x)).clip(1)
+    return np.asarray(x - means[offsets.numbers])
 
 
 def fit_panel(stretch: Stretch, blanks: int, causal: bool) -> Panel:
-    lineup, x = stretch.lineup, _with_censored(stretch)
-    assert lineup is not None
-    own, ones = _own_sums(x, lineup, False), np.ones(x.shape[1])
+    offsets, x = stretch.offsets, _with_censored(stretch)
+    assert offsets is not None
+    own, ones = _own_sums(x, offsets, False), np.ones(x.shape[1])
     centre = _weighted(own.means, own.counts / (own.counts + 1))
-    is_even = bool((~np.isnan(x)).any(axis=1).sum() > _EVEN * lineup.lengths.sum())
+    is_even = bool((~np.isnan(x)).any(axis=1).sum() > _EVEN * offsets.lengths.sum())
     panel = Panel(centre, np.diag(ones), ones, ones, *_sizing(own, centre), blanks, causal, is_even)
     sizes, freedom = panel._sizes(own), (own.counts - 1).clip(0).sum(axis=0)
-    rest = less_own_mean(x, lineup) / sizes[lineup.numbers]
+    rest = less_own_mean(x, offsets) / sizes[offsets.numbers]
     # Where no series has two readings, nothing says how the variance divides.
     within = (np.nansum(rest**2, axis=0) + 0.5 * (freedom == 0)) / freedom.clip(1) + _LEAST
-    changes = np.nansum(_changes(rest, lineup)[0] ** 2, axis=0) + _LEAST
-    memory = (4 * within * freedom / changes - 1).clip(1)  # (1 + r) / (1 - r) for a correlation r
-    noise = _weighted(sizes**2 * within / (own.counts / memory).clip(1), own.counts > 0)
+    changes = np.nansum(_changes(rest, offsets)[0] ** 2, axis=0) + _LEAST
+    inflation = (4 * within * freedom / changes - 1).clip(
+        1
+    )  # (1 + r) / (1 - r) for a correlation r
+    noise = _weighted(sizes**2 * within / (own.counts / inflation).clip(1), own.counts > 0)
     between = _between(np.where(own.counts > 0, own.means, np.nan), noise)
-    return replace(panel, between=between, within=np.sqrt(within), memory=memory)
+    return replace(panel, between=between, within=np.sqrt(within), inflation=inflation)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tsem._base.arrays import Floats, interpolate, median, standardised
-from tsem._base.lineup import Lineup
+from tsem._base.ridge import ridge
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.time.grid import YEAR_DAYS, Step, Times
 from tsem._method.extend.calendar import Calendar, with_period
 from tsem._method.extend.cycles import find_cycles
@@ -17,33 +18,32 @@ _BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns 
 _LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
 
 
-def on_terms(x: Floats, terms: Floats, ridge: float) -> Floats:
-    """Regress each column's readings on the terms, (u, p)."""
-    missing = np.isnan(x)
-    gram_of_all = terms.T @ terms + ridge * np.eye(terms.shape[1])
-    grams = np.array([gram_of_all - (absent := terms[rows]).T @ absent for rows in missing.T])
-    targets = np.where(missing, 0.0, x).T @ terms
-    return np.asarray(np.linalg.solve(grams, targets[:, :, None])[:, :, 0].T)
+def on_terms(x: Floats, terms: Floats, penalty: float) -> Floats:
+    """Regress each column's readings on the terms by ridge, and give the coefficients (u, p)."""
+    missing, gram = np.isnan(x), terms.T @ terms
+    grams = np.array([gram - (absent := terms[rows]).T @ absent for rows in missing.T])
+    cross = np.where(missing, 0.0, x).T @ terms
+    return ridge(grams, cross[:, :, None], penalty)[:, :, 0].T
 
 
 def _unexplained(x: Floats, terms: Floats) -> Floats:
     return np.asarray(x - terms @ on_terms(x, terms, 1e-3))
 
 
-def _news(x: Floats) -> Floats:
+def _innovations(x: Floats) -> Floats:
     """What each reading adds to the one before it, so that chance is judged on near-white noise."""
     previous = np.vstack([x[:1] * np.nan, interpolate(x, hold=True)[:-1]])
-    memory = np.nansum(x * previous, axis=0) / (np.nansum(x**2, axis=0) + 1e-12)
-    return np.asarray(x - np.clip(memory, -1, 1) * previous)
+    autocorrelation = np.nansum(x * previous, axis=0) / (np.nansum(x**2, axis=0) + 1e-12)
+    return np.asarray(x - np.clip(autocorrelation, -1, 1) * previous)
 
 
-def _explains(news: Floats, simpler: Floats, richer: Floats) -> bool:
+def _explains(innovations: Floats, simpler: Floats, richer: Floats) -> bool:
     """Test whether more terms explain some column beyond chance."""
     added = richer.shape[1] - simpler.shape[1]
     before, after = (
-        np.nansum(_unexplained(news, terms) ** 2, axis=0) for terms in (simpler, richer)
+        np.nansum(_unexplained(innovations, terms) ** 2, axis=0) for terms in (simpler, richer)
     )
-    freedom = (~np.isnan(news)).sum(axis=0) - richer.shape[1]
+    freedom = (~np.isnan(innovations)).sum(axis=0) - richer.shape[1]
     return bool(
         ((before - after) * freedom > (added + _BEYOND_CHANCE * np.sqrt(2 * added)) * after).any()
     )
@@ -66,24 +66,24 @@ def _supported(x: Floats, times: Times, step: Step, span: int, reach: float = np
         ):
             calendar = richer
     # Nature has no weeks, and some series have no days. Their many terms would only fit noise.
-    news = _news(x)
+    innovations = _innovations(x)
     if calendar.weekly and not _explains(
-        news, replace(calendar, weekly=0).terms(times), calendar.terms(times)
+        innovations, replace(calendar, weekly=0).terms(times), calendar.terms(times)
     ):
         calendar = replace(calendar, weekly=0)
     if calendar.daily:
         shapes = (Calendar(step, daily=count).terms(times) for count in (1, calendar.daily))
-        if not any(_explains(news, terms[:, :1], terms) for terms in shapes):
+        if not any(_explains(innovations, terms[:, :1], terms) for terms in shapes):
             calendar = replace(calendar, daily=0)
     return calendar
 
 
-def _recurrence(x: Floats, lineup: Lineup) -> list[float]:
+def _recurrence(x: Floats, offsets: SeriesOffsets) -> list[float]:
     """Find the distance at which the series' changes come back most, each in its own phase."""
     changes = np.diff(x, axis=0, prepend=np.nan)
     seen, changes = ~np.isnan(changes), np.nan_to_num(standardised(changes)[0])
-    numbers, alike, chance = lineup.numbers, [1.0], [0.0]
-    for lag in range(1, min(int(median(lineup.lengths) / 1.5), _LONGEST_RECURRENCE) + 2):
+    numbers, alike, chance = offsets.numbers, [1.0], [0.0]
+    for lag in range(1, min(int(median(offsets.lengths) / 1.5), _LONGEST_RECURRENCE) + 2):
         same = (numbers[lag:] == numbers[:-lag])[:, None]
         count = np.count_nonzero(seen[lag:] & seen[:-lag] & same) + 1
         alike.append(float(np.vdot(changes[lag:] * same, changes[:-lag])) / count)
@@ -96,14 +96,14 @@ def _recurrence(x: Floats, lineup: Lineup) -> list[float]:
 
 
 def panel_calendar(
-    x: Floats, times: Times, step: Step, lineup: Lineup
+    x: Floats, times: Times, step: Step, offsets: SeriesOffsets
 ) -> tuple[Calendar, list[float]]:
     """Choose the terms from series that have been centred. They have no trend in common."""
     calendar = Calendar(step)
     if step.clock != "row":
         reach = np.ptp(times.steps) + 1
         calendar = _supported(x, times, step, len(x), reach)
-    return calendar, calendar.periods_in_steps() or _recurrence(x, lineup)
+    return calendar, calendar.periods_in_steps() or _recurrence(x, offsets)
 
 
 def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
@@ -123,7 +123,7 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
     return calendar, calendar.periods_in_steps()
 
 
-def echo_periods(calendar: Calendar, span: int, is_found: bool) -> list[float]:
+def kernel_periods(calendar: Calendar, span: int, is_found: bool) -> list[float]:
     """An echo of the memories costs one weight, so it needs less evidence than terms do."""
     if not is_found or calendar.step.clock == "row":
         return calendar.periods_in_steps()

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, quantiles, runs
-from tsem._method.faults.patterns import Habits
+from tsem._method.faults.patterns import Thresholds
 
 _NEXT_TO_NOTHING, _RUNNING = 0.01, 0.2  # of a column's usual size
 _SHORTEST, _OFTEN = 3, 3  # readings in a stop; stops
@@ -28,12 +28,14 @@ def _stops(column: Floats) -> tuple[Bools, float]:
     return found, _NEXT_TO_NOTHING * usual
 
 
-def with_idling(habits: list[Habits], values: Floats, may_stop: list[bool]) -> list[Habits]:
+def with_idling(
+    thresholds: list[Thresholds], values: Floats, may_stop: list[bool]
+) -> list[Thresholds]:
     """``may_stop`` marks the columns that are named as something that can be nil."""
     stops, bounds = zip(*map(_stops, values.T), strict=True)
-    tried = [j for j, own in enumerate(stops) if own.any() and habits[j].patterns]
+    tried = [j for j, own in enumerate(stops) if own.any() and thresholds[j].patterns]
     if not tried:
-        return habits
+        return thresholds
     is_off, own = np.array(stops)[tried].T, values[:, tried]
     is_live = 2 * (is_off & (own != 0)).sum(axis=0) > is_off.sum(axis=0)
     is_often = (
@@ -48,7 +50,9 @@ def with_idling(habits: list[Habits], values: Floats, may_stop: list[bool]) -> l
     is_idle = (
         (is_live & is_often) | (vouches & together.any(axis=1)) | (together & vouches).any(axis=1)
     )
-    habits = list(habits)
+    thresholds = list(thresholds)
     for j in np.array(tried)[is_idle].tolist():
-        habits[j] = replace(habits[j], idle=bounds[j], rests=tuple(sorted({0.0, *habits[j].rests})))
-    return habits
+        thresholds[j] = replace(
+            thresholds[j], idle=bounds[j], rests=tuple(sorted({0.0, *thresholds[j].rests}))
+        )
+    return thresholds

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings, quantiles
 from tsem._method.faults.restarts import learn_restart, unsettled
-from tsem._method.faults.straight import bends_and_lines, on_straight_lines, rounding_of
+from tsem._method.faults.straight import curvatures_and_lines, on_straight_lines, rounding_of
 
 _FEWEST_CHANGES = 30
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
@@ -49,7 +49,7 @@ class Runs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Habits:
+class Thresholds:
     """What is ordinary in one column."""
 
     patterns: tuple[str, ...] = ()  # those of PATTERNS that are out of place in it
@@ -60,7 +60,7 @@ class Habits:
     stuck_after: float = np.inf  # equal readings in a row
     holds: tuple[float, ...] = ()  # values that may be held for longer
     zero_jump: float = np.inf  # the least jump into and out of false zeros
-    witnesses: tuple[tuple[int, float], ...] = ()  # columns that move with it, and by how much
+    correlated: tuple[tuple[int, float], ...] = ()  # columns that move with it, and by how much
     unit: float = 0.0  # its readings' rounding
     restart: tuple[int, int, float] | None = None  # see ``restarts.py``
     is_use: bool = False  # whether it is named as an amount in each step, which a gap can hold back
@@ -87,57 +87,57 @@ def _brief(beyond: Bools, causal: bool) -> Bools:
     return np.asarray(beyond & (after - before - 1 <= _LONGEST_EXCURSION))
 
 
-def _odd_here(habits: Habits, runs: Runs, causal: bool, *, wild: bool) -> Bools:
+def _odd_here(thresholds: Thresholds, runs: Runs, causal: bool, *, wild: bool) -> Bools:
     """A few values beyond the fence, unless the column itself has moved out there."""
     values = runs.values
-    found = _brief(habits.is_beyond(values, wild=wild), causal)
-    for i in np.flatnonzero(found) if habits.around else []:
-        near = values[max(0, i - habits.around) : i if causal else i + 1 + habits.around]
+    found = _brief(thresholds.is_beyond(values, wild=wild), causal)
+    for i in np.flatnonzero(found) if thresholds.around else []:
+        near = values[max(0, i - thresholds.around) : i if causal else i + 1 + thresholds.around]
         if len(near) >= _FEWEST_CHANGES:
             first, low, middle, high, last = quantiles(near, 0.1, 0.25, 0.5, 0.75, 0.9)
             has_moved = np.abs(middle - values[i]) < _MOVED * (high - low)
-            found[i] = not (has_moved and habits.is_beyond(np.array([first, last])).any())
+            found[i] = not (has_moved and thresholds.is_beyond(np.array([first, last])).any())
     return found
 
 
-def _far(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _far(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """However long each value is held."""
-    return _odd_here(habits, runs, causal, wild=False)
+    return _odd_here(thresholds, runs, causal, wild=False)
 
 
-def _wild(habits: Habits, runs: Runs, causal: bool) -> Bools:
-    return _odd_here(habits, runs, causal, wild=True)
+def _wild(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
+    return _odd_here(thresholds, runs, causal, wild=True)
 
 
-def _peak(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _peak(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """One value far from both neighbours. Seeing the return takes a later reading."""
     peaks, changes = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
     if not causal:
-        large = np.flatnonzero(np.abs(changes[:-1]) > _PEAK * habits.change)
+        large = np.flatnonzero(np.abs(changes[:-1]) > _PEAK * thresholds.change)
         rise, fall = changes[large], -changes[large + 1]
         peaks[large + 1] = np.abs(rise - fall) < np.minimum(np.abs(rise), np.abs(fall)) / 4
     return peaks
 
 
-def _zero(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _zero(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """Zeros that begin and end abruptly, or last to the end."""
     is_zero = runs.values == 0
     if not is_zero.any():
         return np.asarray(is_zero)
-    is_high = np.abs(runs.values) > habits.zero_jump
+    is_high = np.abs(runs.values) > thresholds.zero_jump
     return np.asarray(
         is_zero & np.append(False, is_high[:-1]) & (causal | np.append(is_high[1:], True))
     )
 
 
-def _stuck(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _stuck(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """More equal readings than chance allows, by how often they repeat on either side."""
-    stuck = runs.lengths >= habits.stuck_after
+    stuck = runs.lengths >= thresholds.stuck_after
     for i in np.flatnonzero(stuck):
         sides = [runs.lengths[max(0, i - _AROUND) : i], runs.lengths[i + 1 : i + 1 + _AROUND]]
         repeats = max(_repeat_chance(side) for side in [sides[0][::-1], sides[1]][: 2 - causal])
-        length = habits.stuck_after if causal else runs.lengths[i]
-        stuck[i] = repeats**length < _BY_CHANCE and runs.values[i] not in habits.holds
+        length = thresholds.stuck_after if causal else runs.lengths[i]
+        stuck[i] = repeats**length < _BY_CHANCE and runs.values[i] not in thresholds.holds
     return stuck
 
 
@@ -149,7 +149,7 @@ def _repeat_chance(lengths: Ints) -> float:
     return float((readings - changes + 1) / (readings + 2))
 
 
-def _frozen(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _frozen(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """A register that stands still, and then catches up on all that time."""
     frozen, rises = np.zeros(len(runs.values), dtype=bool), np.diff(runs.values)
     if causal or len(rises) < _FEWEST_CHANGES or (rises < 0).mean() > _RARE_FALLS:
@@ -164,23 +164,23 @@ def _frozen(habits: Habits, runs: Runs, causal: bool) -> Bools:
     return frozen
 
 
-def _straight(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _straight(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """Readings on a line that someone drew. Seeing it takes later readings."""
     if causal:
         return np.zeros(len(runs.rows), dtype=bool)
-    return on_straight_lines(runs.rows, runs.readings, habits.unit)
+    return on_straight_lines(runs.rows, runs.readings, thresholds.unit)
 
 
-def _restart(habits: Habits, runs: Runs, causal: bool) -> Bools:
+def _restart(thresholds: Thresholds, runs: Runs, causal: bool) -> Bools:
     """Readings that are still settling after a gap."""
     found = np.zeros(len(runs.rows), dtype=bool)
-    if habits.restart:
-        found[unsettled(runs.rows, runs.readings, habits.restart, causal)] = True
+    if thresholds.restart:
+        found[unsettled(runs.rows, runs.readings, thresholds.restart, causal)] = True
     return found
 
 
 class Pattern(NamedTuple):
-    find: Callable[[Habits, Runs, bool], Bools]
+    find: Callable[[Thresholds, Runs, bool], Bools]
     nominates: Literal["strays", "spells", "drawn", "settling"]  # two kinds of run, two of reading
 
 
@@ -196,20 +196,20 @@ PATTERNS = {
 }
 
 
-def worth_a_look(habits: Habits, column: Floats) -> Ints:
+def worth_a_look(thresholds: Thresholds, column: Floats) -> Ints:
     """Give rows of series that lie end to end, among them one of each in which a pattern may be.
 
     A new pattern needs its sign here.
     """
     runs = Runs.of(column)
-    if not habits.patterns or not len(runs.rows):
+    if not thresholds.patterns or not len(runs.rows):
         return runs.rows[:0]
-    signs = habits.is_beyond(runs.values) | _zero(habits, runs, causal=True)
-    signs |= runs.lengths >= min(habits.stuck_after, _OVER_PAUSES * 1.5)
-    signs[1:] |= np.abs(np.diff(runs.values)) > _PEAK * habits.change
-    signs = np.repeat(signs, runs.lengths) | bool(habits.restart)
-    if "straight" in habits.patterns:
-        signs[1:-1] |= bends_and_lines(runs.rows, runs.readings, habits.unit)[1]
+    signs = thresholds.is_beyond(runs.values) | _zero(thresholds, runs, causal=True)
+    signs |= runs.lengths >= min(thresholds.stuck_after, _OVER_PAUSES * 1.5)
+    signs[1:] |= np.abs(np.diff(runs.values)) > _PEAK * thresholds.change
+    signs = np.repeat(signs, runs.lengths) | bool(thresholds.restart)
+    if "straight" in thresholds.patterns:
+        signs[1:-1] |= curvatures_and_lines(runs.rows, runs.readings, thresholds.unit)[1]
     return runs.rows[signs]
 
 
@@ -278,24 +278,24 @@ def _rests(
     return tuple(sorted(rests))
 
 
-def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Habits:
+def fit_thresholds(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Thresholds:
     """Learn what is ordinary in a column. Zeros are never doubted where it ``may_rest``."""
     seen = ~np.isnan(column)
     runs = Runs.of(column)
     values, changes = runs.values, np.abs(np.diff(runs.values))
     if not len(changes):
-        return Habits()
+        return Thresholds()
     (change,) = quantiles(changes, 0.8, lower=True)
     if len(changes) < _FEWEST_CHANGES:
-        return Habits(("wild",), quantiles(changes, 0.25, lower=True)[0], *fence(values))
+        return Thresholds(("wild",), quantiles(changes, 0.25, lower=True)[0], *fence(values))
     stuck_after, holds = _holding(runs, change)
     at_bottom = np.flatnonzero((values[1:] == values.min()) & (runs.lengths[1:] >= stuck_after))
     standby = values.min() > 0 and (changes[at_bottom] > _CLEAR * change).any()
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
-    (low, high), spread = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
+    (low, high), inner_range = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
     least = quantiles(changes, 0.05, lower=True)[0]
     is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its spread is no measure of calm.
-    return Habits(
+    return Thresholds(
         tuple(PATTERNS),
         change,
         low - _BEYOND_FENCE * least,
@@ -307,6 +307,6 @@ def learn_habits(column: Floats, days: Floats, step_days: float, may_rest: bool)
         (),
         rounding_of(values),
         learn_restart(runs.rows, runs.readings),
-        calm=0.0 if is_register else max(_CALM * float(spread), 1.001 * least),
+        calm=0.0 if is_register else max(_CALM * float(inner_range), 1.001 * least),
         around=_AROUND,
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
-from tsem._method.faults.patterns import PATTERNS, Habits, Runs, worth_a_look
+from tsem._method.faults.patterns import PATTERNS, Runs, Thresholds, worth_a_look
 from tsem._method.faults.restarts import lumps
 from tsem._method.series.walk import walk
 from tsem._method.series.windows import Window
@@ -30,9 +30,9 @@ FAULT_NAMES = {
 _AROUND = 6  # changes on each side; a skewed column is rough wherever it is high
 _IMPROBABLE, _IF_BEYOND_FENCE = 6, 3  # sds
 _LEAST_SD = 0.5  # of a large ordinary change
-_KINDRED, _SAME_SENSOR = 0.6, 0.98  # correlations of changes; a sensor cannot vouch for itself
+_CORRELATED, _SAME_SENSOR = 0.6, 0.98  # correlations of changes; a sensor cannot vouch for itself
 _MOST_ALIKE = 4  # spikes; more of one value are no chance
-_MOST_WITNESSES, _FEWEST_SHARED = 3, 30
+_MOST_CORRELATED, _FEWEST_SHARED = 3, 30
 
 
 class Screen(Protocol):
@@ -42,13 +42,13 @@ class Screen(Protocol):
 
 def faults_in(window: Window, screen: Screen, causal: bool) -> Codes:
     """Judge each series by its own surroundings."""
-    if (lineup := window.lineup) is None:
+    if (offsets := window.offsets) is None:
         return screen.find(window.values, causal)
     faults = np.zeros(window.values.shape, np.int8, order="F")
-    assert isinstance(screen, Judge)  # Older screens were never fitted to a panel.
-    rows = np.concatenate(list(map(worth_a_look, screen.habits, window.values.T)))
-    for number in np.unique(lineup.numbers[rows]).tolist():
-        first, stop = lineup.firsts[number], lineup.edges[number + 1]
+    assert isinstance(screen, OutlierDetector)  # Older screens were never fitted to a panel.
+    rows = np.concatenate(list(map(worth_a_look, screen.thresholds, window.values.T)))
+    for number in np.unique(offsets.numbers[rows]).tolist():
+        first, stop = offsets.firsts[number], offsets.edges[number + 1]
         faults[first:stop] = screen.find(window.values[first:stop], causal)
     return faults
 
@@ -71,17 +71,18 @@ class _Case(NamedTuple):
 Cases = list[_Case | None]  # for each column
 
 
-def _nominate(habits: Habits, column: Floats, causal: bool) -> _Case | None:
+def _nominate(thresholds: Thresholds, column: Floats, causal: bool) -> _Case | None:
     runs = Runs.of(column)
     found: dict[str, Ints] = defaultdict(lambda: np.zeros(0, dtype=np.int64))
-    for name in habits.patterns if len(runs.rows) else ():
+    for name in thresholds.patterns if len(runs.rows) else ():
         find, what = PATTERNS[name]
-        if len(own := np.flatnonzero(find(habits, runs, causal))):
+        if len(own := np.flatnonzero(find(thresholds, runs, causal))):
             found[what] = np.union1d(found[what], own)
     if not found:
         return None
     strays, stuck = (
-        found[what][~habits.is_at_rest(runs.values[found[what]])] for what in ("strays", "spells")
+        found[what][~thresholds.is_at_rest(runs.values[found[what]])]
+        for what in ("strays", "spells")
     )
     return _Case(runs, strays, stuck, runs.rows[found["drawn"]], runs.rows[found["settling"]])
 
@@ -114,43 +115,43 @@ def _is_calm_beside(runs: Runs, i: int, steps: int, calm: float, causal: bool) -
 
 
 @dataclass(frozen=True)
-class Judge:
-    habits: tuple[Habits, ...]  # for each column
+class OutlierDetector:
+    thresholds: tuple[Thresholds, ...]  # for each column
 
-    def _is_witnessed(
-        self, j: int, rows: Ints, departures: Floats, values: Floats, cases: Cases, causal: bool
+    def _is_corroborated(
+        self, j: int, rows: Ints, residuals: Floats, values: Floats, cases: Cases, causal: bool
     ) -> Bools:
         """Tell where other columns depart as much. It takes two that are far out themselves."""
         votes = np.zeros(len(rows))
-        for i, slope in self.habits[j].witnesses:
+        for i, slope in self.thresholds[j].correlated:
             seen, rest = values[rows, i], _without_strays(values[:, i], cases[i])
             rest[rows] = np.nan
             due = slope * (seen - walk(rest, rows, 1, causal).centre)
             is_sober = (seen != values[rows, j]) & (seen != 0)
-            is_sober &= ~self.habits[i].is_beyond(seen, wild=True)
-            agrees = is_sober & (np.abs(due - departures) < np.abs(departures) / 2)
-            votes += agrees * np.where(self.habits[i].is_beyond(seen), 0.5, 1)
+            is_sober &= ~self.thresholds[i].is_beyond(seen, wild=True)
+            agrees = is_sober & (np.abs(due - residuals) < np.abs(residuals) / 2)
+            votes += agrees * np.where(self.thresholds[i].is_beyond(seen), 0.5, 1)
         return votes >= 1
 
     def _departs(self, j: int, values: Floats, cases: Cases, causal: bool) -> Bools:
         """Judge a column's strays, each by its first reading and its last."""
-        habits, case = self.habits[j], cases[j]
+        thresholds, case = self.thresholds[j], cases[j]
         assert case is not None
         starts, lengths = case.runs.starts[case.strays], case.runs.lengths[case.strays]
         rows = case.runs.rows[np.concatenate([starts, starts + (lengths - 1) * (not causal)])]
         readings = values[rows, j]
         expected = walk(_without_strays(values[:, j], case), rows, _AROUND, causal)
-        departures = readings - expected.centre
-        bar = np.where(habits.is_beyond(readings), _IF_BEYOND_FENCE, _IMPROBABLE)
-        departs = np.abs(departures) > bar * np.fmax(expected.sd, _LEAST_SD * habits.change)
+        residuals = readings - expected.centre
+        bar = np.where(thresholds.is_beyond(readings), _IF_BEYOND_FENCE, _IMPROBABLE)
+        departs = np.abs(residuals) > bar * np.fmax(expected.sd, _LEAST_SD * thresholds.change)
         if departs.any():
-            departs &= ~self._is_witnessed(j, rows, departures, values, cases, causal)
-        departs |= np.isnan(departures) & habits.is_beyond(readings, wild=True)
+            departs &= ~self._is_corroborated(j, rows, residuals, values, cases, causal)
+        departs |= np.isnan(residuals) & thresholds.is_beyond(readings, wild=True)
         return np.asarray(departs.reshape(2, -1).any(axis=0))
 
     def _should_move(self, j: int, case: _Case, causal: bool) -> Bools:
         """Judge a column's long runs: on the calmer side it would have walked off by then."""
-        habits, (values, _, lengths, _) = self.habits[j], case.runs
+        thresholds, (values, _, lengths, _) = self.thresholds[j], case.runs
         moves = []
         for i in case.stuck:
             sides = [(max(0, i - 2 * _AROUND), i), (i + 1, i + 1 + 2 * _AROUND)][: 2 - causal]
@@ -159,47 +160,49 @@ class Judge:
                 for a, b in sides
                 if len(values[a:b]) > 1
             ]
-            steps = habits.stuck_after if causal else lengths[i]
-            is_calm = _is_calm_beside(case.runs, i, int(steps), habits.calm, causal)
+            steps = thresholds.stuck_after if causal else lengths[i]
+            is_calm = _is_calm_beside(case.runs, i, int(steps), thresholds.calm, causal)
             moves.append(0 if is_calm else min(paces, default=0) * np.sqrt(steps))
-        return np.array(moves) > _LEAST_SD * habits.change
+        return np.array(moves) > _LEAST_SD * thresholds.change
 
     def _mark(self, j: int, values: Floats, cases: Cases, faults: Codes, causal: bool) -> None:
         """Judge what was nominated in column j, and write the verdicts to its ``faults``."""
-        habits, case = self.habits[j], cases[j]
+        thresholds, case = self.thresholds[j], cases[j]
         assert case is not None
         if len(case.stuck):
             # A spell's first reading is sound, and a causal fill must wait to see the spell.
-            sound = int(habits.stuck_after) - 1 if causal else 1
+            sound = int(thresholds.stuck_after) - 1 if causal else 1
             faults[case.rows_of(case.stuck[self._should_move(j, case, causal)], sound)] = STUCK
         if len(case.strays):
             rows = case.rows_of(case.strays[self._departs(j, values, cases, causal)])
             faults[rows] = _named(values[rows, j])
         faults[case.drawn[faults[case.drawn] == SOUND]] = STRAIGHT
         faults[case.settling[np.isin(faults[case.settling], [SOUND, SPIKE])]] = WARM_UP
-        if "restart" in habits.patterns and not causal:
+        if "restart" in thresholds.patterns and not causal:
             rows = case.runs.rows
             is_odd = np.isin(faults[rows], [SPIKE, WARM_UP])
-            faults[rows[lumps(rows, case.runs.readings, is_odd, habits.is_use)]] = LUMP
+            faults[rows[lumps(rows, case.runs.readings, is_odd, thresholds.is_use)]] = LUMP
 
     def find(self, values: Floats, causal: bool) -> Codes:
         faults = np.zeros(values.shape, np.int8, order="F")
-        cases = [_nominate(*each, causal) for each in zip(self.habits, values.T, strict=True)]
+        cases = [_nominate(*each, causal) for each in zip(self.thresholds, values.T, strict=True)]
         for j, case in enumerate(cases):
             if case is not None:
                 self._mark(j, values, cases, faults[:, j], causal)
         return faults
 
 
-def fit_judge(habits: list[Habits], values: Floats) -> Judge:
+def fit_detector(thresholds: list[Thresholds], values: Floats) -> OutlierDetector:
     """Give each column the witnesses whose ordinary changes go best with its own."""
     changes = np.diff(values, axis=0)
-    changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in habits])] = np.nan
+    changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in thresholds])] = np.nan
     alike, sds, shared = correlations(changes)
     fitness = np.abs(alike) * (np.abs(alike) < _SAME_SENSOR) * (shared >= _FEWEST_SHARED)
     found = []
-    for j, own in enumerate(habits):
-        best = [i for i in np.argsort(-fitness[j])[:_MOST_WITNESSES] if fitness[j, i] > _KINDRED]
-        witnesses = ((int(i), float(np.sign(alike[j, i]) * sds[j] / sds[i])) for i in best)
-        found.append(replace(own, witnesses=tuple(witnesses)))
-    return Judge(tuple(found))
+    for j, own in enumerate(thresholds):
+        best = [
+            i for i in np.argsort(-fitness[j])[:_MOST_CORRELATED] if fitness[j, i] > _CORRELATED
+        ]
+        correlated = ((int(i), float(np.sign(alike[j, i]) * sds[j] / sds[i])) for i in best)
+        found.append(replace(own, correlated=tuple(correlated)))
+    return OutlierDetector(tuple(found))

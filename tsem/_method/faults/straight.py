@@ -18,19 +18,24 @@ def rounding_of(readings: Floats) -> float:
     return float(units[is_whole.argmax()] if is_whole.any() else units[-1])
 
 
-def bends_and_lines(rows: Ints, readings: Floats, unit: float) -> tuple[Floats, Bools]:
+def curvatures_and_lines(rows: Ints, readings: Floats, unit: float) -> tuple[Floats, Bools]:
     """Give each inner reading's bend, in roundings, and mark the long runs that have none."""
     steps = np.diff(rows)
-    bends = np.abs(np.diff(np.diff(readings) / steps)) / (1 / steps[:-1] + 1 / steps[1:]) / unit
-    lines = bends <= 1 + 1e-6
+    curvatures = (
+        np.abs(np.diff(np.diff(readings) / steps)) / (1 / steps[:-1] + 1 / steps[1:]) / unit
+    )
+    lines = curvatures <= 1 + 1e-6
     lengths = runs(lines)[1]
     lines[lines] = np.repeat(lengths >= _SHORTEST, lengths)
-    return bends, lines
+    return curvatures, lines
 
 
 def on_straight_lines(rows: Ints, readings: Floats, unit: float) -> Bools:
     """Mark the inner readings of sloping lines, where the column is otherwise rough."""
-    found, (bends, lines) = np.zeros(len(rows), dtype=bool), bends_and_lines(rows, readings, unit)
+    found, (curvatures, lines) = (
+        np.zeros(len(rows), dtype=bool),
+        curvatures_and_lines(rows, readings, unit),
+    )
     for start, length in zip(*(each.tolist() for each in runs(lines)), strict=True):
         own = slice(start, start + length + 2)
         ends = [start, start + length + 1]
@@ -44,7 +49,7 @@ def on_straight_lines(rows: Ints, readings: Floats, unit: float) -> Bools:
             slice(max(0, start - _AROUND), start),
             slice(start + length, start + length + _AROUND),
         )
-        beside = [bends[side][~lines[side]] for side in sides]
+        beside = [curvatures[side][~lines[side]] for side in sides]
         chances = [
             (np.sum(own <= _ROUGH) + 1) / (len(own) + 2)
             for own in beside

@@ -82,9 +82,9 @@ def _clock_change(
     for lag in lags:
         pair = np.array([own, np.roll(other, lag)])[:, : parts * size].reshape(2, parts, size)
         first, second = np.nan_to_num(pair + 0 * pair[::-1])
-        spread = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1)) + 1e-300
+        norm = np.sqrt((first**2).sum(axis=1) * (second**2).sum(axis=1)) + 1e-300
         fits.append(
-            np.abs((first * second).sum(axis=1)) / spread * ((first != 0).sum(axis=1) >= _FEWEST)
+            np.abs((first * second).sum(axis=1)) / norm * ((first != 0).sum(axis=1) >= _FEWEST)
         )
         if fits[0].min() > 1 - _OUT_OF_STEP:  # No other lag can do much better.
             return None
@@ -151,7 +151,7 @@ def diagnose(guesses: Guesses, model: SeriesModel) -> Iterator[Note]:
     is_absent = np.asarray(np.isnan(guesses.window.values).all(axis=1))
     for name in (column.name for column in levels if _only_wet(column, is_absent)):
         yield note("only_wet", Option("bounds", {name: (0, 0)}), columns=[name])
-    if guesses.window.lineup:  # The rest look for a moment at which one record changes.
+    if guesses.window.offsets:  # The rest look for a moment at which one record changes.
         return
     for own in guesses.given:
         if found := _unit_change(own):

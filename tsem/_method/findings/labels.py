@@ -7,8 +7,6 @@ import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.lags import shift_labels
-from tsem._method.fit.covariance import nonsingular
-from tsem._method.fit.network.model import NetworkModel
 from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
 from tsem._method.kinds.kind import Kind
@@ -44,11 +42,8 @@ def labelled_gaussian(
     shifts, mean, covariance = (
         ((0,), np.zeros(1), np.zeros((1, 1)))
         if model.gaussian is None
-        else model.gaussian.gaussian()
+        else model.gaussian.lag_moments(usable)
     )
-    if usable and isinstance(model.gaussian, NetworkModel):
-        sds, covariance = np.sqrt(covariance.diagonal()), nonsingular(covariance)
-        covariance *= np.outer(*[sds / np.sqrt(covariance.diagonal())] * 2)
     labels, channels, weights, offsets = _from_channels(model, names)
     order = sorted(range(len(shifts)), key=lambda i: (abs(shifts[i]), -shifts[i]))
     places = (np.array(order)[:, None] * (len(mean) // len(shifts)) + channels).ravel()

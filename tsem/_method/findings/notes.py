@@ -8,7 +8,6 @@ from tsem._base.arrays import median, runs
 from tsem._messages.advice import Option
 from tsem._messages.note import Note, note
 from tsem._method.findings.diagnostics import diagnose
-from tsem._method.fit.rowwise.model import RowwiseModel
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.held import seems_held
 from tsem._method.kinds.kind import Column
@@ -66,6 +65,6 @@ def _rule_notes(model: SeriesModel, columns: list[Column]) -> Iterator[Note]:
 def fit_notes(model: SeriesModel, guesses: Guesses) -> list[Note]:
     columns = guesses.given
     notes = [*_kind_notes(model, columns), *_rule_notes(model, columns), *_unread_notes(guesses)]
-    if isinstance(model.gaussian, RowwiseModel) and guesses.censored.any():
+    if model.gaussian and not model.gaussian.uses_limits and guesses.censored.any():
         notes.append(note("rowwise_censored"))
     return [*notes, *diagnose(guesses, model)]

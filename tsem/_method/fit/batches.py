@@ -25,7 +25,6 @@ def batches(missing: Bools) -> Iterator[tuple[Ints, Ints]]:
             done += len(rows) * count
 
 
-def pairs(columns: Ints, width: int, layer: Ints | int = 0) -> Ints:
-    """Locate all pairs of each row's columns, (g, m, m), in a flat stack of square matrices."""
-    row_start = (columns + np.reshape(layer, (-1, 1)) * width) * width
-    return np.asarray(row_start[:, :, None] + columns[:, None, :])
+def pairs(columns: Ints, width: int) -> Ints:
+    """Locate all pairs of each row's columns, (g, m, m), in a flat square matrix."""
+    return np.asarray(width * columns[:, :, None] + columns[:, None, :])

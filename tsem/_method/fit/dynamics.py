@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints
-from tsem._method.extend.stretch import Layers, Stretch, lagged
+from tsem._base.arrays import Bools, Floats, Ints, phase_bins
+from tsem._method.extend.stretch import Stretch, era_bins, lagged, rows_by_layer
 from tsem._method.fit.covariance import inverse_root
 from tsem._method.fit.start import Start
 
@@ -68,16 +68,15 @@ class Dynamics:
         """Put the rows before the first on top."""
         return np.concatenate([np.full((self.reach, *x.shape[1:]), value), x])
 
-    def layers(self, stretch: Stretch) -> Layers:
-        return stretch.layers(len(self.innovations) // (self.eras + 1), self.eras)
-
     def phases(self, stretch: Stretch) -> Ints:
-        return self.layers(stretch).of_row
+        """Give each row's layer: the phases of each era are numbered first, then all others."""
+        count = len(self.innovations) // (self.eras + 1)
+        return phase_bins(stretch.phase, count) + count * era_bins(stretch, self.eras)
 
     def residuals(self, padded: Floats, stretch: Stretch) -> Floats:
         """Compute r_t for a completed stretch."""
         residuals = np.empty_like(stretch.x)
-        for k, rows in self.layers(stretch).chunks:
+        for k, rows in rows_by_layer(self.phases(stretch)):
             filters, table = self.filters[k], lagged(padded, rows + self.reach, self.shifts)
             own = table.dot(filters[: self.width])
             own += stretch.terms.take(rows, axis=0).dot(filters[self.width :])

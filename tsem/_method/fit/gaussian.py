@@ -6,21 +6,23 @@ from tsem._messages.advice import Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._method.extend.calendar import Calendar
 from tsem._method.extend.extension import Extension
-from tsem._method.fit.joint.model import JointModel, JointPlan, fit_joint
+from tsem._method.fit.joint.em import JointPlan
+from tsem._method.fit.joint.model import fit_joint
 from tsem._method.fit.loop import Stopping, Trace
-from tsem._method.fit.network.model import NetworkModel, fit_network
-from tsem._method.fit.rowwise.model import RowwiseModel, RowwisePlan, both_ways, fit_rowwise
+from tsem._method.fit.network.model import fit_network
+from tsem._method.fit.protocol import LagGaussian
+from tsem._method.fit.rowwise.model import RowwisePlan, fit_rowwise
+from tsem._method.fit.rowwise.posterior import both_ways
 from tsem._method.fit.sample import Sample
 from tsem._method.options import BLOCK_WIDTH, Options
-from tsem._method.series.coverage import unidentified_terms
 
 _FEWEST_REFINED_ROWS = 60
 # A part of the day gets its own parameters only with this many days, and rows for each channel.
 _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
-_MOST_PHASES, _MOST_ROUGHNESS_PARTS = 24, 96
-_FEWEST_ROUGHNESS_REPEATS = 4
+_MOST_PHASES, _MOST_VOLATILITY_PARTS = 24, 96
+_FEWEST_VOLATILITY_REPEATS = 4
 _ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
-_CENSORED_TOL = 0.1
+_CENSORED_TOL = 0.1  # of ``tol``; censored cells teach EM slowly, with small gains that add up
 
 
 def _cycle_parts(
@@ -32,17 +34,20 @@ def _cycle_parts(
     phases = min(period, _MOST_PHASES, rows // (_ROWS_PER_CHANNEL * channels))
     if not calendar.daily or rows < _FEWEST_DAYS * period or phases <= 2:
         phases = 1
-    repeats = rows >= _FEWEST_ROUGHNESS_REPEATS * period
-    return phases, min(period, _MOST_ROUGHNESS_PARTS) if repeats else 1
+    repeats = rows >= _FEWEST_VOLATILITY_REPEATS * period
+    return phases, min(period, _MOST_VOLATILITY_PARTS) if repeats else 1
+
+
+def stopping_for(sample: Sample, options: Options) -> Stopping:
+    is_censored = any(each.limits is not None for each in sample.stretches)
+    return Stopping(options.max_iter, options.tol * (_CENSORED_TOL if is_censored else 1))
 
 
 def fit_lag_gaussian(
     sample: Sample, extension: Extension, lags: tuple[int, ...], options: Options, seed: int
-) -> tuple[JointModel | NetworkModel | RowwiseModel, Trace]:
+) -> tuple[LagGaussian, Trace]:
     p, rows = len(extension.encoding.channels), sample.rows
-    # Censored cells teach EM slowly, with small gains that add up.
-    is_censored = any(each.limits is not None for each in sample.stretches)
-    stopping = Stopping(options.max_iter, options.tol * (_CENSORED_TOL if is_censored else 1))
+    stopping = stopping_for(sample, options)
     if options.model == "rowwise":
         if all(np.isnan(each.x).all() for each in sample.stretches):
             raise DataError(
@@ -69,11 +74,6 @@ def fit_lag_gaussian(
     plan = JointPlan(
         lags, phases if refine else 1, bins, refine, options.rank, options.causal, eras
     )
-    terms = np.vstack([each.terms[each.counted] for each in sample.stretches])
-    missing = np.vstack(
-        [(np.isnan(each.x) & ~each.censored)[each.counted] for each in sample.stretches]
-    )
-    barred = unidentified_terms(terms, missing)
     if in_blocks:
-        return fit_network(plan, sample.stretches[0], barred, stopping)
-    return fit_joint(plan, sample, sample.stretches[0], barred, stopping)
+        return fit_network(plan, sample.stretches[0], sample.barred(), stopping)
+    return fit_joint(plan, sample, sample.first, sample.barred(), stopping)

@@ -11,8 +11,10 @@ from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.panel import Panel
 from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.inference.workspace import Workspace
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
+from tsem._method.series.coverage import unidentified_terms
 from tsem._method.series.windows import Span, cover, take_census, window_rows
 
 T = TypeVar("T")
@@ -29,7 +31,7 @@ def outside_blackouts(stretch: Stretch, reach: int) -> tuple[Ints, Bools]:
     return np.flatnonzero(kept), counted
 
 
-@dataclass(frozen=True)
+@dataclass
 class Sample:
     """The stretches of a window in memory. A lone stretch keeps its work between passes."""
 
@@ -37,6 +39,9 @@ class Sample:
     places: list[Ints]  # the rows of each in the window
     rows: int  # that hold a reading
     censored: Bools  # among the window's cells
+
+    def __post_init__(self) -> None:
+        self.first = Workspace(self.stretches[0])
 
     @classmethod
     def of(
@@ -50,7 +55,7 @@ class Sample:
         window, extended = readings.window, extension.extend(readings)
         values = window.values if window.limits is None else np.where(censored, 0, window.values)
         rows_read = int((~np.isnan(values)).any(axis=1).sum())
-        if extended.lineup:  # A panel's sample is small enough as it is.
+        if extended.offsets:  # A panel's sample is small enough as it is.
             return cls([extended], [np.arange(len(values))], rows_read, censored)
         stretches, places = [], []
         reach = max(lags, default=0)
@@ -73,7 +78,9 @@ class Sample:
         """Give the stretches as the Gaussian sees them."""
         if panel is None:
             return self
-        return replace(self, stretches=[panel.apart(each)[0] for each in self.stretches])
+        return replace(
+            self, stretches=[panel.within_series(each).stretch for each in self.stretches]
+        )
 
     def without(self, hidden: Bools) -> "Sample":
         stretches = [
@@ -88,6 +95,13 @@ class Sample:
         ]
         return replace(self, stretches=stretches)
 
-    def __call__(self, work: Callable[[Stretch], T], /) -> Iterable[T]:
-        alone = len(self.stretches) == 1
-        return (work(each if alone else replace(each)) for each in self.stretches)
+    def barred(self) -> Bools:
+        """Mark the terms (p, u) that a channel's readings say too little about."""
+        terms = np.vstack([each.terms[each.counted] for each in self.stretches])
+        missing = [(np.isnan(each.x) & ~each.censored)[each.counted] for each in self.stretches]
+        return unidentified_terms(terms, np.vstack(missing))
+
+    def __call__(self, work: Callable[[Workspace], T], /) -> Iterable[T]:
+        if len(self.stretches) == 1:
+            return self.first(work)
+        return (work(Workspace(each)) for each in self.stretches)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
-from tsem._base.lineup import Lineup
+from tsem._base.ridge import ridge
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._method.fit.covariance import toward_diagonal
 
 _PRIOR_ROWS = 3  # for each channel: the belief that it only follows itself
@@ -41,14 +42,16 @@ class Start:
         return float(first + (rows - 1) * later) if rows else 0.0
 
 
-def fit_start(completed: Floats, seen: Bools, changes: Floats, lineup: Lineup | None) -> Start:
+def fit_start(
+    completed: Floats, seen: Bools, changes: Floats, offsets: SeriesOffsets | None
+) -> Start:
     """Fit to a rough completion. ``changes`` are each channel's mean squared ones, as read.
 
     Bridged cells are too smooth and too alike, so each channel keeps that share to itself.
     """
     before, after = completed[:-1], completed[1:]
-    if lineup:
-        is_real, follows = ~lineup.is_blank, ~(lineup.is_blank[:-1] | lineup.is_blank[1:])
+    if offsets:
+        is_real, follows = ~offsets.is_blank, ~(offsets.is_blank[:-1] | offsets.is_blank[1:])
         completed, seen, before, after = (
             completed[is_real],
             seen[is_real],
@@ -58,10 +61,7 @@ def fit_start(completed: Floats, seen: Bools, changes: Floats, lineup: Lineup | 
     (n, p), alone = completed.shape, Start.apart(np.clip(1 - changes / 2, 0, 0.9999))
     if p == 1 or len(before) < p:
         return alone
-    prior = _PRIOR_ROWS * p
-    transition = np.linalg.solve(
-        before.T @ before + prior * np.eye(p), before.T @ after + prior * alone.transition
-    )
+    transition = ridge(before.T @ before, before.T @ after, _PRIOR_ROWS * p, alone.transition)
     misses, own = (
         after - before @ transition,
         np.diag(1.001 - seen.mean(axis=0)) @ alone.innovations,

@@ -7,48 +7,50 @@ import numpy as np
 from tsem._base import masks
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import is_auto
-from tsem._base.lineup import Lineup
-from tsem._method.distributions.truncation import squeezed
-from tsem._method.extend.seasons import echo_periods
-from tsem._method.fit.estimate import Estimate
+from tsem._base.series_offsets import SeriesOffsets
+from tsem._method.distributions.truncation import truncated_normal
+from tsem._method.extend.seasons import kernel_periods
 from tsem._method.fit.in_panel import restored
-from tsem._method.fit.joint.model import JointModel
 from tsem._method.fit.loop import Stopping
-from tsem._method.fit.network.model import NetworkModel
+from tsem._method.fit.posterior import Estimate
 from tsem._method.fit.sample import Sample
 from tsem._method.kinds.amount import Amount
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
 from tsem._method.series.coverage import find_coverage
-from tsem._method.series.windows import Window
+from tsem._method.stacking.base_predictor import BasePredictor
 from tsem._method.stacking.bridge import Bridge, fit_bridge
 from tsem._method.stacking.calibration import calibrate
-from tsem._method.stacking.candidate import Candidate
+from tsem._method.stacking.driver_regression.model import DriverRegressions
+from tsem._method.stacking.driver_regression.training import fit_regressions, outages_to_regress
 from tsem._method.stacking.features import CellFeatures, no_cells
-from tsem._method.stacking.guide.model import Guides
-from tsem._method.stacking.guide.training import fit_guides, outages_to_guide
-from tsem._method.stacking.memories.candidate import Recall, fit_panel_recall, fit_recall
-from tsem._method.stacking.similar_days import SimilarDays, similar_days
+from tsem._method.stacking.gaussian_process.predictor import (
+    ProcessPredictor,
+    fit_panel_predictor,
+    fit_process_predictor,
+)
+from tsem._method.stacking.tensor_completion import TensorCompletion, propose_completion
 from tsem._method.stacking.weights import Entry, gainful_weight
 
 _HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one that it stands for.
 _MOST_HIDDEN_SHARE = 0.4  # of any one channel
 _CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
 _ROWS_PER_ROUND, _MOST_ITERATIONS = 500, 8
-_CROWDED = 16  # channels
-_FEWEST_GUIDED, _MOST_GUIDED = 2, 3  # rounds. A guide does without the readings that they hide.
-_MOSTLY_GUIDED = 0.4  # of the missing cells
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 3  # rounds. A guide does without the readings that they hide.
+_MOSTLY_OUTAGES = 0.4  # of the missing cells
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
-def to_hide(missing: Bools, rng: np.random.Generator, lineup: Lineup | None = None) -> Bools:
+def to_hide(
+    missing: Bools, rng: np.random.Generator, offsets: SeriesOffsets | None = None
+) -> Bools:
     """Mostly gaps like the real ones, but new data may bring any kind."""
-    if lineup is None:
+    if offsets is None:
         hidden = masks.mixed(rng, missing, _HIDDEN_SHARE, real=1.0, parts=_PARTS)
     else:
         hidden = np.zeros_like(missing)
-        real, lengths = ~lineup.is_blank, lineup.lengths
+        real, lengths = ~offsets.is_blank, offsets.lengths
         hidden[real] = masks.in_panel(rng, missing[real], _HIDDEN_SHARE, 1.0, lengths)
     return np.asarray(hidden & (hidden.sum(axis=0) < _MOST_HIDDEN_SHARE * (~missing).sum(axis=0)))
 
@@ -58,32 +60,26 @@ def _rounds(rows: int, channels: int) -> int:
     return int(np.clip(_CALIBRATION_CELLS // (rows * channels), 1, most))
 
 
-def _refitted_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
-    """A wide model starts afresh, as its many parameters would remember the hidden readings."""
-    if model.panel is not None:
-        (stretch,), plain = rest.stretches, replace(model, panel=None)
-        shown, rows = model.panel.apart(stretch)
-        (estimate,) = _refitted_estimates(plain, replace(rest, stretches=[shown]))
-        return [restored(model.panel, stretch, rows, estimate)]
-    gaussian, first = model.gaussian, rest.stretches[0]
-    assert gaussian is not None
-    quick = 1 + (rest.rows < _ROWS_PER_ROUND)  # Few rows take a second step to forget readings.
-    afresh = Stopping(int(np.clip(len(model.trace.loglik) - 1, quick, _MOST_ITERATIONS)), 0.0)
-    if isinstance(gaussian, NetworkModel):
-        return [gaussian.estimate_afresh(first, afresh)]
-    if isinstance(gaussian, JointModel) and first.x.shape[1] >= _CROWDED:
-        return list(rest(gaussian.refit(rest, afresh, first)[0].estimate))
-    return list(rest(gaussian.refit(rest, Stopping(quick, 0.0))[0].estimate))
+def _held_out_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
+    assert model.gaussian is not None
+    warm = 1 + (rest.rows < _ROWS_PER_ROUND)  # Few rows take a second step to forget readings.
+    cold = int(np.clip(len(model.trace.loglik) - 1, warm, _MOST_ITERATIONS))
+    steps = Stopping(warm, 0.0), Stopping(cold, 0.0)
+    if model.panel is None:
+        return model.gaussian.held_out(rest, *steps)
+    within = model.panel.within_series(rest.stretches[0])
+    (estimate,) = model.gaussian.held_out(replace(rest, stretches=[within.stretch]), *steps)
+    return [restored(rest.stretches[0], within, estimate, model.causal)]
 
 
 def _hidden_cells(
     truth: Floats, sample: Sample, model: SeriesModel, rounds: list[Bools]
 ) -> tuple[CellFeatures, Floats]:
     """Refit without the readings that each round hides. Give their cells, and the readings."""
-    found, truths = [no_cells(len(model.candidates))], [np.zeros(0)]
+    found, truths = [no_cells(len(model.predictors))], [np.zeros(0)]
     for hidden in rounds:
         rest = sample.without(hidden)
-        estimates = _refitted_estimates(model, rest)
+        estimates = _held_out_estimates(model, rest)
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
             rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
             found.append(model.describe(stretch, estimate, rows, channels))
@@ -96,28 +92,29 @@ def _may_look_around(model: SeriesModel, options: Options) -> bool:
     return options.robust and options.calibrate and options.model == "joint" and not model.causal
 
 
-def _similar_days(sample: Sample, model: SeriesModel, options: Options) -> SimilarDays | None:
+def _tensor_completion(
+    sample: Sample, model: SeriesModel, options: Options
+) -> TensorCompletion | None:
     if model.panel or not (_may_look_around(model, options) and model.calendar.daily):
         return None
-    order = np.arange(len(model.encoding.channels))
-    if isinstance(model.gaussian, NetworkModel):
-        order = np.concatenate([each.channels[each.own] for each in model.gaussian.neighbourhoods])
+    assert model.gaussian is not None
+    order = model.gaussian.channel_order(len(model.encoding.channels))
     slots = round(model.calendar.main_period)
-    return similar_days(sample.stretches[0], slots, model.encoding.scales, order)
+    return propose_completion(sample.stretches[0], slots, model.encoding.scales, order)
 
 
-def _recall(
+def _gaussian_process(
     sample: Sample, model: SeriesModel, options: Options, found: list[float]
-) -> Recall | None:
+) -> ProcessPredictor | None:
     if not _may_look_around(model, options) or len(sample.stretches) > 1:
         return None
     stretch, grid, can_learn = sample.stretches[0], model.grid, _can_learn(sample, model)
     if model.panel:
         period = next((each for each in found if each < grid.length), 0.0)
-        return fit_panel_recall(stretch, model.panel.standing(stretch), can_learn, period)
-    periods = echo_periods(model.calendar, grid.length, is_auto(options.periods))
+        return fit_panel_predictor(stretch, model.panel.effects(stretch), can_learn, period)
+    periods = kernel_periods(model.calendar, grid.length, is_auto(options.periods))
     day = periods[0] if periods and np.isclose(periods[0] * grid.step.days, 1) else 0.0
-    return fit_recall(stretch, can_learn, periods, day)
+    return fit_process_predictor(stretch, can_learn, periods, day)
 
 
 def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
@@ -127,31 +124,32 @@ def _can_learn(sample: Sample, model: SeriesModel) -> Bools:
 
 
 def _outages(
-    sample: Sample, model: SeriesModel, options: Options, window: Window
+    sample: Sample, model: SeriesModel, options: Options, readings: Readings
 ) -> dict[int, Ints]:
     """Go by the gaps alone: a spell of faulty readings gets no fill."""
     if model.panel or not _may_look_around(model, options):
         return {}
     counted = np.flatnonzero(sample.stretches[0].counted)
-    x = model.encoding.encode(window.values)[sample.places[0][counted]]
-    found = outages_to_guide(np.isnan(x), isinstance(model.gaussian, NetworkModel))
+    values, encoding = readings.window.values, model.encoding
+    x = readings.channels(encoding) if values is readings.values else encoding.encode(values)
+    found = outages_to_regress(np.isnan(x[sample.places[0][counted]]), model.in_blocks)
     can_learn = _can_learn(sample, model)
     return {k: counted[rows] for k, rows in found.items() if can_learn[k]}
 
 
-def _guides(
+def _regressions(
     sample: Sample, model: SeriesModel, outages: dict[int, Ints], rounds: list[Bools]
-) -> Guides:
-    gaussian, stretch, bends = model.gaussian, sample.stretches[0], {}
-    assert isinstance(gaussian, JointModel | NetworkModel)
+) -> DriverRegressions:
+    gaussian, stretch, knots = model.gaussian, sample.stretches[0], {}
+    assert gaussian is not None
     for kind in model.encoding.kinds:
         if isinstance(kind, Amount):
-            bends[kind.channels[0]] = kind.knots(model.encoding.scales[kind.channels[0]])
+            knots[kind.channels[0]] = kind.knots(model.encoding.scales[kind.channels[0]])
     hidden = np.any(rounds, axis=0)[sample.places[0]]
     day = model.slots_a_day if model.calendar.daily else 0.0
-    completed = gaussian.plain_mean(stretch)
-    return fit_guides(
-        stretch, completed, outages, hidden, gaussian.barred, bends, day, model.encoding.scales
+    completed = gaussian.plain_mean(sample.first)
+    return fit_regressions(
+        stretch, completed, outages, hidden, sample.barred(), knots, day, model.encoding.scales
     )
 
 
@@ -170,10 +168,7 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
 
     If only readings could be hidden, their errors would all lie on one side of the limit.
     """
-    x, rng = (
-        model.encoding.encode(readings.values, readings.window.lineup),
-        np.random.default_rng(0),
-    )
+    x, rng = readings.channels(model.encoding).copy(), np.random.default_rng(0)
     for stretch, rows in zip(sample.stretches, sample.places, strict=True):
         if stretch.limits is not None:
             told = np.zeros(stretch.x.shape, dtype=bool)
@@ -181,9 +176,11 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
                 told[:, kind.channels[:1]] |= own[:, None]
             told &= stretch.censored
             mean, sd = (each[told] for each in model.estimate(stretch)[:2])
-            scores = squeezed(rng.standard_normal(len(sd)), (stretch.limits_at(told) - mean) / sd)
+            normal_scores = truncated_normal(
+                rng.standard_normal(len(sd)), (stretch.limits_at(told) - mean) / sd
+            )
             places, channels = np.nonzero(told)
-            x[rows[places], channels] = mean + sd * scores
+            x[rows[places], channels] = mean + sd * normal_scores
     return x
 
 
@@ -193,28 +190,28 @@ def with_corrections(
     x, counted = _with_censored_drawn(model, readings, sample), readings.window.counted
     bridges = {} if model.panel else _bridges(x[counted], readings.times.days[counted], model)
     model = replace(model, bridges=bridges)
-    outages = _outages(sample, model, options, readings.window)
+    outages = _outages(sample, model, options, readings)
     count = _rounds(*x.shape) if options.calibrate else 0
-    if sum(map(len, outages.values())) > _MOSTLY_GUIDED * np.isnan(x).sum():
-        count = max(count, _FEWEST_GUIDED)  # One round holds too few outages to judge a guide by.
+    if sum(map(len, outages.values())) > _MOSTLY_OUTAGES * np.isnan(x).sum():
+        count = max(count, _FEWEST_ROUNDS)  # One round holds too few outages to judge a guide by.
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
-    rounds = [to_hide(np.isnan(x), rng, readings.window.lineup) for _ in range(count)]
-    for hidden in rounds[_MOST_GUIDED:]:
+    rounds = [to_hide(np.isnan(x), rng, readings.window.offsets) for _ in range(count)]
+    for hidden in rounds[_MOST_ROUNDS:]:
         hidden[:, list(outages)] = False
-    guides = [_guides(sample, model, outages, rounds)] if outages else []
-    kept: list[Candidate] = [each for each in guides if each.by_channel]
-    blind: list[Candidate] = [each.blind() for each in guides if each.by_channel]
-    if recall := _recall(sample, model, options, periods):
-        kept.append(recall)
-        blind.append(recall)
-    if days := _similar_days(sample, model, options):
+    regressions = [_regressions(sample, model, outages, rounds)] if outages else []
+    kept: list[BasePredictor] = [each for each in regressions if each.by_channel]
+    blind: list[BasePredictor] = [each.blind() for each in regressions if each.by_channel]
+    if process := _gaussian_process(sample, model, options, periods):
+        kept.append(process)
+        blind.append(process)
+    if days := _tensor_completion(sample, model, options):
         blind.append(days)
-    cells, truth = _hidden_cells(x, sample, replace(model, fitted_candidates=tuple(blind)), rounds)
-    if days and (weight := gainful_weight(truth - cells.mean, cells.departures[:, -1])):
+    cells, truth = _hidden_cells(x, sample, replace(model, fitted_predictors=tuple(blind)), rounds)
+    if days and (weight := gainful_weight(truth - cells.mean, cells.differences[:, -1])):
         kept.append(replace(days.with_typical_days(sample.stretches[0]), usual=(weight, weight)))
-    model, encoding = replace(model, fitted_candidates=tuple(kept)), model.encoding
-    cells = cells._replace(departures=cells.departures[:, : len(model.candidates)])
+    model, encoding = replace(model, fitted_predictors=tuple(kept)), model.encoding
+    cells = cells._replace(differences=cells.differences[:, : len(model.predictors)])
     blended = options.robust and options.model == "joint"
-    entries = [Entry(each.usual, each.channels) for each in model.candidates] if blended else []
+    entries = [Entry(each.usual, each.channels) for each in model.predictors] if blended else []
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
     return replace(model, calibration=calibration)

@@ -1,64 +1,41 @@
-"""The fills of one window: means, medians and draws that keep to the rules."""
+"""The one object that gives a window's fills, intervals and draws."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
 from tsem._method.distributions.marginal import Marginal
-from tsem._method.fit.network.model import NetworkModel
-from tsem._method.fit.rowwise.model import RowwiseModel
-from tsem._method.fold.texture import with_offsets
+from tsem._method.fit.noise import Noise
+from tsem._method.fold.paths import Paths
 from tsem._method.model import SeriesModel
 from tsem._method.rules.order import Order
 from tsem._method.rules.rule import Rule
 from tsem._method.rules.sums import Sum
 from tsem._method.series.windows import Window
 
-_SCORES_AT_ONCE = 4_000_000  # This bounds the memory of a batch of draws.
-_SCORES_OF_NETWORK = 30_000_000  # Its passes hold only one block of them.
 _MOST_TURNS = 60  # of rules that share a column, each of which halves what is left
-_SPARE_STREAM = 2**41  # added to a draw's seed
-
-
-@dataclass(frozen=True)
-class Paths:
-    """Whole paths through a window, as standard normal scores."""
-
-    model: SeriesModel
-    window: Window
-    own_shares: Floats | None  # of the missing cells (see ``texture``); None with nothing to draw
-
-    def __call__(self, seeds: list[int], vary_parameters: bool = False) -> Iterator[Floats]:
-        """Yield batches (rows, channels + 1, draws). The last scores are spare, for the rules."""
-        if self.own_shares is None:
-            yield np.zeros((0, 0, len(seeds)))
-            return
-        gaussian, stretch = self.model.gaussian, self.model.extend(self.model.read(self.window))
-        spare = replace(stretch, x=np.zeros((len(stretch.x), 1)))
-        at_once = _SCORES_OF_NETWORK if isinstance(gaussian, NetworkModel) else _SCORES_AT_ONCE
-        size = max(1, at_once // max(stretch.x.size, len(stretch.x)))
-        for first in range(0, len(seeds), size):
-            own = seeds[first : first + size]
-            scores = np.stack([spare.noise(seed + _SPARE_STREAM) for seed in own], axis=2)
-            if gaussian is not None:
-                paths = self.model.scores(stretch, own, vary_parameters)
-                if not isinstance(gaussian, RowwiseModel):
-                    paths = with_offsets(paths, self.own_shares, stretch, own, gaussian)
-                scores = np.concatenate([paths, scores], axis=1)
-            yield scores
 
 
 @dataclass(frozen=True)
 class WindowFill:
-    paths: Paths
+    """The distribution of a window's wanted cells, in the data's units.
+
+    Each column has a marginal, which holds the stacked centres, the calibrated widths, and the
+    rules and limits on single cells. ``paths`` ties the cells together. Rules between columns, such
+    as sums, are applied last. Each method gives an array for each column, with its cells last.
+    """
+
+    model: SeriesModel
+    window: Window
+    paths: Paths | None  # None if no cell is wanted
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
 
     def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
-        model, window = self.paths.model, self.paths.window
+        model, window = self.model, self.window
         for _ in range(_MOST_TURNS):
             moved = [
                 rule.reconcile(fills, self.marginals, window, self.gave_way.get(i), model.causal)
@@ -75,10 +52,17 @@ class WindowFill:
             for j, each in enumerate(self.marginals)
         ]
 
-    def edge(self, score: float, median: bool) -> list[Floats]:
-        """Give each cell's value at a standard normal score. It moves as a sum moves the fill."""
-        found = [each.at(np.array([score]))[None] for each in self.marginals]
-        sums = [rule for rule in self.paths.model.rules if isinstance(rule, Sum)]
+    def std(self) -> list[Floats]:
+        return [each.std() for each in self.marginals]
+
+    def quantiles(self, normal_scores: Floats) -> list[Floats]:
+        """Give each cell's own quantiles (normal scores, cells), before rules between columns."""
+        return [each.at(normal_scores[:, None]) for each in self.marginals]
+
+    def edge(self, normal_score: float, median: bool) -> list[Floats]:
+        """Give one end of each cell's interval. It moves as a sum moves the fill."""
+        found = self.quantiles(np.array([normal_score]))
+        sums = [rule for rule in self.model.rules if isinstance(rule, Sum)]
         if moved := {j for rule in sums for j in rule.columns}:
             before = self._centres(moved, median)
             after = self._reconciled([each.copy() for each in before], Sum)
@@ -90,10 +74,7 @@ class WindowFill:
         found = self._centres(range(len(self.marginals)), median)
         return [each[0] for each in self._reconciled(found)]
 
-    def draws(self, seeds: list[int], vary_parameters: bool) -> list[Floats]:
-        """For each column, (draws, cells)."""
-        batches = [
-            self._reconciled([each.draw(scores) for each in self.marginals])
-            for scores in self.paths(seeds, vary_parameters)
-        ]
-        return [np.vstack(each) for each in zip(*batches, strict=True)]
+    def draws(self, noise: Noise, vary_parameters: bool) -> Iterator[list[Floats]]:
+        """Yield the draws in batches, each (draws, cells). Without a wanted cell there is none."""
+        for paths in self.paths(noise, vary_parameters) if self.paths else ():
+            yield self._reconciled([each.draw(paths) for each in self.marginals])

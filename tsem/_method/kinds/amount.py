@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from tsem._base.arrays import Floats, Ints, phase_bins
 from tsem._messages.errors import DataError
-from tsem._method.distributions.marginal import Marginal
+from tsem._method.distributions.marginal import Marginal, NormalScores
 from tsem._method.distributions.scale import Scale
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, linear_channel
 
@@ -42,13 +42,13 @@ class _WetOrDry(Marginal):
     low: Floats
     high: Floats
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        place = (1 - ndtr(-scores) / np.maximum(self.chance[part], 1e-300)) * len(self.wet)
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        place = (1 - ndtr(-normal_scores) / np.maximum(self.chance[part], 1e-300)) * len(self.wet)
         wet = self.wet[place.clip(0, len(self.wet) - 1).astype(np.int64)] * self.gain[part]
         return np.clip(np.where(place > 0, wet, 0.0), self.low[part], self.high[part])
 
-    def draw(self, scores: Floats) -> Floats:
-        return self.at(scores[self.rows, self.channel].T)
+    def draw(self, paths: NormalScores) -> Floats:
+        return self.at(paths(self.rows, self.channel))
 
     def mean(self) -> Floats:
         return np.asarray(np.clip(self.chance * self.gain * self.wet.mean(), self.low, self.high))
@@ -111,9 +111,11 @@ class Amount(Kind):
     def encode(self, values: Floats) -> Floats:
         near = values[:, None] * np.array([1 - 1e-9, 1 + 1e-9])
         place = np.searchsorted(self.wet, near).mean(axis=1).clip(0.5, len(self.wet) - 0.5)
-        scores = ndtri(self.dry + (1 - self.dry) * place / len(self.wet))
+        normal_scores = ndtri(self.dry + (1 - self.dry) * place / len(self.wet))
         below = -np.exp(-(ndtri(self.dry) ** 2) / 2) / np.sqrt(2 * np.pi) / self.dry
-        return np.asarray(np.select([values > 0, values <= 0], [scores, below], np.nan)[:, None])
+        return np.asarray(
+            np.select([values > 0, values <= 0], [normal_scores, below], np.nan)[:, None]
+        )
 
     def knots(self, scale: Scale) -> Floats:
         """Give points (2, count) of the curve from the channel to the amount, over its sd."""
@@ -127,7 +129,7 @@ class Amount(Kind):
     def fold(self, gaps: Gaps) -> Marginal:
         channel, around = gaps.channels[0], gaps.surroundings
         assert channel.floor is not None
-        expected = channel.scale.inverse(gaps.spreads[0].centre[gaps.rows]) - channel.floor
+        expected = channel.scale.inverse(gaps.predictives[0].centre[gaps.rows]) - channel.floor
         due = (1 - self.dry) * expected.clip(min=0) / (channel.scale.mean - channel.floor)
         gain = (1 + due**_SHARPNESS) ** (1 / _SHARPNESS)
         # Another row in the same slot may hold the reading.

@@ -8,9 +8,9 @@ import numpy as np
 from tsem._base.arrays import Floats, Ints
 from tsem._messages.advice import Advice, Option
 from tsem._messages.errors import DataError
-from tsem._method.distributions.marginal import Marginal, Moved
+from tsem._method.distributions.marginal import Marginal, Moved, NormalScores
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
-from tsem._method.distributions.spread import Spread
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
 
 _WIDEST = 1.72  # radians; the 90% interval then covers 90% of the circle, which is no knowledge
@@ -42,18 +42,20 @@ class _Arc(Marginal):
     """An interval's ends are not wrapped, so that they stay in order."""
 
     kind: "Angle"
-    spread: Spread
+    predictive: Predictive
     across: Floats  # (2, cells): how far the cosine's and the sine's doubt each turn the angle
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
-        spread, half = self.spread.take(part), self.kind.turn / 2
-        return np.clip(spread.at(scores), spread.centre - half, spread.centre + half)
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
+        predictive, half = self.predictive.take(part), self.kind.turn / 2
+        return np.clip(
+            predictive.at(normal_scores), predictive.centre - half, predictive.centre + half
+        )
 
     def mean(self) -> Floats:
         return self.median()
 
-    def draw(self, scores: Floats) -> Floats:
-        cosine, sine = (scores[self.rows, k].T for k in self.kind.channels)
+    def draw(self, paths: NormalScores) -> Floats:
+        cosine, sine = (paths(self.rows, k) for k in self.kind.channels)
         weights = self.across / (np.hypot(*self.across) + 1e-300)
         return self.kind.wrap(self.at(weights[0] * cosine + weights[1] * sine))
 
@@ -137,7 +139,7 @@ class Angle(Kind):
         return [Channel(Scale(1, 0, -1, 1, float(np.nanmean(own)), sd)) for own in encoded.T]
 
     def fold(self, gaps: Gaps) -> Marginal:
-        x, y = (spread.take(gaps.rows) for spread in gaps.spreads)
+        x, y = (predictive.take(gaps.rows) for predictive in gaps.predictives)
         x_scale, y_scale = (channel.scale for channel in gaps.channels)
         cosine, sine = x_scale.inverse(x.centre), y_scale.inverse(y.centre)
         across = np.array([-sine * x.width * x_scale.sd, cosine * y.width * y_scale.sd])
@@ -145,8 +147,8 @@ class Angle(Kind):
         radian = self.turn / (2 * np.pi)
         centre = self.wrap(np.arctan2(sine, cosine) * radian)
         width = np.minimum(np.hypot(*across), _WIDEST) * radian
-        spread = Spread(centre, width, (x.tail + y.tail) / 2, np.zeros_like(centre), x.settled)
-        arc = _Arc(gaps.rows, self, spread, across)
+        predictive = Predictive(centre, width, (x.tail + y.tail) / 2, x.settled)
+        arc = _Arc(gaps.rows, self, predictive, across)
         if (gaps.low <= self.start).all() and (gaps.high >= self.start + self.turn).all():
             return arc
         return Moved.within(arc, gaps.low, gaps.high)

@@ -32,15 +32,17 @@ def order_and_likeness(values: Floats) -> tuple[list[int], Bools]:
     return order.tolist(), np.abs(correlations(values)[0]) > 1 - 1e-8
 
 
-def bent_from_a_twin(values: Floats, scales: list[Scale]) -> Bools:
+def parted_from_a_twin(values: Floats, scales: list[Scale]) -> Bools:
     """Mark the columns whose scale would part them from a twin that is a little less skewed."""
-    is_bent = np.array([each.power != 1 for each in scales], dtype=bool)
-    if is_bent.all() or not is_bent.any():
+    is_transformed = np.array([each.power != 1 for each in scales], dtype=bool)
+    if is_transformed.all() or not is_transformed.any():
         return np.zeros(len(scales), dtype=bool)
-    bent = np.column_stack([each.forward(own) for each, own in zip(scales, values.T, strict=True)])
+    transformed = np.column_stack(
+        [each.forward(own) for each, own in zip(scales, values.T, strict=True)]
+    )
     unexplained = []
-    for alike, _, shared in map(correlations, (values, bent)):
+    for alike, _, shared in map(correlations, (values, transformed)):
         np.fill_diagonal(shared, 0)
         unexplained.append(np.where(shared < _FEWEST_FOR_TWINS, 1, 1 - alike**2))
-    straight, curved = unexplained[0][:, ~is_bent].min(axis=1), unexplained[1].min(axis=1)
-    return np.asarray(is_bent & (_CLOSER * straight < curved))
+    straight, curved = unexplained[0][:, ~is_transformed].min(axis=1), unexplained[1].min(axis=1)
+    return np.asarray(is_transformed & (_CLOSER * straight < curved))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._method.distributions.marginal import Continuous, Marginal
+from tsem._method.distributions.marginal import SPARE, Continuous, Marginal, NormalScores
 from tsem._method.distributions.scale import Scale, fit_scale, floor_of
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
@@ -18,7 +18,7 @@ _FEWEST_READINGS, _FEWEST_RISES = 50, 15
 _MOST_FALLS, _DAYS_PER_FALL = 2, 20
 _FEWEST_DAYS, _NEARLY_ALL = 3, 0.9  # on which a total starts anew; the share of its falls then
 _OVER_RISES = 10  # A reset falls by many times the usual rise.
-_SCORES = np.linspace(-1.5, 1.5, 13)  # by which the steps of a gap may move together
+_NORMAL_SCORES = np.linspace(-1.5, 1.5, 13)  # by which the steps of a gap may move together
 _PATHS = 96  # from which the intervals are read
 _PLAUSIBLE = 3  # times the modelled use that a roll-over, or a start from zero, may imply
 
@@ -54,7 +54,7 @@ class _Register(Marginal):
     following: Floats  # NaN where it is not to be used
     low: Floats
     high: Floats
-    paths: Callable[[list[int]], Iterator[Floats]]
+    paths: Callable[[int], Iterator[NormalScores]]
 
     def _split(self, use: Floats) -> tuple[Floats, Floats]:
         """Add up each cell's gap before and after it, for each of some paths (paths, steps)."""
@@ -97,31 +97,31 @@ class _Register(Marginal):
         if not len(self.rows):
             return np.zeros(0)
         use, rise = self.use.mean(), self.following - self.previous
-        options = np.vstack([self.use.at(_SCORES[:, None]), use])
+        options = np.vstack([self.use.at(_NORMAL_SCORES[:, None]), use])
         totals = np.add(*self._split(options))[:-1]
         chosen = np.where(rise >= 0, np.abs(totals - rise).argmin(axis=0), -1)
         return np.asarray(self._readings(options, 0.5)[chosen, np.arange(len(chosen))])
 
     median = mean
 
-    def draw(self, scores: Floats) -> Floats:
+    def draw(self, paths: NormalScores) -> Floats:
         if not len(self.rows):
-            return np.zeros((scores.shape[2], 0))
-        luck = scores[
-            self.use.rows[np.minimum(self.first, len(self.use.rows) - 1)], self.use.channel
-        ].T
-        return self._readings(self.use.draw(scores), ndtr(luck))
+            return paths(self.rows, SPARE)
+        # The first step of each gap also says when in it a meter was swapped.
+        noise = paths(self.use.rows.take(self.first, mode="clip"), self.use.channel)
+        return self._readings(self.use.draw(paths), ndtr(noise))
 
     @cached_property
     def _sorted_paths(self) -> Floats:
-        batches = self.paths(list(range(_PATHS))) if len(self.rows) else [np.zeros((0, 0, _PATHS))]
-        return np.sort(np.vstack([self.draw(scores) for scores in batches]), axis=0)
+        if not len(self.rows):
+            return np.zeros((_PATHS, 0))
+        return np.sort(np.vstack(list(map(self.draw, self.paths(_PATHS)))), axis=0)
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         paths = self._sorted_paths[:, part]
         # With these plotting positions a further path falls inside as often as it should.
-        places = np.clip(ndtr(scores) * (_PATHS + 1) - 1, 0, _PATHS - 1)
-        places = np.where(scores < 0, np.floor(places), np.ceil(places)).astype(np.int64)
+        places = np.clip(ndtr(normal_scores) * (_PATHS + 1) - 1, 0, _PATHS - 1)
+        places = np.where(normal_scores < 0, np.floor(places), np.ceil(places)).astype(np.int64)
         return np.asarray(paths[places, np.arange(paths.shape[1])])
 
 
@@ -190,7 +190,7 @@ class Counter(Kind):
         use = Continuous(
             steps,
             self.channels[0],
-            gaps.spreads[0].take(steps),
+            gaps.predictives[0].take(steps),
             gaps.channels[0].scale.inverse,
             1.0,
             none,

@@ -8,13 +8,13 @@ from itertools import compress
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._method.distributions.scale import Scale, fit_scale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
-from tsem._method.kinds.copies import bent_from_a_twin, conversion, order_and_likeness
+from tsem._method.kinds.copies import conversion, order_and_likeness, parted_from_a_twin
 from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.held import Held
 from tsem._method.kinds.kind import Channel, Column, Kind
@@ -52,14 +52,14 @@ class Encoding:
         skipped = [k for kind in self.kinds if not kind.calibrated for k in kind.channels]
         return ~np.isin(np.arange(len(self.channels)), skipped)
 
-    def encode(self, values: Floats, lineup: Lineup | None = None) -> Floats:
+    def encode(self, values: Floats, offsets: SeriesOffsets | None = None) -> Floats:
         """Give the standardised channels."""
         x = _channel_values(self.kinds, values)
         for k, channel in enumerate(self.channels):
             x[:, k] = channel.scale.forward(x[:, k])
         for kind, column in zip(self.kinds, values.T, strict=True):
-            if lineup and isinstance(kind, Held):  # Nothing is held over from another series.
-                x[lineup.running("sum", ~np.isnan(column)) == 0, kind.channels[0]] = np.nan
+            if offsets and isinstance(kind, Held):  # Nothing is held over from another series.
+                x[offsets.running("sum", ~np.isnan(column)) == 0, kind.channels[0]] = np.nan
         return np.ascontiguousarray(x)
 
     def encode_limits(self, limits: Floats) -> Floats | None:
@@ -146,7 +146,7 @@ def fit_encoding(
     ]
     levels = [j for j in sources if isinstance(kinds[j], Level) and columns[j].censored is None]
     free = [kinds[j].channels[0] for j in levels if columns[j].scale == "auto"]
-    for k in compress(free, bent_from_a_twin(x[:, free], [channels[k].scale for k in free])):
+    for k in compress(free, parted_from_a_twin(x[:, free], [channels[k].scale for k in free])):
         straight = fit_scale(x[~np.isnan(x[:, k]), k], "linear", None, 1.0)
         channels[k] = replace(channels[k], scale=straight)
     return Encoding(tuple(kinds), tuple(channels))

@@ -10,11 +10,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.time.grid import Step, Times
-from tsem._method.distributions.marginal import Marginal
+from tsem._method.distributions.marginal import Marginal, NormalScores
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
-from tsem._method.distributions.spread import Spread
 from tsem._method.series.surroundings import Surroundings
 
 
@@ -47,7 +47,7 @@ class Column:
     robust: bool
     censored: Floats | None = None  # (cells, 2): the limits of those that rule out most readings
     at_most: Hashable = None  # the column that the user says it never exceeds
-    lineup: Lineup | None = None
+    offsets: SeriesOffsets | None = None
 
     @cached_property
     def readings(self) -> Floats:
@@ -56,9 +56,9 @@ class Column:
     @property
     def follows(self) -> Bools:
         """Mark the readings, but for the first, that are of the same series as the one before."""
-        if self.lineup is None:
+        if self.offsets is None:
             return np.ones(max(len(self.readings) - 1, 0), dtype=bool)
-        return np.asarray(np.diff(self.lineup.numbers[~np.isnan(self.values)]) == 0)
+        return np.asarray(np.diff(self.offsets.numbers[~np.isnan(self.values)]) == 0)
 
     def changes(self) -> tuple[Floats, Floats]:
         """Give the changes from reading to reading, and the steps that each took."""
@@ -70,12 +70,12 @@ class Column:
         """How long it was watched; 0 without a time."""
         if np.isnan(self.step.days):
             return 0.0
-        return len(self.values) * self.step.days if self.lineup else float(np.ptp(self.times.days))
+        return len(self.values) * self.step.days if self.offsets else float(np.ptp(self.times.days))
 
     @property
     def has_one_clock(self) -> bool:
         """Whether new rows have a known side of a moment in the record."""
-        return self.step.clock != "row" and self.lineup is None
+        return self.step.clock != "row" and self.offsets is None
 
     def is_named(self, words: str) -> bool:
         """Tell whether the name holds one of these words, each a regular expression."""
@@ -94,9 +94,9 @@ class Gaps(NamedTuple):
     fixed: Floats  # the fill where a rule has settled it; else NaN
     causal: bool
     channels: list[Channel]  # the column's own
-    spreads: list[Spread]  # for each of them, at all of the window's rows
+    predictives: list[Predictive]  # for each of them, at all of the window's rows
     missing: Bools  # where the first of them has no value, at all of the window's rows
-    paths: Callable[[list[int]], Iterator[Floats]]  # for seeds, batches of the window's scores
+    paths: Callable[[int], Iterator[NormalScores]]  # so many, in batches, and always the same
 
 
 @dataclass(frozen=True)

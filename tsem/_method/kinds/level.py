@@ -42,7 +42,7 @@ class Level(Kind):
         return Continuous(
             gaps.rows,
             self.channels[0],
-            gaps.spreads[0].take(gaps.rows),
+            gaps.predictives[0].take(gaps.rows),
             partial(self._to_units, gaps.channels[0].scale),
             np.sign(self.slope),
             gaps.low,

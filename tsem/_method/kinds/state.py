@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from tsem._base.arrays import Floats, Ints, equal_runs
 from tsem._messages.errors import DataError
-from tsem._method.distributions.marginal import Marginal, Moved
+from tsem._method.distributions.marginal import Marginal, Moved, NormalScores
 from tsem._method.kinds.kind import Column, Gaps, Kind
 
 _NAMES = "state status mode .*code codes ww wawa gear flag"
@@ -47,12 +47,12 @@ class _Choice(Marginal):
     chances: Floats  # (cells, values)
     likeliest: Floats
 
-    def at(self, scores: Floats, part: slice = slice(None)) -> Floats:
+    def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         below = np.cumsum(self.chances[part], axis=1)[:, :-1]
-        return np.asarray(self.values[(ndtr(scores)[..., None] > below).sum(axis=-1)])
+        return np.asarray(self.values[(ndtr(normal_scores)[..., None] > below).sum(axis=-1)])
 
-    def draw(self, scores: Floats) -> Floats:
-        return self.at(scores[self.rows, self.channel].T)
+    def draw(self, paths: NormalScores) -> Floats:
+        return self.at(paths(self.rows, self.channel))
 
     def mean(self) -> Floats:
         return self.likeliest
@@ -156,8 +156,8 @@ class State(Kind):
         chances += _UNFORESEEN * usual
         modelled = np.column_stack(
             [
-                channel.scale.inverse(spread.centre[gaps.rows]).clip(0, 1)
-                for channel, spread in zip(gaps.channels, gaps.spreads, strict=True)
+                channel.scale.inverse(predictive.centre[gaps.rows]).clip(0, 1)
+                for channel, predictive in zip(gaps.channels, gaps.predictives, strict=True)
             ]
         )
         chances[:, own] = 0

@@ -1,14 +1,11 @@
 """The rules, in the order in which they are checked and applied."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from tsem._base.arrays import Floats
-from tsem._base.lineup import Lineup
-from tsem._frames.time.grid import Times
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._method.rules.bounds import Ceiling, Floor, NotNegative
 from tsem._method.rules.calm import Calm
 from tsem._method.rules.daily import Daily
@@ -22,7 +19,6 @@ from tsem._method.rules.standstill import Idle, NoisyRest
 from tsem._method.rules.steady import Line, Rising, Steady
 from tsem._method.rules.successor import Successor
 from tsem._method.rules.sums import Sum
-from tsem._method.series.windows import Window
 
 # These change what the scales and the calendar are chosen from; the others need that choice.
 FIRST_RULES: tuple[type[Rule], ...] = (
@@ -52,20 +48,21 @@ def propose(kinds: Iterable[type[Rule]], facts: Facts) -> tuple[Rule, ...]:
     return tuple(rule for kind in kinds for rule in kind.propose(facts))
 
 
-def _check(rules: Sequence[Rule], readings: Readings) -> Readings:
-    for number, rule in enumerate(rules):
+def _check(rules: Sequence[Rule], readings: Readings, done: int = 0) -> Readings:
+    for number, rule in enumerate(rules[done:], done):
         if (rows := rule.check(readings)) is not None and rows.any():
             readings.gave_way[number] = rows
     return readings
 
 
-def _check_apart(rules: Sequence[Rule], readings: Readings, lineup: Lineup) -> Readings:
+def _check_apart(rules: Sequence[Rule], readings: Readings, offsets: SeriesOffsets) -> Readings:
     values, n = readings.sound.copy(), len(readings.sound)
-    found = replace(readings, values=values, shifts={}, shift_sds={}, gave_way={})
-    for rows in lineup.slices():
+    found = replace(readings, values=values, adjustments={}, adjustment_sds={}, gave_way={})
+    readings = replace(found, values=readings.sound, adjustments={}, adjustment_sds={})
+    for rows in offsets.slices():
         own = _check(rules, readings.part(rows))
         values[rows] = own.values
-        for name in ("shifts", "shift_sds", "gave_way"):
+        for name in ("adjustments", "adjustment_sds", "gave_way"):
             whole = getattr(found, name)
             for key, part in getattr(own, name).items():
                 if key not in whole:
@@ -74,23 +71,20 @@ def _check_apart(rules: Sequence[Rule], readings: Readings, lineup: Lineup) -> R
     return found
 
 
-def checked(
-    rules: Sequence[Rule], window: Window, phase_of: Callable[[Times], Floats], causal: bool
-) -> Readings:
-    """Check each rule against the sound readings of a screened window."""
-    times, sound = window.grid.times(window.slots), window.sound()
-    given = partial(Readings, window, times, phase_of(times), causal, sound, sound)
-    readings = _check(rules, given())
-    if (readings.shifts or readings.gave_way) and (lineup := window.lineup):
-        return _check_apart(rules, given(), lineup)  # A miss must stay in its own series.
+def checked(rules: Sequence[Rule], readings: Readings, done: int = 0) -> Readings:
+    """Check the rules against the readings, of which the first ``done`` have been checked."""
+    readings = _check(rules, readings, done)
+    if (readings.adjustments or readings.gave_way) and (offsets := readings.window.offsets):
+        # A miss must stay in its own series.
+        return _check_apart(rules, readings, offsets)
     return readings
 
 
 def apply_rules(rules: Sequence[Rule], draft: Draft) -> None:
-    lineup = draft.readings.window.lineup
+    offsets = draft.readings.window.offsets
     for rule in rules:
-        if lineup is None or not rule.looks_around:
+        if offsets is None or not rule.looks_around:
             rule.apply(draft)
             continue
-        for number in np.unique(lineup.numbers[rule.rows_at_stake(draft)]).tolist():
-            rule.apply(draft.part(slice(*lineup.edges[number : number + 2]), rule.subject))
+        for number in np.unique(offsets.numbers[rule.rows_at_stake(draft)]).tolist():
+            rule.apply(draft.part(slice(*offsets.edges[number : number + 2]), rule.subject))

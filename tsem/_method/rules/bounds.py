@@ -57,8 +57,8 @@ class Bound(Rule):
             # The model aims at the crowd itself. Cutting off one tail must not move its fill.
             k, rows = kind.channels[0], cells.rows[holds]
             edge = draft.encoding.scales[k].forward(kind.encode(np.array([self.level]))[0])
-            centre, width = (each[rows, k] for each in draft.spread[:2])
-            draft.spread.settled[rows[np.abs(centre - edge) < _NEAR * width], k] = True
+            own = draft.predictive.take((rows, k))
+            draft.predictive.settled[rows[np.abs(own.centre - edge) < _NEAR * own.width], k] = True
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ class Daily(Rule):
         first = int(readings.window.slots[0])
         eve, morrow = (np.searchsorted(days, days[rows], side) for side in ("left", "right"))
         is_fresh = (around.before - first < eve) & (eve > 0) & ~runs_on[rows]
-        from_zero = readings.shifts[j][eve - 1] - readings.shifts[j][rows]
+        from_zero = readings.adjustments[j][eve - 1] - readings.adjustments[j][rows]
         around.before[is_fresh] = first + eve[is_fresh] - 1
         around.previous[is_fresh] = from_zero[is_fresh]
         around.following[around.after - first >= morrow] = np.nan

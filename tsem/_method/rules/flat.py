@@ -54,7 +54,8 @@ class Flat(Rule):
         if draft.readings.causal or not np.isnan(draft.readings.sound[:, j]).any():
             return
         k = draft.encoding.kinds[j].channels[0]
-        centre, width, _, _, settled = draft.spread.take((slice(None), k))
+        own = draft.predictive.take((slice(None), k))
+        centre, width, settled = own.centre, own.width, own.settled
         for gap in _inner_gaps(draft.x[:, k]):
             value = draft.x[gap.start - 1, k]
             if (np.abs(centre[gap] - value) <= np.minimum(_WIDTHS * width[gap] + _SLACK, 1)).all():
@@ -76,7 +77,9 @@ class Flat(Rule):
             own.clip(0, len(column) - 1) for own in nearest_readings(~np.isnan(column))
         )
         rows = np.flatnonzero(np.isnan(column) & (is_drawn[before] | is_drawn[after]))
-        return rows, (interpolate(column[:, None])[:, 0] - draft.readings.shifts.get(j, 0.0))[rows]
+        return rows, (interpolate(column[:, None])[:, 0] - draft.readings.adjustments.get(j, 0.0))[
+            rows
+        ]
 
     def _in_faulty_spells(self, draft: Draft, usual_gap: int) -> tuple[Ints, Floats]:
         """A faulty spell keeps its value in mere holes, and where all columns stand still."""
@@ -99,4 +102,4 @@ class Flat(Rule):
         )
         spell = np.where(stuck[after, j], after, before)
         rows = np.flatnonzero(np.isnan(column) & (inside | (frozen & stuck[spell, j])))
-        return rows, (column[spell] - draft.readings.shifts.get(j, 0.0))[rows]
+        return rows, (column[spell] - draft.readings.adjustments.get(j, 0.0))[rows]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, median, quantiles
-from tsem._method.distributions.spread import Z90
+from tsem._method.distributions.predictive import Z90
 from tsem._method.kinds.level import Level
 from tsem._method.kinds.state import State
 from tsem._method.rules.rule import Facts, Readings, Rule
@@ -16,7 +16,7 @@ _MOST_STEPS = 4  # A column that jumps so far more often than this does it by na
 _SIDE = 200  # readings on each side whose medians must differ as the jump does
 _FEWEST_ON_A_SIDE = 30
 # A step is far beyond the column's rare changes, or else beyond them and beyond its whole spread.
-_FAR_BEYOND, _BEYOND, _SPREADS = 12, 1.5, 2.5
+_FAR_BEYOND, _BEYOND, _RANGES = 12, 1.5, 2.5
 _UNDONE = 1.5  # the most by which a step back may differ in size
 _LONGEST_GAP = 0.05  # of the record; across a longer one, a step cannot be told from a season
 
@@ -26,14 +26,12 @@ def _size(left: Floats, right: Floats, rare: float, usual: float) -> float:
     if min(len(left), len(right)) < _FEWEST_ON_A_SIDE:
         return 0.0
     jump, shift = right[0] - left[-1], median(right[:_SIDE]) - median(left[-_SIDE:])
-    spreads = [np.ptp(quantiles(side, 0.1, 0.9)) for side in (left, right)]
-    lasts = 0.5 < shift / jump < 2 and min(spreads) > 0
-    if not lasts or not (
-        abs(jump) > _FAR_BEYOND * rare or abs(shift) > _SPREADS * np.mean(spreads)
-    ):
+    ranges = [np.ptp(quantiles(side, 0.1, 0.9)) for side in (left, right)]
+    lasts = 0.5 < shift / jump < 2 and min(ranges) > 0
+    if not lasts or not (abs(jump) > _FAR_BEYOND * rare or abs(shift) > _RANGES * np.mean(ranges)):
         return 0.0
     # In a smooth column the jump itself is the better measure, and in a noisy one the medians.
-    return float(jump if 4 * usual < np.mean(spreads) else shift)
+    return float(jump if 4 * usual < np.mean(ranges) else shift)
 
 
 def _find(column: Floats, times: Floats) -> tuple[Floats, Floats, Floats] | None:

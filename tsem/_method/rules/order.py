@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, median, runs
-from tsem._base.lineup import nearest_within
+from tsem._base.series_offsets import nearest_within
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.kind import Column
@@ -79,7 +79,7 @@ class Order(Rule):
         """It gives way between readings that contradict it."""
         lesser, greater = window.sound()[:, self.columns].T
         is_shown, is_broken = ~np.isnan(lesser + greater), np.append(lesser > greater, False)
-        before, after = nearest_within(is_shown, window.lineup)
+        before, after = nearest_within(is_shown, window.offsets)
         is_last = ~np.append(is_shown, False)[after]
         return np.asarray(~(is_broken[before] & (is_broken[after] | is_last | causal)))
 

@@ -32,9 +32,9 @@ def _lacks_part(answers: Floats, zero_share: float, slack: float, causal: bool) 
 def _follow_own_readings(j: int, rows: Ints, answers: Floats, readings: Readings) -> None:
     """Where a column is smoother than its miss, the relation's ``answers`` say nothing of it."""
     line = walk(readings.sound[:, j], rows, _AROUND, readings.causal)
-    better = line.sd < readings.shift_sds[j][rows]
-    readings.shifts[j][rows[better]] = (line.centre - answers)[better]
-    readings.shift_sds[j][rows[better]] = line.sd[better]
+    better = line.sd < readings.adjustment_sds[j][rows]
+    readings.adjustments[j][rows[better]] = (line.centre - answers)[better]
+    readings.adjustment_sds[j][rows[better]] = line.sd[better]
 
 
 @dataclass(frozen=True)
@@ -91,18 +91,20 @@ class Relation(Rule):
     def _check_one(self, total: int, weights: Floats, readings: Readings) -> Bools:
         """Where it is in doubt, the total is kept from the model, and the parts go without it."""
         members, j = np.flatnonzero(np.abs(weights) > MEMBER), self.columns[total]
-        scores = (readings.values[:, self.columns] - self.means) / self.sds
-        missing, sums = np.isnan(scores), np.nan_to_num(scores) @ weights
+        standardised = (readings.values[:, self.columns] - self.means) / self.sds
+        missing, sums = np.isnan(standardised), np.nan_to_num(standardised) @ weights
         absent = missing[:, members].sum(axis=1)
         misses = np.where(absent == 0, sums, np.nan)
         gave_way, unsure = np.abs(misses) > self.slack, np.zeros(len(sums), dtype=bool)
         if gave_way.any():
-            shift, sd = readings.give_way(j, np.where(gave_way, 1, 0) * misses * self.sds[total])
+            adjustment, sd = readings.give_way(
+                j, np.where(gave_way, 1, 0) * misses * self.sds[total]
+            )
             unsure = sd > self.slack * self.sds[total]
             rows = np.flatnonzero(unsure & missing[:, total] & (absent == 1))
             answers = self.means[total] - self.sds[total] * sums[rows]
             _follow_own_readings(j, rows, answers, readings)
-            gave_way, sums = (shift != 0) | unsure, sums - shift / self.sds[total]
+            gave_way, sums = (adjustment != 0) | unsure, sums - adjustment / self.sds[total]
         for i in members[members != total]:
             answers = self.means[i] - self.sds[i] * sums / weights[i]
             answers[~missing[:, i] | (absent > 1)] = np.nan

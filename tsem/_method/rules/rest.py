@@ -77,7 +77,7 @@ class Rest(Rule):
     def apply(self, draft: Draft) -> None:
         k = draft.encoding.kinds[self.columns[0]].channels[0]
         x, floor = draft.x[:, k], draft.encoding.floors[k]
-        centre, width = draft.spread.centre[:, k], draft.spread.width[:, k]
+        centre, width = draft.predictive.centre[:, k], draft.predictive.width[:, k]
         parts = phase_bins(draft.readings.phase, len(self.parts))
         # In another season it may have left the floor, and then the model says so.
         rests = self.parts[parts] & np.isnan(x) & (centre - _WIDTHS * width <= floor + _SLACK)

@@ -1,6 +1,6 @@
 """What every rule is given, and must do: propose, check, apply."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._frames.time.grid import Times
 from tsem._method.distributions.marginal import Marginal
-from tsem._method.distributions.spread import Spread
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.kinds.kind import Channel, Column, Kind
 from tsem._method.series.surroundings import Surroundings
@@ -33,9 +33,22 @@ class Readings:
     causal: bool
     sound: Floats
     values: Floats  # for the model
-    shifts: dict[int, Floats] = field(default_factory=dict)  # by column, for each row
-    shift_sds: dict[int, Floats] = field(default_factory=dict)
+    adjustments: dict[int, Floats] = field(default_factory=dict)  # by column, for each row
+    adjustment_sds: dict[int, Floats] = field(default_factory=dict)
     gave_way: dict[int, Bools] = field(default_factory=dict)  # rows, by the rule's number
+    _channels: Floats | None = field(default=None, init=False)
+
+    @classmethod
+    def of(cls, window: Window, phase_of: Callable[[Times], Floats], causal: bool) -> "Readings":
+        """Take a screened window's readings, before any rule is checked."""
+        times, sound = window.grid.times(window.slots), window.sound()
+        return cls(window, times, phase_of(times), causal, sound, sound)
+
+    def channels(self, encoding: Encoding) -> Floats:
+        """Encode the values, anew only if a rule has changed them. Do not write to the result."""
+        if self._channels is None:
+            self._channels = encoding.encode(self.values, self.window.offsets)
+        return self._channels
 
     def part(self, rows: slice) -> "Readings":
         """Look at some rows, without a copy."""
@@ -47,11 +60,12 @@ class Readings:
             self.causal,
             sound,
             sound if self.values is self.sound else self.values[rows],
-            {j: own[rows] for j, own in self.shifts.items()},
-            {j: own[rows] for j, own in self.shift_sds.items()},
+            {j: own[rows] for j, own in self.adjustments.items()},
+            {j: own[rows] for j, own in self.adjustment_sds.items()},
         )
 
     def writable(self) -> Floats:
+        self._channels = None
         if self.values is self.sound:
             self.values = self.sound.copy()
         return self.values
@@ -66,16 +80,16 @@ class Readings:
     def limits(self) -> Floats | None:
         """The window's limits, moved as the values are."""
         limits = None if self.window.limits is None else self.window.limits.copy()
-        for j, shift in self.shifts.items():
+        for j, adjustment in self.adjustments.items():
             if limits is not None:
-                limits[:, :, j] -= shift[:, None]
+                limits[:, :, j] -= adjustment[:, None]
         return limits
 
-    def move(self, j: int, shift: Floats | float, sd: Floats | float) -> None:
-        self.writable()[:, j] -= shift
+    def move(self, j: int, adjustment: Floats | float, sd: Floats | float) -> None:
+        self.writable()[:, j] -= adjustment
         none = np.zeros(len(self.values))
-        self.shifts[j] = self.shifts.get(j, none) + shift
-        self.shift_sds[j] = np.hypot(self.shift_sds.get(j, none), sd)
+        self.adjustments[j] = self.adjustments.get(j, none) + adjustment
+        self.adjustment_sds[j] = np.hypot(self.adjustment_sds.get(j, none), sd)
 
     def give_way(
         self, j: int, misses: Floats, rows: Ints | None = None, around: int = _AROUND
@@ -138,7 +152,7 @@ class Draft(NamedTuple):
     readings: Readings
     encoding: Encoding
     x: Floats  # the channels
-    spread: Spread  # of each of their cells
+    predictive: Predictive  # of each of their cells
     usual_gaps: dict[int, int]  # of the channels that are never read at some times
     cells: list[OpenCells]  # for each column
     fixed: Floats  # like the window's values: the fills that a rule has settled, or NaN
@@ -149,7 +163,7 @@ class Draft(NamedTuple):
         return self._replace(
             readings=self.readings.part(rows),
             x=self.x[rows],
-            spread=self.spread.take(rows),
+            predictive=self.predictive.take(rows),
             cells=cells,
             fixed=self.fixed[rows],
         )

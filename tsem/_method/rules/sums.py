@@ -21,10 +21,10 @@ _HEAVIEST = 2  # in sds, a weight in such a formula
 _FEWEST_VALUES = 8  # of a total; fewer could fit a formula by chance
 
 
-def _entangled(values: Floats, candidates: list[int]) -> Ints:
+def _entangled(values: Floats, summable: list[int]) -> Ints:
     """Find the columns that the others all but fix, among those that enough rows share."""
     missing = np.isnan(values)
-    members = np.array(sorted(candidates, key=lambda j: missing[:, j].sum()), dtype=np.int64)
+    members = np.array(sorted(summable, key=lambda j: missing[:, j].sum()), dtype=np.int64)
     shared = (~np.logical_or.accumulate(missing[:, members], axis=1)).sum(axis=0)
     members = members[
         shared >= np.maximum(_FEWEST_ROWS, _ROWS_PER_COLUMN * np.arange(len(members)))
@@ -33,8 +33,8 @@ def _entangled(values: Floats, candidates: list[int]) -> Ints:
         return np.zeros(0, dtype=np.int64)
     table = values[~missing[:, members].any(axis=1)][:, members]
     members, table = members[np.ptp(table, axis=0) > 0], table[:, np.ptp(table, axis=0) > 0]
-    scores = (table - table.mean(axis=0)) / table.std(axis=0)
-    variances, vectors = np.linalg.eigh(scores.T @ scores / len(scores))
+    standardised = (table - table.mean(axis=0)) / table.std(axis=0)
+    variances, vectors = np.linalg.eigh(standardised.T @ standardised / len(standardised))
     return np.asarray(members[np.linalg.norm(vectors[:, variances < _EXACT**2], axis=1) > MEMBER])
 
 
@@ -115,20 +115,20 @@ class Sum(Relation):
     def check(self, readings: Readings) -> Bools | None:
         """Also put in each missing value that the others fix."""
         gave_way, columns = super().check(readings), np.array(self.columns)
-        scores = (readings.values[:, columns] - self.means) / self.sds
-        rows = np.flatnonzero(np.isnan(scores).any(axis=1))
-        patterns, numbers = np.unique(np.isnan(scores[rows]), axis=0, return_inverse=True)
+        standardised = (readings.values[:, columns] - self.means) / self.sds
+        rows = np.flatnonzero(np.isnan(standardised).any(axis=1))
+        patterns, numbers = np.unique(np.isnan(standardised[rows]), axis=0, return_inverse=True)
         values = readings.writable()
         for number, missing in enumerate(patterns):
             solver = np.linalg.pinv(self.weights[:, missing], MEMBER)
             is_fixed = np.diag(solver @ self.weights[:, missing]) > 1 - _EXACT**2
             is_fixed &= np.abs(solver).max(axis=1) < 1 / MEMBER
             own, fixed = rows[numbers.ravel() == number], np.flatnonzero(missing)[is_fixed]
-            found = -np.nan_to_num(scores[own]) @ self.weights.T @ solver[is_fixed].T
+            found = -np.nan_to_num(standardised[own]) @ self.weights.T @ solver[is_fixed].T
             values[own[:, None], columns[fixed]] = self.means[fixed] + self.sds[fixed] * found
         if self.slack > LEAST_SLACK:
             sd = self.slack / 4 * self.sds[self.totals].max()
-            for j, is_put_in in zip(self.columns, np.isnan(scores).T, strict=True):
+            for j, is_put_in in zip(self.columns, np.isnan(standardised).T, strict=True):
                 readings.move(j, 0.0, sd * (is_put_in & ~np.isnan(values[:, j])))
         return gave_way
 

@@ -4,14 +4,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 
 
-def nearby(values: Floats, memory: float, causal: bool, lineup: Lineup | None = None) -> Floats:
+def nearby(
+    values: Floats, decay: float, causal: bool, offsets: SeriesOffsets | None = None
+) -> Floats:
     """Sum the other times of a series, along the last axis, with weights that fade."""
-    fade, n = np.exp(-1 / memory), values.shape[-1]
-    columns, links = values.reshape(-1, n).T, np.full(n, -fade)
-    links[-1 if lineup is None else lineup.edges[1:] - 1] = 0
+    factor, n = np.exp(-1 / decay), values.shape[-1]
+    columns, links = values.reshape(-1, n).T, np.full(n, -factor)
+    links[-1 if offsets is None else offsets.edges[1:] - 1] = 0
     # The matrix of the weights has a banded inverse, so the sums solve a banded system.
     if causal or n == 1:
         total = lapack.dtbtrs(np.column_stack([np.ones(n), links]).T, columns, "L", diag="U")[0]
@@ -21,7 +23,7 @@ def nearby(values: Floats, memory: float, causal: bool, lineup: Lineup | None = 
     return np.asarray(total.T.reshape(values.shape))
 
 
-def running_mean(values: Floats, memory: float, causal: bool) -> Floats:
+def running_mean(values: Floats, decay: float, causal: bool) -> Floats:
     """Average each column with weights that fade over ``memory`` steps."""
-    weights = 1 + nearby(np.ones((1, len(values))), memory, causal).T
-    return np.asarray((values + nearby(values.T, memory, causal).T) / weights)
+    weights = 1 + nearby(np.ones((1, len(values))), decay, causal).T
+    return np.asarray((values + nearby(values.T, decay, causal).T) / weights)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, end_rows
-from tsem._base.lineup import Lineup, nearest_within
+from tsem._base.series_offsets import SeriesOffsets, nearest_within
 from tsem._method.series.windows import Span, Window
 
 
@@ -82,15 +82,17 @@ def first_and_last_of(values: Floats, first: int, length: int) -> FirstAndLast:
     )
 
 
-def _in_panel(window: Window, lineup: Lineup, j: int, slots: Ints, causal: bool) -> Surroundings:
+def _in_panel(
+    window: Window, offsets: SeriesOffsets, j: int, slots: Ints, causal: bool
+) -> Surroundings:
     column, rows = window.values[:, j], slots - window.slots[0]
-    before, after = (each[rows] for each in nearest_within(~np.isnan(column), lineup))
+    before, after = (each[rows] for each in nearest_within(~np.isnan(column), offsets))
     padded = np.append(column, np.nan)  # A blank row follows each series but the last.
     extremes = []
     for how, reduce, none in (("min", np.minimum, np.inf), ("max", np.maximum, -np.inf)):
         known = np.where(np.isnan(column), none, column)
-        overall = reduce.reduceat(known, lineup.edges[:-1])[lineup.numbers]
-        extremes.append((lineup.running(how, known) if causal else overall)[rows])
+        overall = reduce.reduceat(known, offsets.edges[:-1])[offsets.numbers]
+        extremes.append((offsets.running(how, known) if causal else overall)[rows])
     first = window.slots[0]
     return Surroundings(first + before, first + after, padded[before], padded[after], *extremes)
 
@@ -99,8 +101,8 @@ def surroundings_of(
     window: Window, j: int, slots: Ints, outside: tuple[FirstAndLast, FirstAndLast], causal: bool
 ) -> Surroundings:
     """Describe slots of column j. ``outside`` lies before and after the window's counted slots."""
-    if lineup := window.lineup:
-        return _in_panel(window, lineup, j, slots, causal)
+    if offsets := window.offsets:
+        return _in_panel(window, offsets, j, slots, causal)
     before, after = outside
     column = window.values[:, j]
     seen = np.flatnonzero(window.counted & ~np.isnan(column))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, median
-from tsem._base.lineup import Lineup
+from tsem._base.series_offsets import SeriesOffsets
 from tsem._frames.table import LOWER, UPPER, WRITTEN
 from tsem._frames.time.grid import Grid
 
@@ -38,8 +38,8 @@ class Window(NamedTuple):
     limits: Floats | None = None  # (slots, 2, p): the least and the most of each cell, or NaN
 
     @property
-    def lineup(self) -> Lineup | None:
-        return self.grid.lineup and self.grid.lineup[self.slots]
+    def offsets(self) -> SeriesOffsets | None:
+        return self.grid.offsets and self.grid.offsets[self.slots]
 
     def sound(self) -> Floats:
         """The values less those that were set aside. It may be ``values`` itself."""
@@ -113,6 +113,10 @@ class Census(NamedTuple):
     counts: Ints  # (blocks, p)
     low: Floats  # inf for an empty column
     high: Floats
+
+    @property
+    def ranges(self) -> Floats:
+        return np.column_stack([self.low, self.high])
 
 
 def take_census(values: Floats, first: int = 0) -> Census:

@@ -11,16 +11,17 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, interpolate, nearest_readings
+from tsem._base.ridge import ridge
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
-from tsem._method.distributions.spread import Spread
 from tsem._method.series.coverage import Coverage
 
 _HELPER_SHARE = 0.5  # of the bridged cells at which another channel must be read, to help
 _HELPER_PRIOR = 20  # gaps' worth of belief that a helper tells nothing
 _HELPER_RIDGE = 0.05  # Weights found across two gaps are a little too large within one.
-_LEAST_BEND = 1e-3  # of a helper's sd; the bends of a straight line are mere rounding
+_LEAST_DIFFERENCE = 1e-3  # of a helper's sd; the bends of a straight line are mere rounding
 # A random walk is given some curve, and a channel whose changes keep their sign, all of it.
-_WALK_SMOOTHNESS, _SMOOTHNESS_PER_MEMORY = 0.6, 2
+_WALK_SMOOTHNESS, _SMOOTHNESS_SLOPE = 0.6, 2
 # From the roughest channel to the smoothest: the width over a Brownian bridge's with the same mean
 # change, and the power with which it grows away from a reading. Measured on thinned real records.
 _WIDTHS, _GROWTH = (1.8, 1.05), (0.2, 0.5)
@@ -35,7 +36,7 @@ class Bridge:
     coverage: Coverage
     smoothness: float  # from 0 for noise to 1 for a curve
     helpers: Floats  # (p,): the weight of each other channel's departure from its own curve
-    roughness: float  # the mean size of the change across a gap, for one step
+    mean_change: float  # the mean size of the change across a gap, for one step
     unexplained: float  # the share of that which the helpers leave
 
     @property
@@ -57,7 +58,7 @@ def _curve(values: Floats, anchors: Ints, cubic_share: float, causal: bool) -> F
     return np.asarray(line + cubic_share * (cubic - line))
 
 
-def _bends(table: Floats, span: int) -> Floats:
+def _second_differences(table: Floats, span: int) -> Floats:
     """How far rows lie off the line between two others, about ``span`` steps to either side.
 
     Only rows with a reading in the first column take part.
@@ -75,12 +76,12 @@ def _bends(table: Floats, span: int) -> Floats:
 def _helper_weights(own: Floats, others: Floats, coverage: Coverage) -> tuple[Floats, float]:
     """Give the weights, and the share of the bends' size that they leave."""
     span = coverage.usual_gap + 1
-    bends = _bends(np.column_stack([own, others]), span)
-    target, regressors = bends[:, 0], bends[:, 1:]
+    differences = _second_differences(np.column_stack([own, others]), span)
+    target, regressors = differences[:, 0], differences[:, 1:]
     gram, gaps = regressors.T @ regressors, max(len(target) * coverage.spacing / span, 1)
-    ridge = np.diag(gram) * (_HELPER_PRIOR / gaps + _HELPER_RIDGE) + (np.diag(gram) == 0)
-    ridge += len(target) * _LEAST_BEND**2 * others.var(axis=0)
-    weights = np.linalg.solve(gram + np.diag(ridge), regressors.T @ target)
+    penalty = np.diag(gram) * (_HELPER_PRIOR / gaps + _HELPER_RIDGE) + (np.diag(gram) == 0)
+    penalty += len(target) * _LEAST_DIFFERENCE**2 * others.var(axis=0)
+    weights = ridge(gram, regressors.T @ target, penalty)
     # Helpers that explain little bring mostly their own noise.
     left = ((target - regressors @ weights) ** 2).sum() / (target @ target) if target.any() else 1.0
     return weights * np.sqrt(max(1 - left, 0)), float(left**_CREDIT)
@@ -99,10 +100,10 @@ def fit_bridge(
     )
     changes = np.diff(x[rows, k]) / np.sqrt(np.diff(rows))
     signs, across = np.sign(changes), unseen[rows[:-1] + 1]
-    memory = (signs[1:] @ signs[:-1]) / max(signs @ signs, 1)
-    smoothness = float(np.clip(_WALK_SMOOTHNESS + _SMOOTHNESS_PER_MEMORY * memory, 0, 1))
-    roughness = float(np.abs(changes[across] if across.any() else changes).mean())
-    return Bridge(coverage, smoothness, helpers, roughness, unexplained)
+    autocorrelation = (signs[1:] @ signs[:-1]) / max(signs @ signs, 1)
+    smoothness = float(np.clip(_WALK_SMOOTHNESS + _SMOOTHNESS_SLOPE * autocorrelation, 0, 1))
+    mean_change = float(np.abs(changes[across] if across.any() else changes).mean())
+    return Bridge(coverage, smoothness, helpers, mean_change, unexplained)
 
 
 def _widths(bridge: Bridge, curve: Floats, unseen: Bools, causal: bool) -> Floats:
@@ -117,13 +118,13 @@ def _widths(bridge: Bridge, curve: Floats, unseen: Bools, causal: bool) -> Float
         span, until = after - before, np.where(after == n, np.inf, after - rows)
         marks, steps = np.arange(-1, 3), 1 / (1 / since + 1 / until)
     changes = np.diff(curve[np.clip(before + span * marks[:, None], 0, n - 1)], axis=0)
-    roughness = (np.abs(changes).mean(axis=0) / np.sqrt(span) + bridge.roughness) / 2
+    mean_change = (np.abs(changes).mean(axis=0) / np.sqrt(span) + bridge.mean_change) / 2
     width, growth = (np.interp(bridge.smoothness, [0, 1], each) for each in (_WIDTHS, _GROWTH))
     if not bridge.coverage.by_time_of_day.all():
         width *= _NIGHT_CALM
     middle = span / 4  # ``steps`` halfway through a gap
     shape = (steps / middle) ** np.where(steps < middle, growth, 0.5)
-    return np.asarray(width * bridge.unexplained * roughness * np.sqrt(middle) * shape)
+    return np.asarray(width * bridge.unexplained * mean_change * np.sqrt(middle) * shape)
 
 
 def _in_units(x: Floats, scales: Sequence[Scale]) -> Floats:
@@ -134,24 +135,26 @@ def _in_units(x: Floats, scales: Sequence[Scale]) -> Floats:
 def apply_bridges(
     bridges: dict[int, Bridge],
     scales: Sequence[Scale],
-    spread: Spread,
+    predictive: Predictive,
     bridged: Bools,
     causal: bool,
 ) -> None:
     """Replace, in place, the spread of the ``bridged`` cells."""
     channels, curves = (
         np.flatnonzero(bridged.any(axis=0)).tolist(),
-        _in_units(spread.centre, scales),
+        _in_units(predictive.centre, scales),
     )
     anchors = {k: np.flatnonzero(~bridged[:, k]) for k in channels}
     for k in channels:
         curves[:, k] = _curve(curves[:, k], anchors[k], bridges[k].cubic_share, causal)
     for k in channels:
-        bridge, unseen, news = bridges[k], bridged[:, k], curves @ bridges[k].helpers
-        rest = _curve(curves[:, k] - news, anchors[k], bridge.cubic_share, causal)
+        bridge, unseen, explained = bridges[k], bridged[:, k], curves @ bridges[k].helpers
+        rest = _curve(curves[:, k] - explained, anchors[k], bridge.cubic_share, causal)
         most = scales[k].high - scales[k].low  # A helper may do what it never did at a reading.
-        centre = scales[k].forward(np.clip(rest + news, curves[:, k] - most, curves[:, k] + most))
+        centre = scales[k].forward(
+            np.clip(rest + explained, curves[:, k] - most, curves[:, k] + most)
+        )
         own = _widths(bridge, centre, unseen, causal)
-        inherited = _curve(spread.width[:, k], anchors[k], 0, causal)[unseen]
-        spread.centre[unseen, k], spread.width[unseen, k] = centre[unseen], np.hypot(own, inherited)
-    spread.tail[bridged], spread.skew[bridged], spread.settled[bridged] = _TAIL, 0.0, True
+        inherited = _curve(predictive.width[:, k], anchors[k], 0, causal)[unseen]
+        width = np.hypot(own, inherited)
+        predictive.put((unseen, k), centre=centre[unseen], width=width, tail=_TAIL, settled=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
-from tsem._method.distributions.spread import Z50, Z90, Spread
+from tsem._method.distributions.predictive import Z50, Z90, Predictive
 from tsem._method.stacking.features import (
     AT_FLOOR,
     LEANS_ON,
@@ -46,7 +46,7 @@ class Calibration:
     def log_scale(self, cells: CellFeatures) -> Floats:
         return np.asarray(cells.log_volatility + self.sd_slope * np.log(cells.sd))
 
-    def apply(self, cells: CellFeatures) -> Spread:
+    def apply(self, cells: CellFeatures) -> Predictive:
         own = cells.situation, cells.channel
         width = cells.sd * np.exp(self.log_scale(cells)) * self.width[own]
         # With more channels out than calibration met, the added doubt is not narrowed, and the
@@ -64,7 +64,7 @@ class Calibration:
         is_students = width < self.least[cells.channel]
         width = np.maximum(width, self.least[cells.channel])
         tail = self.tail[own] * self.room(cells, width)
-        return Spread(centres, width, tail, np.zeros(len(tail)), is_students)
+        return Predictive(centres, width, tail, is_students)
 
     def room(self, cells: CellFeatures, width: Floats) -> Floats:
         return 1 / (1 + (_TAIL_REACH * width / self.span[cells.channel]) ** 2)
@@ -72,7 +72,7 @@ class Calibration:
 
 def _centres(cells: CellFeatures, blend: Floats) -> Floats:
     return np.asarray(
-        cells.mean + (blend[cells.situation, cells.channel] * cells.departures).sum(axis=1)
+        cells.mean + (blend[cells.situation, cells.channel] * cells.differences).sum(axis=1)
     )
 
 
@@ -93,8 +93,8 @@ def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
     count = evidence(gaps)
     widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
     # Evidence far beyond chance overrules the prior, as where a guide carries one channel's fills.
-    doubt = 1 / _QUANTILE_PRIOR + ((widths - prior) ** 2 - _BY_CHANCE / count).clip(0) / 4
-    return np.asarray(prior + (widths - prior) * count / (count + 1 / doubt))
+    prior_variance = 1 / _QUANTILE_PRIOR + ((widths - prior) ** 2 - _BY_CHANCE / count).clip(0) / 4
+    return np.asarray(prior + (widths - prior) * count / (count + 1 / prior_variance))
 
 
 def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
@@ -166,21 +166,21 @@ def calibrate(
     """
     p, gain, used = len(floors), _gain(cells, floors), np.flatnonzero(calibrated[cells.channel])
     cells, truth = cells.take(used), truth[used]
-    blend = np.zeros((SITUATIONS, p, cells.departures.shape[1]))
+    blend = np.zeros((SITUATIONS, p, cells.differences.shape[1]))
     if entries:
         blend = weigh(cells, truth - cells.mean, entries, p)
     sizes = (truth - np.maximum(_centres(cells, blend), floors[cells.channel])) / cells.sd
     sizes /= np.exp(cells.log_volatility)
     slope, logs = _sd_slope(cells, sizes, p), np.log(cells.sd)
-    offsets = slope * channel_means(cells.channel, logs, p)
-    sizes /= np.exp(slope * logs - offsets[cells.channel])
+    channel_logs = slope * channel_means(cells.channel, logs, p)
+    sizes /= np.exp(slope * logs - channel_logs[cells.channel])
     middle, outer = np.moveaxis(_quantiles(cells, sizes, p), 2, 0)
     readings = [column[~np.isnan(column)] for column in x.T]
     readings = [each if len(each) else np.array([-2.0, 2.0]) for each in readings]
     return Calibration(
         blend=blend,
         sd_slope=slope,
-        width=np.exp(outer - offsets),
+        width=np.exp(outer - channel_logs),
         tail=np.clip((outer - middle) / (Z90 - Z50), 0, _HEAVIEST_TAIL),
         gain=gain,
         span=np.array([np.ptp(each) for each in readings]) + 1,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.stacking.candidate import View
+from tsem._method.stacking.base_predictor import View
 
 # A cell lies in a short gap, in a long one beside working sensors, in a long one with most sensors
 # out, or close to a floor for certain. Very long gaps stand apart, and lean on the long ones.
@@ -27,7 +27,7 @@ class CellFeatures(NamedTuple):
     gap: Floats  # the gap's length in steps
     mean: Floats
     sd: Floats
-    departures: Floats  # (cells, candidates): how far each one's guess lies from the mean
+    differences: Floats  # (cells, candidates): how far each one's guess lies from the mean
     plain_mean: Floats
     log_volatility: Floats
     depth: Floats  # the steps to the nearest reading
@@ -41,11 +41,11 @@ class CellFeatures(NamedTuple):
         return np.split(order, np.cumsum(np.bincount(self.channel, minlength=p))[:-1])
 
 
-def no_cells(candidates: int) -> CellFeatures:
+def no_cells(predictors: int) -> CellFeatures:
     none = np.zeros(0)
     no_numbers = none.astype(np.int64)
     return CellFeatures(
-        no_numbers, no_numbers, none, none, none, np.zeros((0, candidates)), *[none] * 4
+        no_numbers, no_numbers, none, none, none, np.zeros((0, predictors)), *[none] * 4
     )
 
 
@@ -61,7 +61,7 @@ def channel_means(channel: Ints, values: Floats, p: int) -> Floats:
 
 
 def describe(
-    view: View, cells: tuple[Ints, Ints], departures: Floats, floors: Floats
+    view: View, cells: tuple[Ints, Ints], differences: Floats, floors: Floats
 ) -> CellFeatures:
     estimate, neighbours, causal = view.estimate, view.neighbours, view.causal
     (rows, channels), missing = cells, neighbours[0] != neighbours[1]
@@ -69,7 +69,7 @@ def describe(
     gap = np.maximum(rows - before if causal else after - before - 1, 1)
     depth = gap if causal else np.maximum(np.minimum(rows - before, after - rows), 1)
     length = gap
-    if view.stretch.lineup:  # Where ends are common, they must not pass for readings.
+    if view.stretch.offsets:  # Where ends are common, they must not pass for readings.
         has_earlier, has_later = view.has_neighbours(*cells)
         since = np.where(has_earlier, rows - before, np.inf)
         until = np.where(has_later & (not causal), after - rows, np.inf)
@@ -91,7 +91,7 @@ def describe(
         gap.astype(float),
         mean,
         sd,
-        departures,
+        differences,
         estimate.plain_mean[cells],
         estimate.log_volatility[cells],
         depth.astype(float),

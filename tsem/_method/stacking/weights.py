@@ -46,16 +46,16 @@ def _best(
     if len(errors) < _FEWEST_CELLS:
         return default
     choices = np.vstack([default, choices])
-    sizes = np.abs(errors[:, None] - cells.departures @ choices.T)
+    sizes = np.abs(errors[:, None] - cells.differences @ choices.T)
     loss = np.log((sizes**_POWER).mean(axis=0) + 1e-18) / _POWER
     loss += worth * ((choices - default) ** 2).sum(axis=1) / evidence(cells.gap)
     return np.asarray(choices[loss.argmin()])
 
 
-def gainful_weight(errors: Floats, departures: Floats) -> float:
+def gainful_weight(errors: Floats, differences: Floats) -> float:
     """Give a candidate's best weight for all cells, or 0 if that makes their errors hardly less."""
     sizes = np.array(
-        [(np.abs(errors - each * departures) ** _POWER).sum() for each in _OWN_CHOICES]
+        [(np.abs(errors - each * differences) ** _POWER).sum() for each in _OWN_CHOICES]
     )
     is_gain = sizes.min() < _WORTH_ITS_TIME**_POWER * sizes[0]
     return float(_OWN_CHOICES[sizes.argmin(), 0]) if is_gain else 0.0
@@ -66,10 +66,10 @@ def _own_weights(cells: CellFeatures, errors: Floats, c: int, entry: Entry, p: i
 
     def best(chosen: Ints, default: Floats) -> Floats:
         own = cells.take(chosen)
-        own = own._replace(departures=own.departures[:, [c]])
+        own = own._replace(differences=own.differences[:, [c]])
         return _best(own, errors[chosen], default, _OWN_PRIOR, _OWN_CHOICES)
 
-    asked, weights = np.flatnonzero(cells.departures[:, c]), np.zeros(p)
+    asked, weights = np.flatnonzero(cells.differences[:, c]), np.zeros(p)
     shared = best(asked, np.array(entry.usual[1:]))
     for j in entry.channels or ():
         (weights[j],) = best(asked[cells.channel[asked] == j], shared)
@@ -82,20 +82,22 @@ def _own_weights(cells: CellFeatures, errors: Floats, c: int, entry: Entry, p: i
 def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int) -> Floats:
     """Give the weights (situations, p, candidates). What is left goes to the refined fit."""
     units = channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12
-    cells, errors = cells._replace(departures=cells.departures / units[:, None]), errors / units
+    cells, errors = cells._replace(differences=cells.differences / units[:, None]), errors / units
     common = [c for c, entry in enumerate(entries) if entry.channels is None]
     own = np.zeros((p, len(entries)))
-    base = cells.departures[:, common] @ [entries[c].usual[0] for c in common]
-    beyond = cells._replace(departures=(cells.departures - base[:, None]) * (cells.departures != 0))
+    base = cells.differences[:, common] @ [entries[c].usual[0] for c in common]
+    beyond = cells._replace(
+        differences=(cells.differences - base[:, None]) * (cells.differences != 0)
+    )
     for c in set(range(len(entries))).difference(common):
         own[:, c] = _own_weights(beyond, errors - base, c, entries[c], p)
     own /= own.sum(axis=1, keepdims=True).clip(min=1)
     # The common candidates share out what those leave.
     rest, left = (
         1 - own.sum(axis=1),
-        errors - (own[cells.channel] * cells.departures).sum(1),
+        errors - (own[cells.channel] * cells.differences).sum(1),
     )
-    pooled = cells._replace(departures=cells.departures[:, common] * rest[cells.channel, None])
+    pooled = cells._replace(differences=cells.differences[:, common] * rest[cells.channel, None])
     by_channel = cells.by_channel(p)
     weights, worth = (
         np.zeros((SITUATIONS, *own.shape)),

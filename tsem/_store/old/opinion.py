@@ -9,12 +9,12 @@ import numpy as np
 from tsem._base.arrays import Floats, Ints, runs
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import running_mean
-from tsem._method.stacking.candidate import View
-from tsem._method.stacking.guide.drivers import MEMORIES, tents
-from tsem._method.stacking.guide.residual import Residual
-from tsem._method.stacking.memories.covariance import Memories
-from tsem._method.stacking.memories.shapes import Shape
-from tsem._store.old.to_version_4 import residual_shapes
+from tsem._method.stacking.base_predictor import View
+from tsem._method.stacking.driver_regression.drivers import DECAYS, tents
+from tsem._method.stacking.driver_regression.residual import Residual
+from tsem._method.stacking.gaussian_process.covariance import GaussianProcess
+from tsem._method.stacking.gaussian_process.kernels import Kernel
+from tsem._store.old.to_version_4 import residual_kernels
 
 _FADE_IN, _EDGE = 0.25, 0.05  # of a long gap: where it starts to count; the ends, left to the first
 _CLOSE, _CLOSEST = 6, 3  # channels that are smoothed too; that drift too
@@ -90,8 +90,8 @@ def _guesses(
 ) -> list[Floats]:
     """Give the regression's values in each gap, with its residual kriged into them."""
     readings, guess = np.flatnonzero(~np.isnan(column)), np.zeros(len(column))
-    shapes, weights = residual_shapes(opinion.memory, 0)
-    memory = Residual(Memories(tuple(Shape(*own) for own in shapes), weights), 0, np.inf)
+    kernels, weights = residual_kernels(opinion.memory, 0)
+    memory = Residual(GaussianProcess(tuple(Kernel(*own) for own in kernels), weights), 0, np.inf)
     anchors = [memory.anchors(readings, gap) for gap in gaps]
     rows = np.unique(np.concatenate(gaps + anchors))
     guess[rows] = _features(opinion, inputs.take(rows)) @ opinion.weights
@@ -102,7 +102,7 @@ def _guesses(
 @dataclass(frozen=True)
 class Opinions:
     usual: ClassVar[tuple[float, float]] = 0.45, 0.45
-    history: ClassVar[int] = MEMORIES[-1]
+    history: ClassVar[int] = DECAYS[-1]
     sees_whole_window: ClassVar[bool] = False
 
     by_channel: dict[int, Opinion]
@@ -111,9 +111,9 @@ class Opinions:
     def channels(self) -> Collection[int]:
         return self.by_channel.keys()
 
-    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
         completed = view.estimate.mean
-        departures, inputs = np.zeros_like(completed), _inputs(view.stretch, completed)
+        differences, inputs = np.zeros_like(completed), _inputs(view.stretch, completed)
         for k, opinion in self.by_channel.items():
             column = view.stretch.x[:, k]
             starts, lengths = runs(np.isnan(column))
@@ -126,5 +126,5 @@ class Opinions:
                 second = guess.clip(np.minimum(opinion.low, first), np.maximum(opinion.high, first))
                 depth = np.minimum(gap - gap[0], gap[-1] - gap) + 1
                 fade = -np.expm1(-depth / (_EDGE * opinion.long))
-                departures[gap, k] = weights[i] * (second - first) * fade
-        return departures[rows, channels]
+                differences[gap, k] = weights[i] * (second - first) * fade
+        return differences[rows, channels]

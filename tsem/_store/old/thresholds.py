@@ -13,7 +13,7 @@ _AROUND, _BY_CHANCE = 50, 1e-11
 
 
 @dataclass(frozen=True)
-class Thresholds:
+class OldThresholds:
     height: float  # how far a spike stands out from both neighbours
     low: float  # Readings beyond these are wild.
     high: float
@@ -85,7 +85,7 @@ def _ranges(starts: Ints, stops: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class OldScreen:
-    thresholds: tuple[Thresholds | None, ...]  # for each column
+    thresholds: tuple[OldThresholds | None, ...]  # for each column
 
     def find(self, values: Floats, causal: bool) -> Codes:
         faults = np.zeros(values.shape, np.int8, order="F")

@@ -17,7 +17,7 @@ _SHAPE_KEYS = ("fade", "is_smooth", "period", "width", "needs_like_days")
 _LEAST_NOISE = 0.02
 
 
-def residual_shapes(shares: Floats, day: float) -> tuple[list[tuple[Any, ...]], Floats]:
+def residual_kernels(shares: Floats, day: float) -> tuple[list[tuple[Any, ...]], Floats]:
     """Give the shapes that earlier formats took for granted, and their weights."""
     shapes = [(fade, False, 0.0, 0.0, False) for fade in (0.0, 1.5, 6.0, 24.0, 100.0, 400.0)]
     for width in (0.05, 0.17) if day else ():
@@ -26,7 +26,7 @@ def residual_shapes(shares: Floats, day: float) -> tuple[list[tuple[Any, ...]], 
 
 
 def _residual(old: Json, arrays: list[Any]) -> Json:
-    shapes, weights = residual_shapes(arrays[old["shares"]["array"]], number(old["day"]))
+    shapes, weights = residual_kernels(arrays[old["shares"]["array"]], number(old["day"]))
     memories = {
         "shapes": {
             "tuple": [{"shape": dict(zip(_SHAPE_KEYS, own, strict=True))} for own in shapes]

@@ -57,6 +57,11 @@ class BandedMatrix:
         self._panels = [self.table[top:bottom] for top, bottom in pairwise(band.tops.tolist())]
         self._diagonal = band.column_starts + band.width * np.arange(len(band.column_starts))
 
+    def copy(self) -> "BandedMatrix":
+        twin = BandedMatrix(self.band)
+        twin.table[:] = self.table
+        return twin
+
     def add(self, first: int, square: Floats) -> None:
         """Add a symmetric matrix over the cells from ``first`` on."""
         width, stop = self.band.width, first + len(square)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsem._base.arrays import Floats
-from tsem._method.distributions.truncation import LEAST_SHARE, cut_off
+from tsem._method.distributions.truncation import LEAST_SHARE, truncated_moments
 
 _DAMPING = 0.7  # All factors move at once, so neighbours would overshoot.
 
@@ -18,25 +18,37 @@ class LimitFactors(NamedTuple):
     """Each is exp(pull × x - precision × x² / 2)."""
 
     precision: Floats
-    pull: Floats
+    natural_mean: Floats
 
-    def taken_from(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    def cavity(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Give each cell's mean and variance without its own factor."""
-        wider = 1 / np.maximum(1 / variance - self.precision, LEAST_SHARE**2 / variance)
-        return wider * (mean / variance - self.pull), wider
+        cavity_variance = 1 / np.maximum(1 / variance - self.precision, LEAST_SHARE**2 / variance)
+        return cavity_variance * (mean / variance - self.natural_mean), cavity_variance
 
     def improved(
         self, mean: Floats, variance: Floats, limits: Floats
     ) -> tuple["LimitFactors", float]:
         """Take a step from the cells' means and variances. Also give their miss, in sds."""
-        free, wider = self.taken_from(mean, variance)
-        due, narrower, _ = cut_off(free, wider, limits)
-        matched = np.array([1 / narrower - 1 / wider, due / narrower - free / wider])
-        miss = np.abs(due - mean) / np.sqrt(narrower) + np.abs(np.log(narrower / variance)) / 2
+        cavity_mean, cavity_variance = self.cavity(mean, variance)
+        tilted_mean, tilted_variance, _ = truncated_moments(cavity_mean, cavity_variance, limits)
+        matched = np.array(
+            [
+                1 / tilted_variance - 1 / cavity_variance,
+                tilted_mean / tilted_variance - cavity_mean / cavity_variance,
+            ]
+        )
+        miss = (
+            np.abs(tilted_mean - mean) / np.sqrt(tilted_variance)
+            + np.abs(np.log(tilted_variance / variance)) / 2
+        )
         return LimitFactors(*(self + _DAMPING * (matched - self))), float(miss.max())
 
     def log_scale(self, mean: Floats, variance: Floats, limits: Floats) -> float:
         """The log of what turns the factors into the chances of the limits."""
-        free, wider = self.taken_from(mean, variance)
-        own = (np.log(variance / wider) + mean**2 / variance - free**2 / wider) / 2
-        return float((cut_off(free, wider, limits)[2] - own).sum())
+        cavity_mean, cavity_variance = self.cavity(mean, variance)
+        own = (
+            np.log(variance / cavity_variance)
+            + mean**2 / variance
+            - cavity_mean**2 / cavity_variance
+        ) / 2
+        return float((truncated_moments(cavity_mean, cavity_variance, limits)[2] - own).sum())

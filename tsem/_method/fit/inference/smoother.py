@@ -4,73 +4,118 @@ from functools import cached_property
 
 import numpy as np
 
-from tsem._base.arrays import Floats, add_at, require_finite
+from tsem._base.arrays import Bools, Floats, add_at, cell_numbers, require_finite
 from tsem._base.runtime import step_done
-from tsem._method.extend.stretch import Stretch
+from tsem._method.extend.stretch import Stretch, lagged, rows_by_layer
 from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.inference.banded import BandedMatrix
 from tsem._method.fit.inference.censoring import LimitFactors
-from tsem._method.fit.inference.holes import Holes
+from tsem._method.fit.inference.missing_cells import MissingCells
 from tsem._method.fit.inference.precision import precision
+from tsem._method.fit.noise import White
 
-_MOST_ROUNDS, _MATCHED = 20, 0.1  # for the factors of censored cells; sds
+# Expectation propagation stops once all moments match within so many sds, which is soon.
+_MOST_ROUNDS, _MATCHED = 20, 0.1
+_LARGEST_KEPT = 4_000_000  # entries, or 32 MB; a larger factor is rebuilt rather than copied
 
 
 class Smoother:
-    """The exact conditional distribution of a stretch's missing cells, or with limits a near one.
+    """The conditional distribution of a stretch's m missing cells, in information form.
 
-    ``scale`` (n, p) multiplies each row's innovations. Take draws before asking for variances,
-    which overwrite the factor.
+    The log-density of a vector autoregression is quadratic, so these cells are N(Q⁻¹g, Q⁻¹). Here
+    g is its gradient where they are 0, and the precision Q = LLᵀ is banded. That equals a Kalman
+    smoother. It is exact, but that censored cells enter by expectation propagation.
+
+    ``scale`` (n, p) multiplies each row's innovations. The rows before the first are missing too.
+    They are the *padding*, and their cells come first in Q.
     """
 
-    def __init__(self, stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None) -> None:
-        if stretch.lineup:  # Its blank rows are padding, and follow from nothing before them.
+    def __init__(
+        self,
+        stretch: Stretch,
+        dynamics: Dynamics,
+        scale: Floats | None = None,
+        cells: MissingCells | None = None,
+    ) -> None:
+        if stretch.offsets:  # Its blank rows are padding, and follow from nothing before them.
             scale = np.ones(stretch.x.shape) if scale is None else scale.copy()
-            scale[stretch.lineup.is_blank] = np.inf
+            scale[stretch.offsets.is_blank] = np.inf
         self.stretch, self.dynamics, self._scale = stretch, dynamics, scale
-        holes = stretch.kept.of(Holes)
-        if holes is None or tuple(holes.shifts) != dynamics.shifts:
-            holes = stretch.kept.put(Holes(stretch, dynamics.shifts))
-        self._holes = holes
-        self._censored = np.zeros(0, dtype=np.int64)  # their numbers among the missing cells
-        self._factors = LimitFactors(np.zeros(0), np.zeros(0))
-        if stretch.limits is not None:
-            self._match_factors()
-        self._solve()
-        step_done()
-
-    def _solve(self) -> None:
-        dynamics, censored = self.dynamics, self._censored
-        self._band = precision(self._holes, dynamics, dynamics.phases(self.stretch), self._scale)
-        self._band.add_entries(censored, censored, self._factors.precision)
-        self._log_determinant = self._band.factor()
-        self.padded = np.where(self._holes.missing, 0.0, dynamics.pad(self.stretch.x, 0.0))
-        pull, misfit_at_zero = self._pull(dynamics)
-        pull[censored] += self._factors.pull
-        halfway = self._band.solve_lower(pull)
-        self.padded.put(self._holes.places, self._band.solve_upper(halfway))
-        self._misfit = misfit_at_zero - halfway @ halfway
-        require_finite(self.padded)
-
-    def _match_factors(self) -> None:
-        cells = self.stretch.censored
-        self._censored = np.flatnonzero(self.dynamics.pad(cells, 0.0).take(self._holes.places))
+        self._cells = cells or MissingCells(stretch, dynamics.shifts)
+        self._layers, self._padding = dynamics.phases(stretch), dynamics.reach * self._cells.p
+        self._censored = self._padding + np.flatnonzero(stretch.censored[np.isnan(stretch.x)])
         self._factors = LimitFactors(*np.zeros((2, len(self._censored))))
+        self.padded = np.where(self._cells.missing, 0.0, dynamics.pad(stretch.x, 0.0))
+        at_zero = self._gradients(self.padded, stretch.terms, [dynamics], self._cells.missing)
         for _ in range(_MOST_ROUNDS if len(self._censored) else 0):
-            self._solve()
-            self._band.invert()
-            moments = self.mean[cells], self._band.diagonal()[self._censored]
-            self._factors, miss = self._factors.improved(*moments, self.stretch.limits_at(cells))
+            self._solve(*at_zero)
+            moments = self.mean[stretch.censored], self._inverse().diagonal()[self._censored]
+            limits = stretch.limits_at(stretch.censored)
+            self._factors, miss = self._factors.improved(*moments, limits)
             if miss < _MATCHED:
                 break
+        self._solve(*at_zero)
+        step_done()
 
-    def beliefs(self) -> tuple[Floats, Floats]:
-        """Give the means and variances, those of a censored cell as if it had no limits itself."""
-        if not len(self._censored):
-            return self.mean, self.variance()
-        mean, variance, cells = self.mean.copy(), self.variance(), self.stretch.censored
-        mean[cells], variance[cells] = self._factors.taken_from(mean[cells], variance[cells])
-        return mean, variance
+    @cached_property
+    def _factor(self) -> BandedMatrix:
+        """L. It is built here, and again if ``_inverse`` has taken its place."""
+        matrix = precision(self._cells, self.dynamics, self._layers, self._scale)
+        matrix.add_entries(self._censored, self._censored, self._factors.precision)
+        self._log_determinant = matrix.factor()
+        return matrix
+
+    def _inverse(self, keep_factor: bool = False) -> BandedMatrix:
+        """Give the entries of Q⁻¹ inside the band."""
+        matrix = self._factor.copy() if keep_factor else self._factor
+        if not keep_factor:
+            del self._factor
+        matrix.invert()
+        self._variances = matrix.diagonal()
+        require_finite(self._variances)
+        return matrix
+
+    def _solve(self, gradients: Floats, sum_of_squares: float) -> None:
+        gradient = gradients[0].copy()
+        gradient[self._censored] += self._factors.natural_mean
+        halfway = self._factor.solve_lower(gradient)
+        self.padded.put(self._cells.places, self._factor.solve_upper(halfway))
+        self._sum_of_squares = sum_of_squares - halfway @ halfway
+        self._variances = np.zeros(0)  # not yet known
+        require_finite(self.padded)
+
+    def _gradients(
+        self, padded: Floats, terms: Floats, models: list[Dynamics], wanted: Bools
+    ) -> tuple[Floats, float]:
+        """Differentiate each model's log-density at ``padded``, (models, wanted cells).
+
+        Also give the sum of the squared whitened residuals.
+        """
+        numbers, width, total = cell_numbers(wanted), self.dynamics.width, 0.0
+        gradients, shifts = np.zeros((len(models), wanted.sum())), self.dynamics.shifts
+        for k, rows in rows_by_layer(self._layers):
+            scale = 1.0 if self._scale is None else self._scale.take(rows, axis=0)
+            table, own = lagged(padded, rows + self.dynamics.reach, shifts), terms.take(rows, 0)
+            entries = np.flatnonzero(lagged(wanted, rows + self.dynamics.reach, shifts))
+            row, column = np.divmod(entries, width)
+            places = numbers.take(self._cells.p * rows[row] + self._cells.lag_places[column])
+            for gradient, model in zip(gradients, models, strict=True):
+                filters, whitener = model.filters[k], model.whiteners[k]
+                residuals = table.dot(filters[:width]) + own.dot(filters[width:])
+                whitened = (residuals / scale).dot(whitener)
+                total += np.vdot(whitened, whitened)
+                weighted = whitened.dot(-whitener.T) / scale
+                add_at(gradient, places, weighted.dot(filters[:width].T).take(entries))
+        return gradients, total
+
+    def _in_places(self, by_cell: Floats) -> Floats:
+        """Put values of the missing cells (m, ...) in their places (n, p, ...)."""
+        full = np.zeros((*self.stretch.x.shape, *by_cell.shape[1:]))
+        full[np.isnan(self.stretch.x)] = by_cell
+        return full
+
+    def _with_padding(self, by_cell: Floats) -> Floats:
+        return np.concatenate([np.zeros((self._padding, *by_cell.shape[1:])), by_cell])
 
     @property
     def mean(self) -> Floats:
@@ -80,61 +125,61 @@ class Smoother:
     def residuals(self) -> Floats:
         return self.dynamics.residuals(self.padded, self.stretch)
 
-    def _pull(self, dynamics: Dynamics) -> tuple[Floats, float]:
-        """At ``self.padded``, the log-density's slope for each missing cell, and the misfit."""
-        residuals, pull = dynamics.residuals(self.padded, self.stretch), np.zeros(self.padded.size)
-        misfit = 0.0
-        for k, rows in dynamics.layers(self.stretch).chunks:
-            scale = 1.0 if self._scale is None else self._scale.take(rows, axis=0)
-            whitened = (residuals.take(rows, axis=0) / scale).dot(dynamics.whiteners[k])
-            misfit += np.vdot(whitened, whitened)
-            weighted = whitened.dot(dynamics.whiteners[k].T) / scale
-            places = self._holes.p * rows[:, None] + self._holes.offsets
-            add_at(pull, places, weighted.dot(dynamics.filters[k, : dynamics.width].T))
-        return -pull[self._holes.places], misfit
-
-    def _spread_out(self, by_cell: Floats) -> Floats:
-        """Put values of the missing cells (m, ...) in their places (n, p, ...)."""
-        full = np.zeros((self.padded.size, *by_cell.shape[1:]))
-        full[self._holes.places] = by_cell
-        return full.reshape(*self.padded.shape, *by_cell.shape[1:])[self.dynamics.reach :]
-
-    def deviations(self, noise: Floats) -> Floats:
-        """Turn white noise (n, p, draws) into whole paths' departures from the mean."""
-        # The padding comes first in time, so its own noise reaches no real row.
-        padded = self.dynamics.pad(noise, 0.0).reshape(self.padded.size, -1)
-        return self._spread_out(self._band.solve_upper(padded[self._holes.places]))
-
-    def shifts_under(self, others: list[Dynamics]) -> Floats:
-        """How the mean moves, to first order, under each of some nearby models (n, p, models)."""
-        here, *there = (self._pull(each)[0] for each in (self.dynamics, *others))
-        changes = np.column_stack(there) - here[:, None]
-        return self._spread_out(self._band.solve_upper(self._band.solve_lower(changes)))
-
-    @cached_property
-    def _covariance(self) -> BandedMatrix:
-        band = self._band
-        del self._band
-        band.invert()
-        require_finite(band.diagonal())
-        return band
-
     def variance(self) -> Floats:
-        return self._spread_out(self._covariance.diagonal())
+        if not len(self._variances):
+            self._inverse(keep_factor=self._factor.table.size <= _LARGEST_KEPT)
+        return self._in_places(self._variances[self._padding :])
+
+    def marginals(self) -> tuple[Floats, Floats]:
+        """Give the means and variances (n, p). A censored cell has its cavity distribution's."""
+        if not len(self._censored):
+            return self.mean, self.variance()
+        mean, variance, cells = self.mean.copy(), self.variance(), self.stretch.censored
+        mean[cells], variance[cells] = self._factors.cavity(mean[cells], variance[cells])
+        return mean, variance
 
     @cached_property
-    def spread(self) -> Floats:
+    def summed_covariance(self) -> Floats:
         """The conditional covariances of the lag matrix's counted rows, summed (width, width)."""
-        return self._holes.summed_over_rows(self._covariance)
+        return self._cells.summed_over_rows(self._inverse())
+
+    def colour(self, white: White) -> Floats:
+        """Turn white noise z into deviations L⁻ᵀz from the mean, (m, draws)."""
+        # The padding comes first in time, so its own noise would reach no real row.
+        noise = self._with_padding(white(*np.nonzero(np.isnan(self.stretch.x))))
+        return self._factor.solve_upper(noise)[self._padding :]
+
+    def colour_transposed(self, vectors: Floats) -> Floats:
+        """Apply the transpose of ``colour`` to ``vectors`` (m, k), and give (n, p, k)."""
+        solved = self._factor.solve_lower(self._with_padding(vectors))
+        return self._in_places(solved[self._padding :])
+
+    def weights(self, row: int, channel: int) -> Floats:
+        """Give the readings' weights in a cell's mean: -Q_om Q⁻¹e, for its unit vector e."""
+        cells, place = self._cells, self._padding + row * self._cells.p + channel
+        column, found = np.zeros((2, *self.padded.shape))
+        halfway = self._factor.solve_lower(1.0 * (cells.places == place))
+        column[cells.missing], no_terms = self._factor.solve_upper(halfway), 0 * self.stretch.terms
+        found[~cells.missing] = self._gradients(column, no_terms, [self.dynamics], ~cells.missing)[
+            0
+        ]
+        return np.asarray(found[self.dynamics.reach :])
+
+    def mean_changes(self, others: list[Dynamics]) -> Floats:
+        """Say how the mean moves under each of some nearby models, by a Newton step (m, models)."""
+        models = [self.dynamics, *others]
+        found = self._gradients(self.padded, self.stretch.terms, models, self._cells.missing)[0]
+        changes = np.ascontiguousarray((found[1:] - found[0]).T)
+        return self._factor.solve_upper(self._factor.solve_lower(changes))[self._padding :]
 
     def loglik(self) -> float:
-        """The log-density of the stretch's readings."""
-        dynamics, readings = self.dynamics, self.padded.size - len(self._holes.places)
+        """The log-density of the stretch's readings, with the log probability of the limits."""
+        dynamics, readings = self.dynamics, self.padded.size - len(self._cells.places)
         by_layer = np.log(dynamics.whiteners.diagonal(axis1=1, axis2=2)).sum(axis=1)
-        real = ~self.stretch.lineup.is_blank if self.stretch.lineup else slice(None)
-        twice = self._misfit + self._log_determinant + np.log(2 * np.pi) * readings
-        twice += len(self._holes.starts) * dynamics.start.log_determinant(dynamics.reach)
-        twice -= 2 * by_layer[dynamics.phases(self.stretch)[real]].sum()
+        real = ~self.stretch.offsets.is_blank if self.stretch.offsets else slice(None)
+        twice = self._sum_of_squares + self._log_determinant + np.log(2 * np.pi) * readings
+        twice += len(self._cells.starts) * dynamics.start.log_determinant(dynamics.reach)
+        twice -= 2 * by_layer[self._layers[real]].sum()
         if self._scale is not None:
             twice += 2 * np.log(self._scale[real]).sum()
         if len(self._censored):

@@ -37,7 +37,7 @@ def _run_free(padded: Floats, forced: Floats, layers: Ints, dynamics: Dynamics) 
         row += flat[t * p :].take(lagged).dot(on_lags[layer])
 
 
-def _memory(dynamics: Dynamics, layers: Ints) -> int | None:
+def _decay_time(dynamics: Dynamics, layers: Ints) -> int | None:
     """Count the rows in which a disturbance dies away, if it does so within these."""
     reach, p = dynamics.reach, dynamics.innovations.shape[1]
     state = np.random.default_rng(0).standard_normal((reach, p))
@@ -53,7 +53,7 @@ def _memory(dynamics: Dynamics, layers: Ints) -> int | None:
 
 def find_voids(stretch: Stretch, dynamics: Dynamics, is_cyclic: bool) -> list[Void]:
     """``is_cyclic`` tells that the innovations change through the main cycle."""
-    if stretch.lineup or len(stretch.x) < _SHORTEST:
+    if stretch.offsets or len(stretch.x) < _SHORTEST:
         return []
     starts, lengths = stretch.blackouts
     voids = []
@@ -61,9 +61,14 @@ def find_voids(stretch: Stretch, dynamics: Dynamics, is_cyclic: bool) -> list[Vo
         turns = np.cumsum(np.diff(stretch.phase[start:stop]) % 1)
         cycle = int(np.searchsorted(turns, 1)) + 1 if is_cyclic else 1
         room = max(stop - start - cycle, 0) // 4
-        if memory := _memory(dynamics, dynamics.phases(stretch)[start : start + room]):
+        if decay_time := _decay_time(dynamics, dynamics.phases(stretch)[start : start + room]):
             voids.append(
-                Void(start + memory, start + memory + cycle, stop - 2 * memory, stop - memory)
+                Void(
+                    start + decay_time,
+                    start + decay_time + cycle,
+                    stop - 2 * decay_time,
+                    stop - decay_time,
+                )
             )
     return voids
 
@@ -97,9 +102,9 @@ class Abridged:
         full[self._kept] = values
         return full
 
-    def beliefs(self) -> tuple[Floats, Floats]:
+    def marginals(self) -> tuple[Floats, Floats]:
         """A row in a void has the variance of the settled one at its phase, at its own scale."""
-        mean, variance = map(self._unabridged, self._smoother.beliefs())
+        mean, variance = map(self._unabridged, self._smoother.marginals())
         phase, layers = self._stretch.phase, self._dynamics.phases(self._stretch)
         sizes = self._dynamics.innovations.diagonal(axis1=1, axis2=2)[layers]
         sizes = sizes if self._scale is None else sizes * self._scale**2

@@ -7,7 +7,12 @@ import numpy as np
 from tsem._base.arrays import Floats
 from tsem._method.fit.covariance import nonsingular
 from tsem._method.fit.dynamics import Dynamics
-from tsem._method.fit.joint.regression import Moments, penalties_of, residual_products, ridge
+from tsem._method.fit.joint.regression import (
+    Moments,
+    penalties_of,
+    residual_products,
+    ridge_by_column,
+)
 
 # What a phase of the day borrows from the phases beside it, and from the whole day.
 _NEIGHBOUR_WEIGHT, _OVERALL_WEIGHT = 0.6, 0.15
@@ -34,7 +39,7 @@ def regress_by_phase(moments: Moments, overall: Dynamics) -> Dynamics:
     for k in range(count):
         neighbours = products[k - 1] + products[(k + 1) % count]
         pooled = products[k] + _NEIGHBOUR_WEIGHT * neighbours + borrowed
-        coefficients[k] = ridge(pooled, penalties, overall.coefficients[0])
+        coefficients[k] = ridge_by_column(pooled, penalties, overall.coefficients[0])
     own = residual_products(products, coefficients) + overall.innovations[0]
     innovations = _like_overall(own / (moments.rows[:, None, None] + 1), overall)
     return replace(overall, coefficients=coefficients, innovations=innovations)
@@ -44,19 +49,19 @@ def regress_by_phase(moments: Moments, overall: Dynamics) -> Dynamics:
 class Drift:
     """How the parameters of each era of the fitted record differ from those of the whole."""
 
-    shifts: Floats  # (eras, lags * p + u, p): added to the coefficients
+    changes: Floats  # (eras, lags * p + u, p): added to the coefficients
     mixers: Floats  # (eras, p, p): M, which turns S into M S Mᵀ
 
     def applied_to(self, by_phase: Dynamics) -> Dynamics:
         """Give a layer for each era and phase, and last those for times outside the record."""
         mixers = self.mixers[:, None]
-        coefficients = by_phase.coefficients + self.shifts[:, None]
+        coefficients = by_phase.coefficients + self.changes[:, None]
         innovations = mixers @ by_phase.innovations @ mixers.swapaxes(2, 3)
         return replace(
             by_phase,
             coefficients=np.concatenate([*coefficients, by_phase.coefficients]),
             innovations=np.concatenate([*innovations, by_phase.innovations]),
-            eras=len(self.shifts),
+            eras=len(self.changes),
         )
 
 
@@ -66,7 +71,9 @@ def fit_drift(moments: Moments, overall: Dynamics) -> Drift:
     penalties, usual = _ERA_RIDGE * penalties_of(overall), overall.innovations[0]
     share = _ERA_SHARE_OF_ALL + penalties.shape[1] / moments.rows.sum()
     pooled = np.tensordot(np.exp(-np.abs(eras[:, None] - eras)) + share, moments.products, 1)
-    coefficients = np.array([ridge(each, penalties, overall.coefficients[0]) for each in pooled])
+    coefficients = np.array(
+        [ridge_by_column(each, penalties, overall.coefficients[0]) for each in pooled]
+    )
     own = _like_overall(residual_products(pooled, coefficients), overall)
     # The volatility already follows the overall size, so only the shape drifts.
     sizes = np.exp(np.log(own.diagonal(axis1=1, axis2=2) / usual.diagonal()).mean(axis=1))

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats, Ints
+from tsem._base.ridge import ridge
 from tsem._method.extend.stretch import Stretch, lagged, rows_by_layer
 from tsem._method.fit.covariance import low_rank, nonsingular, toward_diagonal
 from tsem._method.fit.dynamics import Dynamics
@@ -18,7 +18,6 @@ _TERM_NOISE = 2  # Fitted weights hold noise too, so they overstate the true one
 BARRING_RIDGE = 1e12
 _LAG_POWER = 1.5  # how fast the ridge on other columns grows with the lag's place in the list
 _FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would shorten its memory.
-_FEWEST_SPARE_READINGS = 8  # beyond the column count; this caps the doubt in the parameters
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def moments_of(
             table *= np.sqrt(weights[rows])[:, None]
         totals[k] += table.T @ table
     sizes = np.bincount(layers, minlength=count).astype(float)
-    return Moments(totals, sizes, stretch.readings, 0.0)
+    return Moments(totals, sizes, (1.0 * stretch.counted) @ ~np.isnan(stretch.x), 0.0)
 
 
 def _term_ridge(weights: Floats, variances: Floats) -> Floats:
@@ -101,19 +100,17 @@ def penalties_of(dynamics: Dynamics) -> Floats:
     return np.concatenate([on_lags, on_terms], axis=1)
 
 
-def ridge(products: Floats, penalties: Floats, prior: Floats) -> Floats:
-    """Regress the newest block on the rest, each column with its own pull toward ``prior``."""
-    p, size = penalties.shape
+def ridge_by_column(products: Floats, penalties: Floats, prior: Floats) -> Floats:
+    """Regress the newest block on the rest, each column with its own penalties (p, k).
+
+    The coefficients are shrunk toward ``prior``. Both are (k, p), for k = lags × p + u regressors.
+    """
+    p = len(penalties)
+    gram, cross = np.ascontiguousarray(products[p:, p:]), products[p:, :p].T
     # A trace of the diagonal keeps exactly collinear regressors solvable.
-    pulls = penalties + (1e-11 * products.diagonal()[p:] + 1e-12)
-    targets, gram = np.add(products[p:, :p].T, pulls * prior.T, order="C"), np.empty((size, size))
-    diagonal = gram.reshape(-1)[:: size + 1]
-    for target, pull in zip(targets, pulls, strict=True):
-        gram[:] = products[p:, p:]
-        diagonal += pull
-        if lapack.dposv(gram.T, target, 1, 1, 1)[2]:  # lower, and both in place
-            raise np.linalg.LinAlgError("the lag matrix is singular")
-    return np.ascontiguousarray(targets.T)
+    penalties = penalties + (1e-11 * gram.diagonal() + 1e-12)
+    columns = zip(cross, penalties, prior.T, strict=True)
+    return np.column_stack([ridge(gram, *each) for each in columns])
 
 
 def residual_products(products: Floats, coefficients: Floats) -> Floats:
@@ -148,7 +145,7 @@ def regress(
     penalties = penalties_of(previous)
     if not shrink:
         penalties[:] = 0
-    coefficients = ridge(total, penalties, np.zeros_like(penalties.T))
+    coefficients = ridge_by_column(total, penalties, np.zeros_like(penalties.T))
     innovations = residual_products(total, coefficients) / n
     if shrink:
         # The penalty counts as error too, so that a few rows cannot be fitted perfectly.
@@ -160,40 +157,3 @@ def regress(
         coefficients=coefficients[None],
         innovations=nonsingular(innovations)[None],
     )
-
-
-def plausible(
-    dynamics: Dynamics, products: Floats, readings: Floats, seeds: list[int]
-) -> list[Dynamics]:
-    """Draw parameters around the fitted ones, with the doubt that the readings leave."""
-    p, innovations = len(readings), dynamics.innovations[0]
-    rows = products[dynamics.width, dynamics.width]
-    gram = products[p:, p:] + np.diag(
-        penalties_of(replace(dynamics, barred=None)).mean(axis=0) + 1e-9 * np.diag(products)[p:]
-    )
-    regressor_root = np.linalg.inv(np.linalg.cholesky(gram)).T
-    # Order the columns from most to fewest readings; each is then a regression on the earlier ones.
-    order = np.argsort(-readings, kind="stable")
-    root = np.empty((p, p))
-    root[order] = np.linalg.cholesky(innovations[np.ix_(order, order)])
-    # A reading tells of the parameters only as far as the rest of its window was seen too.
-    counts = np.maximum(readings[order] * (readings.mean() / rows) ** 2, p + _FEWEST_SPARE_READINGS)
-    drawn = []
-    for seed in seeds:
-        rng = np.random.default_rng([seed, 0])
-        shift = (
-            regressor_root @ (rng.standard_normal((len(gram), p)) * np.sqrt(rows / counts)) @ root.T
-        )
-        if dynamics.barred is not None:
-            shift[-dynamics.barred.shape[1] :][dynamics.barred.T] = 0
-        mixed = root @ (
-            np.eye(p) + np.tril(rng.standard_normal((p, p)), -1) / np.sqrt(counts)[:, None]
-        )
-        drawn.append(
-            replace(
-                dynamics,
-                coefficients=dynamics.coefficients + shift,
-                innovations=(mixed @ mixed.T)[None],
-            )
-        )
-    return drawn

@@ -6,15 +6,16 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Bools, Floats, add_at, phase_bins
+from tsem._base.ridge import ridge
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import nearby
 
-_MEMORIES, _KIN_MEMORY = (
+_DECAYS, _OTHERS_DECAY = (
     (1.5, 8, 60),
     4,
 )  # steps: a burst, a spell, a season; the others' volatility
 _LOG_SHORTFALL = 0.4  # how far the mean log of a residual's size lies under the log of its mean
-_LARGEST_SURPRISE, _NEWTON_STEPS = 10, 6
+_LARGEST_RATIO, _SCORING_STEPS = 10, 6
 _SLOPE_RIDGE = 40  # readings' worth of belief that roughness is constant
 _PRIOR_READINGS = 3  # of usual size, in each part of the cycle
 _CYCLE_SMOOTHING = 48  # The pattern is smoothed over this part of the cycle: half an hour a day.
@@ -27,15 +28,15 @@ _FEW_CENSORED = 0.02  # of the rows
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
-def _fit_log_scale(features: Floats, sizes: Floats, prior: Floats) -> Floats:
-    """Fit a typical size of exp(features @ slopes), with the slopes pulled toward ``prior``."""
-    inverse = np.linalg.inv(features.T @ features + _SLOPE_RIDGE * np.eye(len(prior)))
-    slopes = prior + inverse @ ((np.log(sizes) + _LOG_SHORTFALL - features @ prior) @ features)
-    for _ in range(_NEWTON_STEPS):
-        # Bounding the surprise keeps a few huge errors from setting the slopes.
+def _fit_log_scale(features: Floats, sizes: Floats) -> Floats:
+    """Fit E[size] = exp(features @ slopes), a penalised gamma regression, by Fisher scoring."""
+    inverse = ridge(features.T @ features, np.eye(features.shape[1]), _SLOPE_RIDGE)
+    slopes = inverse @ ((np.log(sizes) + _LOG_SHORTFALL) @ features)
+    for _ in range(_SCORING_STEPS):
+        # Bounding the working residuals keeps a few huge errors from setting the slopes.
         ratios = sizes * np.exp(features @ -slopes)
-        surprise = (ratios - 1) / (1 + ratios / _LARGEST_SURPRISE)
-        slopes = slopes + inverse @ (features.T @ surprise - _SLOPE_RIDGE * (slopes - prior))
+        working = (ratios - 1) / (1 + ratios / _LARGEST_RATIO)
+        slopes = slopes + inverse @ (features.T @ working - _SLOPE_RIDGE * slopes)
     return np.asarray(slopes)
 
 
@@ -51,9 +52,9 @@ class Volatility:
 
     usual: Floats  # (p,): the mean absolute residual
     by_phase: Floats  # (bins, p): the same through the main cycle, relative to ``usual``
-    kinship: Floats  # (p, p): how much each column's volatility tells of another's
+    correlations: Floats  # (p, p): how much each column's volatility tells of another's
     slopes: Floats  # (p, features)
-    jumpiness: Floats  # (p,): one over the degrees of freedom; 0 for a Gaussian
+    inverse_dof: Floats  # (p,): one over the degrees of freedom; 0 for a Gaussian
     causal: bool
     ties: Floats  # (p, p): averages the scales of columns that move as one, or they would part
 
@@ -62,9 +63,12 @@ class Volatility:
         counts = informative(stretch).T.astype(float, order="C")
         sizes = np.abs(residuals.T, order="C") * counts / self.usual[:, None]
         cycle = self.by_phase.T.take(phase_bins(stretch.phase, len(self.by_phase)), axis=1)
-        own, kin = np.stack([sizes, cycle * counts]), self.kinship.T @ [sizes / cycle, counts]
-        sums = [nearby(own, memory, self.causal, stretch.lineup) for memory in _MEMORIES]
-        sums += [kin, nearby(kin, _KIN_MEMORY, self.causal, stretch.lineup)]
+        own, others = (
+            np.stack([sizes, cycle * counts]),
+            self.correlations.T @ [sizes / cycle, counts],
+        )
+        sums = [nearby(own, decay, self.causal, stretch.offsets) for decay in _DECAYS]
+        sums += [others, nearby(others, _OTHERS_DECAY, self.causal, stretch.offsets)]
         ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
         return [np.log(cycle), *ratios, np.clip(filled.T, -3, 3, order="C"), np.ones_like(cycle)]
 
@@ -101,7 +105,7 @@ class Volatility:
         # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
         surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
         # Missing cells take part by their expected residuals, so that a shared jump reaches them.
-        jumps = np.log((1 + self.jumpiness * surprise) / (1 + self.jumpiness)) / 2
+        jumps = np.log((1 + self.inverse_dof * surprise) / (1 + self.inverse_dof)) / 2
         log_scale = log_scale @ self.ties
         return log_scale + jumps @ self.ties, log_volatility - log_scale
 
@@ -134,19 +138,21 @@ def fit_volatility(
         log_volatility - log_volatility.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     ) * counts
     shared = log_volatility.T @ log_volatility / np.maximum(counts.T.astype(float) @ counts, 1)
-    spread = np.sqrt(np.diag(shared)) + 1e-9
-    kinship = (np.clip(shared / np.outer(spread, spread), 0, 1) ** 2 + 1e-6) * (1 - np.eye(p))
-    kinship /= np.maximum(kinship.max(axis=0), 1e-6)
+    log_sds = np.sqrt(np.diag(shared)) + 1e-9
+    correlations = (np.clip(shared / np.outer(log_sds, log_sds), 0, 1) ** 2 + 1e-6) * (
+        1 - np.eye(p)
+    )
+    correlations /= np.maximum(correlations.max(axis=0), 1e-6)
 
     sds = np.sqrt(innovations.diagonal())
     ties = np.abs(innovations / np.outer(sds, sds)) ** _TIE_POWER
     ties /= ties.sum(axis=0)
-    model = Volatility(usual, by_phase, kinship, np.zeros(0), np.zeros(p), causal, ties)
+    model = Volatility(usual, by_phase, correlations, np.zeros(0), np.zeros(p), causal, ties)
     features = model._features(stretch, filled, residuals)
-    prior, slopes = np.zeros(len(features)), []
+    slopes = []
     for j, rows in enumerate(counts.T):
         own = np.array([each[j] for each in features]).compress(rows, axis=1).T
-        slopes.append(_fit_log_scale(own, sizes[rows, j] + _CALMEST, prior))
+        slopes.append(_fit_log_scale(own, sizes[rows, j] + _CALMEST))
     # Beside a limit only the mild changes are read, which would pass for calm.
     is_uncensored = stretch.censored.mean(axis=0) < _FEW_CENSORED
     model = replace(model, slopes=np.array(slopes) * is_uncensored[:, None])
@@ -154,5 +160,5 @@ def fit_volatility(
     # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
     left = sizes / np.exp(expected := model._combined(features))
     shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
-    jumpiness = np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
-    return replace(model, jumpiness=is_uncensored * jumpiness), expected
+    inverse_dof = np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+    return replace(model, inverse_dof=is_uncensored * inverse_dof), expected

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Floats, Ints, correlations, interpolate
+from tsem._base.ridge import ridge
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.stretch import Stretch
 from tsem._method.options import BLOCK_WIDTH
@@ -15,7 +16,7 @@ _FACTORS, _SUMMARIES = 8, 4  # of the network; mixes of them that a block is giv
 # Channels of a block: those that it is for, and with their neighbours.
 _MOST_OWN, _MEMBERS = 12, BLOCK_WIDTH - _SUMMARIES
 _BORROWED = 0.3  # the weight of a block's fills for a channel that is only a neighbour there
-_DOUBTFUL_ROWS = 10  # A correlation over so many rows counts half.
+_HALF_WEIGHT_ROWS = 10  # A correlation over so many rows counts half.
 _FEWEST_READ = 0.2  # of the rest of the network, in a row that has a summary
 _RIDGE = 1.0  # the variance that the factors leave is at most this
 
@@ -35,13 +36,22 @@ class CommonFactors(NamedTuple):
         grams = (seen @ outer).reshape(-1, k, k)
         return cls(loadings, grams, np.where(seen, x, 0.0) @ loadings, seen.sum(axis=1) * 1.0)
 
+    def _rest(self, x: Floats, channels: Ints) -> "CommonFactors":
+        own = CommonFactors.of(x[:, channels], self.loadings[channels])
+        return CommonFactors(self.loadings, *map(np.subtract, self[1:], own[1:]))
+
     def without(self, x: Floats, channels: Ints) -> Floats:
         """Estimate the factors from all other channels; NaN where too few of them are read."""
-        own, k = CommonFactors.of(x[:, channels], self.loadings[channels]), self.loadings.shape[1]
-        grams = self.grams - own.grams + _RIDGE * np.eye(k)
-        found = np.linalg.solve(grams, (self.sums - own.sums)[:, :, None])[:, :, 0]
-        found[self.read - own.read < _FEWEST_READ * (len(self.loadings) - len(channels))] = np.nan
-        return np.asarray(found)
+        rest = self._rest(x, channels)
+        found = ridge(rest.grams, rest.sums[:, :, None], _RIDGE)[:, :, 0]
+        found[rest.read < _FEWEST_READ * (len(self.loadings) - len(channels))] = np.nan
+        return found
+
+    def weights_behind(self, x: Floats, channels: Ints, weights: Floats) -> Floats:
+        """Pass ``weights`` of what ``without`` gives on to the readings behind it, (n, p)."""
+        found = ridge(self._rest(x, channels).grams, weights[:, :, None], _RIDGE)[:, :, 0]
+        is_used = ~np.isnan(x) & ~np.isin(np.arange(x.shape[1]), channels)
+        return np.asarray(found @ self.loadings.T * is_used)
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,11 @@ class Neighbourhood:
     def own(self) -> Ints:
         """The places of the channels that it is for."""
         return np.flatnonzero(self.weights == 1)
+
+    def shared_noise(self, p: int) -> Floats:
+        """Give the block's white noise as sums of the network's, (block width, p + factors)."""
+        members = 1.0 * (self.channels[:, None] == np.arange(p))
+        return np.asarray(scipy.linalg.block_diag(members, self.mixes.T))
 
     def cut(self, stretch: Stretch, factors: CommonFactors) -> Stretch:
         summaries = factors.without(stretch.x, self.channels) @ self.mixes
@@ -72,7 +87,7 @@ def _closeness(x: Floats) -> Floats:
     total, weights = np.zeros((x.shape[1],) * 2), np.full((x.shape[1],) * 2, 0.5)
     for table in (x, np.diff(x, axis=0)):
         alike, _, counts = correlations(table)
-        trust = (counts - 1) / (counts + _DOUBTFUL_ROWS)
+        trust = (counts - 1) / (counts + _HALF_WEIGHT_ROWS)
         total += trust * np.abs(alike).clip(max=1)
         weights += trust
     return np.asarray(total / weights)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from tsem._base.arrays import Floats, add_at
+from tsem._base.arrays import Floats, add_at, cell_numbers
 from tsem._base.runtime import step_done
 from tsem._method.fit.batches import batches, pairs
 from tsem._method.fit.covariance import low_rank, nonsingular, toward_diagonal
@@ -29,7 +29,9 @@ class Completion:
     means: Floats  # (k, n, p)
     variances: Floats  # (k, n, p)
     responsibilities: Floats  # (k, n)
-    spread: Floats  # (k, p, p): the conditional covariances, summed with the responsibilities
+    summed_covariance: (
+        Floats  # (k, p, p): the conditional covariances, summed with the responsibilities
+    )
     loglik: float
     n_observed: float
 
@@ -56,23 +58,25 @@ def complete(x: Floats, mixture: Mixture) -> Completion:
     k, p = mixture.means.shape
     precisions, log_determinants = _precisions(mixture)
     centred = np.where(missing, 0.0, x - mixture.means[:, None, :])
-    pull = centred @ precisions
+    gradient = centred @ precisions
     variances = np.zeros_like(centred)
-    spread = np.zeros((k, p * p))
+    summed_covariance = np.zeros((k, p * p))
     constant = np.log(2 * np.pi) * (~missing).sum(axis=1)
     log_joint = np.log(mixture.weights)[:, None] - (log_determinants[:, None] + constant) / 2
-    log_joint -= (centred * pull).sum(axis=2) / 2
+    log_joint -= (centred * gradient).sum(axis=2) / 2
     for rows, columns in batches(missing):
         cells, places = (slice(None), rows[:, None], columns), pairs(columns, p)
         blocks = precisions.reshape(k, -1)[:, places]
         conditional = np.linalg.inv(blocks)
-        centred[cells] = -(conditional @ pull[cells][..., None])[..., 0]
+        centred[cells] = -(conditional @ gradient[cells][..., None])[..., 0]
         variances[cells] = np.diagonal(conditional, axis1=2, axis2=3)
         log_joint[:, rows] -= (
-            np.linalg.slogdet(blocks)[1] + (centred[cells] * pull[cells]).sum(axis=2)
+            np.linalg.slogdet(blocks)[1] + (centred[cells] * gradient[cells]).sum(axis=2)
         ) / 2
         shares = np.exp(log_joint[:, rows] - logsumexp(log_joint[:, rows], axis=0))
-        for total, weighted in zip(spread, conditional * shares[:, :, None, None], strict=True):
+        for total, weighted in zip(
+            summed_covariance, conditional * shares[:, :, None, None], strict=True
+        ):
             add_at(total, places, weighted)
     step_done()
     log_rows = logsumexp(log_joint, axis=0)
@@ -82,26 +86,42 @@ def complete(x: Floats, mixture: Mixture) -> Completion:
         means,
         variances,
         responsibilities,
-        spread.reshape(k, p, p),
+        summed_covariance.reshape(k, p, p),
         float(log_rows.sum()),
         float((~missing).sum()),
     )
 
 
 def draw_rows(
-    x: Floats, mixture: Mixture, completion: Completion, noise: Floats, pick: Floats
+    x: Floats, mixture: Mixture, given: Completion, noise: Floats, pick: Floats
 ) -> Floats:
-    """Draw each row's component by white ``pick``, then its missing cells by white ``noise``."""
-    n, p = x.shape
-    component = (ndtr(pick) > np.cumsum(completion.responsibilities, axis=0)[:-1]).sum(axis=0)
-    drawn: Floats = completion.means[component, np.arange(n)]
-    precisions = _precisions(mixture)[0].ravel()
-    for rows, columns in batches(np.isnan(x)):
-        upper = np.linalg.cholesky(precisions[pairs(columns, p, component[rows])]).swapaxes(1, 2)
-        drawn[rows[:, None], columns] += np.linalg.solve(
-            upper, noise[rows[:, None], columns, None]
-        )[..., 0]
+    """Draw the m missing cells, (m, draws).
+
+    White ``pick`` (n, draws) chooses each row's component, and white ``noise`` (m, draws) is then
+    given the conditional covariance (K_mm)⁻¹, where K is that component's precision.
+    """
+    missing, precisions = np.isnan(x), _precisions(mixture)[0]
+    chosen = (ndtr(pick) > np.cumsum(given.responsibilities, axis=0)[:-1, :, None]).sum(axis=0)
+    numbers, drawn = cell_numbers(missing), np.zeros(noise.shape)
+    for rows, columns in batches(missing):
+        cells = numbers[rows[:, None], columns]
+        for k, precision in enumerate(precisions):
+            upper = np.linalg.cholesky(precision.take(pairs(columns, x.shape[1]))).swapaxes(1, 2)
+            own = given.means[k, rows[:, None], columns, None] + np.linalg.solve(
+                upper, noise[cells]
+            )
+            drawn[cells] += own * (chosen[rows, None] == k)
     return drawn
+
+
+def conditional_times(x: Floats, mixture: Mixture, vectors: Floats) -> Floats:
+    """Multiply each row's ``vectors`` (n, p, d) by each component's (K_mm)⁻¹: (k, n, p, d)."""
+    precisions = _precisions(mixture)[0].reshape(len(mixture.weights), -1)
+    found = np.zeros((len(precisions), *vectors.shape))
+    for rows, columns in batches(np.isnan(x)):
+        blocks, own = precisions[:, pairs(columns, x.shape[1])], vectors[rows[:, None], columns]
+        found[:, rows[:, None], columns] = np.linalg.solve(blocks, own[None])
+    return found
 
 
 def _maximise(
@@ -116,7 +136,7 @@ def _maximise(
     centred = (completion.means - means[:, None, :]) * np.sqrt(weights)[:, :, None]
     scatter = centred.swapaxes(1, 2) @ centred
     if exact:
-        scatter += completion.spread
+        scatter += completion.summed_covariance
     covariances = [
         nonsingular(toward_diagonal(low_rank(each, rank), shrink), variances)
         for each in scatter / totals[:, None, None]
@@ -163,8 +183,10 @@ def fit_rows(
     def restart() -> Run[Mixture, Completion]:
         partition = _random_partition(standardised, n_components, rng)
         # A row's worth of the overall variance keeps a tiny cluster from starting singular.
-        spread = np.diag(variances if n_components > 1 else np.zeros_like(variances))[None]
-        first = maximise(Completion(means, np.zeros(0), partition, spread, 0.0, 0.0))
+        summed_covariance = np.diag(variances if n_components > 1 else np.zeros_like(variances))[
+            None
+        ]
+        first = maximise(Completion(means, np.zeros(0), partition, summed_covariance, 0.0, 0.0))
         return run_em(first, partial(complete, x), maximise, stopping)
 
     restarts = (restart() for _ in range(n_init if n_components > 1 else 1))

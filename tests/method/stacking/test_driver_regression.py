@@ -8,7 +8,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 import tsem
 from tests.data import autoregression, coverage, error, gappy, hours, quietly
-from tsem._method.stacking.guide import trees
+from tsem._method.stacking.driver_regression import trees
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsem.DataWarning")
 
@@ -18,7 +18,7 @@ def with_outages(truth, name, length=40, every=270):
 
 
 def candidates_of(imputer):
-    return imputer._fitted.models[None].fitted_candidates
+    return imputer._fitted.models[None].fitted_predictors
 
 
 @pytest.fixture(scope="module")

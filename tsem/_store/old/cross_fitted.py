@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tsem._base.arrays import Floats, Ints
-from tsem._method.stacking.guide.drivers import Inputs
-from tsem._method.stacking.guide.model import Guide, features_of, week_parts
+from tsem._method.stacking.driver_regression.drivers import Inputs
+from tsem._method.stacking.driver_regression.model import DriverRegression, features_of, week_parts
 
 
 @dataclass(frozen=True)
-class FoldedGuide(Guide):
+class CrossFittedRegression(DriverRegression):
     """It guesses a reading by the fold that has not seen it."""
 
     edges: Floats = field(kw_only=True)  # the ages at which that fold changes
@@ -22,9 +22,9 @@ class FoldedGuide(Guide):
         owners = self.owners[np.searchsorted(self.edges, places)]
         found, parts = np.zeros(len(rows)), week_parts(inputs)
         if (is_new := owners < 0).any():
-            found[is_new] = self.guess(inputs, rows[is_new])
+            found[is_new] = self.predict(inputs, rows[is_new])
         for number, learner in enumerate(self.learners):
             if len(own := np.flatnonzero(owners == number)):
-                line, bent = learner.guess(features_of(self.drivers, inputs, parts, rows[own]))
-                found[own] = line + self.bend * (bent - line)
+                line, boosted = learner.predict(features_of(self.drivers, inputs, parts, rows[own]))
+                found[own] = line + self.tree_weight * (boosted - line)
         return found

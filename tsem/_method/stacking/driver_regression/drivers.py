@@ -9,10 +9,10 @@ from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import running_mean
 
-MEMORIES = (2, 8, 30, 120)  # steps, of the means of a driver's past
+DECAYS = (2, 8, 30, 120)  # steps, of the means of a driver's past
 _MOST, _CLOSE, _CLOSEST = 16, 6, 3  # channels used as they are; with their past; with drift
 _ERAS, _DRIFTING_ERAS = 8, 6  # straight pieces of the drifting level, and of the drifting weights
-_HINGES, _HINGE_SPREAD, _HINGED_TERMS = 60, 0.7, 4  # random bends; the sd of their places
+_HINGES, _HINGE_SD, _HINGED_TERMS = 60, 0.7, 4  # random bends; the sd of their places
 _AT_HAND = 0.5  # the share of a channel's outages in which a driver must have readings
 
 
@@ -26,13 +26,13 @@ class Inputs(NamedTuple):
     age: Floats
 
 
-def inputs_of(stretch: Stretch, completed: Floats, bends: dict[int, Floats]) -> Inputs:
+def inputs_of(stretch: Stretch, completed: Floats, knots: dict[int, Floats]) -> Inputs:
     """``bends`` turn some channels back into quantities: a river answers to millimetres of rain."""
     now = completed.copy()
-    for k, knots in bends.items():
-        now[:, k] = np.interp(now[:, k], *knots)
+    for k, own in knots.items():
+        now[:, k] = np.interp(now[:, k], *own)
     shifted = [np.vstack([now[:1], now[:-1]]), np.vstack([now[1:], now[-1:]])]
-    means = [running_mean(now, memory, causal=True) for memory in MEMORIES]
+    means = [running_mean(now, decay, causal=True) for decay in DECAYS]
     age = np.full(len(now), np.inf) if stretch.age is None else stretch.age
     assert stretch.clock is not None
     return Inputs(now, shifted + means, stretch.terms, stretch.clock, age)
@@ -55,7 +55,7 @@ class Drivers:
         close = [each[rows[:, None], self.channels[:_CLOSE]] for each in inputs.nearby]
         return [inputs.now[rows[:, None], self.channels], *close]
 
-    def steady(self, inputs: Inputs, rows: Ints) -> Floats:
+    def linear(self, inputs: Inputs, rows: Ints) -> Floats:
         """Regressors that mean the same at all times."""
         return np.hstack([inputs.terms[rows[:, None], self.terms], *self._own(inputs, rows)])
 
@@ -66,7 +66,7 @@ class Drivers:
         age = 2 * inputs.age[rows].clip(0, 1) - 1
         return np.column_stack([now, past, terms, age, np.ones(len(rows))])
 
-    def supple(self, inputs: Inputs, rows: Ints) -> Floats:
+    def nonlinear(self, inputs: Inputs, rows: Ints) -> Floats:
         """Regressors that bend, and that drift along the record."""
         now = inputs.now[rows[:, None], self.channels[:_CLOSEST]]
         moving, age = (
@@ -74,8 +74,8 @@ class Drivers:
             inputs.age[rows],
         )
         slopes = (tents(age, _DRIFTING_ERAS)[:, :, None] * moving[:, None]).reshape(len(rows), -1)
-        bends = np.maximum(self.hinged(inputs, rows) @ self.hinges, 0)
-        return np.hstack([tents(age, _ERAS), slopes, bends])
+        hinges = np.maximum(self.hinged(inputs, rows) @ self.hinges, 0)
+        return np.hstack([tents(age, _ERAS), slopes, hinges])
 
     def for_trees(self, inputs: Inputs, rows: Ints) -> Floats:
         age = inputs.age[rows, None].clip(0, 1)
@@ -93,5 +93,5 @@ def choose_drivers(k: int, x: Floats, inputs: Inputs, outages: Ints, terms: Ints
     chosen = Drivers(ranked[at_hand[ranked] > _AT_HAND * at_hand.max()][:_MOST], terms, np.zeros(0))
     count = chosen.hinged(inputs, seen[:1]).shape[1] - 1
     hinges = np.random.default_rng(0).standard_normal((count + 1, _HINGES))
-    hinges *= np.append(np.full(count, count**-0.5), _HINGE_SPREAD)[:, None]
+    hinges *= np.append(np.full(count, count**-0.5), _HINGE_SD)[:, None]
     return replace(chosen, hinges=2 * hinges)  # Doubled, they are held back less by the ridge.

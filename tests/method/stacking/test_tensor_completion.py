@@ -5,15 +5,15 @@ from numpy.testing import assert_allclose
 
 import tsem
 from tests.data import coverage, error, quietly, ring, timetables
-from tsem._method.stacking import similar_days as days
+from tsem._method.stacking import tensor_completion as days
 
 TRUTH = timetables()
 HOLES = tsem.hide(TRUTH, "outage", 0.2, 0)
 
 
 def uses_days(imputer):
-    found = imputer._fitted.models[None].fitted_candidates
-    return any(isinstance(each, days.SimilarDays) for each in found)
+    found = imputer._fitted.models[None].fitted_predictors
+    return any(isinstance(each, days.TensorCompletion) for each in found)
 
 
 @pytest.fixture(scope="module")

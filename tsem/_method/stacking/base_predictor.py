@@ -8,12 +8,11 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints, interpolate
-from tsem._base.lineup import nearest_within
-from tsem._method.extend.panel import Standing
+from tsem._base.series_offsets import nearest_within
 from tsem._method.extend.stretch import Stretch
-from tsem._method.fit.estimate import Estimate
+from tsem._method.fit.posterior import Estimate
 
-_LINE_MEMORY = 100  # steps; a straight line says nothing deep in a very long gap
+_LINE_DECAY = 100  # steps; a straight line says nothing deep in a very long gap
 
 
 @dataclass(frozen=True)
@@ -23,20 +22,19 @@ class View:
     stretch: Stretch
     estimate: Estimate
     causal: bool
-    standing: Standing | None = None  # in a panel
 
     @cached_property
     def neighbours(self) -> tuple[Ints, Ints]:
-        return nearest_within(~np.isnan(self.stretch.x), self.stretch.lineup)
+        return nearest_within(~np.isnan(self.stretch.x), self.stretch.offsets)
 
     def has_neighbours(self, rows: Ints, channels: Ints) -> tuple[Bools, Bools]:
         """Tell whether cells have an earlier reading in their series, and a later one."""
-        lineup, (before, after) = self.stretch.lineup, self.neighbours
-        low, high = lineup.ends(rows) if lineup else (-1, len(before))
+        offsets, (before, after) = self.stretch.offsets, self.neighbours
+        low, high = offsets.ends(rows) if offsets else (-1, len(before))
         return before[rows, channels] > low, after[rows, channels] < high
 
 
-class Candidate(Protocol):
+class BasePredictor(Protocol):
     history: ClassVar[int]  # the steps back that it looks, for a window's margins
     sees_whole_window: ClassVar[bool]
 
@@ -48,7 +46,7 @@ class Candidate(Protocol):
     def channels(self) -> Collection[int] | None:
         """Those that it was fitted for, and is weighed in one by one; None if it serves all."""
 
-    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
         """Say how far its guess lies from the refined mean in some cells; 0 where it has none."""
 
 
@@ -59,11 +57,11 @@ class StraightLine:
     history: ClassVar[int] = 0
     sees_whole_window: ClassVar[bool] = False
 
-    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
         x, cells = view.stretch.x, (rows, channels)
         before, after = (each[cells] for each in view.neighbours)
         has_earlier, has_later = view.has_neighbours(rows, channels)
         anchored = has_earlier & (view.causal | has_later)
         depth = rows - before if view.causal else np.minimum(rows - before, after - rows)
         line = interpolate(x, hold=view.causal)[cells] - view.estimate.mean[cells]
-        return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_MEMORY))
+        return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_DECAY))

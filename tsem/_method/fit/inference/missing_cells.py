@@ -9,7 +9,7 @@ from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.inference.banded import Band, BandedMatrix
 
 
-class Holes:
+class MissingCells:
     """The missing cells in time order, counting the rows of padding before the first.
 
     Pairs of cells are of one *sort* if they agree in (distance + 1, later column, earlier column).
@@ -20,18 +20,18 @@ class Holes:
         self.shifts, self.reach, self.p = np.array(shifts), max(shifts), stretch.x.shape[1]
         self._counted, self._sort_count = stretch.counted, (self.reach + 3) * self.p**2
         self.missing = np.vstack([np.ones((self.reach, self.p), dtype=bool), np.isnan(stretch.x)])
-        self.lineup = stretch.lineup
+        self.offsets = stretch.offsets
         self.places = np.flatnonzero(self.missing)
         self.times, self.columns = np.divmod(self.places, self.p)
         so_far = np.cumsum(np.bincount(self.times, minlength=len(self.missing) + self.reach))
         self.band = Band(so_far[self.times + self.reach])
         # Add p times its number to find a row of the lag matrix in the flat, padded stretch.
-        self.offsets = (np.arange(self.p) + self.p * (self.reach - self.shifts)[:, None]).ravel()
+        self.lag_places = (np.arange(self.p) + self.p * (self.reach - self.shifts)[:, None]).ravel()
 
     @property
     def starts(self) -> Ints:
         """The first cell of the padding before each series."""
-        times = np.append(0, self.lineup.edges[:-1] + self.reach) if self.lineup else [0]
+        times = np.append(0, self.offsets.edges[:-1] + self.reach) if self.offsets else [0]
         return np.searchsorted(self.times, times)
 
     def _as_earlier(self, places: Ints) -> Ints:
@@ -54,7 +54,7 @@ class Holes:
     @cached_property
     def _sorts_in_row(self) -> Ints:
         """For the pairs of the lag matrix's columns, (earlier, later)."""
-        sorts = self._as_earlier(self.offsets)[:, None] + self.p * self.offsets
+        sorts = self._as_earlier(self.lag_places)[:, None] + self.p * self.lag_places
         return np.asarray(np.maximum(sorts, 0))
 
     def repeated(self, square: Floats) -> BandedMatrix:
@@ -73,7 +73,7 @@ class Holes:
         For each end, give the first such cell, and each one's column of the lag matrix in each of
         those rows; the lag matrix's width where it has none.
         """
-        n, width, ends = len(self._counted), len(self.offsets), []
+        n, width, ends = len(self._counted), len(self.lag_places), []
         first_column = np.full(self.reach + 3, width)  # for the ages -1 to reach + 1
         first_column[self.shifts + 1] = np.arange(0, width, self.p)
         for first, stop, row in (
@@ -97,7 +97,7 @@ class Holes:
         shown = np.array([counted[shift : shift + times] for shift in self.shifts])
         mixed = shown.any(axis=0) & ~shown.all(axis=0)
         patterns, numbers = shown[:, mixed], np.arange(mixed.sum())
-        if self.lineup:  # The ends of all series are alike.
+        if self.offsets:  # The ends of all series are alike.
             patterns, numbers = np.unique(patterns, axis=1, return_inverse=True)
         groups = shown[0].astype(np.int64)
         groups[mixed] = 2 + numbers.ravel()
@@ -116,6 +116,6 @@ class Holes:
             places = starts.take(self.band.panels[part], axis=0)
             places += self._sorts_in_band[part]
             add_at(sums, places, covariance.table[part])
-        shift_of = np.arange(len(self.offsets))[:, None] // self.p
+        shift_of = np.arange(len(self.lag_places))[:, None] // self.p
         total = (shown @ sums).take(shift_of * self._sort_count + self._sorts_in_row)
-        return np.asarray(np.where(self.offsets[:, None] <= self.offsets, total, total.T))
+        return np.asarray(np.where(self.lag_places[:, None] <= self.lag_places, total, total.T))

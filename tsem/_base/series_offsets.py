@@ -12,18 +12,18 @@ from tsem._base.arrays import Bools, Floats, Ints, nearest_readings
 
 
 @dataclass(frozen=True)
-class Lineup:
+class SeriesOffsets:
     places: Ints  # of each row in its own series; negative for a blank one
     salts: Ints  # from the series' label, so that its draws are the same in any company
 
     @classmethod
-    def of(cls, lengths: Ints, salts: Ints, blanks: int = 1) -> "Lineup":
+    def of(cls, lengths: Ints, salts: Ints, blanks: int = 1) -> "SeriesOffsets":
         sizes = lengths + blanks
         places = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - lengths, sizes)
         return cls(places, np.repeat(salts, sizes))
 
-    def __getitem__(self, rows: Ints | slice) -> "Lineup":
-        return Lineup(self.places[rows], self.salts[rows])
+    def __getitem__(self, rows: Ints | slice) -> "SeriesOffsets":
+        return SeriesOffsets(self.places[rows], self.salts[rows])
 
     @property
     def is_blank(self) -> Bools:
@@ -66,19 +66,19 @@ class Lineup:
         found = pd.DataFrame(values, dtype=float).groupby(self.numbers).transform(f"cum{how}")
         return np.asarray(found.to_numpy().reshape(values.shape))
 
-    def spaced(self, blanks: int) -> tuple["Lineup", Ints]:
+    def spaced(self, blanks: int) -> tuple["SeriesOffsets", Ints]:
         """Put so many blanks before each series and after the last. Say where the rows go."""
         salts, lengths = self.salts[self.edges[:-1]], self.lengths
-        wider = Lineup.of(np.append(lengths, 0), np.append(salts, 0), blanks)
+        wider = SeriesOffsets.of(np.append(lengths, 0), np.append(salts, 0), blanks)
         rows = np.flatnonzero(~wider.is_blank)
         wider.places[rows] = self.places[~self.is_blank]  # A window may start within a series.
         return wider, rows
 
 
-def nearest_within(seen: Bools, lineup: Lineup | None) -> tuple[Ints, Ints]:
+def nearest_within(seen: Bools, offsets: SeriesOffsets | None) -> tuple[Ints, Ints]:
     """Find each cell's nearest readings in its own series, or else the rows around that."""
     before, after = nearest_readings(seen)
-    if lineup is None:
+    if offsets is None:
         return before, after
-    low, high = (each.reshape(-1, *[1] * (seen.ndim - 1)) for each in lineup.ends())
+    low, high = (each.reshape(-1, *[1] * (seen.ndim - 1)) for each in offsets.ends())
     return np.maximum(before, low), np.minimum(after, high)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._method.stacking.memories.shapes import Shape
+from tsem._method.stacking.gaussian_process.kernels import Kernel
 
 _STEPS = 12  # Stopping this early keeps a few readings from choosing one shape alone.
 _JITTER = 1e-7  # of a variance
@@ -36,11 +36,11 @@ def _pairs(own: Places, other: Places, p: int) -> Ints:
     return np.asarray(found if p == 1 else (found * p + own.channels[:, None]) * p + other.channels)
 
 
-def _table(shapes: Sequence[Shape], farthest: int) -> Floats:
+def _table(kernels: Sequence[Kernel], farthest: int) -> Floats:
     """Give each shape at each distance, for like days and then unlike: (shapes, 2 * distances)."""
     distances = np.arange(farthest + 1.0)
-    table = np.repeat([shape.at(distances) for shape in shapes], 2, axis=1)
-    table[[shape.needs_like_days for shape in shapes], 1::2] = 0
+    table = np.repeat([kernel.at(distances) for kernel in kernels], 2, axis=1)
+    table[[kernel.needs_like_days for kernel in kernels], 1::2] = 0
     return table
 
 
@@ -53,26 +53,26 @@ def _root(matrix: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Memories:
-    shapes: tuple[Shape, ...]
+class GaussianProcess:
+    kernels: tuple[Kernel, ...]
     weights: Floats  # (shapes, p, p)
 
-    def given(self, tasks: Sequence[Task], *, doubt: bool = False) -> Iterator[Floats]:
+    def given(self, tasks: Sequence[Task], *, with_variance: bool = False) -> Iterator[Floats]:
         """Yield the wanted cells' means, or with ``doubt`` two rows: means and variances."""
         farthest = max(np.ptp(np.append(wanted.steps, read.steps)) for wanted, read, _ in tasks)
         p = self.weights.shape[1]
-        by_pair = _table(self.shapes, int(farthest)).T @ self.weights.reshape(-1, p * p)
+        by_pair = _table(self.kernels, int(farthest)).T @ self.weights.reshape(-1, p * p)
         for wanted, read, values in tasks:
             across, own = (
                 by_pair.take(_pairs(wanted, read, p)),
                 by_pair[0, wanted.channels * (p + 1)],
             )
             if not len(values):
-                yield np.array([0 * own, own]) if doubt else 0 * own
+                yield np.array([0 * own, own]) if with_variance else 0 * own
                 continue
             root = _root(by_pair.take(_pairs(read, read, p)))
             means = across @ lapack.dpotrs(root, values, 1)[0]
-            if doubt:
+            if with_variance:
                 means = np.array([means, own - (lapack.dtrtrs(root, across.T, 1)[0] ** 2).sum(0)])
             yield means
 
@@ -83,18 +83,18 @@ def _power(matrices: Floats, power: float) -> Floats:
     return np.asarray(axes * sizes[:, None] ** power @ axes.swapaxes(1, 2))
 
 
-def fit_memories(
-    shapes: tuple[Shape, ...], samples: Sequence[tuple[Places, Floats]], p: int
-) -> Memories:
+def fit_process(
+    kernels: tuple[Kernel, ...], samples: Sequence[tuple[Places, Floats]], p: int
+) -> GaussianProcess:
     """Raise the likelihood of independent samples, such as parts of a series, or many series.
 
     With a = K⁻¹y, each step scales a shape's weight by (aᵀ F a) / tr(K⁻¹ F), or for matrices by the
     like of that which keeps them positive definite.
     """
-    table = _table(shapes, max(int(np.ptp(places.steps)) for places, _ in samples))
+    table = _table(kernels, max(int(np.ptp(places.steps)) for places, _ in samples))
     pairs = [_pairs(places, places, p) for places, _ in samples]
     size = np.mean(np.concatenate([values for _, values in samples]) ** 2) + 1e-12
-    weights = np.tile(np.eye(p) * size / len(shapes), (len(shapes), 1, 1))
+    weights = np.tile(np.eye(p) * size / len(kernels), (len(kernels), 1, 1))
     for _ in range(_STEPS):
         by_pair = table.T @ weights.reshape(-1, p * p)
         sums = np.zeros((2, by_pair.size))
@@ -110,4 +110,4 @@ def fit_memories(
         change = inverse @ _power(root @ seen @ root, 0.5) @ inverse
         weights = change @ weights @ change
     rows = sum(len(values) for _, values in samples) / p
-    return Memories(shapes, weights * np.where(np.eye(p), 1, rows / (rows + _APART)))
+    return GaussianProcess(kernels, weights * np.where(np.eye(p), 1, rows / (rows + _APART)))

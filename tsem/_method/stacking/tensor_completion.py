@@ -13,7 +13,7 @@ from tsem._base.arrays import Floats, Ints, phase_bins
 from tsem._base.processes import each_part
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.stretch import Stretch
-from tsem._method.stacking.candidate import View
+from tsem._method.stacking.base_predictor import View
 
 _FEWEST_CHANNELS, _FEWEST_DAYS, _SLOTS = 16, 10, range(4, 300)
 _MOST_TOGETHER = 256  # channels; the cost grows with their square
@@ -51,7 +51,7 @@ def _completed(cube: Floats, start: Floats, days: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class SimilarDays:
+class TensorCompletion:
     channels: ClassVar[None] = None
     history: ClassVar[int] = 120  # A few days of context, as saved models have had it.
     sees_whole_window: ClassVar[bool] = True
@@ -88,7 +88,7 @@ class SimilarDays:
             completed[..., group] = part
         return completed[:count]
 
-    def departures(self, view: View, rows: Ints, channels: Ints) -> Floats:
+    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
         days, places, cubes = self._cubes(view.stretch, view.estimate.mean)
         if not cubes.size:
             return np.zeros(len(rows))
@@ -98,7 +98,7 @@ class SimilarDays:
         has_guess = np.outer((days >= 0) & (places >= 0), ~np.isnan(view.stretch.x).all(axis=0))
         return np.asarray((has_guess * (guessed - view.estimate.mean))[rows, channels])
 
-    def with_typical_days(self, stretch: Stretch) -> "SimilarDays":
+    def with_typical_days(self, stretch: Stretch) -> "TensorCompletion":
         completed = self._complete(self._cubes(stretch, np.zeros_like(stretch.x))[2])
         table, count = completed.reshape(len(completed), -1), int(np.ceil(_UNSHRUNK * self.days))
         vectors = np.linalg.eigh(table @ table.T)[1][:, -min(count, _MOST_TYPICAL) :]
@@ -111,9 +111,9 @@ def _unit(readings: Floats) -> float:
     return float(readings.std() / np.sqrt(distinct)) if distinct > 1 else 1.0
 
 
-def similar_days(
+def propose_completion(
     stretch: Stretch, slots: int, scales: list[Scale], order: Ints
-) -> SimilarDays | None:
+) -> TensorCompletion | None:
     """Nominate it, for a day of so many ``slots``. Like channels are close in ``order``."""
     if len(order) < _FEWEST_CHANNELS or slots not in _SLOTS:
         return None
@@ -126,7 +126,7 @@ def similar_days(
     readings = [
         scale.inverse(own[~np.isnan(own)]) for scale, own in zip(scales, stretch.x.T, strict=True)
     ]
-    return SimilarDays(
+    return TensorCompletion(
         np.where(is_open, np.cumsum(is_open) - 1, -1),
         tuple(np.array_split(order, -(-len(order) // _MOST_TOGETHER))),
         tuple(scales),

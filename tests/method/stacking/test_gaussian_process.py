@@ -8,12 +8,12 @@ from scipy.stats import multivariate_normal
 
 import tsem
 from tests.data import autoregression, fill, hours, quietly
-from tsem._method.stacking.memories import covariance
-from tsem._method.stacking.memories.covariance import Memories, Places, fit_memories
-from tsem._method.stacking.memories.shapes import NOISE, Shape, usual_shapes
-from tsem._method.stacking.memories.tiles import tiles
+from tsem._method.stacking.gaussian_process import covariance
+from tsem._method.stacking.gaussian_process.covariance import GaussianProcess, Places, fit_process
+from tsem._method.stacking.gaussian_process.kernels import NOISE, Kernel, usual_kernels
+from tsem._method.stacking.gaussian_process.tiles import tiles
 
-SHAPES = NOISE, Shape(8.0), Shape(200.0, False, 12.0, 0.1, needs_like_days=True)
+SHAPES = NOISE, Kernel(8.0), Kernel(200.0, False, 12.0, 0.1, needs_like_days=True)
 WEIGHTS = np.array([[[0.2, 0], [0, 0.1]], [[1, 0.8], [0.8, 1]], [[0.5, -0.4], [-0.4, 0.5]]])
 STEPS = np.repeat(np.arange(60), 2)
 PLACES = Places(STEPS, np.tile([0, 1], 60), STEPS // 12 == 3)
@@ -22,8 +22,8 @@ PLACES = Places(STEPS, np.tile([0, 1], 60), STEPS // 12 == 3)
 def dense(weights):
     far, is_off = np.abs(np.arange(60.0)[:, None] - np.arange(60)), np.arange(60) // 12 == 3
     echo = np.exp(-far / 200 - (np.sin(np.pi * far / 12) / (0.1 * np.pi)) ** 2)
-    shapes = np.eye(60), np.exp(-far / 8), echo * (is_off[:, None] == is_off)
-    return sum(map(np.kron, shapes, weights))
+    kernels = np.eye(60), np.exp(-far / 8), echo * (is_off[:, None] == is_off)
+    return sum(map(np.kron, kernels, weights))
 
 
 def test_means_are_those_of_the_dense_gaussian():
@@ -31,7 +31,7 @@ def test_means_are_those_of_the_dense_gaussian():
     wanted, read = np.split(rng.permutation(120), [30])
     values = rng.standard_normal(90)
     task = PLACES.take(wanted), PLACES.take(read), values
-    ((found, variances),) = Memories(SHAPES, WEIGHTS).given([task], doubt=True)
+    ((found, variances),) = GaussianProcess(SHAPES, WEIGHTS).given([task], doubt=True)
     expected = whole[np.ix_(wanted, read)] @ np.linalg.solve(whole[np.ix_(read, read)], values)
     assert_allclose(found, expected, atol=1e-5)
     left = np.linalg.inv(np.linalg.inv(whole)[np.ix_(wanted, wanted)])
@@ -43,7 +43,7 @@ def test_many_series_of_two_channels_give_back_their_weights(monkeypatch):
     logliks = []
     for steps in (1, 3, 20):
         monkeypatch.setattr(covariance, "_STEPS", steps)
-        found = fit_memories(SHAPES, [(PLACES, each) for each in series], 2).weights
+        found = fit_process(SHAPES, [(PLACES, each) for each in series], 2).weights
         logliks.append(multivariate_normal(cov=dense(found)).logpdf(series).sum())
     assert logliks == sorted(logliks)
     assert_allclose(found, WEIGHTS, atol=0.12)
@@ -56,14 +56,14 @@ def test_small_solves_fill_each_cell_once_and_nearly_as_the_whole_does(period):
     is_read = (rng.random(2400) < 0.6) & (steps // 50 != 20) & (steps > 30) & (steps < 2380)
     places = Places(steps, 0 * steps, steps < 0)
     wanted, read, values = places.take(~is_read), places.take(is_read), values[is_read]
-    shapes = usual_shapes([period] if period else [], 0)
-    memories = fit_memories(shapes, [(read.take(np.arange(400)), values[:400])], 1)
+    kernels = usual_kernels([period] if period else [], 0)
+    process = fit_process(kernels, [(read.take(np.arange(400)), values[:400])], 1)
     parts = list(tiles(wanted.steps, read.steps, period, 450))
     order = np.concatenate([cells for cells, _ in parts])
     assert sorted(order) == list(range(len(wanted.steps)))
     assert max(len(near) for _, near in parts) < 650
-    found = memories.given([(wanted.take(a), read.take(b), values[b]) for a, b in parts])
-    (whole,) = memories.given([(wanted, read, values)])
+    found = process.given([(wanted.take(a), read.take(b), values[b]) for a, b in parts])
+    (whole,) = process.given([(wanted, read, values)])
     assert np.abs(np.concatenate(list(found)) - whole[order]).mean() < 0.04
 
 
@@ -85,7 +85,7 @@ def test_a_long_record_does_without():
     series = pd.Series(autoregression(rng, 5000), hours(5000)).mask(rng.random(5000) < 0.1)
     for rows, count in ((5000, 0), (600, 1)):
         (model,) = tsem.Imputer().fit(series[:rows])._fitted.models.values()
-        assert len(model.fitted_candidates) == count
+        assert len(model.fitted_predictors) == count
 
 
 @pytest.mark.parametrize("visits", [4, 10])

@@ -1,0 +1,45 @@
+"""A cell's predictive distribution on the model's scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from tsem._base.arrays import Bools, Floats
+
+# A standard normal lies within these with a probability of 50%, 90% and 99%.
+Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """A Gaussian with heavier tails, given by its quantile at the normal score z.
+
+        centre + width × z × exp(tail × (min(|z|, Z99) − Z90))
+
+    So ``width`` alone sets the 90% interval. The arrays have one shape, with an entry a cell.
+    """
+
+    centre: Floats
+    width: Floats  # half the 90% interval, over Z90
+    tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
+    settled: Bools  # True where the fill is the centre itself, and not the mean
+
+    def map(self, change: Callable[[Any], Any]) -> Self:
+        return type(self)(**{name: change(each) for name, each in vars(self).items()})
+
+    def take(self, cells: Any) -> Self:
+        return self.map(lambda each: each[cells])
+
+    def put(self, cells: Any, **values: Any) -> None:
+        """Describe some cells anew, in place. What is not given becomes 0."""
+        for name, each in vars(self).items():
+            each[cells] = values.get(name, 0)
+
+    def _log_widening(self, normal_scores: Floats) -> Floats:
+        return self.tail * (np.minimum(np.abs(normal_scores), _Z99) - Z90)
+
+    def at(self, normal_scores: Floats) -> Floats:
+        """Give the quantiles at these normal scores."""
+        return self.centre + self.width * normal_scores * np.exp(self._log_widening(normal_scores))
