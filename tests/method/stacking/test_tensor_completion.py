@@ -37,7 +37,7 @@ def test_one_day_is_filled_about_as_well_as_with_all_others(imputer):
 
 def test_it_is_free_of_units(imputer):
     units = 10.0 ** (HOLES.columns % 7 - 3)
-    assert_allclose(tsem.impute(HOLES * units) / units, imputer.transform(HOLES), rtol=1e-3)
+    assert_allclose(tsem.impute(HOLES * units) / units, imputer.transform(HOLES), rtol=1e-6)
 
 
 def test_it_is_left_out_without_a_gain_and_of_causal_fills(imputer):
@@ -49,6 +49,12 @@ def test_it_is_left_out_without_a_gain_and_of_causal_fills(imputer):
 def test_dask_finds_the_same_days():
     holes = tsem.hide(timetables(), "point", 0.2, 0)
     imputer = tsem.Imputer(lags=[1]).fit(holes)
-    # Dask's threads may run BLAS on several, whose rounding the completion magnifies.
-    lazy = imputer.transform(dd.from_pandas(holes, npartitions=3)).compute(scheduler="sync")
+    lazy = imputer.transform(dd.from_pandas(holes, npartitions=3)).compute()
     assert np.allclose(lazy, imputer.transform(holes), rtol=1e-5)
+
+
+def test_a_tensor_of_low_rank_is_given_back():
+    rng = np.random.default_rng(0)
+    cube = np.einsum("ir,jr,kr->ijk", *(rng.random((size, 2)) for size in (12, 14, 16)))
+    holes = np.where(rng.random(cube.shape) < 0.3, np.nan, cube)
+    assert_allclose(days._completed(holes, np.zeros_like(cube), 12), cube, atol=0.02)

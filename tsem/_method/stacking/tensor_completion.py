@@ -1,4 +1,4 @@
-"""Days that resemble each other: a low-rank completion of days × slots × sensors.
+"""Low-rank tensor completion of days × slots × sensors.
 
 Timetables repeat more sharply than harmonics can follow, and sensors share their odd days. The
 completion is that of Chen, Yang and Sun (2020): a truncated nuclear norm on each unfolding.
@@ -15,12 +15,12 @@ from tsem._method.distributions.scale import Scale
 from tsem._method.extend.stretch import Stretch
 from tsem._method.stacking.base_predictor import View
 
-_FEWEST_CHANNELS, _FEWEST_DAYS, _SLOTS = 16, 10, range(4, 300)
+_FEWEST_CHANNELS, _FEWEST_DAYS, _SLOTS = 16, 10, range(4, 300)  # A smaller tensor has no low rank.
 _MOST_TOGETHER = 256  # channels; the cost grows with their square
-_UNSHRUNK = 0.25  # of each unfolding's singular values
-_THRESHOLDS = np.geomspace(0.5, 0.005, 40)  # for each round, in the size of the whole
-_MOST_TYPICAL = 16  # days
-_FEWEST_READ = 0.1  # of a day's cells, for it to be compared with others
+_UNSHRUNK = 0.25  # of each unfolding's singular values: the signal, which must not be biased
+_THRESHOLDS = np.geomspace(0.5, 0.005, 40)  # over the tensor's norm; falling, they converge sooner
+_MOST_TYPICAL = 16  # days; this bounds the model file
+_FEWEST_READ = 0.1  # of a day's cells; an emptier day would be completed from nothing
 
 
 def _shrunk(cube: Floats, axis: int, threshold: float, unshrunk: int) -> Floats:
@@ -37,17 +37,21 @@ def _shrunk(cube: Floats, axis: int, threshold: float, unshrunk: int) -> Floats:
 
 
 def _completed(cube: Floats, start: Floats, days: int) -> Floats:
-    """Complete a cube by ADMM, as if it had so many ``days``."""
+    """Minimise the sum of the unfoldings' truncated nuclear norms by ADMM, keeping the readings.
+
+    The ranks are those for a cube of so many ``days``. It needs double precision: the singular
+    values come from their squares, and in single precision fills differ between processors.
+    """
     missing = np.isnan(cube)
-    completed = np.where(missing, start, cube).astype(np.float32)
+    completed = np.where(missing, start, cube)
     ranks = [int(np.ceil(_UNSHRUNK * size)) for size in (days, *cube.shape[1:])]
-    excess, size = np.zeros((3, *cube.shape), np.float32), float(np.linalg.norm(completed))
+    excess, size = np.zeros((3, *cube.shape)), float(np.linalg.norm(completed))
     for threshold in (size * _THRESHOLDS).tolist():
         low = np.array([_shrunk(completed - excess[i], i, threshold, ranks[i]) for i in range(3)])
         np.copyto(completed, (low + excess).mean(axis=0), where=missing)
         excess += low - completed
         excess *= _THRESHOLDS[1] / _THRESHOLDS[0]
-    return completed.astype(float)
+    return completed
 
 
 @dataclass(frozen=True)
