@@ -128,3 +128,10 @@ def quietly():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tsem.DataWarning)
         yield
+
+
+def counted(monkeypatch, owner, name):
+    """Give a list that gains the arguments of each later call of a function."""
+    calls, function = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(given) or function(*given))
+    return calls

@@ -59,7 +59,7 @@ def test_pooled_slopes_and_totals_hold_their_coverage():
     assert held["slope, one fill"] < held["slope"] - 0.05
 
 
-def test_parameter_doubt_widens_a_total():
+def test_parameter_draws_widen_a_total():
     frame = sensors(400, 2)
     frame.iloc[100:, 1] = np.nan
     result = told("'b' lie far after", fill, frame, calibrate=False)

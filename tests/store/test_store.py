@@ -65,7 +65,7 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
         *(f"v4_{name}" for name in ("short", "lone", "panel")),
     ],
 )
-def test_every_kind_rule_and_guide_keeps_its_answers(name):
+def test_every_kind_rule_and_predictor_keeps_its_answers(name):
     path = FIXTURES / f"{name}.tsem"
     expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     assert_allclose(answers_by_kind(path), expected, rtol=1e-6, atol=1e-12)

@@ -13,7 +13,8 @@ from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.inference.kalman import filter_forward
 from tsem._method.fit.inference.smoother import Smoother
-from tsem._method.fit.joint.model import JointPlan, first_guess, fit_plain
+from tsem._method.fit.inference.workspace import Workspace
+from tsem._method.fit.joint.em import JointPlan, first_guess, fit_plain
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.start import Start
 
@@ -92,9 +93,11 @@ def test_smoother_equals_the_dense_gaussian(n, p, lags, share, seed, refined):
     assert_allclose(smoother.padded, mean, atol=1e-7)
     assert smoother.loglik() == pytest.approx(loglik)
 
-    paths = smoother.deviations(np.eye(n * p).reshape(n, p, -1)).reshape(n * p, -1)
-    assert_allclose(paths @ paths.T, covariance[reach * p :, reach * p :], atol=1e-7)
     assert_allclose(smoother.variance().ravel(), np.diag(covariance)[reach * p :], atol=1e-7)
+    paths, cells = smoother.colour(lambda rows, _: np.eye(len(rows))), np.isnan(stretch.x).ravel()
+    assert_allclose(
+        paths @ paths.T, covariance[reach * p :, reach * p :][cells][:, cells], atol=1e-7
+    )
 
     offsets = (np.arange(p) + p * (reach - np.array(dynamics.shifts))[:, None]).ravel()
     windows = [
@@ -188,7 +191,7 @@ def test_em_never_loses_likelihood_and_recovers_the_parameters():
     x[rng.random(x.shape) < 0.35] = np.nan
     stretch = Stretch(x, np.ones((n, 1)), np.zeros(n), np.ones(n, dtype=bool))
     start = first_guess(stretch, JointPlan((1,), 1, 1, False, None, False))
-    run = fit_plain(start, lambda work: [work(stretch)], Stopping(100, 1e-8), shrink=False)
+    run = fit_plain(start, Workspace(stretch), Stopping(100, 1e-8), shrink=False)
     assert run.trace.converged
     assert (np.diff(run.trace.loglik) > 0).all()
     assert_allclose(run.parameters.coefficients[0], [*transition, [0.5, 0]], atol=0.05)

@@ -26,7 +26,7 @@ def test_the_abridged_smoother_agrees_with_the_whole_one(phases, void, lags):
     assert found.resumed - found.cut > 1500
     short, whole = Abridged(stretch, dynamics, scale, [found]), Smoother(stretch, dynamics, scale)
     assert_allclose(short.residuals, whole.residuals, atol=1e-3)
-    assert_allclose(short.beliefs(), whole.beliefs(), atol=1e-3)
+    assert_allclose(short.marginals(), whole.marginals(), atol=1e-3)
 
 
 def test_a_model_that_never_forgets_is_solved_whole():

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 import tsem
 from tests.data import autoregression, coverage, error, gappy, hours, quietly
-from tsem._method.stacking.driver_regression import trees
+from tests.method.parts import stretch_of
+from tsem._method.stacking.driver_regression import training, trees
+from tsem._method.stacking.driver_regression.drivers import choose_drivers, inputs_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsem.DataWarning")
 
@@ -102,3 +105,40 @@ def test_causal_fills_and_scattered_holes_get_no_guide(building):
     assert not candidates_of(tsem.Imputer(causal=True).fit(building[1]))
     assert not candidates_of(tsem.Imputer().fit(tsem.hide(building[0], "point", 0.1, 0)))
     assert not candidates_of(tsem.Imputer().fit(gappy()))
+
+
+def test_each_fold_is_a_ridge_regression_on_its_own_readings():
+    rng, rows = np.random.default_rng(0), np.arange(600)
+    x = rng.standard_normal((600, 3)) @ np.array([[1, 0.1, 2], [0, 1, 0], [0, 0, 1]])
+    x[100:130, 0] = np.nan
+    inputs = inputs_of(
+        stretch_of(x, clock=np.zeros((600, 4)), age=rows / 600), np.nan_to_num(x), {}
+    )
+    drivers = choose_drivers(0, x, inputs, rows[100:130], np.arange(1))
+    assert drivers.channels.tolist() == [2, 1]
+    own = training._training_set(drivers, x[:, 0], 0 * rows, rows[100:130], rows % 10 == 0)
+    assert np.count_nonzero(np.diff(own.owners)) == 39
+    assert own.is_trained_on[:3].sum(axis=0).tolist() == list(2 * (own.rows % 10 > 0))
+    weights, table = (
+        training._regressions(own, inputs, own.target[None])[1][0],
+        drivers.linear(inputs, own.rows),
+    )
+    for found, chosen in zip(weights, own.is_trained_on, strict=True):
+        gram = table[chosen].T @ table[chosen] + 0.006 * (chosen.sum() + 2000) * np.eye(len(found))
+        assert_allclose(gram @ found, own.target[chosen] @ table[chosen], atol=1e-8)
+
+
+def test_the_trees_weight_and_the_week_s_medians_are_those_of_the_data():
+    line, boosted = np.array([1.0, 2]), np.array([5.0, -2])
+    assert training._best_tree_weight(np.array([4.0, -1.5]), line, boosted) == pytest.approx(
+        (0.75, 1 / 13)
+    )
+    medians = training._week(np.array([1, 0, 1, 1, 2, 2, 2]), np.array([5.0, 9, 1, 3, 7, 8, 6]))
+    assert medians[:3].tolist() == [0, 3, 7]
+
+
+@pytest.mark.parametrize(("length", "lone", "expected"), [(60, 0, [0]), (60, 100, []), (5, 0, [])])
+def test_a_regression_goes_to_a_channel_whose_gaps_are_mostly_long(length, lone, expected):
+    missing = np.zeros((2000, 2), bool)
+    missing[100 : 100 + length, 0] = missing[1000 : 1000 + 2 * lone : 2, 0] = True
+    assert list(training.outages_to_regress(missing, is_network=False)) == expected

@@ -1,19 +1,23 @@
 """Short records: a covariance with few parameters, and Student's widths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
+from sklearn.gaussian_process.kernels import Matern
 
 import tsem
 from tests.data import autoregression, fill, hours, quietly
+from tsem._base.runtime import one_blas_thread
 from tsem._method.stacking.gaussian_process import covariance
 from tsem._method.stacking.gaussian_process.covariance import GaussianProcess, Places, fit_process
 from tsem._method.stacking.gaussian_process.kernels import NOISE, Kernel, usual_kernels
 from tsem._method.stacking.gaussian_process.tiles import tiles
 
-SHAPES = NOISE, Kernel(8.0), Kernel(200.0, False, 12.0, 0.1, needs_like_days=True)
+KERNELS = NOISE, Kernel(8.0), Kernel(200.0, False, 12.0, 0.1, needs_like_days=True)
 WEIGHTS = np.array([[[0.2, 0], [0, 0.1]], [[1, 0.8], [0.8, 1]], [[0.5, -0.4], [-0.4, 0.5]]])
 STEPS = np.repeat(np.arange(60), 2)
 PLACES = Places(STEPS, np.tile([0, 1], 60), STEPS // 12 == 3)
@@ -21,8 +25,8 @@ PLACES = Places(STEPS, np.tile([0, 1], 60), STEPS // 12 == 3)
 
 def dense(weights):
     far, is_off = np.abs(np.arange(60.0)[:, None] - np.arange(60)), np.arange(60) // 12 == 3
-    echo = np.exp(-far / 200 - (np.sin(np.pi * far / 12) / (0.1 * np.pi)) ** 2)
-    kernels = np.eye(60), np.exp(-far / 8), echo * (is_off[:, None] == is_off)
+    periodic = np.exp(-far / 200 - (np.sin(np.pi * far / 12) / (0.1 * np.pi)) ** 2)
+    kernels = np.eye(60), np.exp(-far / 8), periodic * (is_off[:, None] == is_off)
     return sum(map(np.kron, kernels, weights))
 
 
@@ -31,19 +35,20 @@ def test_means_are_those_of_the_dense_gaussian():
     wanted, read = np.split(rng.permutation(120), [30])
     values = rng.standard_normal(90)
     task = PLACES.take(wanted), PLACES.take(read), values
-    ((found, variances),) = GaussianProcess(SHAPES, WEIGHTS).given([task], doubt=True)
+    ((found, variances),) = GaussianProcess(KERNELS, WEIGHTS).given([task], with_variance=True)
     expected = whole[np.ix_(wanted, read)] @ np.linalg.solve(whole[np.ix_(read, read)], values)
     assert_allclose(found, expected, atol=1e-5)
     left = np.linalg.inv(np.linalg.inv(whole)[np.ix_(wanted, wanted)])
     assert_allclose(variances, left.diagonal(), atol=1e-5)
 
 
+@one_blas_thread()
 def test_many_series_of_two_channels_give_back_their_weights(monkeypatch):
     series = np.random.default_rng(0).multivariate_normal(np.zeros(120), dense(WEIGHTS), 300)
     logliks = []
     for steps in (1, 3, 20):
         monkeypatch.setattr(covariance, "_STEPS", steps)
-        found = fit_process(SHAPES, [(PLACES, each) for each in series], 2).weights
+        found = fit_process(KERNELS, [(PLACES, each) for each in series], 2).weights
         logliks.append(multivariate_normal(cov=dense(found)).logpdf(series).sum())
     assert logliks == sorted(logliks)
     assert_allclose(found, WEIGHTS, atol=0.12)
@@ -99,3 +104,13 @@ def test_intervals_hold_with_a_few_readings(visits):
             truth.assign(score=truth["score"].mask(hidden)), groups="who"
         ).interval()
     assert ((lower <= truth) & (truth <= upper))["score"][hidden].mean() >= 0.8
+
+
+def test_kernels_are_matern_s_and_scale_with_the_day():
+    far = np.arange(5.0)[:, None]
+    assert_allclose(Kernel(2.0, True).at(far.T), Matern(2, nu=1.5)(far)[:1])
+    assert_allclose(Kernel(2.0).at(far.T), Matern(2, nu=0.5)(far)[:1])
+    hourly, finer = (set(usual_kernels([day, 7 * day, 50 * day], day)) for day in (24, 96))
+    stretched = {replace(own, decay=4 * own.decay, period=4 * own.period) for own in hourly}
+    assert finer - stretched == {Kernel(2, True)}
+    assert Kernel(60 * 24, False, 168, 0.04 / 7) in hourly
