@@ -2,7 +2,7 @@
 
 python benchmarks/parts.py [--data FOLDER ...] [--files FOLDER] [--only PART ...] [--jobs N]
 
-Each case is filled with and without the part. A rule or a fitted candidate is tried only on the
+Each case is filled with and without the part. A rule or a base predictor is tried only on the
 cases that have it. The ratios are those of the fill without the part, so over 1 is a gain.
 """
 
@@ -41,7 +41,7 @@ def _has(name: str) -> Callable:
     return lambda model: name in [type(own).__name__ for own in model.rules + model.predictors]
 
 
-def _no_guess(self, view, rows, channels):
+def _no_prediction(self, view, rows, channels):
     return np.zeros(len(rows))
 
 
@@ -69,19 +69,23 @@ PARTS = {
     "parts of the day": Part(
         {"_method.fit.gaussian._MOST_PHASES": 1}, lambda model: model.gaussian.plan.phases > 1
     ),
-    "Student t weights": Part(_volatility_without("jumpiness")),
+    "Student t weights": Part(_volatility_without("inverse_dof")),
     "volatility": Part(_volatility_without("slopes")),
     "shared scales": Part(_volatility_without("ties")),
-    "straight line": Part({"_method.stacking.base_predictor.StraightLine.departures": _no_guess}),
-    "memories": Part(
-        {"_method.fold.corrections._recall": lambda *_: None}, _has("ProcessPredictor")
+    "straight line": Part(
+        {"_method.stacking.base_predictor.StraightLine.differences": _no_prediction}
     ),
-    "guide": Part({"_method.fold.corrections._outages": lambda *_: {}}, _has("DriverRegressions")),
-    "guide's trees": Part(
+    "Gaussian process": Part(
+        {"_method.fold.corrections._gaussian_process": lambda *_: None}, _has("ProcessPredictor")
+    ),
+    "regression on drivers": Part(
+        {"_method.fold.corrections._outages": lambda *_: {}}, _has("DriverRegressions")
+    ),
+    "its trees": Part(
         {"_method.stacking.driver_regression.training._WORTH_TREES": 2}, _has("DriverRegressions")
     ),
-    "similar days": Part(
-        {"_method.fold.corrections.similar_days": lambda *_: None}, _has("TensorCompletion")
+    "tensor completion": Part(
+        {"_method.fold.corrections.propose_completion": lambda *_: None}, _has("TensorCompletion")
     ),
     "bridges": Part(
         {"_method.fold.corrections._bridges": lambda *_: {}}, lambda model: model.bridges
@@ -93,12 +97,12 @@ PARTS = {
         _calibration_without(gain=1), lambda model: not model.encoding.calibrated.all()
     ),
     "trial of guesses": Part(
-        {"_engines.planning.series.try_guesses": lambda guesses, _: guesses},
+        {"_method.pipeline.try_guesses": lambda guesses, *_: guesses},
         lambda model: model.findings,
     ),
     "faults": Part(
         {
-            "_method.faults.screen.Judge.find": lambda _, values, causal: np.zeros(
+            "_method.faults.screen.OutlierDetector.find": lambda _, values, causal: np.zeros(
                 values.shape, np.int8
             )
         },

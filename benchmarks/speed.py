@@ -230,6 +230,24 @@ def head_start(arguments) -> None:
         print(f"  {rows:,} rows: {at_once:.2f} s against {apart:.2f} s: {apart / at_once:.2f}x")
 
 
+def _totals(rows: int) -> tuple[float, float, float]:
+    frame = tsem.hide(network(rows, 10), "point", 0.1, 0)
+    imputer = tsem.Imputer().fit(frame)
+    result, filling = imputer.fill(frame), seconds(imputer.transform, frame)
+    before, adding = peak_bytes(), seconds(result.aggregate, "D")
+    return adding, adding / filling, peak_bytes() / before
+
+
+def totals(arguments) -> None:
+    """Daily totals of 10 columns from 200 draws, 10% missing."""
+    for rows in (10_000, 100_000):
+        time_taken, ratio, memory = in_new_process(_totals, rows)
+        print(
+            f"  {rows:,} rows: {time_taken:.1f} s, {ratio:.1f}x a fill; "
+            f"the peak of memory grows {memory:.2f}x"
+        )
+
+
 def pauses(arguments) -> None:
     """A logger that ran five times for a few minutes in two days, against a tenth missing."""
     truth = network(175_000, 12, freq="s")
@@ -314,6 +332,7 @@ PARTS = {
         jobs,
         head_start,
         gaps,
+        totals,
         pauses,
         reading,
         length,

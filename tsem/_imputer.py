@@ -15,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 from tsem._base.checks import seed_from
 from tsem._base.convergence import warn_unconverged
 from tsem._engines.choice import engine_for
-from tsem._engines.fitted import Fitted
-from tsem._engines.interface import Assignment, Engine, choose_columns
+from tsem._engines.fitted import Assignment, Fitted
+from tsem._engines.interface import Engine, choose_columns
 from tsem._frames.long import sharing_notes
 from tsem._frames.time.field import step_shown, with_times_shown
 from tsem._messages.advice import Option, Phrase, Voice
@@ -84,7 +84,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     n_components : int, default 1
         Fit a mixture of Gaussians. It needs ``model="rowwise"``.
     robust : bool, default True
-        Set faulty readings aside, allow for steps, give rough spells less weight, and let the
+        Set faulty readings aside, allow for steps, weigh volatile spells less, and let the
         parameters change through the day and along the record.
         False fits one Gaussian with constant parameters.
     calibrate : bool, default True

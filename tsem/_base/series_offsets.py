@@ -13,6 +13,8 @@ from tsem._base.arrays import Bools, Floats, Ints, nearest_readings
 
 @dataclass(frozen=True)
 class SeriesOffsets:
+    """Where each series starts among the rows, as the offsets of a ragged array do."""
+
     places: Ints  # of each row in its own series; negative for a blank one
     salts: Ints  # from the series' label, so that its draws are the same in any company
 

@@ -1,9 +1,10 @@
-"""What a fit leaves: a model for each series of a table."""
+"""What a fit leaves, a model for each series of a table, and what a fill is asked for."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 from tsem._method.model import SeriesModel
+from tsem._method.options import Options
 
 Models = dict[Hashable, SeriesModel | None]  # by group; None where one could not be fitted
 
@@ -24,3 +25,14 @@ class Fitted:
     def is_shared(self) -> bool:
         """Whether one model, under the key None, serves all groups."""
         return bool(self.group_names) and None in self.models
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What is to be filled, and how."""
+
+    fitted: Fitted
+    chosen: list[Hashable]  # the columns
+    options: Options
+    seed: int
+    skips_hours: bool  # whether the clock may be one that summer time sets on

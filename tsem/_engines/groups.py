@@ -10,9 +10,8 @@ import pandas as pd
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.processes import each_done, for_each, start_helpers
-from tsem._engines.fitted import Models
+from tsem._engines.fitted import Assignment, Models
 from tsem._engines.head_start import Prepared, begin_fill
-from tsem._engines.interface import Assignment
 from tsem._engines.planned import Planned, plan_prepared
 from tsem._engines.planning.series import choose_sample
 from tsem._engines.planning.tally import fill_notes

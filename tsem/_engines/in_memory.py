@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from tsem._engines.filled.filled import Filled
-from tsem._engines.fitted import Models
+from tsem._engines.fitted import Assignment, Models
 from tsem._engines.groups import Notes, fit_groups, plan_groups
 from tsem._engines.head_start import Prepared
-from tsem._engines.interface import Assignment, changed_columns
+from tsem._engines.interface import changed_columns
 from tsem._engines.panel import fit_panel_table, panel_notes, plan_panel
 from tsem._engines.planned import fill_planned
 from tsem._engines.planning.tally import add_tallies

@@ -1,14 +1,13 @@
 """The one interface of the engines, and what they share."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
 from tsem._base.checks import as_labels
 from tsem._engines.filled.filled import Filled
-from tsem._engines.fitted import Fitted, Models
+from tsem._engines.fitted import Assignment, Fitted, Models
 from tsem._engines.planning.tally import Tally, absent_only_notes, columns_with
 from tsem._frames.schema import Schema
 from tsem._messages.advice import Advice, Option
@@ -18,17 +17,6 @@ from tsem._messages.note import Note, note
 from tsem._method.options import Options
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Assignment:
-    """What is to be filled, and how."""
-
-    fitted: Fitted
-    chosen: list[Hashable]  # the columns
-    options: Options
-    seed: int
-    skips_hours: bool  # whether the clock may be one that summer time sets on
 
 
 class Output(Protocol):

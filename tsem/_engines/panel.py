@@ -12,8 +12,8 @@ from tsem._base.arrays import Floats, Ints, standardised
 from tsem._base.memory import require_width
 from tsem._base.processes import for_each
 from tsem._base.series_offsets import SeriesOffsets
+from tsem._engines.fitted import Assignment
 from tsem._engines.head_start import Prepared
-from tsem._engines.interface import Assignment
 from tsem._engines.planned import Planned, plan_prepared
 from tsem._engines.planning.batches import Batch, Members, batch_of, shares
 from tsem._engines.planning.tally import Tally, fill_notes
@@ -32,7 +32,7 @@ from tsem._method.series.windows import ENOUGH_READINGS, Census, take_census, wi
 
 T = TypeVar("T")
 _PIECES = 8  # The sample holds no longer piece of a series than one such part of itself.
-_ROOM = 1.5  # windows that a sample may take
+_ROOM = 1.5  # windows that a sample may take, so that a panel just over one is fitted whole
 
 
 class Stock(NamedTuple):
@@ -183,11 +183,9 @@ def fit_panel_table(table: Table, options: Options, seed: int) -> tuple[SeriesMo
 
 
 def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[Planned]:
-    model, names, options = (
-        assignment.fitted.models[None],
-        assignment.fitted.names,
-        assignment.options,
-    )
+    model = assignment.fitted.models[None]
+    names = assignment.fitted.names
+    options = assignment.options
     assert model is not None
     found = []
     for members, window, slots, misfits in batches(

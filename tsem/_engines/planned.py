@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tsem._base.arrays import Floats, Ints
 from tsem._base.processes import for_each
 from tsem._engines.filled.filled import Filled
+from tsem._engines.fitted import Assignment
 from tsem._engines.head_start import Prepared
-from tsem._engines.interface import Assignment
 from tsem._engines.planning.plan import Plan, plan_fill
 from tsem._engines.planning.series import SeriesFill, window_tasks
 from tsem._frames.table import Table
@@ -30,18 +30,9 @@ class Planned(NamedTuple):
 def plan_prepared(
     model: SeriesModel, prepared: Prepared, values: Floats, assignment: Assignment
 ) -> Plan:
-    names = assignment.fitted.names
-    ends = (no_readings(len(names), prepared.readings.window.grid.length),) * 2
+    ends = (no_readings(values.shape[1], prepared.readings.window.grid.length),) * 2
     return plan_fill(
-        model,
-        prepared.readings,
-        Outside(ends, ends),
-        prepared.slots,
-        values,
-        names,
-        assignment.chosen,
-        assignment.options,
-        assignment.skips_hours,
+        model, prepared.readings, Outside(ends, ends), prepared.slots, values, assignment
     )
 
 

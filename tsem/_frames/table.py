@@ -110,10 +110,8 @@ class Table:
     def in_series_order(self) -> tuple[Ints, Stamps]:
         """Give the rows of one series after another, each in time order."""
         sizes = np.array([len(own) for own in self.groups.values()])
-        rows, offsets = (
-            np.concatenate(list(self.groups.values())),
-            SeriesOffsets.of(sizes, sizes, 0),
-        )
+        rows = np.concatenate(list(self.groups.values()))
+        offsets = SeriesOffsets.of(sizes, sizes, 0)
         if self.schema.time is None:
             return rows, Stamps(pd.Index(offsets.places), sizes)
         rows = rows[np.lexsort((self.time.asi8[rows], offsets.numbers))]

@@ -1,4 +1,4 @@
-"""What the columns look like: their faults and their kinds. ``trial`` then judges these guesses."""
+"""What the columns look like: their faults and their kinds. ``trial`` then tests the guesses."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ _USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters
 
 class Guesses(NamedTuple):
     detector: OutlierDetector
-    window: Window  # as the judge has screened it
+    window: Window  # as the detector has screened it
     censored: Bools  # the window's cells that are
     given: list[Column]  # with all their readings
     columns: list[Column]  # with their sound ones

@@ -115,11 +115,11 @@ class SeriesModel(Extension):
     def describe(
         self, stretch: Stretch, estimate: Estimate, rows: Ints, channels: Ints
     ) -> CellFeatures:
-        """Ask each candidate about some cells, and say what else is known of them."""
+        """Ask each base predictor about some cells, and say what else is known of them."""
         view = View(stretch, estimate, self.causal)
         found = np.column_stack(
             [each.differences(view, rows, channels) for each in self.predictors]
         )
-        if stretch.limits is not None:  # The candidates know nothing of limits.
+        if stretch.limits is not None:  # The base predictors know nothing of limits.
             found[stretch.censored[rows, channels]] = 0
         return describe(view, (rows, channels), found, self.encoding.floors)

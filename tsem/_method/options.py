@@ -11,7 +11,7 @@ from tsem._base.checks import as_list, is_auto, require
 from tsem._frames.time.grid import Step
 
 _WIDEST_AS_ONE = 64  # channels; the cost of one model grows with their cube
-BLOCK_WIDTH = 24  # channels in each model of a wider series
+BLOCK_WIDTH = 24  # channels in each model of a network: the most that still afford a day's lags
 
 
 def read_bounds(bounds: Any) -> tuple[float, float]:
@@ -22,10 +22,8 @@ def read_bounds(bounds: Any) -> tuple[float, float]:
         bounds,
         "'auto', None, (low, high) or a dict of these by column",
     )
-    low, high = (
-        -np.inf if pair[0] is None else float(pair[0]),
-        np.inf if pair[1] is None else float(pair[1]),
-    )
+    low = -np.inf if pair[0] is None else float(pair[0])
+    high = np.inf if pair[1] is None else float(pair[1])
     require(low <= high, "bounds", bounds, "a low bound that is not above the high one")
     return low, high
 

@@ -1,4 +1,4 @@
-"""Hidden readings judge the guesses: a quick model with them, against one without."""
+"""Hidden readings test the guesses: a quick model with them, against one without."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ from tsem._method.series.surroundings import Wanted, no_readings, surroundings_o
 from tsem._method.series.windows import Window
 from tsem._method.stacking.comparison import error_ratio, is_clearly_worse
 
-_COMPANIONS = 2  # for each column on trial
+_COMPANIONS = 2  # for each column on trial; more would cost time, and help both sides alike
 _MOST_ROWS, _MASKS = 4000, 3  # of calibration's hiding, which are hidden at once
 _MOST_ROUNDS, _ENOUGH_GAPS, _LEVEL_PEGGING = 4, 60, 1.1  # A guess that keeps up so well passes.
 _SPELLS: tuple[str, ...] = ("stuck", "zero")  # the patterns that stay where spikes are trusted

@@ -177,6 +177,8 @@ RECORDS = {
     "shape": _record(Kernel, "fade=decay is_smooth period width needs_like_days"),
     "similar_days": _record(TensorCompletion, "places groups scales units days typical usual"),
     "opinions": _record(Opinions, "by_channel"),
-    "opinion": _record(Opinion, "others terms clock drifts hinges weights memory low high long"),
+    "opinion": _record(
+        Opinion, "others terms clock drifts hinges weights memory=shares low high long"
+    ),
     "trace": _record(Trace, "loglik converged"),
 }

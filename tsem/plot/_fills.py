@@ -206,10 +206,8 @@ def longest_gaps(
     """
     require(is_count(n), "n", n, "a positive number of gaps")
     filled = _filled_of(result)
-    names, key = (
-        _columns(filled, list(filled.cells) or None if columns is None else columns),
-        chosen_group(group, list(filled.series)),
-    )
+    names = _columns(filled, list(filled.cells) or None if columns is None else columns)
+    key = chosen_group(group, list(filled.series))
     found = []
     for name, trace in zip(
         names, _traces(filled, names, key, level, draws, truth, random_state), strict=True

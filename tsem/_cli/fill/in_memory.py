@@ -100,10 +100,8 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
         if request.report is not None:
             from tsem._cli.report.page import report
 
-            name, found = (
-                Path(request.source).name,
-                [*map(SHELL.say, loaded.detected), *in_detail(SHELL.notes, SHELL)],
-            )
+            name = Path(request.source).name
+            found = [*map(SHELL.say, loaded.detected), *in_detail(SHELL.notes, SHELL)]
             page = report(name, output.job.data, found, imputer, result, level)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:

@@ -38,10 +38,8 @@ def job_for(
 ) -> Job:
     settings = ({} if saved is None else saved.get_params()) | options
     groups, chosen = as_list(settings.get("groups")), settings.get("columns")
-    known, series = (
-        cell_marks_of(loaded, request, options.get("columns")),
-        groups + as_list(request.across),
-    )
+    known = cell_marks_of(loaded, request, options.get("columns"))
+    series = groups + as_list(request.across)
     frame = known.data
     if options["add_rows"] and not options.keys() & {"freq", "max_gap"} and saved is None:
         options = options | {

@@ -84,10 +84,8 @@ def _integers(numbers: Any, squeeze: bool, width: int = 4) -> str:
 
 def _unit(line: _Curve, levels: int) -> tuple[float, bool]:
     """Choose the step in which values are kept, and tell whether it keeps the readings exact."""
-    readings, span = (
-        line.values[line.states % 2 == 0],
-        float(np.ptp(line.values[line.states != OPEN])),
-    )
+    readings = line.values[line.states % 2 == 0]
+    span = float(np.ptp(line.values[line.states != OPEN]))
     finest = (span or 1.0) / levels
     for digits in range(int(-np.log10(finest)), -9, -1) if levels == _FINEST else ():
         if np.allclose(readings, readings.round(digits), rtol=1e-12, atol=0):

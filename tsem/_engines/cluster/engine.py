@@ -13,7 +13,7 @@ from tsem._frames.schema import Schema
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note
 
-_MOST_CELLS_ON_ONE_WORKER = 20_000_000
+_MOST_CELLS_ON_ONE_WORKER = 20_000_000  # 160 MB as floats, which any worker can hold
 
 
 def cluster_engine(

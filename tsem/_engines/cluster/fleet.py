@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
-from tsem._engines.cluster.output import ClusterOutput, filled_meta
+from tsem._engines.cluster.output import ClusterOutput
 from tsem._engines.cluster.panel import fit_on_workers
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.post import post
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.filled.filled import Filled
-from tsem._engines.fitted import Models
+from tsem._engines.fitted import Assignment, Models
 from tsem._engines.groups import Notes, fit_groups, plan_groups
-from tsem._engines.interface import Assignment, changed_columns
+from tsem._engines.interface import changed_columns
 from tsem._engines.panel import panel_notes, plan_panel
 from tsem._engines.planned import Planned, fill_planned
 from tsem._engines.planning.tally import Tally, add_tallies
@@ -177,15 +177,6 @@ class FleetEngine:
             notes += panel_notes(tally, list(chain.from_iterable(misfits)), self.schema.names)
         else:
             notes += in_groups(self._in_order(said))
-        changed, grew = (
-            changed_columns(self.schema, assignment, tally, notes),
-            tally["added", None] > 0,
-        )
+        changed = changed_columns(self.schema, assignment, tally, notes)
         fills = [task(_fill, bucket, once, changed=changed) for bucket in self._buckets]
-        return ClusterOutput(
-            fills,
-            filled_meta(self.partitions.blank, self.schema, changed, grew),
-            self.partitions.form,
-            None if grew else self.partitions.divisions,
-            partial(self._send_back, fills),
-        )
+        return self.partitions.output(fills, changed, tally, partial(self._send_back, fills))

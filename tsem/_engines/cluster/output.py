@@ -71,10 +71,8 @@ class ClusterOutput:
         if self.send_back is not None:
             frames = self.send_back(frames)
         if isinstance(self.form, SeriesForm):
-            frames, meta = (
-                [task(self.form.restore, each) for each in frames],
-                self.form.restore(meta),
-            )
+            frames = [task(self.form.restore, each) for each in frames]
+            meta = self.form.restore(meta)
         return lazy_frame(frames, meta, self.divisions)
 
     def draws(self, n: int, seed: int, vary_parameters: bool) -> list[Any]:

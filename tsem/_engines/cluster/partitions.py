@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
-from tsem._engines.cluster.output import with_dtypes
+from tsem._engines.cluster.output import ClusterOutput, filled_meta, with_dtypes
 from tsem._engines.cluster.tasks import compute, shared, task
+from tsem._engines.planning.tally import Tally
 from tsem._frames.forms.form import Form
 from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.schema import Profile, Schema, decide, look_at_time, profile_of, refuse_empty
@@ -29,6 +30,13 @@ class Partitions:
     blank: pd.DataFrame  # with the labels and the dtypes of the whole
     form: Form
     divisions: Any  # None unless they are known, and hold for ``tables``
+
+    def output(
+        self, fills: list[Any], changed: list[Hashable], tally: Tally, send_back: Any = None
+    ) -> ClusterOutput:
+        grew = tally["added", None] > 0
+        meta = filled_meta(self.blank, self.schema, changed, grew)
+        return ClusterOutput(fills, meta, self.form, None if grew else self.divisions, send_back)
 
 
 def _spellings(frame: pd.DataFrame, groups: Any, time: Hashable) -> Spellings | None:

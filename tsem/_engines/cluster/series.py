@@ -7,13 +7,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from tsem._engines.cluster.fleet import FleetEngine
-from tsem._engines.cluster.output import ClusterOutput, filled_meta
+from tsem._engines.cluster.output import ClusterOutput
 from tsem._engines.cluster.partitions import Partitions
 from tsem._engines.cluster.survey import SeriesOnCluster, rows_of, survey
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.filled.filled import Filled
-from tsem._engines.fitted import Models
-from tsem._engines.interface import Assignment, changed_columns
+from tsem._engines.fitted import Assignment, Models
+from tsem._engines.interface import changed_columns
 from tsem._engines.planning.plan import Plan, plan_fill
 from tsem._engines.planning.series import SeriesFill, choose_sample, window_tasks
 from tsem._engines.planning.tally import Tally, add_tallies, fill_notes
@@ -59,17 +59,7 @@ def _plan(
     """Read the window, and plan. Each pass does so anew, which costs less than keeping them."""
     names, readings = assignment.fitted.names, _model(assignment).read(window)
     slots, values, _, _ = rows_of(table, window.grid, names)
-    return readings, plan_fill(
-        _model(assignment),
-        readings,
-        outside,
-        slots,
-        values,
-        names,
-        assignment.chosen,
-        assignment.options,
-        assignment.skips_hours,
-    )
+    return readings, plan_fill(_model(assignment), readings, outside, slots, values, assignment)
 
 
 def _look(
@@ -175,17 +165,9 @@ class LongSeriesEngine:
         looks |= look({i: own for i, own in enumerate(outsides) if _is_misled(own)})
         tally = add_tallies(own for _, own in looks.values())
         notes += fill_notes(tally, self.schema.names)
-        changed, grew = (
-            changed_columns(self.schema, assignment, tally, notes),
-            tally["added", None] > 0,
-        )
+        changed = changed_columns(self.schema, assignment, tally, notes)
         fills = [
             task(_fill, *part, once, outside=outside, spans=own, changed=changed)
             for part, outside, own in zip(parts, outsides, spans, strict=True)
         ]
-        return ClusterOutput(
-            fills,
-            filled_meta(self.partitions.blank, self.schema, changed, grew),
-            self.partitions.form,
-            None if grew else self.partitions.divisions,
-        )
+        return self.partitions.output(fills, changed, tally)

@@ -8,8 +8,8 @@ from tsem._base.arrays import Floats
 from tsem._engines.planning.series import SeriesFill
 from tsem._method.fit.joint.volatility import informative
 
-_LAGS = 10
-_ENOUGH_ROWS = 50_000
+_LAGS = 10  # the usual choice for the Ljung-Box test
+_ENOUGH_ROWS = 50_000  # more would hardly change an autocorrelation
 
 
 def _residuals(fill: SeriesFill) -> Floats:

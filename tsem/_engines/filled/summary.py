@@ -35,10 +35,8 @@ def summarise(filled: Filled) -> pd.DataFrame:
         checks = residual_checks(series, len(filled.names))
     rows, unadded = [], _unadded_rows(filled)
     for name in table.names:
-        missing, std = (
-            int(np.isnan(table.column(name)).sum()) + unadded,
-            filled.std.get(name, np.zeros(0)),
-        )
+        missing = int(np.isnan(table.column(name)).sum()) + unadded
+        std = filled.std.get(name, np.zeros(0))
         row = {"missing": missing, "filled": len(std), "left_open": missing - len(std)}
         j = filled.names.index(name) if name in filled.names else None
         rows.append(

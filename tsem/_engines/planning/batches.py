@@ -67,10 +67,8 @@ class Members(NamedTuple):
         """Let each part of a longer series count as a series."""
         sizes = self.stamps.sizes
         counts = -(-sizes // longest)
-        owners, numbers = (
-            np.repeat(np.arange(len(sizes)), counts),
-            SeriesOffsets.of(counts, counts, 0).places,
-        )
+        owners = np.repeat(np.arange(len(sizes)), counts)
+        numbers = SeriesOffsets.of(counts, counts, 0).places
         pieces = (sizes[owners] + numbers) // counts[owners]
         keys = [self.keys[i] for i in owners.tolist()]
         return self._replace(keys=keys, stamps=self.stamps._replace(sizes=pieces))

@@ -1,11 +1,12 @@
 """Decide which cells are filled and which rows are added. This is cheap, and needs no Gaussian."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, Ints
+from tsem._engines.fitted import Assignment
 from tsem._engines.planning.tally import Tally
 from tsem._frames.time.grid import Grid
 from tsem._frames.time.step import on_grid
@@ -54,10 +55,8 @@ def _met(name: Hashable, wanted: Wanted, faults: Any, grid: Grid) -> Tally:
     tally = Tally(
         {(what, name): int((faults == fault).sum()) for fault, what in FAULT_NAMES.items()}
     )
-    tally["filled", name], tally["lump", name] = (
-        len(slots),
-        int((faults == LUMP).sum() * bool(len(slots))),
-    )
+    tally["filled", name] = len(slots)
+    tally["lump", name] = int((faults == LUMP).sum() * bool(len(slots)))
     length = np.diff(grid.offsets.ends(slots), axis=0)[0] if grid.offsets else grid.length
     is_far = around.after - around.before - 1 > np.maximum(_FAR_STEPS, _FAR_SHARE * length)
     is_early, is_late = np.isnan(around.previous), np.isnan(around.following)
@@ -90,16 +89,13 @@ def plan_fill(
     outside: Outside,
     slots: Ints,
     values: Floats,
-    names: Sequence[Hashable],
-    chosen: Sequence[Hashable],
-    options: Options,
-    skips_hours: bool,
+    assignment: Assignment,
 ) -> Plan:
-    """Plan to fill the ``chosen`` columns of the rows ``values``, which stand at ``slots``."""
-    window = readings.window
+    """Plan to fill the chosen columns of the rows ``values``, which stand at ``slots``."""
+    window, names, options = readings.window, assignment.fitted.names, assignment.options
     has_row = np.bincount(slots - window.slots[0], minlength=len(window.slots)) > 0
     absent, among = window.slots[window.counted & ~has_row], int(window.counted.sum())
-    skipped = _skipped(window.grid, absent, among) if skips_hours else absent[:0]
+    skipped = _skipped(window.grid, absent, among) if assignment.skips_hours else absent[:0]
     absent = np.setdiff1d(absent, skipped, assume_unique=True)
     added = absent if options.add_rows else absent[:0]
     every_slot = np.concatenate([slots, added])
@@ -116,10 +112,8 @@ def plan_fill(
     for name, count in zip(names, model.left_behind(readings), strict=True):
         tally["left behind", name] = count
     assert window.faults is not None
-    faults, sound = (
-        window.faults.take(slots - window.slots[0], 0),
-        window._replace(values=readings.sound),
-    )
+    faults = window.faults.take(slots - window.slots[0], 0)
+    sound = window._replace(values=readings.sound)
     faults[missing[: len(slots)]] = 0
     wanted, rows, longest = [], [], []
     is_changed = np.asarray(window.faults.any(axis=0)) | (window.limits is not None)
@@ -134,7 +128,7 @@ def plan_fill(
         # A reading that was set aside ends a gap, but says nothing of its values.
         if outside.sound is not outside.given or is_changed[j]:
             around = surroundings_of(sound, j, every_slot[empty], outside.sound, model.causal)
-        fillable &= kind.can_fill(around, model.causal) & (name in chosen)
+        fillable &= kind.can_fill(around, model.causal) & (name in assignment.chosen)
         rows.append(empty[fillable])
         wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
         tally.update(_met(name, wanted[j], faults[:, j], window.grid))

@@ -35,7 +35,7 @@ from tsem._method.series.windows import (
 
 T = TypeVar("T")
 
-_FEW_IN_LONG_GAPS = 0.02  # of the missing cells
+_FEW_IN_LONG_GAPS = 0.02  # of the missing cells; so few do not repay a fit to the whole series
 
 
 class Series(Protocol):

@@ -29,10 +29,8 @@ def side_of(text: str) -> int:
 def _lie_low(values: Floats, marked: Bools) -> bool:
     """Tell whether the readings beside the marked cells are clearly lower than the others."""
     seen = ~np.isnan(values)
-    is_beside, ranks = (
-        np.convolve(marked, [1, 0, 1])[1:-1][seen] > 0,
-        pd.Series(values[seen]).rank(),
-    )
+    is_beside = np.convolve(marked, [1, 0, 1])[1:-1][seen] > 0
+    ranks = pd.Series(values[seen]).rank()
     if is_beside.all() or not is_beside.any():
         return False
     lead = (ranks[~is_beside].mean() - ranks[is_beside].mean()) / len(ranks)

@@ -47,10 +47,8 @@ def owner_of(flag: str, frame: pd.DataFrame, measured: list[str]) -> str | None:
 
 def flagged(flags: pd.Series, codes: list[str]) -> Bools:
     """Codes match as text, or by value, so that 4 also finds 4.0."""
-    texts, wanted = (
-        flags.astype(object).where(flags.notna(), "").astype(str),
-        pd.Series(codes).str.strip(),
-    )
+    texts = flags.astype(object).where(flags.notna(), "").astype(str)
+    wanted = pd.Series(codes).str.strip()
     numbers = pd.to_numeric(texts, errors="coerce")
     is_number = numbers.isin(pd.to_numeric(wanted, errors="coerce").dropna())
     return np.asarray(texts.isin(wanted) | is_number)
@@ -70,10 +68,8 @@ def flag_columns(frame: pd.DataFrame, measured: list[str]) -> dict[str, str]:
     for flag in filter(names_quality, frame.columns):
         if (name := owner_of(flag, frame, measured)) is not None:
             codes = frame[flag][frame[name].notna().to_numpy()].astype(object)
-            counts, numbers = (
-                codes.value_counts(dropna=False),
-                pd.to_numeric(codes, errors="coerce"),
-            )
+            counts = codes.value_counts(dropna=False)
+            numbers = pd.to_numeric(codes, errors="coerce")
             is_share = bool((numbers % 1 > 0).any())  # of good readings in a mean, and no code
             if (
                 1 < len(counts) <= _MOST_CODES

@@ -144,11 +144,9 @@ def read_columns(
     evidence = {name: weigh(texts) for name, texts in samples.items()}
     found = Columns({}, options.decimal or file_decimal(evidence, separator, notes), [], {})
     for name in names:
-        forced, markers, said = (
-            name in as_list(options.numeric),
-            options.markers(name),
-            list[Note](),
-        )
+        forced = name in as_list(options.numeric)
+        markers = options.markers(name)
+        said = list[Note]()
         decimal = options.decimal or evidence[name].mark or found.decimal
         own = _measurement(cells[name], decimal, markers, forced, said)
         step_done()

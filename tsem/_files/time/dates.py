@@ -234,10 +234,8 @@ def fields_of(cells: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.combine_chunks()
     shapes = _shapes(texts).dictionary_encode()
-    codes, matches = (
-        shapes.indices.to_numpy(),
-        list(map(pattern.fullmatch, shapes.dictionary.to_pylist())),
-    )
+    codes = shapes.indices.to_numpy()
+    matches = list(map(pattern.fullmatch, shapes.dictionary.to_pylist()))
     refuse_unread(np.array([match is None for match in matches])[codes], cells)
     order = np.argsort(codes, kind="stable")
     alike = [texts.take(rows) for rows in np.split(order, np.cumsum(np.bincount(codes))[:-1])]

@@ -101,10 +101,8 @@ def unfolded(
     cells: pd.DataFrame, time: FoundTime, folding: Folding
 ) -> tuple[pd.DataFrame, FoundTime]:
     """Give a row for each cell, in the column "value". The other columns repeat."""
-    rows, offsets = (
-        np.tile(np.arange(len(cells)), len(folding.offsets)),
-        np.repeat(list(folding.offsets.values()), len(cells)),
-    )
+    rows = np.tile(np.arange(len(cells)), len(folding.offsets))
+    offsets = np.repeat(list(folding.offsets.values()), len(cells))
     starts = time.index[rows]
     stamps: Any = starts + pd.to_timedelta(offsets, "min")
     if folding.unit == "months":

@@ -155,10 +155,8 @@ def _matched(side: str, table: Table, own: pd.DataFrame, rows: int) -> tuple[Int
 
 def _doubtful_matches(table: Table, own: pd.DataFrame, entries: Ints, side: str) -> Iterator[Note]:
     """Name the limits that go to several series, and those that find no row amid the others."""
-    schema, has_limit = (
-        table.schema,
-        own[[name for name in table.names if name in own]].notna().any(axis=1).to_numpy(),
-    )
+    schema = table.schema
+    has_limit = own[[name for name in table.names if name in own]].notna().any(axis=1).to_numpy()
     unnamed = [name for name in schema.group_names if not has_label(own, name)]
     if unnamed and (np.bincount(entries[has_limit[entries]]) > 1).any():
         yield note("limits_shared", columns=unnamed, side=side)

@@ -34,10 +34,8 @@ def find_closed(grid: Grid, slots: Ints) -> Bools | None:
     closed, a_day = np.zeros(1, dtype=bool), DAY / grid.step.size
     if grid.step.clock in ("elapsed", "wall") and a_day % 1 == 0 and a_day <= 1440:
         count = 7 * int(a_day)
-        parts, closed = (
-            _parts(grid.times(np.arange(grid.length)).days, count),
-            np.zeros(count, bool),
-        )
+        parts = _parts(grid.times(np.arange(grid.length)).days, count)
+        closed = np.zeros(count, bool)
         for size in (count // 7, count):
             due = np.bincount(parts % size, minlength=size)
             rates = np.bincount(parts % size, has_row, size) / np.maximum(due, 1)

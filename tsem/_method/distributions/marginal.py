@@ -15,9 +15,9 @@ from tsem._method.distributions.truncation import truncated_normal
 # Evenly spaced nodes cope with the kinks that bounds and floors put in.
 _NODES = np.linspace(-3.9, 3.9, 27)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-_CELLS_AT_ONCE = 4096
-_BEYOND_ALL = 1e3  # a score
-_FARTHEST_LIMIT, _HALVINGS = 16, 24  # a score; steps of the search for it
+_CELLS_AT_ONCE = 4096  # few enough that all their nodes stay in the processor's cache
+_BEYOND_ALL = 1e3  # a normal score at which any marginal has reached its limits
+_FARTHEST_LIMIT, _HALVINGS = 16, 24  # a normal score; bisections, which find it to 2e-6
 
 
 SPARE = -1  # a channel of independent noise, for what the rules add
@@ -31,14 +31,18 @@ class NormalScores(Protocol):
 
 
 def _mean(values: Floats) -> Floats:
-    """Working from the median keeps a cell with no doubt exactly on its value."""
+    """Working from the median keeps a cell with no variance exactly on its value."""
     median = values[len(_NODES) // 2]
     return np.asarray(median + _WEIGHTS @ (values - median))
 
 
 @dataclass(frozen=True)
 class Marginal(ABC):
-    """The distribution of each cell to fill, in one column of one window."""
+    """The distribution of each cell to fill, in one column of one window.
+
+    It is given by its quantile function of a normal score z. The mean and the sd are integrals of
+    that against the normal density, and a draw takes z from a path, as in a Gaussian copula.
+    """
 
     rows: Ints  # of the cells in the window
 
@@ -72,7 +76,7 @@ class Marginal(ABC):
 
 @dataclass(frozen=True)
 class Certain(Marginal):
-    """Cells whose values are not in doubt."""
+    """Cells whose values are certain."""
 
     values: Floats
 
@@ -85,7 +89,7 @@ class Certain(Marginal):
 
 @dataclass(frozen=True)
 class Continuous(Marginal):
-    """One channel's spread, turned into the data's units and kept within limits."""
+    """One channel's predictive distribution, in the data's units and clipped to limits."""
 
     channel: int
     predictive: Predictive
@@ -118,7 +122,7 @@ class Moved(Marginal):
     known: Floats  # in place of the base; else NaN
     adjustment: Floats
     adjustment_sd: Floats  # the shift's sd
-    noise_rows: Ints  # the row whose spare score moves the cell in a draw; a gap moves as one
+    noise_rows: Ints  # the row whose spare noise moves the cell in a draw; a gap moves as one
     low: Floats
     high: Floats
 
@@ -161,7 +165,7 @@ class Truncated(Marginal):
 
     @cached_property
     def _limit_scores(self) -> Floats:
-        """Find by halving the scores between which the base keeps to the limits."""
+        """Find by bisection the normal scores between which the base keeps to the limits."""
         found, (low, high) = np.zeros_like(self.limits_known), self.limits_known
         for step in _FARTHEST_LIMIT / 2 ** np.arange(1, _HALVINGS):
             values = self.base.at(found)

@@ -13,17 +13,17 @@ POWERS = {"linear": 1.0, "sqrt": 0.5, "log": 0.0}
 
 # A floor holds this many readings, this share of them, and so many times any other value's.
 _FEWEST_ON_FLOOR, _SHARE_ON_FLOOR, _OVER_OTHERS = 10, 0.05, 1.5
-_SHARE_ON_CEILING = 0.01
+_SHARE_ON_CEILING = 0.01  # less than on a floor, as a sensor saturates only now and then
 # A logarithm must leave next to no skew. Otherwise the tails that it stretches inflate the means.
 _SKEWED_AFTER_ROOT, _SKEWED_AFTER_LOG = 0.6, 0.2
-_LOG_FAVOUR = 3.0  # in log-likelihood
-_UNDER_LIMIT = 0.999  # of the way from a detection limit to zero
-_SKEWED, _FEWEST_FOR_SKEW = 0.5, 30
+_LOG_FAVOUR = 3.0  # in log-likelihood: the prior odds, 20 to 1, that non-detects are lognormal
+_UNDER_LIMIT = 0.999  # of the way from a detection limit to zero, where a logarithm would fail
+_SKEWED, _FEWEST_FOR_SKEW = 0.5, 30  # With fewer readings, chance alone gives such a skewness.
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A power of (x - origin), standardised.
+    """A Box-Cox transformation: (x − origin)^power, or its logarithm for 0, then standardised.
 
     Beyond the fitted range it goes on in a straight line, so new data always has a place on it and
     a wide interval cannot explode.
@@ -104,7 +104,7 @@ def _is_lognormal(readings: Floats) -> bool:
 def fit_scale(readings: Floats, choice: str, floor: float | None, spare_sd: float) -> Scale:
     """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
 
-    ``spread`` stands in for the sd of readings that are all equal.
+    ``spare_sd`` stands in for the sd of readings that are all equal.
     """
     low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spare_sd
     high = high if high > low else low + spare_sd
@@ -143,10 +143,8 @@ def _fit_with_limits(scale: Scale, readings: Floats, limits: Floats) -> tuple[fl
         axis=0,
         return_counts=True,
     )
-    centre, unit = (
-        transformed.mean(),
-        transformed.std() or np.ptp(scale.forward(np.array([scale.low, scale.high]))),
-    )
+    centre = transformed.mean()
+    unit = transformed.std() or np.ptp(scale.forward(np.array([scale.low, scale.high])))
 
     def misfit(guess: Floats) -> float:
         mean, sd = centre + unit * guess[:1], unit * np.exp(guess[1:])

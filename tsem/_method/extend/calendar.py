@@ -12,7 +12,7 @@ from tsem._messages.errors import DataError
 from tsem._method.extend.cycles import harmonics
 from tsem._method.extend.days_off import DaysOff, is_day_off
 
-_WEEKEND_TERMS, _SEASONAL_TERMS = 12, 6  # daily terms that change on weekends, and with the season
+_WEEKEND_TERMS, _SEASONAL_TERMS = 12, 6  # daily terms that may vary; finer ones would fit noise
 
 
 @dataclass(frozen=True)

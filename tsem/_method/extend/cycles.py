@@ -7,11 +7,11 @@ import scipy
 
 from tsem._base.arrays import Floats, Ints, interpolate, median
 
-_MOST_CYCLES, _TEETH = 8, 6
-_FEWEST_REPEATS = 5
-_LONGEST_SPAN = 2_000_000
+_MOST_CYCLES, _TEETH = 8, 6  # enough for a tide's constituents; each tooth costs a fit
+_FEWEST_REPEATS = 5  # A slower wave cannot be told from a drift.
+_LONGEST_SPAN = 2_000_000  # steps; a longer periodogram would cost more than the fit
 _OVER_BACKGROUND = 25  # Noise passes this in about one bin of thirty million.
-_SMALLEST_SHARE = 0.01  # of a column's variance
+_SMALLEST_SHARE = 0.01  # of a column's variance; a weaker cycle would hardly move a fill
 
 
 def harmonics(turns: Floats, count: int) -> Floats:
@@ -96,9 +96,9 @@ def find_cycles(x: Floats, rows: Ints, known: list[float]) -> list[float]:
         for frequency in found:
             column = column - _wave(column, rows, frequency)
         while len(found) < _MOST_CYCLES:
-            rough = _strongest_lines(interpolate(column[:, None])[:, 0], rows, known + found)
-            if not rough:
+            lines = _strongest_lines(interpolate(column[:, None])[:, 0], rows, known + found)
+            if not lines:
                 break
-            found.append(min(_sharpen(column, rows, each) for each in rough)[1])
+            found.append(min(_sharpen(column, rows, each) for each in lines)[1])
             column = column - _wave(column, rows, found[-1])
     return [1 / frequency for frequency in found]

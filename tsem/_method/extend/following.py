@@ -1,7 +1,8 @@
 """Follow a level that has moved since the fit.
 
-The Gaussian pulls every fill toward the levels that it knows. Where later readings lie beyond
-them, it is shown the readings less their own running level, which the fold puts back.
+A stationary model draws every fill toward the fitted mean. Where later readings lie far from that,
+the Gaussian is shown (x − location) / scale, and the fold undoes this. The location comes from an
+exponentially weighted mean of the *anomalies*: the readings less their fitted calendar shape.
 """
 
 from collections.abc import Sequence
@@ -23,10 +24,10 @@ from tsem._method.series.running import running_mean
 
 _SHORTEST_DECAY, _LONGEST_DECAY = 20, 100  # steps; a window's margins must outlast it
 _FEWEST = 30  # readings; fewer show no range
-_RIDGE = 0.02  # of a variance
-_MOST_GAIN = 10
-_LATELY = 2  # steps
-_MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's farthest level: it is followed; a new fit would pay
+_RIDGE = 0.02  # of each variance, so that near copies do not get huge slopes of opposite signs
+_MOST_GAIN = 10  # A level near the data's zero would otherwise give any ratio.
+_LATELY = 2  # steps; a channel stops counting toward the shared power soon after it goes out
+_MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's largest mean: beyond chance; worth a new fit
 
 
 def _running(values: Floats, decay: float, causal: bool) -> Floats:
@@ -49,18 +50,18 @@ def _changes(x: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Follower:
-    """The levels of the fit, as departures from its calendar. The arrays end in the channels."""
+    """How far the anomalies ranged in the fit. The arrays end in the p channels."""
 
-    decay: float
+    decay: float  # of the running mean, in readings
     usual: Floats  # (u, p): the calendar's coefficients
-    level: Floats  # (p,): how far the running level went; infinite if it starts no move
-    reading: Floats  # (p,): and how far single readings went
-    covariance: Floats  # (p, p)
+    level: Floats  # (p,): the largest running mean; infinite if the channel cannot move
+    reading: Floats  # (p,): the largest single anomaly
+    covariance: Floats  # (p, p): of the anomalies
     mean_change: Floats  # (p,): the mean size of a change
     zeros: Floats  # (p,): where the data's own zero lies; NaN unless all readings are above it
 
     def distances(self, stretch: Stretch, causal: bool) -> tuple[Floats, Floats]:
-        """Give the running levels, and each over the farthest of the fit; 0 within its record."""
+        """Give the running means (n, p), and their sizes over the fit's largest; 0 at its dates."""
         anomalies, seen = stretch.x - stretch.terms @ self.usual, ~np.isnan(stretch.x)
         is_new = is_outside(stretch.age, len(seen))
         if not (is_new.any() and (np.abs(anomalies) > self.level).any()):
@@ -87,36 +88,45 @@ class Follower:
         return np.asarray(slopes)
 
     def _with_others(self, levels: Floats, stretch: Stretch, causal: bool) -> Floats:
-        """Add to each channel's level what the others' holds, but its own readings have missed."""
+        """Carry each channel's level through its gaps, by a regression on the other channels.
+
+        The level gains what their levels predict for it, less the running mean of that prediction
+        at its own readings. So it changes only by what happened while it was not read.
+        """
         seen = ~np.isnan(stretch.x)
         both = np.array([levels, interpolate(stretch.x - stretch.terms @ self.usual, hold=causal)])
         firsts = np.where(seen.any(axis=0), seen.argmax(axis=0) * causal, len(seen))
-        told = np.zeros(both.shape)
+        predicted = np.zeros(both.shape)
         for first, stop in pairwise(np.union1d(firsts, len(seen))):
             is_read = firsts <= first
-            told[:, first:stop] = both[:, first:stop, is_read] @ self._slopes(is_read)
-        met = _running(np.where(seen, told[1], np.nan), self.decay, causal)
-        return np.asarray(levels + told[0] - interpolate(met, hold=causal))
+            predicted[:, first:stop] = both[:, first:stop, is_read] @ self._slopes(is_read)
+        met = _running(np.where(seen, predicted[1], np.nan), self.decay, causal)
+        return np.asarray(levels + predicted[0] - interpolate(met, hold=causal))
 
     def _gains(self, stretch: Stretch, moves: Floats, causal: bool) -> Floats:
-        """What has grown may swing in proportion. The changes at hand say how far it does."""
+        """Give the scales (n, p): growth^power, where growth is the new level over the fitted one.
+
+        A flow that doubles may swing twice as much (the power 1) or as before (0). The power is
+        estimated from the sizes of the changes nearby.
+        """
         heights = stretch.terms @ self.usual - self.zeros
         growth = np.where(heights > 0, 1 + moves / np.abs(heights), 1).clip(
             1 / _MOST_GAIN, _MOST_GAIN
         )
         changes = _changes(stretch.x) / self.mean_change - 1
         seen = 1 + interpolate(_running(changes, self.decay, causal), hold=causal)
-        # The channels share one power of their growth, so that one which is out keeps in step.
-        grown, gained = (
-            np.log(growth),
-            np.log(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1))),
-        )
+        # One power for all channels, by least squares, keeps one that is out in step.
+        grown = np.log(growth)
+        gained = np.log(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1)))
         weights = grown * running_mean(1.0 * ~np.isnan(changes), _LATELY, causal)
         power = (weights * gained).sum(axis=1) / ((weights * grown).sum(axis=1) + 1e-300)
         return np.asarray(growth ** power[:, None])
 
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
-        """All channels without a floor move together, which keeps what they tell of each other."""
+        """Take the running levels out of a stretch, fully once some distance is ``_MOVED`` + 1.
+
+        All channels without a floor move together, which keeps the slopes between them.
+        """
         levels, distances = self.distances(stretch, causal)
         shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
         if not shares.any():
@@ -129,7 +139,7 @@ class Follower:
 
 
 def _zero(scale: Scale) -> float:
-    """A logarithm's swings are in proportion already."""
+    """Give the data's zero on a channel's scale; NaN unless swings may grow with the level."""
     if scale.low <= 0 or not scale.power:
         return np.nan
     middle, above = scale.inverse(np.array([0.0, 1.0]))
@@ -137,17 +147,15 @@ def _zero(scale: Scale) -> float:
 
 
 def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> Follower | None:
-    """A channel with a floor, or one of an angle or a state, cannot leave its range."""
+    """Measure the anomalies. A channel with a floor, of an angle or of a state cannot move."""
     encoding, causal = extension.encoding, extension.causal
     x = np.vstack([each.x[each.counted] for each in stretches])
     terms = np.vstack([each.terms[each.counted] for each in stretches])
     free = [kind.channels[0] for kind in encoding.kinds if isinstance(kind, Level | Counter)]
     can_move = np.isin(np.arange(x.shape[1]), free) & np.isinf(encoding.floors)
     zeros = np.array([_zero(scale) for scale in encoding.scales])
-    seen, decay = (
-        ~np.isnan(x),
-        float(np.clip(extension.calendar.main_period, _SHORTEST_DECAY, _LONGEST_DECAY)),
-    )
+    seen = ~np.isnan(x)
+    decay = float(np.clip(extension.calendar.main_period, _SHORTEST_DECAY, _LONGEST_DECAY))
     if not (can_move := can_move & (seen.sum(axis=0) >= _FEWEST)).any():
         return None
     usual = on_terms(x, terms, 1.0)

@@ -12,9 +12,9 @@ from tsem._messages.errors import DataError
 
 _MOST_REGRESSORS = 110  # More cost time, and gain next to nothing.
 _MOST_WINDOW_CELLS = 700  # columns times the longest lag, which bounds the band
-_DENSE = 0.6  # the share of readings from which all of those cells are allowed
+_DENSE = 0.6  # of the cells are read; with fewer, the band is wider, so the lags must be shorter
 _LONGEST_MINOR_CYCLE = 60  # steps; a longer cycle gets lags only if it is the main one
-_WIDEST_WITH_TWO_LAGS = 100  # columns
+_WIDEST_WITH_TWO_LAGS = 100  # columns; with more, a second lag has too many coefficients
 _ROWS_PER_CHIEF_LAG, _ROWS_PER_FURTHER_LAG = 8, 40  # for each column, before a lag pays its way
 
 

@@ -14,17 +14,17 @@ from tsem._method.distributions.location_scale import LocationScale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.stretch import Stretch
 
-_LEAST = 1e-6  # of a channel's variance, where it never moves within a series
+_LEAST = 1e-6  # the least variance, for a channel that never moves within a series
 _FAR = 3  # sds, beyond which the panel's levels no longer hold a series back
 _CALMEST = 0.02  # of the usual size; a series that has not moved yet may still do so
-_LOG_NOISE = 1.5  # the variance of the log of one change's size
-_FEW_CHANGES = 15  # from which a series counts half in the usual size
-_EVEN = 0.8  # of the slots with a reading
-_ROWS_AT_ONCE = 2000
+_LOG_NOISE = 1.5  # the variance of the log of a change's size; 1.23 for a Gaussian, more for tails
+_FEW_CHANGES = 15  # with which a series counts half in the usual size, so long ones do not rule
+_EVEN = 0.8  # of the slots with a reading; under that, visits are taken to come at any time
+_ROWS_AT_ONCE = 2000  # This bounds the memory of the p × p matrices.
 
 
 class RandomEffects(NamedTuple):
-    """Where each cell's series stands, each (n, p)."""
+    """The effects of each cell's series, each (n, p)."""
 
     level: Floats
     level_variance: Floats
@@ -75,12 +75,17 @@ def _own_sums(x: Floats, offsets: SeriesOffsets, causal: bool) -> _OwnSums:
 
 @dataclass(frozen=True)
 class Panel:
-    """How the series differ. The arrays end in the channels."""
+    """Random effects: in series i, x_it = level_i + size_i × within × z_it.
+
+    The levels are N(centre, between), and each log size is normal around a line in the level. Both
+    are estimated by their posterior means (best linear unbiased prediction). The Gaussian models z.
+    The arrays end in the p channels.
+    """
 
     centre: Floats  # the mean of the levels
     between: Floats  # (p, p): their covariance
     within: Floats  # the sd around a series' own level, at the usual size
-    inflation: Floats  # the readings that say as much of the level as one alone would
+    inflation: Floats  # of a mean's variance, by autocorrelation r: (1 + r) / (1 - r)
     mean_change: Floats  # the usual size of a change
     sizing: Floats  # (4, p): the log size by the level: a slope, its range, and the variance left
     blanks: int  # rows between the series, as the Gaussian's lags need
@@ -88,16 +93,21 @@ class Panel:
     is_even: bool  # whether nearly all slots had a reading
 
     def _sizes(self, own: _OwnSums) -> Floats:
+        """Shrink each series' log mean change toward what its level predicts, (groups, p)."""
         slope, low, high, variance = self.sizing
         due = slope * (own.means - self.centre).clip(low, high) * own.counts / (own.counts + 1)
         found = np.log(own.mean_change / self.mean_change + _CALMEST)
         logs = due + (found - due) * own.moves * variance / (own.moves * variance + _LOG_NOISE)
-        # Sizes of their own bend the slopes between the channels, so they meet halfway.
+        # Sizes of their own change the slopes between the channels, so they meet halfway.
         common = _weighted(logs.T, own.moves.T)[:, None]
         return np.asarray(np.exp((logs + common) / 2))
 
     def _levels(self, own: _OwnSums, sizes: Floats) -> Floats:
-        """Condition the levels on the means that were seen. Give (2, groups, p) with variances."""
+        """Give the levels' posterior means and variances, (2, groups, p).
+
+        The precision is between⁻¹ + diag(1 / the variance of each mean). A mean that lies very far
+        out widens its own prior, as under heavy tails.
+        """
         seen = np.where(own.counts > 0, own.means - self.centre, 0.0)
         noise = (sizes * self.within) ** 2 / (own.counts / self.inflation).clip(1)
         weights = (own.counts > 0) / noise
@@ -151,7 +161,7 @@ def _weighted(values: Floats, weights: Any) -> Floats:
 
 
 def _sizing(own: _OwnSums, centre: Floats) -> tuple[Floats, Floats]:
-    """Regress the log of each series' roughness on its level."""
+    """Regress the log of each series' mean change on its level."""
     weights = own.moves / (own.moves + _FEW_CHANGES)
     usual = _weighted(own.mean_change, weights) + _LEAST
     usual *= np.exp(_weighted(np.log(own.mean_change / usual + _CALMEST), weights))
@@ -185,6 +195,7 @@ def less_own_mean(x: Floats, offsets: SeriesOffsets) -> Floats:
 
 
 def fit_panel(stretch: Stretch, blanks: int, causal: bool) -> Panel:
+    """Estimate the variance components by the method of moments."""
     offsets, x = stretch.offsets, _with_censored(stretch)
     assert offsets is not None
     own, ones = _own_sums(x, offsets, False), np.ones(x.shape[1])
@@ -196,9 +207,7 @@ def fit_panel(stretch: Stretch, blanks: int, causal: bool) -> Panel:
     # Where no series has two readings, nothing says how the variance divides.
     within = (np.nansum(rest**2, axis=0) + 0.5 * (freedom == 0)) / freedom.clip(1) + _LEAST
     changes = np.nansum(_changes(rest, offsets)[0] ** 2, axis=0) + _LEAST
-    inflation = (4 * within * freedom / changes - 1).clip(
-        1
-    )  # (1 + r) / (1 - r) for a correlation r
+    inflation = (4 * within * freedom / changes - 1).clip(1)
     noise = _weighted(sizes**2 * within / (own.counts / inflation).clip(1), own.counts > 0)
     between = _between(np.where(own.counts > 0, own.means, np.nan), noise)
     return replace(panel, between=between, within=np.sqrt(within), inflation=inflation)

@@ -11,9 +11,9 @@ from tsem._frames.time.grid import YEAR_DAYS, Step, Times
 from tsem._method.extend.calendar import Calendar, with_period
 from tsem._method.extend.cycles import find_cycles
 
-_ROWS_PER_TERM = 6
-_LONGEST_RECURRENCE = 200  # steps
-_FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days
+_ROWS_PER_TERM = 6  # With fewer, the terms would fit noise.
+_LONGEST_RECURRENCE = 200  # steps; each one costs a pass over the sample
+_FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days; seasons are sure to exist
 _BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns get a try
 _LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
 
@@ -31,14 +31,14 @@ def _unexplained(x: Floats, terms: Floats) -> Floats:
 
 
 def _innovations(x: Floats) -> Floats:
-    """What each reading adds to the one before it, so that chance is judged on near-white noise."""
+    """Prewhiten by a first-order autoregression, as the F-test needs near-white noise."""
     previous = np.vstack([x[:1] * np.nan, interpolate(x, hold=True)[:-1]])
     autocorrelation = np.nansum(x * previous, axis=0) / (np.nansum(x**2, axis=0) + 1e-12)
     return np.asarray(x - np.clip(autocorrelation, -1, 1) * previous)
 
 
 def _explains(innovations: Floats, simpler: Floats, richer: Floats) -> bool:
-    """Test whether more terms explain some column beyond chance."""
+    """Tell by an F-test whether more terms explain some column beyond chance."""
     added = richer.shape[1] - simpler.shape[1]
     before, after = (
         np.nansum(_unexplained(innovations, terms) ** 2, axis=0) for terms in (simpler, richer)
@@ -124,7 +124,7 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
 
 
 def kernel_periods(calendar: Calendar, span: int, is_found: bool) -> list[float]:
-    """An echo of the memories costs one weight, so it needs less evidence than terms do."""
+    """A periodic kernel costs one weight, so it needs less evidence than terms do."""
     if not is_found or calendar.step.clock == "row":
         return calendar.periods_in_steps()
     named = [days / calendar.step.days for days in _FEWEST_REPEATS]

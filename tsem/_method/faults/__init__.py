@@ -1,1 +1,1 @@
-"""Readings that should inform no fill: the patterns that nominate them, and their judge."""
+"""Readings that should inform no fill: the patterns that nominate them, and the detector."""

@@ -11,7 +11,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, quantiles, runs
 from tsem._method.faults.patterns import Thresholds
 
-_NEXT_TO_NOTHING, _RUNNING = 0.01, 0.2  # of a column's usual size
+_NEXT_TO_NOTHING, _RUNNING = 0.01, 0.2  # of its usual size; a machine is seldom in between
 _SHORTEST, _OFTEN = 3, 3  # readings in a stop; stops
 _TOGETHER = 0.8  # of each one's stops, which two columns share
 

@@ -10,12 +10,12 @@ from tsem._base.arrays import Bools, Floats, Ints, equal_runs, nearest_readings,
 from tsem._method.faults.restarts import learn_restart, unsettled
 from tsem._method.faults.straight import curvatures_and_lines, on_straight_lines, rounding_of
 
-_FEWEST_CHANGES = 30
+_FEWEST_CHANGES = 30  # Fewer show nothing of what is rare in a column.
 _FENCE_OF_FEW = 5  # times their range; so few values show nothing of a tail
 _BEYOND_FENCE = 2  # least changes; the next value of a coarse column is no stray
-_MOVED = 3  # ranges of the middle half of the values nearby, within which one is ordinary
-_CALM = 0.03  # of the readings' spread, or else one step of their rounding
-_WILD = 10  # times the fence's width
+_MOVED = 3  # interquartile ranges of the values nearby: Tukey's outer fence
+_CALM = 0.03  # of the readings' inner range; a column that moves less may well repeat itself
+_WILD = 10  # times the fence's width; so far out is a code in any kind of column
 _LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
 _PEAK = 10  # large changes: far beyond what storms and switches do
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
@@ -25,8 +25,9 @@ _TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile,
 _RESTING = 0.15  # A value with this share of the readings is a machine at rest.
 _CLEAR, _ABRUPT = 3, 5  # large changes: from a rest to the nearest readings; into an outage
 _OVER_PAUSES, _CAUGHT_UP = 4, 0.6  # times a register's long pauses; of the use due in a frozen one
-_RARE_FALLS = 0.07  # of a register's changes
-_SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4  # how closely, and how often, rests keep to a time
+_RARE_FALLS = 0.07  # of a register's changes; an hourly one that is reset each day has 0.04
+# A resultant length that so many rests seldom reach by chance.
+_SCHEDULED, _FEWEST_SCHEDULED = 0.7, 4
 
 
 class Runs(NamedTuple):
@@ -56,7 +57,7 @@ class Thresholds:
     change: float = np.inf  # a large ordinary one
     low: float = -np.inf  # the fence, beyond which its tails do not reach
     high: float = np.inf
-    rests: tuple[float, ...] = ()  # values that are never doubted
+    rests: tuple[float, ...] = ()  # values that are never faults
     stuck_after: float = np.inf  # equal readings in a row
     holds: tuple[float, ...] = ()  # values that may be held for longer
     zero_jump: float = np.inf  # the least jump into and out of false zeros
@@ -214,7 +215,11 @@ def worth_a_look(thresholds: Thresholds, column: Floats) -> Ints:
 
 
 def fence(values: Floats) -> tuple[float, float]:
-    """Carry each tail on as fast as it grows: far for rain, and hardly at all for a percentage."""
+    """Give the limits of ordinary values, by carrying each tail on as fast as it grows.
+
+    With the distances a and b from the median to the 85% and 98% quantiles, the limit lies about
+    b (b / a)² away: far for rain, and hardly at all for a percentage.
+    """
     ranked, count = np.sort(values), len(values)
     trimmed = max(min(3, count // 5), count // 50)
     low, middle, high = ranked[[trimmed, count // 2, -1 - trimmed]].tolist()
@@ -279,7 +284,7 @@ def _rests(
 
 
 def fit_thresholds(column: Floats, days: Floats, step_days: float, may_rest: bool) -> Thresholds:
-    """Learn what is ordinary in a column. Zeros are never doubted where it ``may_rest``."""
+    """Learn what is ordinary in a column. Zeros are never faults where it ``may_rest``."""
     seen = ~np.isnan(column)
     runs = Runs.of(column)
     values, changes = runs.values, np.abs(np.diff(runs.values))
@@ -294,7 +299,7 @@ def fit_thresholds(column: Floats, days: Floats, step_days: float, may_rest: boo
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
     (low, high), inner_range = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
     least = quantiles(changes, 0.05, lower=True)[0]
-    is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its spread is no measure of calm.
+    is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its range is no measure of calm.
     return Thresholds(
         tuple(PATTERNS),
         change,

@@ -11,10 +11,10 @@ from tsem._base.arrays import Bools, Floats, Ints, median, quantiles
 Restart = tuple[int, int, float]  # after gaps of so many steps, so many readings fall by over this
 
 _SHORTEST_GAPS = (1, 3, 8)  # steps; each is tried
-_RARE, _BY_CHANCE = 0.05, 1e-5  # the share of ordinary changes that are as large
-_LONGEST = 12  # readings
-_FEWEST_GAPS = 4
-_LUMP_SIZES = 0.4, 2.5  # times the use that was due since the last reading
+_RARE, _BY_CHANCE = 0.05, 1e-5  # a change's tail probability; a p-value, as many are tested
+_LONGEST = 12  # readings; what takes longer to settle is a drift
+_FEWEST_GAPS = 4  # With fewer, no count of rare changes is beyond chance.
+_LUMP_SIZES = 0.4, 2.5  # times the mean use since the last reading, as use varies by the hour
 
 
 def _after_gaps(rows: Ints, shortest: int) -> Ints:
@@ -46,7 +46,7 @@ def learn_restart(rows: Ints, readings: Floats) -> Restart | None:
 
 
 def unsettled(rows: Ints, readings: Floats, restart: Restart, causal: bool) -> Ints:
-    """Number the readings that restart so. A gap that ends calmly overrules the habit."""
+    """Number the readings that restart so. A gap that ends calmly overrules the pattern."""
     shortest, count, bar = restart
     firsts = _after_gaps(rows, shortest)
     if not causal:

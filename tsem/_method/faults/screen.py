@@ -1,7 +1,7 @@
 """Set aside the readings that are both patterned and improbable. They inform nothing after this.
 
-The judge is a small model of its own, as the Gaussian must not be fitted to the faults first: each
-column walks between its sound readings, and moves with its witnesses.
+The detector is a small model of its own, as the Gaussian must not be fitted to the faults first.
+Each column is a random walk between its sound readings, and moves with its correlated columns.
 """
 
 from collections import defaultdict
@@ -27,12 +27,12 @@ FAULT_NAMES = {
     STRAIGHT: "stretches that were filled with straight lines",
 }
 
-_AROUND = 6  # changes on each side; a skewed column is rough wherever it is high
-_IMPROBABLE, _IF_BEYOND_FENCE = 6, 3  # sds
-_LEAST_SD = 0.5  # of a large ordinary change
+_AROUND = 6  # changes on each side; a skewed column is volatile wherever it is high
+_IMPROBABLE, _IF_BEYOND_FENCE = 6, 3  # sds; a value beyond the fence needs less evidence
+_LEAST_SD = 0.5  # of a large ordinary change, so that a calm spell makes no change improbable
 _CORRELATED, _SAME_SENSOR = 0.6, 0.98  # correlations of changes; a sensor cannot vouch for itself
 _MOST_ALIKE = 4  # spikes; more of one value are no chance
-_MOST_CORRELATED, _FEWEST_SHARED = 3, 30
+_MOST_CORRELATED, _FEWEST_SHARED = 3, 30  # columns, each of which costs a pass; shared changes
 
 
 class Screen(Protocol):
@@ -41,7 +41,7 @@ class Screen(Protocol):
 
 
 def faults_in(window: Window, screen: Screen, causal: bool) -> Codes:
-    """Judge each series by its own surroundings."""
+    """Screen each series by its own surroundings."""
     if (offsets := window.offsets) is None:
         return screen.find(window.values, causal)
     faults = np.zeros(window.values.shape, np.int8, order="F")
@@ -116,6 +116,12 @@ def _is_calm_beside(runs: Runs, i: int, steps: int, calm: float, causal: bool) -
 
 @dataclass(frozen=True)
 class OutlierDetector:
+    """Tests of what the patterns nominate.
+
+    A stray is a fault if it lies many sds from the Brownian bridge between its sound neighbours,
+    and no correlated column moves with it. A stuck run is one if a walk would have moved on.
+    """
+
     thresholds: tuple[Thresholds, ...]  # for each column
 
     def _is_corroborated(
@@ -134,7 +140,7 @@ class OutlierDetector:
         return votes >= 1
 
     def _departs(self, j: int, values: Floats, cases: Cases, causal: bool) -> Bools:
-        """Judge a column's strays, each by its first reading and its last."""
+        """Test a column's strays, each by its first reading and its last."""
         thresholds, case = self.thresholds[j], cases[j]
         assert case is not None
         starts, lengths = case.runs.starts[case.strays], case.runs.lengths[case.strays]
@@ -150,7 +156,7 @@ class OutlierDetector:
         return np.asarray(departs.reshape(2, -1).any(axis=0))
 
     def _should_move(self, j: int, case: _Case, causal: bool) -> Bools:
-        """Judge a column's long runs: on the calmer side it would have walked off by then."""
+        """Test a column's long runs: on the calmer side it would have walked off by then."""
         thresholds, (values, _, lengths, _) = self.thresholds[j], case.runs
         moves = []
         for i in case.stuck:
@@ -166,7 +172,7 @@ class OutlierDetector:
         return np.array(moves) > _LEAST_SD * thresholds.change
 
     def _mark(self, j: int, values: Floats, cases: Cases, faults: Codes, causal: bool) -> None:
-        """Judge what was nominated in column j, and write the verdicts to its ``faults``."""
+        """Test what was nominated in column j, and write the verdicts to its ``faults``."""
         thresholds, case = self.thresholds[j], cases[j]
         assert case is not None
         if len(case.stuck):
@@ -193,7 +199,7 @@ class OutlierDetector:
 
 
 def fit_detector(thresholds: list[Thresholds], values: Floats) -> OutlierDetector:
-    """Give each column the witnesses whose ordinary changes go best with its own."""
+    """Give each column the others whose ordinary changes are most correlated with its own."""
     changes = np.diff(values, axis=0)
     changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in thresholds])] = np.nan
     alike, sds, shared = correlations(changes)

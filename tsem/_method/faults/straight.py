@@ -5,8 +5,8 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats, Ints, runs
 
 _SHORTEST, _AROUND, _BY_CHANCE = 8, 50, 1e-11  # readings; on each side; for so many on one line
-_ROUGH, _FEWEST_BESIDE = 4, 15  # times the rounding, by which the readings beside it must bend
-_MOST_DIGITS, _PROBED = 7, 300
+_ROUGH, _FEWEST_BESIDE = 4, 15  # roundings of curvature beside it, which no smooth curve has
+_MOST_DIGITS, _PROBED = 7, 300  # those of single precision; readings that show them all
 
 
 def rounding_of(readings: Floats) -> float:
@@ -19,7 +19,7 @@ def rounding_of(readings: Floats) -> float:
 
 
 def curvatures_and_lines(rows: Ints, readings: Floats, unit: float) -> tuple[Floats, Bools]:
-    """Give each inner reading's bend, in roundings, and mark the long runs that have none."""
+    """Give each inner reading's curvature, in roundings, and mark the long runs without any."""
     steps = np.diff(rows)
     curvatures = (
         np.abs(np.diff(np.diff(readings) / steps)) / (1 / steps[:-1] + 1 / steps[1:]) / unit
@@ -32,10 +32,8 @@ def curvatures_and_lines(rows: Ints, readings: Floats, unit: float) -> tuple[Flo
 
 def on_straight_lines(rows: Ints, readings: Floats, unit: float) -> Bools:
     """Mark the inner readings of sloping lines, where the column is otherwise rough."""
-    found, (curvatures, lines) = (
-        np.zeros(len(rows), dtype=bool),
-        curvatures_and_lines(rows, readings, unit),
-    )
+    found = np.zeros(len(rows), dtype=bool)
+    curvatures, lines = curvatures_and_lines(rows, readings, unit)
     for start, length in zip(*(each.tolist() for each in runs(lines)), strict=True):
         own = slice(start, start + length + 2)
         ends = [start, start + length + 1]

@@ -26,7 +26,7 @@ from tsem._method.kinds.level import Level
 from tsem._method.model import SeriesModel
 from tsem._method.series.coverage import never_read
 
-_FEWEST = 30  # readings on which a diagnosis may rest
+_FEWEST = 30  # readings; a diagnosis from fewer would often be chance
 _MOST_UNITS, _NEAR_POWER = 4, 0.25  # changes of unit; decades from a power of ten
 _OFFSETS, _PARTS, _PART_ROWS = (
     (0, -0.5, 0.5, -1, 1, -2, 2),

@@ -17,7 +17,7 @@ from tsem._method.rules.sums import Sum
 from tsem._method.series.coverage import never_read
 from tsem._method.series.windows import Census
 
-_FEW_READINGS = 3
+_FEW_READINGS = 3  # Fewer show not even a curve.
 
 
 def scarcity_notes(census: Census, length: int, names: Sequence[Hashable]) -> list[Note]:

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from tsem._base.arrays import Floats
 
-_SMALLEST_EIGENVALUE = 1e-9
+_SMALLEST_EIGENVALUE = 1e-9  # of a variance: far over rounding, and far under any sensor's noise
 
 
 def low_rank(covariance: Floats, rank: int | None) -> Floats:

@@ -1,4 +1,4 @@
-"""The joint model's parameters: a row of the lag matrix, newest block given the earlier ones."""
+"""The parameters of the vector autoregression."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,7 +13,11 @@ from tsem._method.fit.start import Start
 
 @dataclass(frozen=True)
 class Dynamics:
-    """x_t = Σ_l A_l x_(t-l) + B u_t + r_t with r_t ~ N(0, S), for each phase of a cycle."""
+    """x_t = Σ_l A_l x_(t-l) + B u_t + r_t with r_t ~ N(0, S).
+
+    It is the Gaussian of a row of the lag matrix, as its newest block given the earlier ones. Each
+    *layer* is one set of A, B and S: for a phase of the day, in an era of the record.
+    """
 
     lags: tuple[int, ...]
     coefficients: Floats  # (phases, lags * p + u, p): the A's, then B, transposed

@@ -16,11 +16,11 @@ from tsem._method.fit.rowwise.posterior import both_ways
 from tsem._method.fit.sample import Sample
 from tsem._method.options import BLOCK_WIDTH, Options
 
-_FEWEST_REFINED_ROWS = 60
+_FEWEST_REFINED_ROWS = 60  # Fewer residuals show nothing of how their size changes.
 # A part of the day gets its own parameters only with this many days, and rows for each channel.
 _FEWEST_DAYS, _ROWS_PER_CHANNEL = 14, 30
-_MOST_PHASES, _MOST_VOLATILITY_PARTS = 24, 96
-_FEWEST_VOLATILITY_REPEATS = 4
+_MOST_PHASES, _MOST_VOLATILITY_PARTS = 24, 96  # hours, and quarters, as a size needs fewer rows
+_FEWEST_VOLATILITY_REPEATS = 4  # cycles; with fewer, one storm would pass for a time of day
 _ERAS, _FEWEST_DRIFTING_ROWS = 8, 2500  # In a shorter record, drift cannot be told from chance.
 _CENSORED_TOL = 0.1  # of ``tol``; censored cells teach EM slowly, with small gains that add up
 
@@ -28,7 +28,7 @@ _CENSORED_TOL = 0.1  # of ``tol``; censored cells teach EM slowly, with small ga
 def _cycle_parts(
     calendar: Calendar, rows: int, channels: int, open_share: float
 ) -> tuple[int, int]:
-    """Cut the main cycle into parts with their own parameters, and finer ones for roughness."""
+    """Cut the main cycle into parts with their own parameters, and finer ones for volatility."""
     period = round(calendar.main_period)
     rows = round(rows / open_share)  # Closed hours need no rows of their own.
     phases = min(period, _MOST_PHASES, rows // (_ROWS_PER_CHANNEL * channels))

@@ -18,7 +18,7 @@ from tsem._method.series.coverage import unidentified_terms
 from tsem._method.series.windows import Span, cover, take_census, window_rows
 
 T = TypeVar("T")
-_BLACKOUT_EDGE = 32  # rows beyond the longest lag that are kept at each end of a blackout
+_BLACKOUT_EDGE = 32  # rows beyond the longest lag at each end, so that the ends hardly interact
 
 
 def outside_blackouts(stretch: Stretch, reach: int) -> tuple[Ints, Bools]:

@@ -45,27 +45,24 @@ class Start:
 def fit_start(
     completed: Floats, seen: Bools, changes: Floats, offsets: SeriesOffsets | None
 ) -> Start:
-    """Fit to a rough completion. ``changes`` are each channel's mean squared ones, as read.
+    """Fit a first-order autoregression to a first completion, by ridge toward unrelated channels.
 
-    Bridged cells are too smooth and too alike, so each channel keeps that share to itself.
+    ``changes`` are each channel's mean squared ones, as read. Interpolated cells are too smooth and
+    too alike, so each channel keeps that share of its variance to itself.
     """
     before, after = completed[:-1], completed[1:]
     if offsets:
         is_real, follows = ~offsets.is_blank, ~(offsets.is_blank[:-1] | offsets.is_blank[1:])
-        completed, seen, before, after = (
-            completed[is_real],
-            seen[is_real],
-            before[follows],
-            after[follows],
-        )
+        completed = completed[is_real]
+        seen = seen[is_real]
+        before = before[follows]
+        after = after[follows]
     (n, p), alone = completed.shape, Start.apart(np.clip(1 - changes / 2, 0, 0.9999))
     if p == 1 or len(before) < p:
         return alone
     transition = ridge(before.T @ before, before.T @ after, _PRIOR_ROWS * p, alone.transition)
-    misses, own = (
-        after - before @ transition,
-        np.diag(1.001 - seen.mean(axis=0)) @ alone.innovations,
-    )
+    misses = after - before @ transition
+    own = np.diag(1.001 - seen.mean(axis=0)) @ alone.innovations
     covariance, innovations = (
         toward_diagonal(each.T @ each / len(each), p / (n + p)) + own
         for each in (completed, misses)

@@ -1,4 +1,4 @@
-"""Learn the candidates beside the Gaussian's answer, their weights, and the widths."""
+"""Fit the base predictors, then hide readings to stack them and to calibrate the widths."""
 
 from dataclasses import replace
 
@@ -34,11 +34,11 @@ from tsem._method.stacking.tensor_completion import TensorCompletion, propose_co
 from tsem._method.stacking.weights import Entry, gainful_weight
 
 _HIDDEN_SHARE = 0.08  # More would make the refitted model worse than the one that it stands for.
-_MOST_HIDDEN_SHARE = 0.4  # of any one channel
+_MOST_HIDDEN_SHARE = 0.4  # of any one channel, so that a sparse one can still be refitted
 _CALIBRATION_CELLS = 60_000  # Smaller data is hidden from in several rounds, up to this in all.
-_ROWS_PER_ROUND, _MOST_ITERATIONS = 500, 8
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 3  # rounds. A guide does without the readings that they hide.
-_MOSTLY_OUTAGES = 0.4  # of the missing cells
+_ROWS_PER_ROUND, _MOST_ITERATIONS = 500, 8  # Each round, and each of its iterations, costs a pass.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 3  # with a regression, which must do without what they hide
+_MOSTLY_OUTAGES = 0.4  # of the missing cells; the regressions' weights then matter most
 _PARTS = 10  # A hidden gap is cut to one such part of the record.
 
 
@@ -88,7 +88,7 @@ def _hidden_cells(
 
 
 def _may_look_around(model: SeriesModel, options: Options) -> bool:
-    """Fitted candidates look ahead, and are weighed on hidden readings, so they need both."""
+    """Fitted predictors look ahead, and are weighed on hidden readings, so they need both."""
     return options.robust and options.calibrate and options.model == "joint" and not model.causal
 
 
@@ -193,7 +193,7 @@ def with_corrections(
     outages = _outages(sample, model, options, readings)
     count = _rounds(*x.shape) if options.calibrate else 0
     if sum(map(len, outages.values())) > _MOSTLY_OUTAGES * np.isnan(x).sum():
-        count = max(count, _FEWEST_ROUNDS)  # One round holds too few outages to judge a guide by.
+        count = max(count, _FEWEST_ROUNDS)  # One round holds too few outages to weigh them by.
     rng = np.random.default_rng(0)  # Fixed: the same data always gives the same fills.
     rounds = [to_hide(np.isnan(x), rng, readings.window.offsets) for _ in range(count)]
     for hidden in rounds[_MOST_ROUNDS:]:

@@ -11,7 +11,7 @@ from tsem._method.fit.noise import Noise
 from tsem._method.fold.paths import Paths
 from tsem._method.model import SeriesModel
 from tsem._method.rules.order import Order
-from tsem._method.rules.rule import Rule
+from tsem._method.rules.rule import Folded, Rule
 from tsem._method.rules.sums import Sum
 from tsem._method.series.windows import Window
 
@@ -35,11 +35,11 @@ class WindowFill:
 
     def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
-        model, window = self.model, self.window
+        folded = Folded(self.marginals, self.window, self.model.causal)
         for _ in range(_MOST_TURNS):
             moved = [
-                rule.reconcile(fills, self.marginals, window, self.gave_way.get(i), model.causal)
-                for i, rule in enumerate(model.rules)
+                rule.reconcile(fills, folded, self.gave_way.get(i))
+                for i, rule in enumerate(self.model.rules)
                 if isinstance(rule, by)
             ]
             if not any(moved):

@@ -17,13 +17,13 @@ from tsem._method.distributions.scale import Scale
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, linear_channel
 
 RAIN_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
-_DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros
-_FEWEST_READINGS, _FEWEST_WET = 50, 5
-_SKEWED = 1.25  # the wet readings' mean over their median
-_SHOWERY = 0.2  # the least mean change of their log in a step
+_DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros; rain by the day has few
+_FEWEST_READINGS, _FEWEST_WET = 50, 5  # Fewer show no distribution.
+_SKEWED = 1.25  # the wet readings' mean over their median; a machine that is on has about 1
+_SHOWERY = 0.2  # the least mean change of their log in a step; stores change more slowly
 _LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
-_QUANTILES = 256
-_SHARPNESS = 4  # with which the chance of rain bends toward 1; what it loses goes to the amount
+_QUANTILES = 256  # They keep a model file small, and are finer than any interval needs.
+_SHARPNESS = 4  # of the cap at 1 on the chance of rain; what that loses goes to the amount
 
 
 def _is_showery(values: Floats) -> bool:

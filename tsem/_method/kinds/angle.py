@@ -17,7 +17,7 @@ _WIDEST = 1.72  # radians; the 90% interval then covers 90% of the circle, which
 _NAMES = "dir .*direction.* .*dir wd dd ddd drct .*richtung.* azimuth.* heading bearing yaw mwd"
 _LONGITUDES = "lon lng longitude.*"
 _CREEP, _OVER_STEPS = 0.1, 3  # of a turn; times its largest other step, in which it may wrap
-_FEWEST_READINGS, _FEWEST_WRAPS, _FEWEST_SECTORS = 20, 3, 4
+_FEWEST_READINGS, _FEWEST_WRAPS, _FEWEST_SECTORS = 20, 3, 4  # Less could be a few spikes.
 _ROUNDING, _NEAR_ENDS = 1.001, 0.92  # of a turn; sixteen compass points span 0.94
 _OVERSHOOT = 0.01  # of a turn, by which a vane may read past the ends of its range
 _NAMED_INSIDE = 0.9  # The rest may be codes for "variable".
@@ -43,7 +43,7 @@ class _Arc(Marginal):
 
     kind: "Angle"
     predictive: Predictive
-    across: Floats  # (2, cells): how far the cosine's and the sine's doubt each turn the angle
+    across: Floats  # (2, cells): how far the cosine's and the sine's sds each turn the angle
 
     def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         predictive, half = self.predictive.take(part), self.kind.turn / 2

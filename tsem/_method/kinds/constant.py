@@ -9,7 +9,7 @@ from tsem._method.distributions.marginal import Certain, Marginal
 from tsem._method.kinds.kind import Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
 
-_FEWEST_READINGS = 8
+_FEWEST_READINGS = 8  # about as many as a channel's equation has coefficients
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
 
 _LEVELS = "t temp.* .*temperatur.* level stage depth height pressure press humid.* volt.* co"
-_FEWEST_READINGS, _FEWEST_RISES = 50, 15
-_MOST_FALLS, _DAYS_PER_FALL = 2, 20
+_FEWEST_READINGS, _FEWEST_RISES = 50, 15  # Any slow level rises for a shorter while.
+_MOST_FALLS, _DAYS_PER_FALL = 2, 20  # It allows for swaps of the meter, and monthly resets.
 _FEWEST_DAYS, _NEARLY_ALL = 3, 0.9  # on which a total starts anew; the share of its falls then
 _OVER_RISES = 10  # A reset falls by many times the usual rise.
-_NORMAL_SCORES = np.linspace(-1.5, 1.5, 13)  # by which the steps of a gap may move together
-_PATHS = 96  # from which the intervals are read
-_PLAUSIBLE = 3  # times the modelled use that a roll-over, or a start from zero, may imply
+_NORMAL_SCORES = np.linspace(-1.5, 1.5, 13)  # tried for a whole gap, whose steps average out
+_PATHS = 96  # for the intervals; about five lie in each tail of a 90% one
+_PLAUSIBLE = 3  # times the modelled use; a roll-over that implies more is taken for a swap
 
 
 def day_numbers(days: Floats, start: float) -> Floats:
@@ -59,10 +59,8 @@ class _Register(Marginal):
     def _split(self, use: Floats) -> tuple[Floats, Floats]:
         """Add up each cell's gap before and after it, for each of some paths (paths, steps)."""
         total = np.pad(np.cumsum(use, axis=1), ((0, 0), (1, 0)))
-        done, rest = (
-            total[:, self.own] - total[:, self.first],
-            total[:, self.last] - total[:, self.own],
-        )
+        done = total[:, self.own] - total[:, self.first]
+        rest = total[:, self.last] - total[:, self.own]
         return done + self.unseen[0], rest + self.unseen[1]
 
     def _readings(self, use: Floats, switch: Floats | float) -> Floats:
@@ -93,7 +91,7 @@ class _Register(Marginal):
         return np.asarray(np.clip(values, self.low, self.high))
 
     def mean(self) -> Floats:
-        """Move all of a gap's steps by one score, so that their use comes near its known total."""
+        """Move all of a gap's steps by one normal score, to bring their use near its total."""
         if not len(self.rows):
             return np.zeros(0)
         use, rise = self.use.mean(), self.following - self.previous

@@ -68,10 +68,8 @@ class Encoding:
         for kind, own in zip(self.kinds, limits.transpose(2, 1, 0), strict=True):
             if isinstance(kind, Level):
                 k, sides = kind.channels[0], own[:: int(np.sign(kind.slope))]
-                scale, (low, high) = (
-                    self.channels[k].scale,
-                    kind.encode(sides.ravel()).reshape(2, -1),
-                )
+                scale = self.channels[k].scale
+                low, high = kind.encode(sides.ravel()).reshape(2, -1)
                 low[low <= scale.low] = high[high >= scale.high] = np.nan
                 found[:, 0, k] = np.fmax(found[:, 0, k], scale.forward(low))
                 found[:, 1, k] = np.fmin(found[:, 1, k], scale.forward(high))

@@ -9,9 +9,9 @@ from tsem._method.distributions.marginal import Certain, Marginal
 from tsem._method.kinds.kind import Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
 
-_FEWEST_READINGS = 12
+_FEWEST_READINGS = 12  # Fewer may all differ by chance.
 _SMALLEST_CHANGE = 0.3  # of the median one; a sensor on a timer often shows far smaller changes
-_FEWEST_REPEATS_DUE = 5
+_FEWEST_REPEATS_DUE = 5  # With so many expected, none is a 1% event.
 
 
 def seems_held(column: Column) -> bool:

@@ -114,7 +114,7 @@ class Kind(ABC):
 
     @staticmethod
     def suits(column: Column) -> bool:
-        """Tell whether a column looks like this kind. Hidden readings then judge that."""
+        """Tell whether a column looks like this kind. Hidden readings then decide."""
         return False
 
     def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:

@@ -12,17 +12,18 @@ from tsem._method.distributions.marginal import Marginal, Moved, NormalScores
 from tsem._method.kinds.kind import Column, Gaps, Kind
 
 _NAMES = "state status mode .*code codes ww wawa gear flag"
+# Weather codes; a byte; each costs a channel.
 _MOST_FOUND, _MOST_GIVEN, _MOST_CHANNELS = 100, 256, 4
-_FEWEST_READINGS, _READINGS_PER_VALUE = 30, 10
+_FEWEST_READINGS, _READINGS_PER_VALUE = 30, 10  # Any level has few values in few readings.
 _STEADY, _VERY_STEADY = 0.45, 0.8  # how often a value other than the commonest is read again
 _SKIPPING = 0.4  # the share of changes that pass over a value; a coarse level's rarely do
 _CLIFF, _RAGGED = 6, 0.2  # readings added to each count; the share of steep changes among codes
 _LONE, _MOST_UNITS = 0.85, 8  # of the visits to a value that last one step; more are codes
-_FEW = 5  # values
+_FEW = 5  # values; so few cannot show whether they have an order
 # How much likelier the model must find a value to overrule the nearest reading: of two, of more.
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
 _UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
-_UNFORESEEN = 0.1  # of the chance left to the rarer values goes by how common they are
+_UNFORESEEN = 0.1  # of a rare value's chance goes by how common it is, so none is impossible
 
 
 def _dithers(values: Floats, ranks: Ints) -> bool:
@@ -149,10 +150,8 @@ class State(Kind):
         allowed = (values >= gaps.low[:, None]) & (values <= gaps.high[:, None])
         chances, usual = self._by_neighbours(gaps, values), np.zeros(len(values))
         usual[np.searchsorted(values, self.values)] = self.shares
-        nearest, own = (
-            (chances + 1e-9 * usual + 2 * allowed).argmax(axis=1),
-            np.searchsorted(values, self.modelled),
-        )
+        nearest = (chances + 1e-9 * usual + 2 * allowed).argmax(axis=1)
+        own = np.searchsorted(values, self.modelled)
         chances += _UNFORESEEN * usual
         modelled = np.column_stack(
             [

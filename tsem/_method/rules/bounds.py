@@ -17,8 +17,8 @@ from tsem._method.series.crowding import crowd_at
 
 _PERCENTAGES = "rh relh.* hum humid.* .*feuchte.* hr soc percent.* pct"
 _CROWDED = 0.2  # of a percentage's upper half: how near to 100 its highest twentieth lies
-_FEWEST_SCATTERED = 3  # values in a crowd
-_NEAR = 2  # widths
+_FEWEST_SCATTERED = 3  # values in a crowd; fewer are just a coarse scale's end
+_NEAR = 2  # widths, within which a limit cuts off enough of a tail to move the mean
 _SLACK = 1e-9  # for a limit that was converted from another unit
 
 

@@ -10,7 +10,7 @@ from tsem._method.kinds.angle import Angle
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 
 _FEWEST, _NEARLY_ALL = 10, 0.9  # calms; the share of zeros that the two columns have in common
-_PILED = 3  # times as many as any other direction has
+_PILED = 3  # times as many as any other direction has, which no prevailing wind explains
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from tsem._method.kinds.level import Level
 from tsem._method.rules.rule import Draft, Facts, Rule
 
 _STILL = STUCK, FALSE_ZERO
-_FEWEST = 3  # equal readings on each side of the gap
-_WIDTHS, _SLACK = 3, 0.3  # The model must expect no more than this departure from them.
-_LONGEST_HOLE, _LONGEST_FROZEN_GAP = 3, 48  # steps
+_FEWEST = 3  # equal readings on each side of the gap; two are common by chance
+_WIDTHS, _SLACK = 3, 0.3  # The model's mean must lie within so many widths, and sds, of them.
+_LONGEST_HOLE, _LONGEST_FROZEN_GAP = 3, 48  # steps; in a longer gap the sensor may have been mended
 
 
 def _inner_gaps(column: Floats) -> Iterator[slice]:

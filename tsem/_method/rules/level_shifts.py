@@ -13,11 +13,11 @@ from tsem._method.kinds.state import State
 from tsem._method.rules.rule import Facts, Readings, Rule
 
 _MOST_STEPS = 4  # A column that jumps so far more often than this does it by nature.
-_SIDE = 200  # readings on each side whose medians must differ as the jump does
-_FEWEST_ON_A_SIDE = 30
-# A step is far beyond the column's rare changes, or else beyond them and beyond its whole spread.
+_SIDE = 200  # readings on each side whose medians must differ too, so that the jump lasts
+_FEWEST_ON_A_SIDE = 30  # A shorter stay could be a fault or a storm.
+# A step is far beyond the column's rare changes, or else beyond them and beyond its whole range.
 _FAR_BEYOND, _BEYOND, _RANGES = 12, 1.5, 2.5
-_UNDONE = 1.5  # the most by which a step back may differ in size
+_UNDONE = 1.5  # the most by which a step back may differ in size, as noise blurs both
 _LONGEST_GAP = 0.05  # of the record; across a longer one, a step cannot be told from a season
 
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, median, runs
 from tsem._base.series_offsets import nearest_within
-from tsem._method.distributions.marginal import Marginal
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.kind import Column
 from tsem._method.kinds.level import Level
-from tsem._method.rules.rule import Draft, Facts, Readings, Rule
+from tsem._method.rules.rule import Draft, Facts, Folded, Readings, Rule
 from tsem._method.series.windows import Window
 
 _FEWEST_ROWS, _ALIKE, _MOST_PARTNERS = 100, 0.5, 8  # shared rows; their correlation; for a column
@@ -91,16 +90,9 @@ class Order(Rule):
             edges = np.where(holds[rows], draft.readings.sound[rows, other], np.nan)
             draft.cells[j].narrow(1 if j == self.columns[0] else -1, edges)
 
-    def reconcile(
-        self,
-        fills: list[Floats],
-        marginals: list[Marginal],
-        window: Window,
-        gave_way: Bools | None,
-        causal: bool,
-    ) -> bool:
+    def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
         """Where both are filled and have crossed, they meet nearer to the surer one."""
-        (i, j), holds = self.columns, self._holds(window, causal)
+        (i, j), marginals, holds = self.columns, folded.marginals, self._holds(*folded[1:])
         rows, *places = np.intersect1d(marginals[i].rows, marginals[j].rows, return_indices=True)
         lesser, greater = fills[i][:, places[0]], fills[j][:, places[1]]
         crossed = (lesser > greater) & holds[rows]

@@ -13,10 +13,10 @@ from tsem._method.kinds.level import Level
 from tsem._method.rules.rule import Facts, Readings, Rule
 from tsem._method.series.walk import walk
 
-MEMBER = 0.01  # the least weight, in sds, of a column that takes part
-LEAST_SLACK = 1e-3  # in sds
+MEMBER = 0.01  # the least weight, in sds, of a column that takes part; less is rounding
+LEAST_SLACK = 1e-3  # in sds; later data may be rounded more than the fitted data was
 _AROUND, _IMPROBABLE = 40, 4  # changes on each side; sds from the line between the neighbours
-_BY_CHANCE = 0.01
+_BY_CHANCE = 0.01  # a p-value; doing without the total in error costs little
 
 
 def _lacks_part(answers: Floats, zero_share: float, slack: float, causal: bool) -> Bools:
@@ -79,7 +79,7 @@ class Relation(Rule):
         return np.asarray(np.linalg.solve(self.weights[:, self.totals], self.weights))
 
     def _is_improbable(self, i: int, answers: Floats, readings: Readings) -> Bools:
-        """Judge what a relation says of the gaps in its i-th column."""
+        """Test what a relation says of the gaps in its i-th column."""
         slack = self.slack * self.sds[i]
         found = _lacks_part(answers, self.zero_shares[i], slack, readings.causal)
         rows = np.flatnonzero((answers < self.fences[i, 0]) | (answers > self.fences[i, 1]))
@@ -89,7 +89,7 @@ class Relation(Rule):
         return found
 
     def _check_one(self, total: int, weights: Floats, readings: Readings) -> Bools:
-        """Where it is in doubt, the total is kept from the model, and the parts go without it."""
+        """Where it is uncertain, the total is kept from the model, and the parts go without it."""
         members, j = np.flatnonzero(np.abs(weights) > MEMBER), self.columns[total]
         standardised = (readings.values[:, self.columns] - self.means) / self.sds
         missing, sums = np.isnan(standardised), np.nan_to_num(standardised) @ weights

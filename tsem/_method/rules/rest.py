@@ -10,11 +10,11 @@ from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.counter import Counter
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 
-_MOST_PARTS = 288  # five minutes of a day
+_MOST_PARTS = 288  # five minutes of a day; finer parts would each have too few readings
 _BY_CHANCE = 0.02  # A part rests if chance would keep it on the floor this rarely.
 # A channel is put on its floor unless the model is this many widths, and sds, above it.
 _WIDTHS, _SLACK = 3, 0.1
-_HAIR = 1e-9
+_HAIR = 1e-9  # for rounding on the way to the model's scale and back
 
 
 def in_parts_with(marked: Bools, parts: Ints, causal: bool) -> Bools:

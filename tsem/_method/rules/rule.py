@@ -16,7 +16,7 @@ from tsem._method.series.surroundings import Surroundings
 from tsem._method.series.walk import Walk, walk
 from tsem._method.series.windows import Window
 
-_AROUND = 40  # checks on each side, whose misses size the doubt in a gap
+_AROUND = 40  # checks on each side: enough for a variance, and few enough to be local
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Readings:
     """A window's sound readings, which each rule's check brings into line with it.
 
     The model has only met data that obeys the rules. So what a reading misses a rule by is kept
-    from the model, bridged across the gaps, and added to the fills with its doubt.
+    from the model, bridged across the gaps, and added to the fills with its uncertainty.
     """
 
     window: Window
@@ -169,6 +169,14 @@ class Draft(NamedTuple):
         )
 
 
+class Folded(NamedTuple):
+    """A window's marginals, for the rules between its columns."""
+
+    marginals: list[Marginal]
+    window: Window
+    causal: bool
+
+
 @dataclass(frozen=True)
 class Rule:
     name: ClassVar[str]
@@ -202,14 +210,7 @@ class Rule:
         """List rows that include all which ``apply`` could amend."""
         return draft.cells[self.subject].rows
 
-    def reconcile(
-        self,
-        fills: list[Floats],
-        marginals: list[Marginal],
-        window: Window,
-        gave_way: Bools | None,
-        causal: bool,
-    ) -> bool:
+    def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
         """Amend, in place, the columns' fills or draws (versions, cells) to suit each other.
 
         Tell whether that may have upset another rule.

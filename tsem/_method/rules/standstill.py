@@ -21,12 +21,12 @@ from tsem._method.rules.rest import Rest, in_parts_with, resting_evidence, resti
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 from tsem._method.series.crowding import crowd_at
 
-_FEWEST_ROWS, _FEWEST_SPELLS = 20, 3
+_FEWEST_ROWS, _FEWEST_SPELLS = 20, 3  # Two columns may share one or two stops by chance.
 _NEARLY_ALL = 0.98  # of the readings then; one that is just starting or stopping may differ
-_ELSEWHERE = 0.5  # the most of its other readings that are at rest too
-_MOST_DRIVERS = 2
+_ELSEWHERE = 0.5  # of its other readings may be at rest too; with more, the driver tells nothing
+_MOST_DRIVERS = 2  # The second serves where the first is out.
 _FOLLOWS, _NEAR_ZERO = 0.9, 0.05  # a correlation; of its range, where a line through both ends
-_LASTING = 3  # readings in a row that contradict it, and are worth a note
+_LASTING = 3  # readings in a row that contradict it; fewer are a start or a stop
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from tsem._method.rules.rule import Facts, Readings, Rule
 _FEWEST_SHARED, _BRIEF = 10, 0.15  # rows; their share of each column's readings
 _ALIKE, _MOST_TILT = 0.9, 0.25  # their correlation there; how far the slope may lie from 1
 _UNSEEN = 1.3  # A few days show less than all the ways in which two places differ.
-_CONTRADICTS = 5  # times the doubt
+_CONTRADICTS = 5  # sds, which chance does not reach
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Successor(Rule):
     offset: float
     miss_sd: float
     middle: float  # of the second column while both were read
-    tilt: float  # how the doubt grows with the distance from there
+    tilt: float  # how the sd grows with the distance from there
 
     @classmethod
     def propose(cls, facts: Facts) -> Iterator[Rule]:

@@ -7,17 +7,15 @@ import numpy as np
 import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._method.distributions.marginal import Marginal
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.level import Level
 from tsem._method.rules.relations import LEAST_SLACK, MEMBER, Relation
-from tsem._method.rules.rule import Facts, Readings, Rule
-from tsem._method.series.windows import Window
+from tsem._method.rules.rule import Facts, Folded, Readings, Rule
 
-_ROWS_PER_COLUMN, _FEWEST_ROWS = 4, 30  # complete ones
+_ROWS_PER_COLUMN, _FEWEST_ROWS = 4, 30  # complete ones; fewer could fit a formula by chance
 _EXACT, _WORST = 2e-3, 2e-2  # in sds: a sum's usual and largest miss, which rounding explains
 _PRECISION = 2e-5  # in sds: the largest miss of a formula with other weights than 1
-_HEAVIEST = 2  # in sds, a weight in such a formula
+_HEAVIEST = 2  # in sds; larger weights that cancel tie two drifts together by chance
 _FEWEST_VALUES = 8  # of a total; fewer could fit a formula by chance
 
 
@@ -49,7 +47,6 @@ def _formula(parts: Floats, own: Floats) -> Floats | None:
             return np.asarray(signs)
     is_exact = np.ptp(own - parts @ weights) < _PRECISION * sd
     is_exact &= np.count_nonzero(weights) > 1 and len(np.unique(own)) >= _FEWEST_VALUES
-    # Large weights that cancel tie two drifts together by chance.
     is_exact &= np.abs(scaled).max() < _HEAVIEST * sd
     return np.asarray(weights) if is_exact else None
 
@@ -151,14 +148,8 @@ class Sum(Relation):
         misses = ((values - self.means) / self.sds) @ self.weights.T
         return np.where(np.abs(misses).max(axis=-1, keepdims=True) > self.slack, given, values)
 
-    def reconcile(
-        self,
-        fills: list[Floats],
-        marginals: list[Marginal],
-        window: Window,
-        gave_way: Bools | None,
-        causal: bool,
-    ) -> bool:
+    def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
+        marginals, window, _ = folded
         rows = np.unique(np.concatenate([marginals[j].rows for j in self.columns]))
         readings = window.take(rows).sound()[:, self.columns]
         table = np.repeat(readings[None], len(fills[0]), axis=0)

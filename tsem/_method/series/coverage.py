@@ -9,14 +9,14 @@ from scipy.linalg import lapack
 from tsem._base.arrays import Bools, Floats, Ints, median, nearest_readings, phase_bins, runs
 from tsem._frames.time.grid import MONDAY, YEAR_DAYS, Step, clock_time
 
-_FEWEST_READINGS = 8
-_RARE = 0.05  # the share of its due under which a kind of reading counts as never made
+_FEWEST_READINGS = 8  # Fewer show no schedule.
+_RARE = 0.05  # of the readings due; a few stray ones teach the model nothing of those times
 _BY_CHANCE = 0.002  # how often random gaps may pass for a part of the cycle that is never read
-_MOST_PARTS = 96  # of a day
+_MOST_PARTS = 96  # of a day; schedules keep to quarters of an hour
 _WELL_READ = 0.5  # of the best-read part of the day; beside unread hours, the rest is not trusted
 _ORDINARY = 1.5  # times the usual gap, up to which a gap is bridged whole
-_YEAR_SEEN, _MONTH_SEEN = 0.8, 20  # the share of a year, and days of a month, needed to judge them
-_MOST_REACH = 6  # times its mean square at the readings that a term may have over all times
+_YEAR_SEEN, _MONTH_SEEN = 0.8, 20  # of a year, and days of a month; less shows no season
+_MOST_REACH = 6  # a term's mean square over all times, over that at the readings: its leverage
 _FEWEST_MISSING = 0.1  # With a smaller share missing, no term comes near that.
 
 

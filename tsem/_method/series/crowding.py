@@ -7,7 +7,7 @@ import numpy as np
 from tsem._base.arrays import Floats, quantiles, runs
 
 _BAND = 0.02  # of the range: as close as a controller or an idle sensor keeps to its value
-_FEWEST, _SHARE = 10, 0.03  # of the readings in the band
+_FEWEST, _SHARE = 10, 0.03  # readings in the band, and their share; fewer are just a tail
 _BESIDE = 4  # The band holds more than so many next to it together, which no bell or wave does.
 _AWAY, _FEWEST_VISITS = 10, 3  # bands; the column comes back from so far this often
 

@@ -1,4 +1,4 @@
-"""Sums and means over the rows nearby, with weights that fade."""
+"""Sums and means over the rows nearby, with exponential weights."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,7 +10,7 @@ from tsem._base.series_offsets import SeriesOffsets
 def nearby(
     values: Floats, decay: float, causal: bool, offsets: SeriesOffsets | None = None
 ) -> Floats:
-    """Sum the other times of a series, along the last axis, with weights that fade."""
+    """Give Σ_s exp(−|s − t| / decay) x_s over the other times s of a series, on the last axis."""
     factor, n = np.exp(-1 / decay), values.shape[-1]
     columns, links = values.reshape(-1, n).T, np.full(n, -factor)
     links[-1 if offsets is None else offsets.edges[1:] - 1] = 0
@@ -24,6 +24,6 @@ def nearby(
 
 
 def running_mean(values: Floats, decay: float, causal: bool) -> Floats:
-    """Average each column with weights that fade over ``memory`` steps."""
+    """Give the exponentially weighted mean of each column, over about ``decay`` steps."""
     weights = 1 + nearby(np.ones((1, len(values))), decay, causal).T
     return np.asarray((values + nearby(values.T, decay, causal).T) / weights)

@@ -36,7 +36,10 @@ def _variogram(seen: Ints, readings: Floats, last: Ints, steps: Floats, sides: I
 
 
 def walk(column: Floats, rows: Ints, around: int, causal: bool) -> Walk:
-    """Bridge a column at some rows, with a doubt from the changes ``around`` each of them."""
+    """Interpolate a column at some rows, as a Brownian bridge with a local variogram.
+
+    The variogram rests on the changes ``around`` each row, on each side.
+    """
     seen = np.flatnonzero(~np.isnan(column))
     if not len(seen):
         return Walk(np.full(len(rows), np.nan), np.zeros(len(rows)))

@@ -13,9 +13,9 @@ BLOCK = 64  # Readings are counted in blocks of this many slots.
 _WINDOW_CELLS = 400_000  # This bounds the memory of one pass.
 _BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one block at a time.
 _MARGIN = 512  # slots of context, after which a reading hardly moves a fill
-_ROWS_PER_COLUMN = 24  # the fewest in a sample
-_SAMPLE_PARTS = 8
-ENOUGH_READINGS = 200  # of each column in a sample
+_ROWS_PER_COLUMN = 24  # the fewest in a sample, so that a wide covariance can be estimated
+_SAMPLE_PARTS = 8  # enough to meet all seasons, and few enough to leave each one long
+ENOUGH_READINGS = 200  # of each column in a sample, for its kind and its scale
 
 
 class Span(NamedTuple):

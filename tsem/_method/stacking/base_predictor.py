@@ -1,4 +1,4 @@
-"""What every candidate is given, and must give. ``weights.py`` weighs them."""
+"""What every base predictor is given, and must give. ``weights.py`` weighs them."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -40,18 +40,20 @@ class BasePredictor(Protocol):
 
     @property
     def usual(self) -> tuple[float, float]:
-        """Its weight without further evidence: elsewhere, and in outages."""
+        """Its prior weight: elsewhere, and in outages."""
 
     @property
     def channels(self) -> Collection[int] | None:
         """Those that it was fitted for, and is weighed in one by one; None if it serves all."""
 
     def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
-        """Say how far its guess lies from the refined mean in some cells; 0 where it has none."""
+        """Give its predictions less the posterior mean, in some cells; 0 where it has none."""
 
 
 @dataclass(frozen=True)
 class StraightLine:
+    """Linear interpolation, which decays toward the posterior mean deep in a gap."""
+
     usual: ClassVar[tuple[float, float]] = 0.0, 0.0
     channels: ClassVar[None] = None
     history: ClassVar[int] = 0

@@ -1,7 +1,7 @@
 """Fill the times at which a channel is never read, by bridging the times at which it is.
 
 No reading can show what the calendar terms and the lags do there, so they are left out. What is
-left: a curve between the neighbours, the other channels' news, and the doubt of a random walk.
+left: a curve between the neighbours, a regression on the others, and a random walk's variance.
 """
 
 from collections.abc import Sequence
@@ -16,10 +16,10 @@ from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
 from tsem._method.series.coverage import Coverage
 
-_HELPER_SHARE = 0.5  # of the bridged cells at which another channel must be read, to help
+_HELPER_SHARE = 0.5  # of the bridged cells; a channel read at fewer is mostly a line there too
 _HELPER_PRIOR = 20  # gaps' worth of belief that a helper tells nothing
 _HELPER_RIDGE = 0.05  # Weights found across two gaps are a little too large within one.
-_LEAST_DIFFERENCE = 1e-3  # of a helper's sd; the bends of a straight line are mere rounding
+_LEAST_DIFFERENCE = 1e-3  # of a helper's sd; a straight line's are mere rounding
 # A random walk is given some curve, and a channel whose changes keep their sign, all of it.
 _WALK_SMOOTHNESS, _SMOOTHNESS_SLOPE = 0.6, 2
 # From the roughest channel to the smoothest: the width over a Brownian bridge's with the same mean
@@ -27,15 +27,21 @@ _WALK_SMOOTHNESS, _SMOOTHNESS_SLOPE = 0.6, 2
 _WIDTHS, _GROWTH = (1.8, 1.05), (0.2, 0.5)
 _NIGHT_CALM = 0.85  # The changes beside an unread part of the day overstate those within it.
 _CREDIT = 0.3  # Under a half, as helpers explain less within a gap than across two.
-_TAIL = 0.3
-_LONGEST_WALK = 4  # usual gaps; a causal fill's doubt stops growing there
+_TAIL = 0.3  # a middling one, as no hidden reading can calibrate it
+_LONGEST_WALK = 4  # usual gaps; a causal fill's sd stops growing there, as levels revert
 
 
 @dataclass(frozen=True)
 class Bridge:
+    """An interpolation of one channel: curve(x) + Σ_j helpers_j × (x_j − curve(x_j)).
+
+    The curve goes through the times at which the channel is read, and lies between a straight line
+    and a monotone cubic. The other channels x_j are read in between, and show what it misses.
+    """
+
     coverage: Coverage
     smoothness: float  # from 0 for noise to 1 for a curve
-    helpers: Floats  # (p,): the weight of each other channel's departure from its own curve
+    helpers: Floats  # (p,): the weight of each other channel's difference from its own curve
     mean_change: float  # the mean size of the change across a gap, for one step
     unexplained: float  # the share of that which the helpers leave
 
@@ -74,7 +80,10 @@ def _second_differences(table: Floats, span: int) -> Floats:
 
 
 def _helper_weights(own: Floats, others: Floats, coverage: Coverage) -> tuple[Floats, float]:
-    """Give the weights, and the share of the bends' size that they leave."""
+    """Regress a channel's second differences on the others', by ridge.
+
+    Give the weights, and the share of the channel's sd that they are taken to leave.
+    """
     span = coverage.usual_gap + 1
     differences = _second_differences(np.column_stack([own, others]), span)
     target, regressors = differences[:, 0], differences[:, 1:]
@@ -107,7 +116,7 @@ def fit_bridge(
 
 
 def _widths(bridge: Bridge, curve: Floats, unseen: Bools, causal: bool) -> Floats:
-    """A random walk's doubt, as rough as the channel's gaps are, and as the changes by this one."""
+    """A Brownian bridge's sd, from the channel's mean change and the changes beside this gap."""
     n, rows = len(curve), np.flatnonzero(unseen)
     before, after = (each[rows] for each in nearest_readings(~unseen))
     since = np.where(before < 0, np.inf, rows - before)
@@ -123,8 +132,8 @@ def _widths(bridge: Bridge, curve: Floats, unseen: Bools, causal: bool) -> Float
     if not bridge.coverage.by_time_of_day.all():
         width *= _NIGHT_CALM
     middle = span / 4  # ``steps`` halfway through a gap
-    shape = (steps / middle) ** np.where(steps < middle, growth, 0.5)
-    return np.asarray(width * bridge.unexplained * mean_change * np.sqrt(middle) * shape)
+    profile = (steps / middle) ** np.where(steps < middle, growth, 0.5)
+    return np.asarray(width * bridge.unexplained * mean_change * np.sqrt(middle) * profile)
 
 
 def _in_units(x: Floats, scales: Sequence[Scale]) -> Floats:
@@ -139,11 +148,9 @@ def apply_bridges(
     bridged: Bools,
     causal: bool,
 ) -> None:
-    """Replace, in place, the spread of the ``bridged`` cells."""
-    channels, curves = (
-        np.flatnonzero(bridged.any(axis=0)).tolist(),
-        _in_units(predictive.centre, scales),
-    )
+    """Replace, in place, the distributions of the ``bridged`` cells."""
+    channels = np.flatnonzero(bridged.any(axis=0)).tolist()
+    curves = _in_units(predictive.centre, scales)
     anchors = {k: np.flatnonzero(~bridged[:, k]) for k in channels}
     for k in channels:
         curves[:, k] = _curve(curves[:, k], anchors[k], bridges[k].cubic_share, causal)

@@ -1,4 +1,8 @@
-"""Correct the model's means and widths by its errors on readings that were hidden from it."""
+"""Calibration: set each cell's centre, width and tails by the errors on hidden readings.
+
+It is close to split conformal prediction with normalised errors, taken for each channel and
+situation (see ``features.py``). As those groups are small, each is shrunk toward a larger one.
+"""
 
 from dataclasses import dataclass
 
@@ -17,56 +21,67 @@ from tsem._method.stacking.features import (
 )
 from tsem._method.stacking.weights import Entry, weigh
 
-_QUANTILE_PRIOR, _SLOPE_PRIOR = 30, 30  # gaps' worth of evidence
-_BY_CHANCE = 4  # times a log width's variance, which is about one over the gaps
-_FEWEST_FOR_QUANTILES = 5  # cells
-_HEAVIEST_TAIL = 0.9
-# With no evidence the widths grow by e ** (5 / 20), and half as much with 20 cells a channel.
+_QUANTILE_PRIOR, _SLOPE_PRIOR = 30, 30  # gaps' worth; a 90% quantile from fewer is mostly noise
+_BY_CHANCE = 4  # times a log width's variance: two standard errors, squared
+_FEWEST_FOR_QUANTILES = 5  # cells; of fewer, the 90% quantile is just the largest
+_HEAVIEST_TAIL = 0.9  # The 99% interval is then 3.6 times the 90% one; a Gaussian's is 1.6 times.
+# With no evidence the widths grow by e ** (5 / 20), and half as much with 20 gaps a channel.
 _THIN_WIDENING, _THIN_EVIDENCE = 5, 20
 _MOST_SHARING = 12  # channels; among more, each learns its widths mostly from the others
-_MET = 0.85  # the quantile of the hidden cells that counts as met
-_FEW = 14  # readings
+_MET = 0.85  # a quantile of the share of channels out; beyond it too few hidden cells lay
+_FEW = 14  # readings; from about so many, hidden ones can take over from Student's t
 _TAIL_REACH = 5  # widths; tails that would reach past all readings are halved
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Corrections for each situation in each channel."""
+    """What the hidden readings showed, for each situation in each of the p channels."""
 
-    blend: Floats  # (situations, p, candidates): their weights
-    sd_slope: float  # the width goes with the model's sd to the power of 1 plus this
-    width: Floats  # (situations, p)
-    tail: Floats  # (situations, p)
-    gain: Floats  # (p,): on a plain mean's height over the floor, which undoes cutting it off there
+    blend: Floats  # (situations, p, predictors): the stacking weights
+    sd_slope: float  # γ: the width goes with the posterior's sd to the power 1 + γ
+    width: Floats  # (situations, p): c, the factor that makes 90% intervals hold
+    tail: Floats  # (situations, p): see ``Predictive``
+    gain: Floats  # (p,): for amounts; see ``_gain``
     span: Floats  # (p,): the range of the readings
-    step_width: Floats  # (p,): the doubt in a reading borrowed from another row of the same slot
-    met: Floats  # (2, situations, p): the hidden cells' usual sd, and the share absent they reached
-    least: Floats  # (p,): the width that a few readings cannot argue down
+    step_width: Floats  # (p,): the error of a reading borrowed from another row of the same slot
+    met: Floats  # (2, situations, p): the hidden cells' median sd, and share of channels out
+    least: Floats  # (p,): the least width, from Student's t for a few readings
 
     def log_scale(self, cells: CellFeatures) -> Floats:
         return np.asarray(cells.log_volatility + self.sd_slope * np.log(cells.sd))
 
     def apply(self, cells: CellFeatures) -> Predictive:
+        """Give the cells their predictive distributions.
+
+        The centre is μ + Σ_k blend_k d_k, for the posterior mean μ and the base predictors'
+        differences d_k from it. With the posterior sd σ and the volatility v, the width w is found
+        in four steps.
+
+        1. w = c v σ^(1 + γ).
+        2. If more channels are out than they were for the hidden cells, these say nothing of the
+           share u = 1 − (σ_hidden / σ)² of the variance. That share is not narrowed, and the base
+           predictors, which lean on those channels, may be wrong in it. So w² gains
+           u × (max(w₀² − w², 0) + (centre − μ)²), where w₀ is the width without any evidence.
+        3. The 90% interval is no wider than the readings' range, unless that is under 2σ.
+        4. w is at least ``least``.
+        """
         own = cells.situation, cells.channel
         width = cells.sd * np.exp(self.log_scale(cells)) * self.width[own]
-        # With more channels out than calibration met, the added doubt is not narrowed, and the
-        # candidates, which lean on those channels, may be wrong.
         centres, (sd_met, absent_met) = _centres(cells, self.blend), self.met[:, own[0], own[1]]
-        untried = cells.sd * np.exp(_THIN_WIDENING / _THIN_EVIDENCE)
+        uncalibrated = cells.sd * np.exp(_THIN_WIDENING / _THIN_EVIDENCE)
         unmet = (1 - (sd_met / cells.sd) ** 2).clip(0) * (cells.absent > absent_met)
         width = np.sqrt(
-            width**2 + unmet * ((untried**2 - width**2).clip(0) + (centres - cells.mean) ** 2)
+            width**2 + unmet * ((uncalibrated**2 - width**2).clip(0) + (centres - cells.mean) ** 2)
         )
-        # Heavy tails belong to small errors. Stretched as far, a large one would pass all readings.
         span = self.span[cells.channel]
         width = np.minimum(width, np.maximum(span / (2 * Z90), 2 * cells.sd))
-        # So wide an interval, cut off at a bound, must not move the fill.
-        is_students = width < self.least[cells.channel]
+        is_students = width < self.least[cells.channel]  # Truncating it must not move the fill.
         width = np.maximum(width, self.least[cells.channel])
-        tail = self.tail[own] * self.room(cells, width)
+        tail = self.tail[own] * self.tail_share(cells, width)
         return Predictive(centres, width, tail, is_students)
 
-    def room(self, cells: CellFeatures, width: Floats) -> Floats:
+    def tail_share(self, cells: CellFeatures, width: Floats) -> Floats:
+        """Heavy tails belong to small errors. On a large one they would pass all readings."""
         return 1 / (1 + (_TAIL_REACH * width / self.span[cells.channel]) ** 2)
 
 
@@ -77,7 +92,10 @@ def _centres(cells: CellFeatures, blend: Floats) -> Floats:
 
 
 def _sd_slope(cells: CellFeatures, sizes: Floats, p: int) -> float:
-    """Where a candidate carries the fill, the errors do not shrink as the Gaussian's sd does."""
+    """Estimate γ by a ridge regression of log |error / sd| on log sd, within channels.
+
+    Where a base predictor carries the fill, the errors do not follow the posterior's sd.
+    """
     free = np.flatnonzero(cells.situation != AT_FLOOR)
     channel, logs, sizes = cells.channel[free], np.log(cells.sd[free]), np.abs(sizes[free])
     sizes = np.log(sizes / (channel_means(channel, sizes, p)[channel] + 1e-9) + 0.1)
@@ -87,18 +105,25 @@ def _sd_slope(cells: CellFeatures, sizes: Floats, p: int) -> float:
 
 
 def _shrunk_quantiles(sizes: Floats, gaps: Floats, prior: Floats) -> Floats:
-    """The logs of the 50% and 90% widths. With thin evidence, mostly ``prior``."""
+    """Give the logs of the factors that make 50% and 90% intervals hold these normalised errors.
+
+    Each is a normal posterior mean, where the measured one has the variance 1 / gaps.
+    """
     if len(sizes) < _FEWEST_FOR_QUANTILES:
         return prior
     count = evidence(gaps)
     widths = np.log(np.maximum(quantiles(np.abs(sizes), 0.5, 0.9), 1e-3) / [Z50, Z90])
-    # Evidence far beyond chance overrules the prior, as where a guide carries one channel's fills.
+    # A difference far beyond chance widens the prior, as where one channel has good drivers.
     prior_variance = 1 / _QUANTILE_PRIOR + ((widths - prior) ** 2 - _BY_CHANCE / count).clip(0) / 4
     return np.asarray(prior + (widths - prior) * count / (count + 1 / prior_variance))
 
 
 def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
-    """Measure each situation in each channel, leaning on the channel and on the situation."""
+    """Give those logs for each situation and channel, (situations, p, 2).
+
+    The prior is additive: the channel's figure, plus the situation's, less the overall one. A very
+    long gap starts from the same channel's long ones.
+    """
 
     def measured(chosen: Bools | Ints | slice, prior: Floats) -> Floats:
         return _shrunk_quantiles(sizes[chosen], cells.gap[chosen], prior)
@@ -125,14 +150,17 @@ def _quantiles(cells: CellFeatures, sizes: Floats, p: int) -> Floats:
 
 
 def _gain(cells: CellFeatures, floors: Floats) -> Floats:
-    """A channel's mean is 0. Lifting the plain means that fall under its floor adds to that."""
+    """Give the factor on an amount's height over its floor that keeps its mean at 0.
+
+    Raising the means that fall under the floor would otherwise inflate totals.
+    """
     lifts = (floors[cells.channel] - cells.plain_mean).clip(min=0)
     lifted = channel_means(cells.channel, lifts, len(floors))
     return np.asarray(1 / (1 + lifted / np.maximum(-floors, 1e-9)))
 
 
 def _met(cells: CellFeatures, p: int) -> Floats:
-    """A situation that was not tried in a channel borrows its widths from the others there."""
+    """Describe the hidden cells. A situation that had none takes its channel's figures."""
     found = np.full((2, SITUATIONS, p), np.inf)
     for j, own in enumerate(cells.by_channel(p)):
         for situation in range(SITUATIONS) if len(own) else []:
@@ -143,7 +171,10 @@ def _met(cells: CellFeatures, p: int) -> Floats:
 
 
 def _student(readings: Floats) -> float:
-    """Give Student's width for a few readings. It fades as they become enough to show a memory."""
+    """Give the width of Student's prediction interval, s √(1 + 1/n) t / Z90, for n readings.
+
+    Here s comes from successive differences. The width tapers to 0 as n passes ``_FEW``.
+    """
     if (count := len(readings)) < 2 or count > 2 * _FEW:
         return 0.0
     sd = np.sqrt((np.diff(readings) ** 2).mean() / 2 * (1 + 1 / count))
@@ -159,10 +190,10 @@ def calibrate(
     calibrated: Bools,
     entries: list[Entry],
 ) -> Calibration:
-    """Fit to cells hidden from the sample ``x``.
+    """Fit to ``cells`` hidden from the sample ``x`` (n, p), and whose values are ``truth``.
 
-    ``floors`` holds each channel's floor, or -inf. Only the ``calibrated`` channels' errors
-    count, and without ``entries`` the candidates get no weight.
+    ``floors`` holds each channel's floor, or -inf. Only the ``calibrated`` channels' errors count,
+    and without ``entries`` the base predictors get no weight.
     """
     p, gain, used = len(floors), _gain(cells, floors), np.flatnonzero(calibrated[cells.channel])
     cells, truth = cells.take(used), truth[used]

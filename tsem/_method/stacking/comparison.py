@@ -15,7 +15,7 @@ def error_ratio(own: Floats, plain: Floats, power: float) -> float:
 
 
 def is_clearly_worse(own: Floats, plain: Floats, power: float) -> bool:
-    """Judge the sizes of a guess's errors."""
+    """Tell whether a guess's errors are larger by a paired test, and by enough to matter."""
     differences = own - plain
     is_sure = differences.sum() > _BEYOND_CHANCE * np.sqrt((differences**2).sum())
     return bool(is_sure and error_ratio(own, plain, power) > _CLEARLY)

@@ -13,9 +13,10 @@ SITUATIONS = 6
 SHORT, OUTAGE, BLACKOUT, AT_FLOOR, LONG_OUTAGE, LONG_BLACKOUT = range(SITUATIONS)
 LEANS_ON = {LONG_OUTAGE: OUTAGE, LONG_BLACKOUT: BLACKOUT}
 
-_LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128  # steps
-_BLACKOUT_SHARE = 0.75  # of the channels that are missing
-_NEAR_FLOOR = 0.25  # sds
+# Steps; beyond the second, all lags are forgotten.
+_LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128
+_BLACKOUT_SHARE = 0.75  # of the channels are missing, so that the rest say little
+_NEAR_FLOOR = 0.25  # sds; so near, the floor cuts off the errors on one side
 _FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
 
 
@@ -27,10 +28,10 @@ class CellFeatures(NamedTuple):
     gap: Floats  # the gap's length in steps
     mean: Floats
     sd: Floats
-    differences: Floats  # (cells, candidates): how far each one's guess lies from the mean
+    differences: Floats  # (cells, predictors): each base predictor's value less the mean
     plain_mean: Floats
     log_volatility: Floats
-    depth: Floats  # the steps to the nearest reading
+    depth: Floats  # the steps to the nearest reading, which older calibrations use
     absent: Floats  # the share of the channels that are missing in its row
 
     def take(self, cells: Ints) -> "CellFeatures":
@@ -50,7 +51,10 @@ def no_cells(predictors: int) -> CellFeatures:
 
 
 def evidence(gaps: Floats) -> float:
-    """Count the gaps that cells lie in, as the cells of one err alike. An outage counts double."""
+    """Count the independent errors among cells in gaps of these lengths.
+
+    The cells of one gap err alike, so a gap of g steps counts as min(g, 10)^0.3: from 1 to 2.
+    """
     return float((np.minimum(gaps, _FULL_GAP) ** _GAP_WORTH / gaps).sum())
 
 

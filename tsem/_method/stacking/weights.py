@@ -1,4 +1,8 @@
-"""The one place where the candidates are weighed, by channel and by kind of gap."""
+"""Stacking (Wolpert; Breiman): weigh the base predictors by their errors on hidden readings.
+
+A fill is μ + Σ_k w_k d_k, where μ is the posterior mean and d_k is predictor k's difference from
+it. The weights are at least 0 and add up to at most 1. They differ by channel and by situation.
+"""
 
 from collections.abc import Collection, Sequence
 from functools import cache
@@ -17,16 +21,16 @@ from tsem._method.stacking.features import (
     evidence,
 )
 
-_POWER = 1.5  # of the errors that a blend makes least: between their mean size and their square
-_COMMON_PRIOR, _OWN_PRIOR = 8, 2  # how much evidence a default is worth
-_MOST_CHANNELS_IN_PRIOR = 4
-_FEWEST_CELLS = 10
-_WORTH_ITS_TIME = 0.98  # the error with a costly candidate, over that without it
-_OWN_CHOICES = np.linspace(0, 1, 11)[:, None]
+_POWER = 1.5  # of the errors in the loss, as fills are scored by both their size and their square
+_COMMON_PRIOR, _OWN_PRIOR = 8, 2  # in gaps; a channel's own predictor is the likelier to differ
+_MOST_CHANNELS_IN_PRIOR = 4  # Weights pooled over more channels say no more about one of them.
+_FEWEST_CELLS = 10  # The best weights for fewer are chance.
+_WORTH_ITS_TIME = 0.98  # the error with a costly predictor, over that without it
+_OWN_CHOICES = np.linspace(0, 1, 11)[:, None]  # A single weight affords a finer grid.
 
 
 class Entry(NamedTuple):
-    """What is known of a candidate beforehand."""
+    """A base predictor's prior weights, and its channels; see ``BasePredictor``."""
 
     usual: tuple[float, float]
     channels: Collection[int] | None
@@ -34,7 +38,7 @@ class Entry(NamedTuple):
 
 @cache
 def _quarters(count: int) -> Floats:
-    """List the ways to share out weight. Finer steps would be chosen by chance."""
+    """List the weights in quarters that add up to at most 1. Finer steps would be chance."""
     quarters = [each for each in product(range(5), repeat=count) if sum(each) <= 4]
     return np.asarray(np.array(quarters) / 4)
 
@@ -42,7 +46,10 @@ def _quarters(count: int) -> Floats:
 def _best(
     cells: CellFeatures, errors: Floats, default: Floats, worth: float, choices: Floats
 ) -> Floats:
-    """Find the weights with the least error, as far from the default as the evidence goes."""
+    """Choose among ``choices`` (count, predictors) the weights w that minimise a penalised loss.
+
+    log(mean |error − d·w|^1.5) / 1.5 + worth × |w − default|² / gaps
+    """
     if len(errors) < _FEWEST_CELLS:
         return default
     choices = np.vstack([default, choices])
@@ -53,7 +60,7 @@ def _best(
 
 
 def gainful_weight(errors: Floats, differences: Floats) -> float:
-    """Give a candidate's best weight for all cells, or 0 if that makes their errors hardly less."""
+    """Give a predictor's best weight for all cells, or 0 if that makes the errors hardly less."""
     sizes = np.array(
         [(np.abs(errors - each * differences) ** _POWER).sum() for each in _OWN_CHOICES]
     )
@@ -62,7 +69,10 @@ def gainful_weight(errors: Floats, differences: Floats) -> float:
 
 
 def _own_weights(cells: CellFeatures, errors: Floats, c: int, entry: Entry, p: int) -> Floats:
-    """Weigh, over all gaps, a candidate that only some channels have. Each leans on the others."""
+    """Weigh predictor c, which was fitted for some channels only, in each of them: (p,).
+
+    All situations count together, and each channel is shrunk toward the weight that suits them all.
+    """
 
     def best(chosen: Ints, default: Floats) -> Floats:
         own = cells.take(chosen)
@@ -73,14 +83,19 @@ def _own_weights(cells: CellFeatures, errors: Floats, c: int, entry: Entry, p: i
     shared = best(asked, np.array(entry.usual[1:]))
     for j in entry.channels or ():
         (weights[j],) = best(asked[cells.channel[asked] == j], shared)
-    if 2 * len(entry.channels or ()) > p:  # With no steady driver, more readings would add little.
+    if 2 * len(entry.channels or ()) > p:  # Then the drivers have outages too.
         return weights
-    # It was tried with half of the readings, and the Gaussian with nearly all. It fills with all.
+    # It was tried with half of the readings but will fill with all, so its weight is raised.
     return np.asarray(1 - (1 - weights) ** 2)
 
 
 def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int) -> Floats:
-    """Give the weights (situations, p, candidates). What is left goes to the refined fit."""
+    """Give the weights (situations, p, predictors), from the posterior mean's ``errors``.
+
+    They are found in three steps, each of which sets the prior of the next. First, predictors that
+    belong to single channels are weighed. Then the common ones share out what is left, in each
+    situation over all channels. Last, all are weighed together in each situation and channel.
+    """
     units = channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12
     cells, errors = cells._replace(differences=cells.differences / units[:, None]), errors / units
     common = [c for c, entry in enumerate(entries) if entry.channels is None]
@@ -92,17 +107,12 @@ def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int)
     for c in set(range(len(entries))).difference(common):
         own[:, c] = _own_weights(beyond, errors - base, c, entries[c], p)
     own /= own.sum(axis=1, keepdims=True).clip(min=1)
-    # The common candidates share out what those leave.
-    rest, left = (
-        1 - own.sum(axis=1),
-        errors - (own[cells.channel] * cells.differences).sum(1),
-    )
+    rest = 1 - own.sum(axis=1)
+    left = errors - (own[cells.channel] * cells.differences).sum(1)
     pooled = cells._replace(differences=cells.differences[:, common] * rest[cells.channel, None])
     by_channel = cells.by_channel(p)
-    weights, worth = (
-        np.zeros((SITUATIONS, *own.shape)),
-        _COMMON_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR),
-    )
+    weights = np.zeros((SITUATIONS, *own.shape))
+    worth = _COMMON_PRIOR * min(p, _MOST_CHANNELS_IN_PRIOR)
     for situation in range(SITUATIONS):
         is_alike = cells.situation == situation
         shared = np.array([entries[c].usual[situation in (OUTAGE, LONG_OUTAGE)] for c in common])

@@ -1,4 +1,4 @@
-"""The guide of a model in format 3, which keeps its answers so."""
+"""The regression on drivers of a model in format 3, which keeps its answers so."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ from tsem._method.stacking.driver_regression.model import DriverRegression, feat
 
 @dataclass(frozen=True)
 class CrossFittedRegression(DriverRegression):
-    """It guesses a reading by the fold that has not seen it."""
+    """It predicts a reading by the fold that has not seen it."""
 
     edges: Floats = field(kw_only=True)  # the ages at which that fold changes
     owners: Ints = field(kw_only=True)  # that fold before each edge and after the last, or -1

@@ -18,7 +18,7 @@ from tsem._store.old.to_version_4 import residual_kernels
 
 _FADE_IN, _EDGE = 0.25, 0.05  # of a long gap: where it starts to count; the ends, left to the first
 _CLOSE, _CLOSEST = 6, 3  # channels that are smoothed too; that drift too
-_MEMORIES = (4, 24, 96)  # steps, of the running means
+_DECAYS = (4, 24, 96)  # steps, of the running means
 _ERAS, _DRIFTING_ERAS = 8, 6  # straight pieces of the drifting level, and of the drifting weights
 
 
@@ -30,9 +30,9 @@ class Opinion:
     terms: Ints  # the calendar terms that it may use
     clock: Ints  # those of them that the hinges see too
     drifts: bool
-    hinges: Floats  # (inputs + 1, bends)
+    hinges: Floats  # (inputs + 1, hinges)
     weights: Floats
-    memory: Floats  # the residual's share of each of the fading memories
+    shares: Floats  # the residual's share of each exponential kernel
     low: float  # the range of the readings
     high: float
     long: float  # the gap's length from which it counts in full
@@ -54,7 +54,7 @@ class _Regressors(NamedTuple):
 
 
 def _inputs(stretch: Stretch, completed: Floats) -> _Regressors:
-    means = [running_mean(completed, memory, causal=False) for memory in _MEMORIES]
+    means = [running_mean(completed, decay, causal=False) for decay in _DECAYS]
     age = np.full(len(completed), np.inf) if stretch.age is None else stretch.age
     return _Regressors(completed, means, stretch.terms, age)
 
@@ -90,12 +90,12 @@ def _guesses(
 ) -> list[Floats]:
     """Give the regression's values in each gap, with its residual kriged into them."""
     readings, guess = np.flatnonzero(~np.isnan(column)), np.zeros(len(column))
-    kernels, weights = residual_kernels(opinion.memory, 0)
-    memory = Residual(GaussianProcess(tuple(Kernel(*own) for own in kernels), weights), 0, np.inf)
-    anchors = [memory.anchors(readings, gap) for gap in gaps]
+    kernels, weights = residual_kernels(opinion.shares, 0)
+    residual = Residual(GaussianProcess(tuple(Kernel(*own) for own in kernels), weights), 0, np.inf)
+    anchors = [residual.anchors(readings, gap) for gap in gaps]
     rows = np.unique(np.concatenate(gaps + anchors))
     guess[rows] = _features(opinion, inputs.take(rows)) @ opinion.weights
-    carried = memory.carried(column - guess, np.zeros(len(column), bool), gaps, anchors)
+    carried = residual.carried(column - guess, np.zeros(len(column), bool), gaps, anchors)
     return [guess[gap] + own for gap, own in zip(gaps, carried, strict=True)]
 
 
@@ -125,6 +125,6 @@ class Opinions:
                 first = completed[gap, k]
                 second = guess.clip(np.minimum(opinion.low, first), np.maximum(opinion.high, first))
                 depth = np.minimum(gap - gap[0], gap[-1] - gap) + 1
-                fade = -np.expm1(-depth / (_EDGE * opinion.long))
-                differences[gap, k] = weights[i] * (second - first) * fade
+                taper = -np.expm1(-depth / (_EDGE * opinion.long))
+                differences[gap, k] = weights[i] * (second - first) * taper
         return differences[rows, channels]

@@ -49,5 +49,5 @@ class SkewedCalibration(Calibration):
 
     def apply(self, cells: CellFeatures) -> Predictive:
         predictive = super().apply(cells)
-        skew = self.skew[cells.situation, cells.channel] * self.room(cells, predictive.width)
+        skew = self.skew[cells.situation, cells.channel] * self.tail_share(cells, predictive.width)
         return SkewedPredictive(**vars(predictive), skew=skew)

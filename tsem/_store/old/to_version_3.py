@@ -69,10 +69,8 @@ def _relations(encoding: Json, kinds: list[tuple[str, Json]], arrays: list[Any])
     for j, kind in sorted(levels, key=lambda each: (each[1]["slope"], each[1]["offset"]) != (1, 0)):
         (k,) = kind["channels"]["tuple"]
         if (source := sources.setdefault(k, j)) != j:
-            scale, slope = (
-                encoding["channels"]["tuple"][k]["channel"]["scale"]["scale"],
-                kind["slope"],
-            )
+            scale = encoding["channels"]["tuple"][k]["channel"]["scale"]["scale"]
+            slope = kind["slope"]
             mean, sd = (scale["high"] + scale["low"]) / 2, (scale["high"] - scale["low"]) / 4
             means, sds = np.array([mean, _in_units(mean, kind)]), np.array([sd, abs(slope) * sd])
             weights = np.array([[-np.sign(slope), 1]]) / np.sqrt(2)

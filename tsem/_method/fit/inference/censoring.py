@@ -15,20 +15,23 @@ _DAMPING = 0.7  # All factors move at once, so neighbours would overshoot.
 
 
 class LimitFactors(NamedTuple):
-    """Each is exp(pull × x - precision × x² / 2)."""
+    """EP's sites, exp(natural_mean × x − precision × x² / 2), one for each censored cell."""
 
     precision: Floats
     natural_mean: Floats
 
     def cavity(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """Give each cell's mean and variance without its own factor."""
+        """Give the cavity distribution: each cell's mean and variance without its own factor."""
         cavity_variance = 1 / np.maximum(1 / variance - self.precision, LEAST_SHARE**2 / variance)
         return cavity_variance * (mean / variance - self.natural_mean), cavity_variance
 
     def improved(
         self, mean: Floats, variance: Floats, limits: Floats
     ) -> tuple["LimitFactors", float]:
-        """Take a step from the cells' means and variances. Also give their miss, in sds."""
+        """Take a damped step: each site becomes the truncated cavity over the cavity.
+
+        Also give the largest mismatch between the moments, in sds.
+        """
         cavity_mean, cavity_variance = self.cavity(mean, variance)
         tilted_mean, tilted_variance, _ = truncated_moments(cavity_mean, cavity_variance, limits)
         matched = np.array(

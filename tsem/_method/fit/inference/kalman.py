@@ -55,7 +55,7 @@ def _step(
     """Let one row's missing cells join the state at ``new``, and its readings update that.
 
     ``table`` is the cells' covariance, beside their means. On the way in, ``cross`` holds the
-    row's news in the means' columns, and ``spread`` its innovations' covariance.
+    row's innovations in the means' columns, and ``forecast_covariance`` is their S.
     """
     size, count = len(table), new.stop - new.start
     add_product(cross, effect, table)
@@ -88,9 +88,10 @@ def _cut(table: Floats, cell: int, limits: Floats) -> None:
 def filter_forward(
     stretch: Stretch, dynamics: Dynamics, scale: Floats | None = None, noise: Floats | None = None
 ) -> Filtered:
-    """Run a Kalman filter whose state holds only the missing cells near the current row.
+    """Run a Kalman filter whose state holds only the missing cells within reach of the row.
 
-    The deviations are the filter's errors on series simulated from ``noise``.
+    It gives E[x_t | readings up to t] and its variance. The deviations are the filter's errors on
+    series simulated from white ``noise`` (n, p, draws), as in a simulation smoother.
     """
     n, p = stretch.x.shape
     reach, missing, phases = dynamics.reach, np.isnan(stretch.x), dynamics.phases(stretch)
@@ -103,10 +104,8 @@ def filter_forward(
     if noise is not None:
         innovations = np.concatenate([innovations, roots @ noise], axis=2)
     orders = np.argsort(~missing, axis=1, kind="stable")  # Each row takes its missing cells first.
-    roots, innovations = (
-        roots[np.arange(n)[:, None], orders],
-        innovations[np.arange(n)[:, None], orders],
-    )
+    roots = roots[np.arange(n)[:, None], orders]
+    innovations = innovations[np.arange(n)[:, None], orders]
     covariances, effects = roots @ roots.swapaxes(1, 2), -dynamics.filters_by_age
 
     # The missing cells in time order, the padding first. The state is a run of them.

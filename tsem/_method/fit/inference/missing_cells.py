@@ -1,4 +1,10 @@
-"""Where a stretch's missing cells lie. It is worked out once for all passes over the stretch."""
+"""Where a stretch's missing cells lie, in the forms that the banded precision needs.
+
+With constant parameters, the precision between two cells depends only on their distance in time
+and their two channels. That triple is the pair's *class*. So Q is built by looking up each entry's
+class in a small table, and the M-step's covariances are summed by class. Neither then needs a loop
+over the rows.
+"""
 
 from functools import cached_property
 
@@ -10,22 +16,22 @@ from tsem._method.fit.inference.banded import Band, BandedMatrix
 
 
 class MissingCells:
-    """The missing cells in time order, counting the rows of padding before the first.
+    """The missing cells, numbered in time order. The padding before the first row comes first.
 
-    Pairs of cells are of one *sort* if they agree in (distance + 1, later column, earlier column).
-    Sorts are numbered flat. The first and the last distance take the pairs that are not linked.
+    A class is numbered flat in an array (distance + 1, later channel, earlier channel), for the
+    distances -1 to reach + 1. Those two collect the pairs that no row of the lag matrix holds.
     """
 
     def __init__(self, stretch: Stretch, shifts: tuple[int, ...]) -> None:
         self.shifts, self.reach, self.p = np.array(shifts), max(shifts), stretch.x.shape[1]
-        self._counted, self._sort_count = stretch.counted, (self.reach + 3) * self.p**2
+        self._counted, self._class_count = stretch.counted, (self.reach + 3) * self.p**2
         self.missing = np.vstack([np.ones((self.reach, self.p), dtype=bool), np.isnan(stretch.x)])
         self.offsets = stretch.offsets
         self.places = np.flatnonzero(self.missing)
         self.times, self.columns = np.divmod(self.places, self.p)
         so_far = np.cumsum(np.bincount(self.times, minlength=len(self.missing) + self.reach))
         self.band = Band(so_far[self.times + self.reach])
-        # Add p times its number to find a row of the lag matrix in the flat, padded stretch.
+        # Row t of the lag matrix lies at these places, plus p × t, in the flat padded stretch.
         self.lag_places = (np.arange(self.p) + self.p * (self.reach - self.shifts)[:, None]).ravel()
 
     @property
@@ -35,35 +41,39 @@ class MissingCells:
         return np.searchsorted(self.times, times)
 
     def _as_earlier(self, places: Ints) -> Ints:
-        """A pair's sort is this number of the earlier cell, plus p times the later one's place."""
+        """Give the earlier cell's part of a class number. The later one's is p times its place."""
         times, columns = np.divmod(places, self.p)
         return np.asarray(columns + (1 - times) * self.p**2)
 
     @cached_property
-    def _sorts_in_band(self) -> Ints:
+    def _classes_in_band(self) -> Ints:
+        """The class of each entry in the band's table."""
         unlinked = -(len(self.missing) + 2) * self.p**2
         later = self.band.by_panel(self.p * self.places, unlinked).ravel()
         earlier = self.band.by_panel(self._as_earlier(self.places), unlinked)
-        sorts = np.empty(self.band.shape, np.min_scalar_type(self._sort_count))
+        classes = np.empty(self.band.shape, np.min_scalar_type(self._class_count))
         for part in self.band.parts():
             own = earlier.take(self.band.panels[part], axis=0)
             own += later[self.band.rows[part], None]
-            sorts[part] = own.clip(0, self._sort_count - 1, out=own)
-        return sorts
+            classes[part] = own.clip(0, self._class_count - 1, out=own)
+        return classes
 
     @cached_property
-    def _sorts_in_row(self) -> Ints:
-        """For the pairs of the lag matrix's columns, (earlier, later)."""
-        sorts = self._as_earlier(self.lag_places)[:, None] + self.p * self.lag_places
-        return np.asarray(np.maximum(sorts, 0))
+    def _classes_in_row(self) -> Ints:
+        """The class of each pair of the lag matrix's columns, (earlier, later)."""
+        classes = self._as_earlier(self.lag_places)[:, None] + self.p * self.lag_places
+        return np.asarray(np.maximum(classes, 0))
 
     def repeated(self, square: Floats) -> BandedMatrix:
-        """Add one matrix over the lag matrix's columns to the cells of every row, without end."""
-        by_sort = np.bincount(self._sorts_in_row.ravel(), square.ravel(), self._sort_count)
-        by_sort[: self.p**2] = 0
+        """Sum a matrix (width, width) over all rows of the lag matrix, at their missing cells.
+
+        The series is taken to go on for ever; ``beyond_ends`` lists what that adds wrongly.
+        """
+        by_class = np.bincount(self._classes_in_row.ravel(), square.ravel(), self._class_count)
+        by_class[: self.p**2] = 0
         matrix = BandedMatrix(self.band)
         for part in self.band.parts():
-            by_sort.take(self._sorts_in_band[part], mode="clip", out=matrix.table[part])
+            by_class.take(self._classes_in_band[part], mode="clip", out=matrix.table[part])
         return matrix
 
     @cached_property
@@ -87,35 +97,37 @@ class MissingCells:
         return ends
 
     @cached_property
-    def _showings(self) -> tuple[Floats, Ints]:
-        """Group the times by the shifts at which counted rows hold them.
+    def _time_groups(self) -> tuple[Floats, Ints]:
+        """Group the times by which of the counted rows of the lag matrix hold them.
 
-        Give those shifts (shifts, groups), and where each cell's group starts among the sums.
+        A time t is in row t + s for each shift s. Group 0 is in no counted row, and group 1 in all
+        of them; times near an end have groups of their own. Give each group's shifts as a mask
+        (shifts, groups), and for each cell its group times the number of classes.
         """
         counted, times = np.zeros(len(self.missing) + self.reach, dtype=bool), len(self.missing)
         counted[self.reach : times] = self._counted
-        shown = np.array([counted[shift : shift + times] for shift in self.shifts])
-        mixed = shown.any(axis=0) & ~shown.all(axis=0)
-        patterns, numbers = shown[:, mixed], np.arange(mixed.sum())
+        is_held = np.array([counted[shift : shift + times] for shift in self.shifts])
+        near_ends = is_held.any(axis=0) & ~is_held.all(axis=0)
+        patterns, numbers = is_held[:, near_ends], np.arange(near_ends.sum())
         if self.offsets:  # The ends of all series are alike.
             patterns, numbers = np.unique(patterns, axis=1, return_inverse=True)
-        groups = shown[0].astype(np.int64)
-        groups[mixed] = 2 + numbers.ravel()
-        by_group = np.hstack([[[0.0, 1.0]] * len(shown), patterns])
-        return by_group, self.band.by_panel(groups[self.times] * self._sort_count, 0)
+        groups = is_held[0].astype(np.int64)
+        groups[near_ends] = 2 + numbers.ravel()
+        by_group = np.hstack([[[0.0, 1.0]] * len(is_held), patterns])
+        return by_group, self.band.by_panel(groups[self.times] * self._class_count, 0)
 
     def summed_over_rows(self, covariance: BandedMatrix) -> Floats:
         """Sum the covariances of the lag matrix's counted rows, (width, width).
 
         A pair of cells shows up in every row that has both among its lags. So the covariances are
-        summed once by sort, keeping apart the times near the counted rows' ends.
+        summed once by class, keeping apart the times near the counted rows' ends.
         """
-        shown, starts = self._showings
-        sums = np.zeros((shown.shape[1], self._sort_count))
+        is_held, starts = self._time_groups
+        sums = np.zeros((is_held.shape[1], self._class_count))
         for part in self.band.parts():
             places = starts.take(self.band.panels[part], axis=0)
-            places += self._sorts_in_band[part]
+            places += self._classes_in_band[part]
             add_at(sums, places, covariance.table[part])
         shift_of = np.arange(len(self.lag_places))[:, None] // self.p
-        total = (shown @ sums).take(shift_of * self._sort_count + self._sorts_in_row)
+        total = (is_held @ sums).take(shift_of * self._class_count + self._classes_in_row)
         return np.asarray(np.where(self.lag_places[:, None] <= self.lag_places, total, total.T))

@@ -13,7 +13,7 @@ from tsem._method.fit.inference.banded import BandedMatrix
 from tsem._method.fit.inference.missing_cells import MissingCells
 from tsem._method.fit.start import Start
 
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 10_000  # This bounds the memory of the lag matrix's mask.
 
 
 def _steady(cells: MissingCells, dynamics: Dynamics) -> BandedMatrix:
@@ -62,10 +62,8 @@ def _varying(
 def _add_start(matrix: BandedMatrix, start: Start, reach: int, cells: Ints) -> None:
     """Add the prior on the paddings from these ``cells`` on. Each row follows the one before."""
     p, own = len(start.covariance), np.linalg.inv(start.innovations)
-    firsts, (down, across) = (
-        cells[:, None, None] + p * np.arange(reach)[:, None],
-        np.tril_indices(p),
-    )
+    firsts = cells[:, None, None] + p * np.arange(reach)[:, None]
+    down, across = np.tril_indices(p)
     blocks, between = np.tile(own, (reach, 1, 1)), -own @ start.transition.T
     blocks[0] = np.linalg.inv(start.covariance)
     blocks[:-1] -= start.transition @ between

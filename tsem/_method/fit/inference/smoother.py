@@ -156,13 +156,12 @@ class Smoother:
 
     def weights(self, row: int, channel: int) -> Floats:
         """Give the readings' weights in a cell's mean: -Q_om Q⁻¹e, for its unit vector e."""
-        cells, place = self._cells, self._padding + row * self._cells.p + channel
-        column, found = np.zeros((2, *self.padded.shape))
-        halfway = self._factor.solve_lower(1.0 * (cells.places == place))
-        column[cells.missing], no_terms = self._factor.solve_upper(halfway), 0 * self.stretch.terms
-        found[~cells.missing] = self._gradients(column, no_terms, [self.dynamics], ~cells.missing)[
-            0
-        ]
+        missing, (column, found) = self._cells.missing, np.zeros((2, *self.padded.shape))
+        unit = 1.0 * (self._cells.places == self._padding + row * self._cells.p + channel)
+        column[missing] = self._factor.solve_upper(self._factor.solve_lower(unit))
+        (found[~missing],), _ = self._gradients(
+            column, 0 * self.stretch.terms, [self.dynamics], ~missing
+        )
         return np.asarray(found[self.dynamics.reach :])
 
     def mean_changes(self, others: list[Dynamics]) -> Floats:

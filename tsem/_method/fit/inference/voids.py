@@ -14,8 +14,8 @@ from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.inference.smoother import Smoother
 
 _SHORTEST = 2000  # rows; a shorter void is solved in no time
-_FORGOTTEN = 1e-4  # what is left of a reading's effect
-_PROBED_AT_ONCE = 64  # rows
+_FORGOTTEN = 1e-4  # what is left of a reading's effect, which is then far under its rounding
+_PROBED_AT_ONCE = 64  # rows between two looks, which would otherwise cost more than the rows
 
 
 class Void(NamedTuple):
@@ -112,8 +112,6 @@ class Abridged:
             rows = slice(void.cut, void.trusted)
             settled = void.settled + np.argsort(phase[void.settled : void.cut])
             alike = settled.take(np.searchsorted(phase[settled], phase[rows] - 1e-9), mode="wrap")
-            mean[rows], variance[rows] = (
-                self.mean[rows],
-                variance[alike] * sizes[rows] / sizes[alike],
-            )
+            mean[rows] = self.mean[rows]
+            variance[rows] = variance[alike] * sizes[rows] / sizes[alike]
         return mean, variance

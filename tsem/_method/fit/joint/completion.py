@@ -7,12 +7,12 @@ from tsem._base.ridge import ridge
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.joint.regression import BARRING_RIDGE
 
-# Enough ridge that collinear sensors cannot bend a line wildly.
+# Enough ridge that collinear sensors cannot get wild slopes.
 _RIDGE_PER_REGRESSOR, _RIDGE_PER_READING = 0.1, 0.002
 
 
 def _decaying_lines(rest: Floats) -> Floats:
-    """Bridge a column's gaps with lines that fade to zero as fast as its memory does."""
+    """Bridge a column's gaps with lines that decay to zero as its autocorrelation does."""
     seen = ~np.isnan(rest)
     readings, rows = rest[seen], np.arange(len(rest))
     kept = 1 - (np.diff(readings) ** 2).sum() / (2 * readings @ readings + 1e-12)
@@ -26,7 +26,7 @@ def _decaying_lines(rest: Floats) -> Floats:
 
 
 def first_completion(stretch: Stretch, barred: Bools | None) -> Floats:
-    """Start from straight lines, and bend each by what the other columns and the terms explain.
+    """Start from straight lines, and add to each what the other columns and the terms explain.
 
     From lines alone, EM would need hundreds of iterations for a column that is mostly missing.
     """

@@ -31,7 +31,7 @@ class JointPlan:
 
     lags: tuple[int, ...]
     phases: int  # parts of the main cycle with their own parameters
-    cycle_bins: int  # parts of the main cycle with their own roughness
+    cycle_bins: int  # parts of the main cycle with their own volatility
     refine: bool
     rank: int | None
     causal: bool
@@ -146,7 +146,7 @@ def fit_plain(
     rank: int | None = None,
     shrink: bool = True,
 ) -> Run[Dynamics, Expected]:
-    """Run EM for one set of parameters."""
+    """Run EM for one A, B and S: the smoother, then a ridge regression on its moments."""
 
     def expect(dynamics: Dynamics) -> Expected:
         return Expected(

@@ -1,4 +1,4 @@
-"""Parameters that change through the day and along the record. Each layer leans on the others."""
+"""A periodic and time-varying autoregression. Each layer is shrunk toward the others."""
 
 from dataclasses import dataclass, replace
 
@@ -30,7 +30,7 @@ def _like_overall(own: Floats, overall: Dynamics) -> Floats:
 
 
 def regress_by_phase(moments: Moments, overall: Dynamics) -> Dynamics:
-    """Fit parameters for each phase, which lean on the neighbouring phases and on the whole."""
+    """Fit each phase by ridge toward ``overall``, on its own moments and its neighbours'."""
     count, products = len(moments.rows), moments.products
     if count == 1:
         return overall
@@ -66,7 +66,7 @@ class Drift:
 
 
 def fit_drift(moments: Moments, overall: Dynamics) -> Drift:
-    """Fit to moments by era."""
+    """Fit each era by ridge toward ``overall``, on moments with exponential weights in time."""
     eras = np.arange(len(moments.rows))
     penalties, usual = _ERA_RIDGE * penalties_of(overall), overall.innovations[0]
     share = _ERA_SHARE_OF_ALL + penalties.shape[1] / moments.rows.sum()
@@ -75,7 +75,7 @@ def fit_drift(moments: Moments, overall: Dynamics) -> Drift:
         [ridge_by_column(each, penalties, overall.coefficients[0]) for each in pooled]
     )
     own = _like_overall(residual_products(pooled, coefficients), overall)
-    # The volatility already follows the overall size, so only the shape drifts.
+    # The volatility already follows the overall size, so S keeps its mean log variance.
     sizes = np.exp(np.log(own.diagonal(axis1=1, axis2=2) / usual.diagonal()).mean(axis=1))
     mixers = np.linalg.cholesky(own / sizes[:, None, None]) @ overall.whiteners[0].T
     return Drift(coefficients - overall.coefficients[0], mixers)

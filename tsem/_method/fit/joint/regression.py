@@ -13,11 +13,11 @@ from tsem._method.fit.dynamics import Dynamics
 
 # Penalties are in rows' worth of evidence. Other columns' lags are many, and mostly tell little.
 _RIDGE = 10.0
-_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE = 10.0, 3000.0
+_LEAST_TERM_RIDGE, _MOST_TERM_RIDGE = 10.0, 3000.0  # so that a term can come back in a later step
 _TERM_NOISE = 2  # Fitted weights hold noise too, so they overstate the true ones' size.
-BARRING_RIDGE = 1e12
-_LAG_POWER = 1.5  # how fast the ridge on other columns grows with the lag's place in the list
-_FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would shorten its memory.
+BARRING_RIDGE = 1e12  # It sets a coefficient to 0 without changing the regression's shape.
+_LAG_POWER = 1.5  # of a lag's place in the list: as in the Minnesota prior, far lags tell less
+_FIRST_LAG_RELIEF = 10  # A ridge on a column's own last value would bias its autocorrelation down.
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,10 @@ def moments_of(
 
 
 def _term_ridge(weights: Floats, variances: Floats) -> Floats:
-    """Shrink a calendar term hard if it and its neighbours came out small the last time, (p, u)."""
+    """Give the terms' penalties (p, u) by empirical Bayes: the noise over the coefficients' square.
+
+    That square is from the last M-step, averaged with those of the two terms beside it.
+    """
     if not weights.any():
         return np.full(weights.shape, _LEAST_TERM_RIDGE)
     squares = weights**2
@@ -87,9 +90,10 @@ def _lag_ridge(p: int, count: int) -> Floats:
 
 
 def penalties_of(dynamics: Dynamics) -> Floats:
-    """The ridge on each regressor in each column's equation, (p, lags * p + u).
+    """Give Λ: the penalty on each regressor in each column's equation, (p, lags * p + u).
 
-    It scales with the innovation variance, or smooth series would be shrunk too far.
+    As in a Minnesota prior, it scales with the innovation variance, or smooth series would be
+    shrunk too far.
     """
     variances, count = dynamics.innovations[0].diagonal(), len(dynamics.lags)
     on_lags = _lag_ridge(len(variances), count) * variances[:, None]
@@ -139,7 +143,12 @@ def _with_rank(products: Floats, width: int, rank: int | None) -> Floats:
 def regress(
     moments: Moments, previous: Dynamics, *, rank: int | None = None, shrink: bool = True
 ) -> Dynamics:
-    """Fit one set of parameters for all phases."""
+    """The penalised M-step: one set of parameters for all phases.
+
+    With regressors Z and the newest block Y, each column of the coefficients is
+    β = (E[ZᵀZ] + Λ)⁻¹ E[Zᵀy], and S = (E[RᵀR] + βᵀΛβ) / n for the residuals R. The correlations in
+    S are then shrunk by (p − 1) / (n + p). Without ``shrink`` it is maximum likelihood.
+    """
     total, n = _with_rank(moments.products.sum(axis=0), previous.width, rank), moments.rows.sum()
     p = previous.innovations.shape[1]
     penalties = penalties_of(previous)

@@ -1,4 +1,4 @@
-"""How rough each column is at each time, judged from the residuals around it."""
+"""Conditional heteroscedasticity: how large the innovations are, by channel and by time."""
 
 from dataclasses import dataclass, replace
 
@@ -10,21 +10,21 @@ from tsem._base.ridge import ridge
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import nearby
 
-_DECAYS, _OTHERS_DECAY = (
-    (1.5, 8, 60),
-    4,
-)  # steps: a burst, a spell, a season; the others' volatility
-_LOG_SHORTFALL = 0.4  # how far the mean log of a residual's size lies under the log of its mean
-_LARGEST_RATIO, _SCORING_STEPS = 10, 6
-_SLOPE_RIDGE = 40  # readings' worth of belief that roughness is constant
-_PRIOR_READINGS = 3  # of usual size, in each part of the cycle
+_DECAYS, _OTHERS_DECAY = (1.5, 8, 60), 4  # steps: a burst, a spell, a season; for other channels
+_LOG_SHORTFALL = 0.4  # the log of the mean size, less the mean log: 0.41 for a Gaussian
+_LARGEST_RATIO, _SCORING_STEPS = 10, 6  # Steps from a fit to the logs settle within so many.
+_SLOPE_RIDGE = 40  # readings' worth of belief that the volatility is constant
+_PRIOR_READINGS = 3  # of usual size in each part of the cycle, which may have no reading
 _CYCLE_SMOOTHING = 48  # The pattern is smoothed over this part of the cycle: half an hour a day.
 _LOG_OFFSET = 0.3  # keeps the logs of tiny residuals from ruling the correlations
-_CALMEST, _ROUGHEST = 0.03, 30.0  # times the column's usual residual
-_SHARED_POWER, _OWN_POWER = 0.8, 0.4  # the powers to which the innovations follow each
+_CALMEST, _MOST_VOLATILE = (
+    0.03,
+    30.0,
+)  # times the usual residual, so that no weight is infinite or 0
+_SHARED_POWER, _OWN_POWER = 0.8, 0.4  # under 1, as volatility is only estimated
 _TIE_POWER = 8  # of a correlation: only the closest columns share their scales
-_FEWEST_DEGREES_OF_FREEDOM = 6
-_FEW_CENSORED = 0.02  # of the rows
+_FEWEST_DEGREES_OF_FREEDOM = 6  # Heavier tails would let go of real fronts and floods.
+_FEW_CENSORED = 0.02  # of the rows; so few leave the residuals' sizes nearly unbiased
 _MEAN_SQUARE = 1.8  # of a residual whose mean size is 1: between a Gaussian's and a Laplace's
 
 
@@ -41,14 +41,19 @@ def _fit_log_scale(features: Floats, sizes: Floats) -> Floats:
 
 
 def informative(stretch: Stretch) -> Bools:
-    """Mark the readings that follow a reading: only their residuals show the true roughness."""
+    """Mark the readings that follow a reading: only their residuals show the true volatility."""
     seen = ~np.isnan(stretch.x)
     return np.asarray(seen & np.vstack([np.zeros_like(seen[:1]), seen[:-1]]))
 
 
 @dataclass(frozen=True)
 class Volatility:
-    """A regression of each residual's size on its phase, its neighbours' sizes and the level."""
+    """A log-linear model of each residual's size: E|r_tj| = usual_j × exp(slopes_j · f_tj).
+
+    The features f are the log of the size at that time of day; the logs of exponentially weighted
+    means of the channel's other residuals nearby, and of related channels' residuals; the level;
+    and a constant. That is like an exponential GARCH model, but looks both ways unless ``causal``.
+    """
 
     usual: Floats  # (p,): the mean absolute residual
     by_phase: Floats  # (bins, p): the same through the main cycle, relative to ``usual``
@@ -63,10 +68,8 @@ class Volatility:
         counts = informative(stretch).T.astype(float, order="C")
         sizes = np.abs(residuals.T, order="C") * counts / self.usual[:, None]
         cycle = self.by_phase.T.take(phase_bins(stretch.phase, len(self.by_phase)), axis=1)
-        own, others = (
-            np.stack([sizes, cycle * counts]),
-            self.correlations.T @ [sizes / cycle, counts],
-        )
+        own = np.stack([sizes, cycle * counts])
+        others = self.correlations.T @ [sizes / cycle, counts]
         sums = [nearby(own, decay, self.causal, stretch.offsets) for decay in _DECAYS]
         sums += [others, nearby(others, _OTHERS_DECAY, self.causal, stretch.offsets)]
         ratios = [np.log((found + 1) / (usual + 1) + _CALMEST) for found, usual in sums]
@@ -76,7 +79,7 @@ class Volatility:
         total = features[0] * self.slopes[:, :1]
         for feature, slope in zip(features[1:], self.slopes.T[1:], strict=True):
             total += feature * slope[:, None]
-        return np.asarray(np.clip(total.T, np.log(_CALMEST), np.log(_ROUGHEST), order="C"))
+        return np.asarray(np.clip(total.T, np.log(_CALMEST), np.log(_MOST_VOLATILE), order="C"))
 
     def log_scale(self, stretch: Stretch, filled: Floats, residuals: Floats) -> Floats:
         """The log of each cell's expected residual size, relative to its column's usual one."""
@@ -85,12 +88,13 @@ class Volatility:
     def innovation_scale(
         self, stretch: Stretch, expected: Floats, residuals: Floats, phases: int
     ) -> tuple[Floats, Floats]:
-        """The log of the refined model's innovation scales, and of the volatility left out.
+        """Give the logs of the innovations' scales and of the volatility left out, each (n, p).
 
-        ``expected`` is what ``log_scale`` gives.
+        ``expected`` is what ``log_scale`` gives. Volatility that all channels share counts nearly
+        in full. One channel's own counts in part, because it also changes the slopes between them.
 
-        Volatility that all columns share counts nearly in full. One column's own counts in part,
-        because it also changes how far the others' news moves that column.
+        The variance is also divided by Student's t weight (ν + 1) / (ν + z²), where z is the
+        standardised residual. So a jump is let go, and does not drag the fills beside it.
         """
         log_volatility = expected
         if phases > 1:  # The phases' own covariances already hold the daily pattern.
@@ -102,10 +106,9 @@ class Volatility:
             log_volatility = expected - levels.take(phase_bins(stretch.phase, phases), axis=0)
         shared = log_volatility.mean(axis=1, keepdims=True)
         log_scale = _SHARED_POWER * shared + _OWN_POWER * (log_volatility - shared)
-        # A Student t weight: a residual far beyond the expected size is a jump, and is let go.
-        surprise = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
+        squares = (residuals / self.usual / np.exp(expected)) ** 2 / _MEAN_SQUARE
         # Missing cells take part by their expected residuals, so that a shared jump reaches them.
-        jumps = np.log((1 + self.inverse_dof * surprise) / (1 + self.inverse_dof)) / 2
+        jumps = np.log((1 + self.inverse_dof * squares) / (1 + self.inverse_dof)) / 2
         log_scale = log_scale @ self.ties
         return log_scale + jumps @ self.ties, log_volatility - log_scale
 
@@ -159,6 +162,6 @@ def fit_volatility(
 
     # Mean size over root mean square is 0.8 for a Gaussian, and 0.75 with six degrees of freedom.
     left = sizes / np.exp(expected := model._combined(features))
-    shape = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
-    inverse_dof = np.interp(shape, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
+    ratio = left.sum(axis=0) / np.sqrt((left**2).sum(axis=0) * counts.sum(axis=0) + 1e-12)
+    inverse_dof = np.interp(ratio, [0.75, 0.785], [1 / _FEWEST_DEGREES_OF_FREEDOM, 0])
     return replace(model, inverse_dof=is_uncensored * inverse_dof), expected

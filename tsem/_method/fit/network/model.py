@@ -77,7 +77,9 @@ class NetworkModel(Blocks, LagGaussian):
         def of_block(number: int) -> Stretches:
             return lambda work: stretches(partial(_on_block, self, number, work))
 
-        return self.with_models([m.refit(of_block(i), stopping) for i, m in enumerate(self.models)])
+        return self.with_models(
+            [own.refit(of_block(i), stopping) for i, own in enumerate(self.models)]
+        )
 
     def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> list[Estimate]:
         work = partial(_estimate_afresh, stopping=cold)

@@ -15,10 +15,10 @@ from tsem._method.options import BLOCK_WIDTH
 _FACTORS, _SUMMARIES = 8, 4  # of the network; mixes of them that a block is given
 # Channels of a block: those that it is for, and with their neighbours.
 _MOST_OWN, _MEMBERS = 12, BLOCK_WIDTH - _SUMMARIES
-_BORROWED = 0.3  # the weight of a block's fills for a channel that is only a neighbour there
+_BORROWED = 0.3  # a block's weight for a mere neighbour, whose own neighbours it may lack
 _HALF_WEIGHT_ROWS = 10  # A correlation over so many rows counts half.
-_FEWEST_READ = 0.2  # of the rest of the network, in a row that has a summary
-_RIDGE = 1.0  # the variance that the factors leave is at most this
+_FEWEST_READ = 0.2  # of the rest of the network; from fewer, a summary would be mostly noise
+_RIDGE = 1.0  # the factors' N(0, 1) prior, over a residual variance that is at most 1
 
 
 class CommonFactors(NamedTuple):

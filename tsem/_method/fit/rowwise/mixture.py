@@ -53,7 +53,11 @@ def _precisions(mixture: Mixture) -> tuple[Floats, Floats]:
 
 
 def complete(x: Floats, mixture: Mixture) -> Completion:
-    """The E-step."""
+    """The E-step for rows x (n, p).
+
+    With a component's precision K, a row's missing part has the covariance (K_mm)⁻¹ and the mean
+    μ_m − (K_mm)⁻¹ K_mo (x_o − μ_o). Its responsibility goes with the density of x_o.
+    """
     missing = np.isnan(x)
     k, p = mixture.means.shape
     precisions, log_determinants = _precisions(mixture)

@@ -13,7 +13,7 @@ from tsem._method.fit.protocol import LagGaussian
 from tsem._method.fit.rowwise.mixture import Mixture, complete, fit_rows
 from tsem._method.fit.rowwise.posterior import RowwisePosterior, both_ways, shifted_copies
 
-_RESTARTS = 3
+_RESTARTS = 3  # A mixture's likelihood has local maxima, but each start costs a whole fit.
 _LEAST_SHRINKAGE, _MOST_SHRINKAGE = 1e-4, 0.5  # of the correlations; more for wide, short tables
 
 

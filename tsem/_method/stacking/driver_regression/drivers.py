@@ -1,4 +1,4 @@
-"""What a guide looks at: the other channels, their past, and the clock."""
+"""The regressors: the other channels, their past, and the clock."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,15 +9,15 @@ from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.stretch import Stretch
 from tsem._method.series.running import running_mean
 
-DECAYS = (2, 8, 30, 120)  # steps, of the means of a driver's past
+DECAYS = (2, 8, 30, 120)  # steps, of the means of a driver's past: a fourfold ladder
 _MOST, _CLOSE, _CLOSEST = 16, 6, 3  # channels used as they are; with their past; with drift
 _ERAS, _DRIFTING_ERAS = 8, 6  # straight pieces of the drifting level, and of the drifting weights
-_HINGES, _HINGE_SD, _HINGED_TERMS = 60, 0.7, 4  # random bends; the sd of their places
-_AT_HAND = 0.5  # the share of a channel's outages in which a driver must have readings
+_HINGES, _HINGE_SD, _HINGED_TERMS = 60, 0.7, 4  # random features; the sd of their intercepts
+_AT_HAND = 0.5  # of the best driver's readings in the outages; with fewer, it is mostly filled
 
 
 class Inputs(NamedTuple):
-    """What the guides of all channels share. Each has a row for each of the stretch's."""
+    """What the regressions of all channels share. Each has a row for each of the stretch's."""
 
     now: Floats
     nearby: list[Floats]  # one step before and after, and the means of the past
@@ -27,7 +27,7 @@ class Inputs(NamedTuple):
 
 
 def inputs_of(stretch: Stretch, completed: Floats, knots: dict[int, Floats]) -> Inputs:
-    """``bends`` turn some channels back into quantities: a river answers to millimetres of rain."""
+    """``knots`` turn some channels back into quantities: a river answers to millimetres of rain."""
     now = completed.copy()
     for k, own in knots.items():
         now[:, k] = np.interp(now[:, k], *own)
@@ -39,7 +39,7 @@ def inputs_of(stretch: Stretch, completed: Floats, knots: dict[int, Floats]) -> 
 
 
 def tents(age: Floats, count: int) -> Floats:
-    """Pieces of a broken line, which fade out beyond the fitted record."""
+    """Pieces of a broken line, which fall to 0 beyond the fitted record."""
     return np.asarray(np.maximum(0, 1 - np.abs(age[:, None] * count - np.arange(count + 1))))
 
 
@@ -67,12 +67,10 @@ class Drivers:
         return np.column_stack([now, past, terms, age, np.ones(len(rows))])
 
     def nonlinear(self, inputs: Inputs, rows: Ints) -> Floats:
-        """Regressors that bend, and that drift along the record."""
+        """Random hinge features max(0, w·x + b), and a level and slopes that drift with age."""
         now = inputs.now[rows[:, None], self.channels[:_CLOSEST]]
-        moving, age = (
-            np.hstack([now, inputs.terms[rows[:, None], self.terms[1:3]]]),
-            inputs.age[rows],
-        )
+        moving = np.hstack([now, inputs.terms[rows[:, None], self.terms[1:3]]])
+        age = inputs.age[rows]
         slopes = (tents(age, _DRIFTING_ERAS)[:, :, None] * moving[:, None]).reshape(len(rows), -1)
         hinges = np.maximum(self.hinged(inputs, rows) @ self.hinges, 0)
         return np.hstack([tents(age, _ERAS), slopes, hinges])

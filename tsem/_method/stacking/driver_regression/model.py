@@ -1,7 +1,6 @@
-"""A guide for outages: a regression on the drivers and the clock, bent by trees where that pays.
+"""Regression on drivers, for outages: on the other channels and the clock.
 
 The Gaussian is linear and is fitted one step at a time, so it misses curves and slow responses.
-The guide is the mean of several fits. What it misses at the readings is carried into the gap.
 """
 
 from collections.abc import Collection
@@ -19,12 +18,12 @@ from tsem._method.stacking.driver_regression.drivers import DECAYS, Drivers, Inp
 from tsem._method.stacking.driver_regression.residual import Residual
 from tsem._method.stacking.driver_regression.trees import Trees
 
-SHORTEST_OUTAGE = 3  # steps
-_ON_ALL = 0.6  # the weight, in a gap, of what was learnt from all readings
+SHORTEST_OUTAGE = 3  # steps; in a shorter gap the neighbouring readings say more
+_ON_ALL = 0.6  # the weight of the fit to all readings; the folds' mean has less variance
 
 
 class Features(NamedTuple):
-    """What the learners of one guide are shown of some rows."""
+    """What the learners of one channel are shown of some rows."""
 
     linear: Floats
     nonlinear: Floats
@@ -41,8 +40,8 @@ def features_of(drivers: Drivers, inputs: Inputs, parts: Ints, rows: Ints) -> Fe
 class Learner:
     """What was learnt without one part of the readings."""
 
-    weights: Floats  # of the steady regression, on which the trees build
-    nonlinear: Floats  # of the one with all regressors
+    weights: Floats  # of the linear regression, on which the trees build
+    nonlinear: Floats  # of the one that has the random features too
     low: float  # the range of the regression's values that the trees have seen
     high: float
     week: Floats  # the median reading at each time of the week
@@ -52,7 +51,7 @@ class Learner:
         return np.column_stack([features, line, self.week[parts % len(self.week)]])
 
     def predict(self, features: Features) -> Floats:
-        """Give the supple regression's guess and the trees', (2, rows)."""
+        """Predict by the ridge on random features, and by the trees: (2, rows)."""
         line, first = features.linear @ self.weights, len(self.weights)
         nonlinear = (
             features.linear @ self.nonlinear[:first] + features.nonlinear @ self.nonlinear[first:]
@@ -66,14 +65,18 @@ class Learner:
 
 @dataclass(frozen=True)
 class DriverRegression:
-    """That of one channel."""
+    """One channel's prediction: (1 − w) × ridge + w × trees + kriged residual.
+
+    The ridge regression has random features, and w is ``tree_weight``. Both are averaged over the
+    folds and a fit to all readings. What they miss at the readings is kriged into each gap.
+    """
 
     drivers: Drivers
     learners: tuple[Learner, ...]
     on_all: Learner | None  # It has seen the readings that calibration hides, too.
     tree_weight: float  # the weight of the trees
     residual: Residual
-    units: Scale | None = None  # the channel's scale, if the guide works in the data's own units
+    units: Scale | None = None  # the channel's scale, if it works in the data's own units
 
     def predict(self, inputs: Inputs, rows: Ints) -> Floats:
         features = features_of(self.drivers, inputs, week_parts(inputs), rows)
@@ -83,7 +86,7 @@ class DriverRegression:
         return np.asarray(found[0] + self.tree_weight * (found[1] - found[0]))
 
     def at_readings(self, inputs: Inputs, rows: Ints, first: int) -> Floats:
-        """Guess as in a gap. What the trees have learnt of these readings is not carried twice."""
+        """Predict as in a gap, so what the trees have learnt of these is not carried twice."""
         return self.predict(inputs, rows)
 
     def in_gaps(self, inputs: Inputs, view: View, column: Floats, gaps: list[Ints]) -> Floats:

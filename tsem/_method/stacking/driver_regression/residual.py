@@ -1,4 +1,4 @@
-"""Carry what a guide misses at the readings into a gap, as a sum of memories."""
+"""Krige a regression's residuals into a gap, by a Gaussian process."""
 
 from dataclasses import dataclass
 
@@ -9,9 +9,10 @@ from tsem._method.stacking.gaussian_process.covariance import GaussianProcess, P
 from tsem._method.stacking.gaussian_process.kernels import usual_kernels
 
 _WILDEST = 6  # times the median residual, beyond which one counts no more
-_REACHES = np.array([0, 1, 2, 4, 7, 11, 16, 23, 32, 45, 64, 90, 128, 180, 256])  # readings
+# Readings; far ones tell alike.
+_REACHES = np.array([0, 1, 2, 4, 7, 11, 16, 23, 32, 45, 64, 90, 128, 180, 256])
 _NEARBY_DAYS, _MOST_NEARBY = 2, 60  # on each side; readings
-_SAMPLES, _FEWEST_SAMPLES = 24, 8  # for all guides together, and for each
+_SAMPLES, _FEWEST_SAMPLES = 24, 8  # for all regressions, and for each; they cost most of the fit
 
 
 def _places(rows: Ints, is_off: Bools) -> Places:
@@ -28,7 +29,7 @@ def _around(readings: Ints, place: int, day: float, most: int) -> Ints:
 @dataclass(frozen=True)
 class Residual:
     process: GaussianProcess
-    day: float  # in rows; 0 for no echoes
+    day: float  # in rows; 0 for no periodic kernels
     limit: float  # on its size
 
     def anchors(self, readings: Ints, gap: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""Choose the channels that get a guide, and fit it. Trees are grown where they promise a gain."""
+"""Choose the channels that get a regression on drivers, and fit it by cross-fitting."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,22 +30,22 @@ from tsem._method.stacking.driver_regression.residual import fit_residual
 from tsem._method.stacking.driver_regression.trees import grow
 
 _LONG, _PARTS = 100, 40  # A long gap has so many steps, or is one such part of a short record.
-_OUTAGE = 2 * SHORTEST_OUTAGE  # steps, over which a gap asks for a guide
+_OUTAGE = 2 * SHORTEST_OUTAGE  # steps; in a longer gap the drivers matter more than the neighbours
 _MOSTLY = 0.4  # the share of a channel's missing cells that must lie in outages, or in long gaps
 _CHIEF = 1 / 6  # the share of all cells in outages from which a channel is a chief one
-_FEWEST_READINGS, _FEWEST_FOR_TREES = 150, 800
-_SPLITS, _MOST_BLOCKS, _FEWEST_BLOCKS = 3, 500, 40
+_FEWEST_READINGS, _FEWEST_FOR_TREES = 150, 800  # Fewer would be learnt by heart.
+_SPLITS, _MOST_BLOCKS, _FEWEST_BLOCKS = 3, 500, 40  # Each fold costs a fit, and needs all seasons.
 _RIDGE, _EXTRA_READINGS = 0.006, 2000  # for each reading; these count too, for short records
-_WEEK_PARTS, _FEWEST_WEEKS = 7 * 48, 3
+_WEEK_PARTS, _FEWEST_WEEKS = 7 * 48, 3  # half hours; a median needs three values
 # Rounds, rate, leaves and bins.
 _TREES, _FOLD_TREES, _QUICK_TREES = (60, 0.18, 28, 127), (24, 0.3, 22, 127), (10, 0.45, 14, 31)
-_MOST_ROWS, _QUICK_ROWS = 16_000, 2500
+_MOST_ROWS, _QUICK_ROWS = 16_000, 2500  # Trees gain little from more, and take longer.
 # A channel's trees take as long as a small fit. So they must save these shares of the error: in its
 # own gaps, and in those of all channels outside blackouts.
 _WORTH_TREES, _WORTH_TO_ALL = 0.04, 0.012
-_LEAST_SHARE = 2 * _WORTH_TREES  # of its missing cells; a guide seldom more than halves an error
-_MOST_TREES, _MOST_TRIED = 6, 24  # channels
-_TREE_WEIGHTS = np.linspace(0, 1, 5)
+_LEAST_SHARE = 2 * _WORTH_TREES  # of its missing cells; an error is seldom more than halved
+_MOST_TREES, _MOST_TRIED = 6, 24  # channels; this bounds the time for a wide series
+_TREE_WEIGHTS = np.linspace(0, 1, 5)  # Finer steps would be chosen by chance.
 
 
 def _gap_lengths(missing: Bools) -> Ints:
@@ -58,13 +58,13 @@ def _gap_lengths(missing: Bools) -> Ints:
 
 
 def outages_to_regress(missing: Bools, is_network: bool) -> dict[int, Ints]:
-    """Give the rows in outages of each channel that is worth a guide, the one with most first."""
+    """Give the rows in outages of each channel that is worth a regression, the most first."""
     lengths, is_alone = _gap_lengths(missing), missing.shape[1] == 1
     long = _LONG if is_alone else min(_LONG, max(len(missing) / _PARTS, _OUTAGE))
     totals, most = (lengths > _OUTAGE).sum(axis=0), _MOSTLY * (lengths > 0).sum(axis=0)
     # Where all channels fail alike, none is a steady driver, and the Gaussian does as well.
     is_chief = (totals >= _CHIEF * totals.sum()) & (totals > 2 * totals.min())
-    # In a network, guides for all long gaps would double the time to gain about a hundredth.
+    # In a network, regressions for all long gaps would double the time to gain a hundredth.
     has_long_gaps = ((lengths >= long).sum(axis=0) > most) & (not is_network)
     is_worth = (is_chief & (len(missing) > _FEWEST_FOR_TREES)) | has_long_gaps
     is_worth &= (totals > np.maximum(most, _LEAST_SHARE * missing.sum(axis=0))) & (
@@ -82,9 +82,9 @@ class _TrainingSet:
     rows: Ints
     target: Floats
     parts: Ints
-    owners: Ints  # the fold that guesses each
+    owners: Ints  # the fold that predicts each
     is_trained_on: Bools  # (folds + 1, readings); the last learns from all
-    units: Scale | None = None  # see ``Guide``
+    units: Scale | None = None  # see ``DriverRegression``
 
 
 def _training_set(
@@ -113,15 +113,13 @@ def _week(parts: Ints, target: Floats) -> Floats:
 def _regressions(
     training: _TrainingSet, inputs: Inputs, targets: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Give the steady regressions' values and weights, and the supple ones' weights.
+    """Give the linear regressions' values and weights, and the weights with random features.
 
     Each is (targets, folds + 1, ...).
     """
     linear = training.drivers.linear(inputs, training.rows)
-    table, first = (
-        np.hstack([linear, training.drivers.nonlinear(inputs, training.rows)]),
-        linear.shape[1],
-    )
+    table = np.hstack([linear, training.drivers.nonlinear(inputs, training.rows)])
+    first = linear.shape[1]
     # Readings that the same folds learn from are summed once.
     sorts = np.where(training.is_trained_on[:-1].any(axis=0), training.owners, _SPLITS)
     blocks = (table[sorts == sort] for sort in range(_SPLITS + 1))
@@ -151,10 +149,8 @@ def _on_best_scale(
     ]
     best, learners = int(np.argmin(errors)), []
     for i, trained_on in enumerate(training.is_trained_on):
-        seen, week = (
-            lines[best, i, trained_on],
-            _week(training.parts[trained_on], targets[best, trained_on]),
-        )
+        seen = lines[best, i, trained_on]
+        week = _week(training.parts[trained_on], targets[best, trained_on])
         low, high = float(seen.min()), float(seen.max())
         learners.append(Learner(weights[best, i], nonlinear[best, i], low, high, week, None))
     return replace(training, target=targets[best], units=choices[best]), learners, lines[best]
@@ -213,10 +209,8 @@ def _regression(
             predictions[:, own] = learner.predict(
                 features_of(training.drivers, inputs, parts, training.rows[own])
             )
-    tree_weight, residuals = (
-        _best_tree_weight(training.target, *predictions)[0],
-        np.full(len(parts), np.nan),
-    )
+    tree_weight = _best_tree_weight(training.target, *predictions)[0]
+    residuals = np.full(len(parts), np.nan)
     residuals[training.rows] = (
         training.target - np.array([1 - tree_weight, tree_weight]) @ predictions
     )

@@ -7,7 +7,7 @@ import numpy as np
 from tsem._base.arrays import Floats, Ints
 from tsem._base.runtime import one_openmp_thread
 
-_ROWS_AT_ONCE, _LEVELS_AT_ONCE = 512, 4
+_ROWS_AT_ONCE, _LEVELS_AT_ONCE = 512, 4  # for the processor's cache; between looks for leaves
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""A Gaussian with few parameters: a sum of memories, for records that are short of evidence."""
+"""A Gaussian process with few parameters, for records that are short of evidence."""

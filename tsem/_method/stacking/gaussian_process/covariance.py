@@ -1,4 +1,7 @@
-"""The covariance Σ_k W_k[i, j] f_k(|s - t|) of channel i at time s and channel j at time t."""
+"""A Gaussian process for several channels: the linear model of coregionalisation.
+
+Channel i at time s and channel j at time t have the covariance Σ_k W_k[i, j] f_k(|s − t|).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,8 +13,8 @@ from scipy.linalg import lapack
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._method.stacking.gaussian_process.kernels import Kernel
 
-_STEPS = 12  # Stopping this early keeps a few readings from choosing one shape alone.
-_JITTER = 1e-7  # of a variance
+_STEPS = 12  # Stopping this early keeps a few readings from choosing one kernel alone.
+_JITTER = 1e-7  # of a variance; smooth kernels are nearly singular
 _APART = 20  # readings' worth of belief that channels are unrelated
 
 
@@ -37,7 +40,7 @@ def _pairs(own: Places, other: Places, p: int) -> Ints:
 
 
 def _table(kernels: Sequence[Kernel], farthest: int) -> Floats:
-    """Give each shape at each distance, for like days and then unlike: (shapes, 2 * distances)."""
+    """Give each kernel at each distance, for like days, then unlike: (kernels, 2 * distances)."""
     distances = np.arange(farthest + 1.0)
     table = np.repeat([kernel.at(distances) for kernel in kernels], 2, axis=1)
     table[[kernel.needs_like_days for kernel in kernels], 1::2] = 0
@@ -48,25 +51,26 @@ def _root(matrix: Floats) -> Floats:
     matrix.flat[:: len(matrix) + 1] *= 1 + _JITTER
     root, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     if failed:
-        raise np.linalg.LinAlgError("the memories' covariance is singular")
+        raise np.linalg.LinAlgError("the Gaussian process's covariance is singular")
     return np.asarray(root)
 
 
 @dataclass(frozen=True)
 class GaussianProcess:
     kernels: tuple[Kernel, ...]
-    weights: Floats  # (shapes, p, p)
+    weights: Floats  # (kernels, p, p): the W_k
 
     def given(self, tasks: Sequence[Task], *, with_variance: bool = False) -> Iterator[Floats]:
-        """Yield the wanted cells' means, or with ``doubt`` two rows: means and variances."""
+        """Yield the wanted cells' means K_wr K_rr⁻¹ y, given the readings y.
+
+        ``with_variance`` adds a second row, the diagonal of K_ww − K_wr K_rr⁻¹ K_rw.
+        """
         farthest = max(np.ptp(np.append(wanted.steps, read.steps)) for wanted, read, _ in tasks)
         p = self.weights.shape[1]
         by_pair = _table(self.kernels, int(farthest)).T @ self.weights.reshape(-1, p * p)
         for wanted, read, values in tasks:
-            across, own = (
-                by_pair.take(_pairs(wanted, read, p)),
-                by_pair[0, wanted.channels * (p + 1)],
-            )
+            across = by_pair.take(_pairs(wanted, read, p))
+            own = by_pair[0, wanted.channels * (p + 1)]
             if not len(values):
                 yield np.array([0 * own, own]) if with_variance else 0 * own
                 continue
@@ -88,8 +92,9 @@ def fit_process(
 ) -> GaussianProcess:
     """Raise the likelihood of independent samples, such as parts of a series, or many series.
 
-    With a = K⁻¹y, each step scales a shape's weight by (aᵀ F a) / tr(K⁻¹ F), or for matrices by the
-    like of that which keeps them positive definite.
+    These are the MM steps for variance components of Zhou, Hu, Zhou and Lange (2019). With
+    a = K⁻¹y, each multiplies a kernel F's weight by (aᵀ F a) / tr(K⁻¹ F), or for several channels
+    by the matrix form of that.
     """
     table = _table(kernels, max(int(np.ptp(places.steps)) for places, _ in samples))
     pairs = [_pairs(places, places, p) for places, _ in samples]

@@ -1,4 +1,4 @@
-"""How alike two cells are by their distance in time: the fixed shapes that a covariance mixes."""
+"""The fixed kernels, of which a Gaussian process's covariance is a weighted sum."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,23 +7,26 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 
-_ROUGH, _SMOOTH = (2, 24), (2, 6, 24, 96)  # fades, in hours of a day or else in steps
-_SMOOTH_STEPS = 2  # the shortest fade that data with a short step needs as well
-# Echoes as (width, fade), both in periods: of the main cycle, and of like days.
+_ROUGH, _SMOOTH = (2, 24), (2, 6, 24, 96)  # decays in hours, or else in steps: a fourfold ladder
+_SMOOTH_STEPS = 2  # the shortest decay, which data with a short step needs as well
+# Periodic kernels as (width, decay) in periods: sharp and broad shapes, brief and lasting.
 _PERIODIC = (0.04, 2), (0.04, 30), (0.15, 0.5), (0.15, 2), (0.15, 30), (0.4, 4)
-_PANEL_PERIODIC = (0.04, 30), (0.15, 4)
-_LIKE_DAYS = (0.04, 7), (0.04, 60), (0.15, 60)
+_PANEL_PERIODIC = (0.04, 30), (0.15, 4)  # fewer, as each takes a matrix of weights
+_LIKE_DAYS = (0.04, 7), (0.04, 60), (0.15, 60)  # in days: last week, and the season
 _LASTING = (0.04, 60), (0.15, 60)  # of the same weekday, in days; and of a longer cycle
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """A memory that fades, and perhaps echoes. With no fade at all it is noise."""
+    """A correlation at the distance d: exp(−d / decay), or Matérn's 3/2. The decay 0 is noise.
+
+    With a period it is multiplied by the periodic kernel exp(−(sin(πd / period) / (π width))²).
+    """
 
     decay: float  # steps
     is_smooth: bool = False  # Matérn's 3/2, in place of an exponential
-    period: float = 0.0  # of its echoes, in steps; 0 for none
-    width: float = 0.0  # of an echo, in periods
+    period: float = 0.0  # in steps; 0 for none
+    width: float = 0.0  # of its peaks, in periods
     needs_like_days: bool = False  # both working days, or both days off
 
     def at(self, distances: Floats) -> Floats:

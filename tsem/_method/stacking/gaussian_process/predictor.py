@@ -1,4 +1,4 @@
-"""The memories as a candidate, where the lag matrix is short of evidence."""
+"""The Gaussian process as a base predictor, where the lag matrix is short of evidence."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -28,14 +28,14 @@ from tsem._method.stacking.gaussian_process.tiles import samples, tiles
 _ENOUGH = 3000  # readings in all, from which the lag matrix does as well
 _FEW_ROWS = 120  # with readings, under which it is short of them however many channels there are
 _IN_STEP = 0.6  # of the readings follow another, where other channels make up for few rows
-_FEWEST = 8  # readings of a channel
+_FEWEST = 8  # readings of a channel; fewer cannot weigh the kernels
 _TOGETHER = 4  # channels; more, or more readings than the samples hold, go one by one
 _MOST_TOGETHER = 40  # the same in a panel
-_READINGS_PER_WEIGHT = 20  # about, that a panel's fit takes
-_SOLVE = 320  # readings at once in a fill
+_READINGS_PER_WEIGHT = 20  # about, in a panel's fit; more would cost time and change little
+_SOLVE = 320  # readings at once in a fill; the cost grows with their cube
 _SAMPLE, _SAMPLES = 250, 3  # readings in each of a fit's samples; their count
-_MOST_SD_RATIO = 2.5  # times the Gaussian's sd, beyond which its guess fades out
-_TRUST = (0.9, 0.65)  # its usual weight with the fewest rows, and with more than a few
+_MOST_SD_RATIO = 2.5  # times the Gaussian's sd, beyond which its prediction is given up
+_TRUST = (0.9, 0.65)  # its prior weight with the fewest rows, and with more, where lags catch up
 
 
 def _places(stretch: Stretch, rows: Ints, channels: Ints) -> Places:
@@ -105,7 +105,8 @@ class ProcessPredictor:
                 cells, tasks = zip(*parts, strict=True)
                 answers = process.given(tasks, with_variance=True)
                 found[:, asked[np.concatenate(cells)]] = np.hstack(list(answers))
-        units, (mean, sd) = units[rows, channels], (e[rows, channels] for e in view.estimate[:2])
+        units = units[rows, channels]
+        mean, sd = (each[rows, channels] for each in view.estimate[:2])
         # It knows only the readings at hand, where the Gaussian may know the calendar.
         allowed = (_MOST_SD_RATIO * sd / units.scale) ** 2
         trust = (allowed / np.maximum(found[1], allowed + 1e-300)) ** 2

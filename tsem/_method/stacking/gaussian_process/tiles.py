@@ -1,7 +1,7 @@
 """Cut a record into small solves, so that the cost is linear in its rows.
 
-Echoes tie a cell to the same time of all other days. So a tile is a slice of the main cycle over
-some weeks, and not a block of time.
+Periodic kernels tie a cell to the same time of all other days. So a tile is a slice of the main
+cycle over some weeks, and not a block of time.
 """
 
 from collections.abc import Iterator
@@ -10,11 +10,11 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints
 
-_CYCLES = 32  # in a tile
-_MARGIN = 0.2  # of a tile's readings, on each side of the cells that it fills
-_LONG_GAP = 7  # steps
+_CYCLES = 32  # in a tile: about a month of days, beyond which most periodic kernels have decayed
+_MARGIN = 0.2  # of a tile's readings on each side of its cells, so that tiles join smoothly
+_LONG_GAP = 7  # steps; a longer gap needs the trend beside it, and not just its edges
 _REACHES = np.array([1, 3, 7, 15, 31, 63])  # readings, from the edge of a long gap
-_OVERVIEW = 60  # readings from all over the tile's weeks
+_OVERVIEW = 60  # readings from all over the tile's weeks, for the slow kernels
 
 
 def _phases(steps: Ints, period: float) -> Floats:
