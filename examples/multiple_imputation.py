@@ -1,4 +1,4 @@
-"""Carry the doubt about the gaps into a regression."""
+"""Carry the uncertainty of the fills into a regression."""
 
 import statsmodels.api as sm
 

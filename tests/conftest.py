@@ -1,6 +1,7 @@
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -26,3 +27,8 @@ def run(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run_command
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)

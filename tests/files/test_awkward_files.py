@@ -202,9 +202,7 @@ def test_a_row_a_day_is_suggested_and_unfolded(run):
 )
 def test_wrong_flags_are_refused_before_the_fit(run, monkeypatch, flag):
     FRAME.to_csv("in.csv")
-    monkeypatch.setattr(
-        "tsem._engines.planning.series.fit_window", lambda *_: pytest.fail("fitted")
-    )
+    monkeypatch.setattr("tsem._method.pipeline._extend_and_fit", lambda *_: pytest.fail("fitted"))
     assert run(f"fill in.csv -o out.csv {flag}").status == 2
 
 

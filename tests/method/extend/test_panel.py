@@ -17,8 +17,8 @@ BETWEEN = np.array([[4.0, 1.5], [1.5, 1.0]])
 LEVELS = RNG.multivariate_normal([10, -5], BETWEEN, 1500)[:, None]
 
 
-def test_the_variance_components_are_found():
-    panel = fit_panel(panel_of(LEVELS + RNG.normal(size=(1500, 6, 2)) * [3, 1]), 1, False)
+def test_the_variance_components_are_found(rng):
+    panel = fit_panel(panel_of(LEVELS + rng.normal(size=(1500, 6, 2)) * [3, 1]), 1, False)
     assert_allclose(panel.centre, [10, -5], atol=0.15)
     assert_allclose(panel.within, [3, 1], rtol=0.06)
     assert_allclose(panel.between, BETWEEN, rtol=0.15)
@@ -27,15 +27,15 @@ def test_the_variance_components_are_found():
     assert panel.is_even
 
 
-def test_autocorrelation_inflates_the_variance_of_a_mean():
-    series = autoregression(RNG, (200, 40, 2), 0.6).swapaxes(0, 1)
-    assert_allclose(fit_panel(panel_of(LEVELS[:40] + series), 1, False).inflation, 4, rtol=0.1)
+def test_autocorrelation_inflates_the_variance_of_a_mean(rng):
+    series = autoregression(rng, (200, 40, 2), 0.6).swapaxes(0, 1)
+    assert_allclose(fit_panel(panel_of(LEVELS[:40] + 3 * series), 1, False).inflation, 4, rtol=0.1)
 
 
-def test_sizes_that_grow_with_the_level_are_found():
-    levels, own = RNG.normal(size=(2, 400, 1, 1))
+def test_sizes_that_grow_with_the_level_are_found(rng):
+    levels, own = rng.normal(size=(2, 400, 1, 1))
     sizes = np.exp(0.4 * levels + 0.5 * own)
-    stretch = panel_of(10 * levels + sizes * RNG.normal(size=(400, 100, 1)))
+    stretch = panel_of(10 * levels + sizes * rng.normal(size=(400, 100, 1)))
     panel = fit_panel(stretch, 1, False)
     slope, _, _, variance = panel.sizing[:, 0]
     assert (slope, variance) == (approx(0.04, rel=0.15), approx(0.25, rel=0.2))
@@ -82,8 +82,8 @@ def test_a_size_lies_between_its_level_s_and_its_own():
     assert_allclose(np.log(found), [log_size, log_size / 2])
 
 
-def test_few_series_shrink_the_covariance_of_their_levels():
-    means = RNG.multivariate_normal([0, 0], [[4, 1], [1, 1]], 30)
+def test_few_series_shrink_the_covariance_of_their_levels(rng):
+    means = rng.multivariate_normal([0, 0], [[4, 1], [1, 1]], 30)
     expected = np.cov(means.T, bias=True) * np.where(np.eye(2), 1, 29 / 32) + (
         31**-2 - 0.1
     ) * np.eye(2)

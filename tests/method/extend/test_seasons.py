@@ -15,7 +15,6 @@ from tsem._method.extend.lags import choose_lags
 from tsem._method.extend.seasons import choose_calendar, kernel_periods, on_terms
 from tsem._method.fit.gaussian import _cycle_parts
 
-RNG = np.random.default_rng(0)
 ROWS = np.arange(2000)
 STEP, TIMES = clock(2000)
 
@@ -43,9 +42,9 @@ def test_a_calendar_knows_its_periods_and_what_the_span_supports():
     assert [_cycle_parts(found, rows, 1, 1) for rows in (90, 300)] == [(1, 1), (1, 24)]
 
 
-def test_terms_are_fitted_to_each_column_s_own_readings():
-    terms = RNG.normal(size=(50, 2))
-    x = np.where(RNG.random((50, 3)) < 0.3, np.nan, terms @ [[1, 2, 3], [4, 5, 6]])
+def test_terms_are_fitted_to_each_column_s_own_readings(rng):
+    terms = rng.normal(size=(50, 2))
+    x = np.where(rng.random((50, 3)) < 0.3, np.nan, terms @ [[1, 2, 3], [4, 5, 6]])
     assert_allclose(on_terms(x, terms, 0.0), [[1, 2, 3], [4, 5, 6]])
 
 
@@ -56,8 +55,8 @@ def test_more_terms_need_an_f_statistic_six_sds_over_its_mean(statistic):
     assert seasons._explains(x[:, None], terms[:, :1], terms) == (statistic > 7)
 
 
-def test_prewhitening_gives_the_innovations():
-    x = autoregression(RNG, (20_000, 1), 0.7)
+def test_prewhitening_gives_the_innovations(rng):
+    x = autoregression(rng, (20_000, 1), 0.7)
     assert_allclose(seasons._innovations(x)[1:], x[1:] - 0.7 * x[:-1], atol=0.05)
 
 
@@ -71,26 +70,27 @@ def test_only_the_terms_that_the_data_has_are_chosen(slope, daily, weekly):
 
 
 @pytest.mark.parametrize(("share", "count"), [(0.008, 1), (0.012, 2)])
-def test_cycles_are_found_down_to_a_hundredth_of_the_variance(share, count):
+def test_cycles_are_found_down_to_a_hundredth_of_the_variance(rng, share, count):
     waves = np.sin(2 * np.pi * ROWS[:, None] / [12.4206, 37.3]) @ [1, np.sqrt(2 * share)]
-    x = (waves + 0.05 * RNG.standard_normal(2000))[:, None]
+    x = (waves + 0.05 * rng.standard_normal(2000))[:, None]
     assert find_cycles(x, ROWS, []) == approx([12.4206, 37.3][:count], rel=3e-4)
 
 
-def test_a_peak_must_stand_over_its_background():
-    assert find_cycles(autoregression(RNG, (2000, 3), 0.95), ROWS, []) == []
+def test_a_peak_must_stand_over_its_background(rng):
+    assert find_cycles(autoregression(rng, (2000, 3), 0.95), ROWS, []) == []
     assert_allclose(
         cycles._background(100 / (np.arange(1000) + 1e-9))[2:900],
         100 / np.arange(2, 900),
         rtol=0.01,
     )
     assert find_cycles(np.sin(ROWS * 2 * np.pi / 600)[:, None], ROWS, []) == []  # too few repeats
+    assert find_cycles(np.sin(ROWS[:39, None]), ROWS[:39], []) == []  # too few rows
 
 
-def test_a_panel_s_period_is_found_though_each_series_has_its_own_phase():
-    series = np.sin(2 * np.pi * (np.arange(40) / 9 + RNG.random((30, 1))))[:, :, None]
+def test_a_panel_s_period_is_found_though_each_series_has_its_own_phase(rng):
+    series = np.sin(2 * np.pi * (np.arange(40) / 9 + rng.random((30, 1))))[:, :, None]
     for amplitude, expected in ((1, [9]), (0, [])):
-        stretch = panel_of(amplitude * series + 0.2 * RNG.standard_normal(series.shape))
+        stretch = panel_of(amplitude * series + 0.2 * rng.standard_normal(series.shape))
         assert seasons._recurrence(stretch.x, stretch.offsets) == expected
 
 
@@ -102,8 +102,8 @@ def test_lags_go_as_far_as_the_rows_and_the_cost_allow():
 
 
 @pytest.mark.parametrize("joint", [True, False])
-def test_the_memory_estimate_counts_the_lag_matrix_and_the_band(joint, monkeypatch):
-    asked, missing = [], RNG.random((50, 2)) < 0.3
+def test_the_memory_estimate_counts_the_lag_matrix_and_the_band(rng, joint, monkeypatch):
+    asked, missing = [], rng.random((50, 2)) < 0.3
     monkeypatch.setattr(cost, "require_memory", lambda floats, *_: asked.append(floats))
     cost.check_memory(missing, (1, 3), joint)
     times = np.nonzero(np.vstack([np.ones((3, 2)), missing]))[0]

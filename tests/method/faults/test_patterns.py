@@ -122,9 +122,9 @@ def test_a_spell_is_a_fault_if_a_walk_would_have_moved_on(change, calm, is_fault
     assert np.flatnonzero(found == STUCK).tolist() == list(range(101, 116)) * is_fault
 
 
-def test_correlated_columns_are_found_with_their_slopes():
+def test_correlated_columns_are_found_with_their_slopes(rng):
     values = np.c_[
-        NOISE, -3 * NOISE + RNG.standard_normal(400), 2 * NOISE, RNG.standard_normal(400)
+        NOISE, -3 * NOISE + rng.standard_normal(400), 2 * NOISE, rng.standard_normal(400)
     ]
     ((partner, slope),) = fit_detector([Thresholds(change=9)] * 4, values).thresholds[0].correlated
     assert (partner, slope) == (1, approx(-(10**-0.5), rel=0.05))
@@ -160,6 +160,7 @@ def test_a_drawn_line_is_found_in_a_rough_column_only():
     assert curvatures_and_lines(np.array([0, 1, 4]), np.array([0, 3, 4.0]), 0.5)[0] == approx(4)
     drawn = with_values(NOISE, 100, np.linspace(0, 1, 20)).round(2)
     assert np.flatnonzero(on_straight_lines(ROWS, drawn, 0.01)).tolist() == list(range(101, 119))
+    assert not on_straight_lines(ROWS, with_values(NOISE, 100, ROWS[:20] ** 2 / 500), 0.01).any()
     for other in (
         with_values(NOISE, 100, np.linspace(0, 0.01, 20)),
         np.sin(ROWS / 40),

@@ -25,8 +25,6 @@ from tsem._method.fit.loop import Stopping
 from tsem._method.fit.noise import Noise
 from tsem._method.fit.start import Start, fit_start
 
-RNG = np.random.default_rng(0)
-
 
 def blank(p, lags=(1,), terms=1, variance=1.0):
     coefficients = np.zeros((1, len(lags) * p + terms, p))
@@ -52,8 +50,8 @@ def least_squares(table, y, penalty, prior=0.0):
     return np.linalg.lstsq(rows, np.append(y, np.sqrt(penalty) * prior), rcond=None)[0]
 
 
-def test_ridge_is_least_squares_with_the_prior_as_rows():
-    table, y, penalty, prior = RNG.random((9, 3)), RNG.random(9), RNG.random(3), RNG.random(3)
+def test_ridge_is_least_squares_with_the_prior_as_rows(rng):
+    table, y, penalty, prior = rng.random((9, 3)), rng.random(9), rng.random(3), rng.random(3)
     gram, cross, expected = table.T @ table, y @ table, least_squares(table, y, penalty, prior)
     assert_allclose(ridge(gram, cross, penalty, prior), expected)
     assert_allclose(
@@ -70,8 +68,8 @@ def test_penalties_spare_a_column_s_own_past_and_large_terms():
     assert_allclose(penalties_of(dynamics)[1, 7:], 3000)
 
 
-def test_the_m_step_is_a_ridge_regression_whose_penalty_counts_as_error():
-    x, previous = autoregression(RNG, (40, 3)) @ RNG.random((3, 3)), blank(3)
+def test_the_m_step_is_a_ridge_regression_whose_penalty_counts_as_error(rng):
+    x, previous = autoregression(rng, (40, 3)) @ rng.random((3, 3)), blank(3)
     table, penalties = np.c_[np.vstack([np.zeros(3), x[:-1]]), np.ones(40)], penalties_of(previous)
     found = regress(moments(x), previous)
     slopes = np.column_stack(
@@ -141,8 +139,8 @@ def test_the_refinement_is_weighted_least_squares(monkeypatch):
 
 
 @pytest.mark.parametrize("readings", [(400, 400), (400, 100)])
-def test_parameter_draws_have_the_covariance_of_a_regression(readings):
-    sums, readings = moments(autoregression(RNG, (400, 2))), np.array(readings, float)
+def test_parameter_draws_have_the_covariance_of_a_regression(rng, readings):
+    sums, readings = moments(autoregression(rng, (400, 2))), np.array(readings, float)
     dynamics = replace(blank(2), innovations=np.diag([1.0, 4.0])[None])
     drawn = draw_parameters(dynamics, sums.products[0], readings, Noise.of(0, 0, range(2000)))
     counts = readings * (readings.mean() / 400) ** 2
@@ -154,11 +152,11 @@ def test_parameter_draws_have_the_covariance_of_a_regression(readings):
     assert np.var([own.innovations[0, 0, 1] for own in drawn]) == approx(4 / counts[1], rel=0.1)
 
 
-def test_a_change_of_parameters_moves_the_mean_as_a_new_solve_does():
+def test_a_change_of_parameters_moves_the_mean_as_a_new_solve_does(rng):
     stretch, dynamics = problem(60, 2, (1, 3), 0.3, 0)
     other = replace(
         dynamics,
-        coefficients=dynamics.coefficients + 1e-5 * RNG.random(dynamics.coefficients.shape),
+        coefficients=dynamics.coefficients + 1e-5 * rng.random(dynamics.coefficients.shape),
         innovations=dynamics.innovations + 1e-5,
     )
     here, there = (Workspace(stretch).smoother(each) for each in (dynamics, other))
@@ -166,21 +164,21 @@ def test_a_change_of_parameters_moves_the_mean_as_a_new_solve_does():
     assert_allclose(here.mean_changes([other])[:, 0], expected, atol=1e-8)
 
 
-def test_em_starts_from_what_the_other_columns_say():
+def test_em_starts_from_what_the_other_columns_say(rng):
     x = (
-        autoregression(RNG, (2000, 1), 0.5)
-        + np.c_[np.zeros(2000), 1 + 0.1 * autoregression(RNG, 2000)]
+        autoregression(rng, (2000, 1), 0.5)
+        + np.c_[np.zeros(2000), 1 + 0.1 * autoregression(rng, 2000)]
     )
     holes = np.where((np.arange(2000) % 400 // 20 == 7)[:, None] & [False, True], np.nan, x)
     assert np.abs(first_completion(stretch_of(holes), None) - x)[np.isnan(holes)].mean() < 0.1
-    lone = autoregression(RNG, (40_000, 1), 0.8)
+    lone = autoregression(rng, (40_000, 1), 0.8)
     lone[100:140], lone[99], lone[140] = np.nan, 2, 2
     found = first_completion(stretch_of(lone), None)[100:104, 0] - np.nanmean(lone)
     assert_allclose(found, (2 - np.nanmean(lone)) * 0.8 ** np.arange(4), rtol=0.08)
 
 
-def test_the_start_is_the_stationary_first_order_chain():
-    x = autoregression(RNG, (80_000, 2), 0.8) @ np.array([[1, 0.6], [0, 0.8]])
+def test_the_start_is_the_stationary_first_order_chain(rng):
+    x = autoregression(rng, (80_000, 2), 0.8) @ np.array([[1, 0.6], [0, 0.8]])
     start = fit_start(x, x > -np.inf, np.full(2, 0.4), None)
     covariance = np.array([[1, 0.6], [0.6, 1]])
     assert_allclose(start.over(2), np.kron([[1, 0.8], [0.8, 1]], covariance), atol=0.07)

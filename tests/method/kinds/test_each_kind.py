@@ -41,8 +41,8 @@ def gaps_of(channels, centres, width=0.0, previous=np.nan, following=np.nan):
     )
 
 
-def test_rain_is_coded_by_normal_scores_and_comes_back_with_its_mean():
-    column = column_of(np.tile([0, 0, 0, 1.0], 1000) * RNG.exponential(2, 4000))
+def test_rain_is_coded_by_normal_scores_and_comes_back_with_its_mean(rng):
+    column = column_of(np.tile([0, 0, 0, 1.0], 1000) * rng.exponential(2, 4000))
     kind = Amount.fit(column, 0)
     assert (kind.dry, kind.wet.mean()) == (0.75, approx(4 * column.values.mean()))
     found = kind.encode(np.array([0, np.median(column.values[3::4])]))[:, 0]
@@ -91,6 +91,7 @@ WALK = autoregression(RNG, 600, 0.9)
         (Angle, (300 + USE.cumsum() / 5) % 360, "x", True),
         (Angle, (300 + USE.cumsum() / 5) % 345, "x", False),
         (Counter, USE.cumsum(), "x", True),
+        (Counter, 1e4 + ROWS / 3, "x", False),
         (Counter, USE.cumsum(), "level", False),
         (Counter, 2.0 * ROWS, "x", False),
         (Counter, USE.cumsum() % 250, "x", True),
@@ -103,7 +104,7 @@ WALK = autoregression(RNG, 600, 0.9)
         (State, 20.5 + 10 * (IS_WET > 0.8), "x", False),
         (State, np.repeat(RNG.integers(0, 9, 60), 10), "x", True),
         (State, RNG.integers(0, 9, 600), "x", False),
-        (State, np.rint(3 * autoregression(RNG, 600, 0.99)), "x", False),
+        (State, np.rint(3 * autoregression(rng, 600, 0.99)), "x", False),
         (State, np.tile(np.repeat([10, 20, 30, 20], 30), 5), "x", False),
         (State, np.tile(np.repeat([10, 20, 40, 20], 30), 5), "x", True),
         (State, np.repeat(RNG.permutation(30) + 0.0, 8), "x", False),
@@ -171,8 +172,8 @@ def test_a_state_s_chances_are_the_model_s_and_the_rest_goes_to_the_neighbours()
     assert not state._dithers(np.arange(3.0), np.tile([1, 1, 2, 2, 1, 1, 0, 0], 20))
 
 
-def test_readings_that_never_repeat_at_uneven_times_seem_held():
-    is_read, changes = IS_WET < 0.2, RNG.choice([-1, 1], 600) * USE
+def test_readings_that_never_repeat_at_uneven_times_seem_held(rng):
+    is_read, changes = IS_WET < 0.2, rng.choice([-1, 1], 600) * USE
     assert seems_held(column_of(np.where(is_read, (changes * is_read).cumsum(), np.nan)))
     assert not seems_held(column_of(np.where(is_read, WALK, np.nan)))
 
@@ -186,3 +187,11 @@ def test_a_conversion_is_exact_and_a_twin_keeps_its_scale():
         for own, name in zip(skewed.T, ("sqrt", "linear", "sqrt"), strict=True)
     ]
     assert parted_from_a_twin(skewed, scales).tolist() == [True, False, False]
+
+
+def test_a_register_counts_the_mean_use_in_a_gap_s_parts_beyond_the_window():
+    gaps = gaps_of([Channel(IDENTITY)], [[1, 2]], 0.0, 100, 124)
+    around = gaps.surroundings._replace(before=np.full(2, -3), after=np.full(2, 5))
+    gaps = gaps._replace(surroundings=around, missing=np.ones(4, bool))
+    gaps.predictives[0].centre[[0, -1]] = 4, 5
+    assert_allclose(Counter((0,), 3.0).fold(gaps).mean(), [100 + 6 + 4 + 1, 100 + 6 + 4 + 3])

@@ -9,14 +9,23 @@ from pytest import approx
 import tsem
 from tests.data import autoregression, hours, quietly
 from tests.method.parts import column_of
+from tsem._frames.time.placement import choose_grid
 from tsem._method.findings import diagnostics
 from tsem._method.rules import level_shifts, order, relations, sums
 from tsem._method.rules.bounds import Ceiling, Floor, _under_100
+from tsem._method.rules.rule import Readings
 from tsem._method.rules.successor import Successor
+from tsem._method.series.windows import Span, window_at
 
 RNG = np.random.default_rng(0)
 ROWS = np.arange(600)
 A, B, C = autoregression(RNG, (3, 600)[::-1], 0.8).T
+
+
+def readings_of(values):
+    grid = choose_grid(hours(len(values)), values, None)
+    window = window_at(grid, Span(0, 0, len(values), len(values)), values)
+    return Readings.of(window, lambda times: 0 * times.days, False)
 
 
 def rules_of(kind, **columns):
@@ -36,6 +45,10 @@ def test_a_sum_is_found_with_its_weights_its_slack_and_its_words():
     assert_allclose(rule._by_total[0] / rule.sds * total.std(), [-1, -1, 1])
     (rule,) = rules_of(sums.Sum, a=A, b=B, total=2 * A + 3 * B + 7)
     assert rule.evidence.startswith("'total' = 2 × 'a' + 3 × 'b' + 7 in")
+    assert (
+        sums._in_words(np.array([2.0, 4, -2]), 2, "abc", np.array([1, 1, 8]), np.ones(3))
+        == "c = 2 × b + a + 5"
+    )
     assert sums._formula(np.c_[A, B], 100 * (A + B + 0.01 * C)) is None
 
 
@@ -120,17 +133,17 @@ def test_a_change_of_unit_is_a_power_of_ten(factor, expected):
 
 
 @pytest.mark.parametrize("lag", [0, 1, -2])
-def test_a_clock_change_is_found_with_its_row_and_its_lag(lag):
-    own = RNG.standard_normal(1000)
-    other = np.r_[own[:600], np.roll(own, -lag)[600:]] + RNG.standard_normal(1000) / 3
+def test_a_clock_change_is_found_with_its_row_and_its_lag(rng, lag):
+    own = rng.standard_normal(1000)
+    other = np.r_[own[:600], np.roll(own, -lag)[600:]] + rng.standard_normal(1000) / 3
     assert diagnostics._clock_change(5 * own, other, [0, -1, 1, -2, 2], 10) == (
         (600, lag) if lag else None
     )
 
 
-def test_showers_without_zeros_and_columns_that_never_meet_are_noticed():
+def test_showers_without_zeros_and_columns_that_never_meet_are_noticed(rng):
     is_absent = ROWS % 12 > 2
-    showers = np.where(is_absent, np.nan, 0.1 + RNG.exponential(1, 600))
+    showers = np.where(is_absent, np.nan, 0.1 + rng.exponential(1, 600))
     assert diagnostics._only_wet(column_of(showers, freq="D"), is_absent)
     assert not diagnostics._only_wet(column_of(showers + 3, freq="D"), is_absent)
     early, late, whole = (
@@ -138,3 +151,34 @@ def test_showers_without_zeros_and_columns_that_never_meet_are_noticed():
     )
     assert len(diagnostics._strangers([early, late])) == 2
     assert not diagnostics._strangers([early, late, whole])
+
+
+def test_a_successor_s_sd_grows_with_the_distance_from_the_overlap():
+    values = np.array([[np.nan, 10], [np.nan, 14], [3, 1.0]])
+    readings = readings_of(values)
+    Successor((0, 1), "", (readings.times.steps[2],) * 2, 2.0, 3.0, 10.0, 1.0).check(readings)
+    assert readings.values[:, 0].tolist() == [12, 16, 3]
+    assert readings.adjustment_sds[0].tolist() == [3, 5, 0]
+
+
+def test_limits_move_with_the_readings():
+    readings = readings_of(np.ones((3, 1)))
+    readings.window = readings.window._replace(limits=np.full((3, 2, 1), 5.0))
+    readings.move(0, 2.0, 0.0)
+    assert (readings.values[0, 0], readings.limits()[0, 0, 0]) == (-1, 3)
+
+
+def test_a_total_s_steady_miss_is_taken_out_before_a_part_is_judged():
+    (rule,) = rules_of(sums.Sum, a=A, b=30 * B, total=A + 30 * B)
+    values = np.c_[A, 30 * B, A + 30 * B + 50]
+    values[300, 0] = np.nan
+    rule.check(readings := readings_of(values))
+    assert readings.values[300, 0] == approx(A[300])
+    assert_allclose(readings.adjustments[2], 50)
+
+
+def test_a_gap_in_a_stuck_spell_keeps_its_value_after_a_step():
+    column = pd.Series(A + 30 * (ROWS >= 200), hours(600))
+    column.iloc[400:440], column.iloc[420] = 30.5, np.nan
+    with quietly():
+        assert tsem.impute(column, lags=[1], calibrate=False).iloc[420] == approx(30.5)

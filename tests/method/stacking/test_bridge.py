@@ -64,8 +64,8 @@ def test_a_helper_shows_what_happens_between_the_readings():
 
 
 def test_second_differences_allow_for_uneven_steps():
-    table = np.full((10, 1), np.nan)
-    table[[0, 3, 9], 0] = 1, 5, 4
+    table = np.full((15, 1), np.nan)
+    table[[5, 8, 14], 0] = 1, 5, 4
     assert bridge._second_differences(table, 4).tolist() == [[3]]
 
 

@@ -24,7 +24,7 @@ def fitted(cells, truth, p=1, entries=(), x=None):
     return calibrate(cells, truth, x, np.full(p, -np.inf), np.ones(p, bool), list(entries))
 
 
-def test_each_channel_and_situation_gets_the_width_of_its_errors():
+def test_each_channel_and_situation_gets_the_width_of_its_errors(rng):
     channel, is_short = np.arange(N) % 2, np.arange(N) % 4 < 2
     cells = cells_of(
         N,
@@ -32,7 +32,7 @@ def test_each_channel_and_situation_gets_the_width_of_its_errors():
         situation=np.where(is_short, SHORT, OUTAGE),
         sd=2.0,
         mean=5.0,
-        log_volatility=RNG.normal(size=N),
+        log_volatility=rng.normal(size=N),
     )
     sds = np.where(is_short, 0.5, 3) * (1 + channel) * np.exp(cells.log_volatility)
     found = fitted(cells, 5 + sds * NOISE, 2).apply(cells)
@@ -40,8 +40,8 @@ def test_each_channel_and_situation_gets_the_width_of_its_errors():
     assert found.tail.max() < 0.04
 
 
-def test_widths_follow_the_power_of_the_sd_that_the_errors_do():
-    cells = cells_of(N, sd=np.exp(RNG.uniform(0, 2, N)))
+def test_widths_follow_the_power_of_the_sd_that_the_errors_do(rng):
+    cells = cells_of(N, sd=np.exp(rng.uniform(0, 2, N)))
     model = fitted(cells, 2 * cells.sd**0.5 * NOISE)
     assert model.sd_slope == approx(-0.5, abs=0.12)
     assert np.median(model.apply(cells).width / cells.sd**0.5) == approx(2, rel=0.03)
@@ -53,8 +53,8 @@ def test_heavy_tails_keep_both_the_50_and_the_90_percent_intervals():
     assert_allclose(found.at(np.array([Z50, Z90])), stats.t(2).ppf([0.75, 0.95]), rtol=0.01)
 
 
-def test_widths_are_those_of_the_stacked_centres():
-    cells = cells_of(N, differences=RNG.normal(size=(N, 1)))
+def test_widths_are_those_of_the_stacked_centres(rng):
+    cells = cells_of(N, differences=rng.normal(size=(N, 1)))
     found = fitted(cells, cells.differences[:, 0] / 2 + NOISE / 10, 1, [Entry((0, 0), None)]).apply(
         cells
     )

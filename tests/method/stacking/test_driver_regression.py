@@ -10,8 +10,9 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 import tsem
 from tests.data import autoregression, coverage, error, gappy, hours, quietly
 from tests.method.parts import stretch_of
+from tsem._method.distributions.scale import Scale
 from tsem._method.stacking.driver_regression import training, trees
-from tsem._method.stacking.driver_regression.drivers import choose_drivers, inputs_of
+from tsem._method.stacking.driver_regression.drivers import Drivers, choose_drivers, inputs_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsem.DataWarning")
 
@@ -52,7 +53,7 @@ def test_a_curve_is_followed_with_honest_intervals(building):
     assert 0.84 < coverage(result, truth, 0.9) < 0.98
 
 
-def test_blackouts_do_not_keep_a_column_from_its_guide(building):
+def test_blackouts_do_not_keep_a_column_from_its_regression(building):
     truth, holes, _ = building
     dark = np.arange(len(truth)) % 750 > 450
     truth, holes = truth.mask(pd.Series(dark, truth.index), axis=0), holes.copy()
@@ -87,7 +88,7 @@ def test_beyond_the_fitted_range_the_line_carries_on():
     assert imputer.transform(later)["answer"].max() > 0.85 * answer.max() > answer[:2400].max()
 
 
-def test_a_slow_answer_remembers_its_driver():
+def test_a_slow_answer_follows_the_past_of_its_driver():
     rng = np.random.default_rng(2)
     supply = autoregression(rng, 4000, 0.3)
     level = np.tanh(lfilter([0.2], [1, -0.97], supply)) + 0.05 * rng.normal(size=4000)
@@ -100,7 +101,7 @@ def test_a_slow_answer_remembers_its_driver():
     np.testing.assert_allclose(recent["level"][1000:], filled["level"][2600:3200], atol=0.02)
 
 
-def test_causal_fills_and_scattered_holes_get_no_guide(building):
+def test_causal_fills_and_scattered_holes_get_no_regression(building):
     assert candidates_of(building[2])
     assert not candidates_of(tsem.Imputer(causal=True).fit(building[1]))
     assert not candidates_of(tsem.Imputer().fit(tsem.hide(building[0], "point", 0.1, 0)))
@@ -116,6 +117,8 @@ def test_each_fold_is_a_ridge_regression_on_its_own_readings():
     )
     drivers = choose_drivers(0, x, inputs, rows[100:130], np.arange(1))
     assert drivers.channels.tolist() == [2, 1]
+    assert drivers.hinges[:-1].std() == pytest.approx(2 / np.sqrt(6), rel=0.1)  # for six inputs
+    assert drivers.hinges[-1].std() == pytest.approx(1.4, rel=0.2)
     own = training._training_set(drivers, x[:, 0], 0 * rows, rows[100:130], rows % 10 == 0)
     assert np.count_nonzero(np.diff(own.owners)) == 39
     assert own.is_trained_on[:3].sum(axis=0).tolist() == list(2 * (own.rows % 10 > 0))
@@ -142,3 +145,21 @@ def test_a_regression_goes_to_a_channel_whose_gaps_are_mostly_long(length, lone,
     missing = np.zeros((2000, 2), bool)
     missing[100 : 100 + length, 0] = missing[1000 : 1000 + 2 * lone : 2, 0] = True
     assert list(training.outages_to_regress(missing, is_network=False)) == expected
+
+
+@pytest.mark.parametrize(("length", "expected"), [(49, []), (50, [0, 1])])
+def test_in_a_short_record_a_fortieth_is_a_long_gap(length, expected):
+    missing = np.zeros((2000, 2), bool)
+    missing[100 : 100 + length, 0] = missing[900 : 900 + length, 1] = True
+    assert list(training.outages_to_regress(missing, is_network=False)) == expected
+
+
+@pytest.mark.parametrize("in_units", [False, True])
+def test_the_regression_takes_the_scale_on_which_it_is_linear(in_units):
+    rows, driver = np.arange(600), np.random.default_rng(0).uniform(-1.7, 1.7, 600)
+    scale = Scale(0, 0, 0.01, 100)
+    x = np.c_[scale.forward(2 + driver) if in_units else driver, driver]
+    inputs = inputs_of(stretch_of(x, clock=np.zeros((600, 4)), age=rows / 600), x, {})
+    drivers = Drivers(np.array([1]), np.arange(1), np.zeros((5, 0)))
+    own = training._training_set(drivers, x[:, 0], 0 * rows, rows[:30], rows < 0)
+    assert training._on_best_scale(own, inputs, scale)[0].units == (scale if in_units else None)

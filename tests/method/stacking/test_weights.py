@@ -85,3 +85,9 @@ def test_cells_are_described_by_their_gaps_and_lines_decay_with_depth():
         3,
         2,
     ]
+
+
+def test_own_predictors_that_agree_share_their_weight():
+    cells = cells_of(N, differences=DIFFERENCES[:, [0, 1, 1]])
+    entries = [Entry((0, 0), None), Entry((0.5, 0.5), [0]), Entry((0.5, 0.5), [0])]
+    assert_allclose(weigh(cells, DIFFERENCES[:, 1] + NOISE, entries, 1)[BLACKOUT, 0], [0, 0.5, 0.5])

@@ -40,7 +40,7 @@ def gap_offsets(
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _ScoresOfBatch:
     """Some draws' ``NormalScores``."""
 
     stretch: Stretch
@@ -81,7 +81,7 @@ class Paths:
         missing = np.isnan(stretch.x)
         numbers = cell_numbers(missing)
         if model.gaussian is None or not missing.any():
-            yield _Batch(stretch, noise, numbers, np.zeros((0, len(noise.seeds))))
+            yield _ScoresOfBatch(stretch, noise, numbers, np.zeros((0, len(noise.seeds))))
             return
         numbers[missing] = np.where(self.sd > 0, numbers[missing], -1)
         posterior, own, offsets = model.condition(stretch), np.ones(1), None
@@ -96,7 +96,7 @@ class Paths:
             values *= own / np.where(self.sd > 0, self.sd, np.inf)[:, None]
             if offsets:
                 values += offsets(partial(batch.at, Stream.GAPS, stretch, missing.shape[1]))
-            yield _Batch(stretch, batch, numbers, values)
+            yield _ScoresOfBatch(stretch, batch, numbers, values)
 
     def fixed(self, count: int) -> Iterator[NormalScores]:
         """Yield paths that are always the same, for intervals that have no formula."""
