@@ -22,7 +22,9 @@ def nearest_readings(seen: Bools) -> tuple[Ints, Ints]:
 
 def cell_numbers(marked: Bools) -> Ints:
     """Number the marked cells row by row. The others get -1."""
-    return np.where(marked, np.cumsum(marked).reshape(marked.shape) - 1, -1)
+    numbers, places = np.full(marked.shape, -1), np.flatnonzero(marked)
+    numbers.put(places, np.arange(len(places)))
+    return numbers
 
 
 def end_rows(seen: Bools) -> tuple[Ints, Ints]:

@@ -22,8 +22,8 @@ def ridge(
     prior : like ``cross``, optional
         β₀, by default 0.
     """
-    penalised = gram.copy()
-    np.einsum("...ii->...i", penalised)[...] += penalty
+    penalised, k = gram.copy(), gram.shape[-1]
+    penalised.reshape(*gram.shape[:-2], k * k)[..., :: k + 1] += penalty
     if prior is not None:
         cross = cross + prior * (penalty if cross.ndim == 1 else np.expand_dims(penalty, -1))
     if gram.ndim > 2 or not gram.size:

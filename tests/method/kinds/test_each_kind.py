@@ -104,7 +104,7 @@ WALK = autoregression(RNG, 600, 0.9)
         (State, 20.5 + 10 * (IS_WET > 0.8), "x", False),
         (State, np.repeat(RNG.integers(0, 9, 60), 10), "x", True),
         (State, RNG.integers(0, 9, 600), "x", False),
-        (State, np.rint(3 * autoregression(rng, 600, 0.99)), "x", False),
+        (State, np.rint(3 * autoregression(RNG, 600, 0.99)), "x", False),
         (State, np.tile(np.repeat([10, 20, 30, 20], 30), 5), "x", False),
         (State, np.tile(np.repeat([10, 20, 40, 20], 30), 5), "x", True),
         (State, np.repeat(RNG.permutation(30) + 0.0, 8), "x", False),

@@ -32,6 +32,8 @@ def _calibrated(
     is_blank = stretch.offsets.is_blank[:, None] if stretch.offsets else np.False_
     cells = rows, channels = np.nonzero((asked | missing) & ~is_blank)
     found = model.calibration.apply(model.describe(stretch, estimate, rows, channels))
+    is_read = ~missing[cells]
+    found.put(is_read, tail=found.tail[is_read], settled=found.settled[is_read])
     whole = found.map(lambda each: np.zeros(x.shape, each.dtype))
     whole.put(cells, **vars(found))
     for k in np.flatnonzero(~model.encoding.calibrated):
@@ -39,9 +41,7 @@ def _calibrated(
         whole.centre[:, k] = floor + gain * (estimate.plain_mean[:, k] - floor)
     if moved := stretch.moved:
         whole = replace(whole, centre=moved.restore(whole.centre), width=whole.width * moved.scale)
-    whole.put(
-        ~missing, centre=x[~missing], tail=whole.tail[~missing], settled=whole.settled[~missing]
-    )
+    np.copyto(whole.centre, x, where=~missing)
     return whole
 
 

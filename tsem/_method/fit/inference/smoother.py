@@ -97,8 +97,7 @@ class Smoother:
             scale = 1.0 if self._scale is None else self._scale.take(rows, axis=0)
             table, own = lagged(padded, rows + self.dynamics.reach, shifts), terms.take(rows, 0)
             entries = np.flatnonzero(lagged(wanted, rows + self.dynamics.reach, shifts))
-            row, column = np.divmod(entries, width)
-            places = numbers.take(self._cells.p * rows[row] + self._cells.lag_places[column])
+            places = lagged(numbers, rows + self.dynamics.reach, shifts).take(entries)
             for gradient, model in zip(gradients, models, strict=True):
                 filters, whitener = model.filters[k], model.whiteners[k]
                 residuals = table.dot(filters[:width]) + own.dot(filters[width:])
