@@ -14,10 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from tsem._base.checks import seed_from
 from tsem._base.convergence import warn_unconverged
-from tsem._engines.choice import engine_for
-from tsem._engines.fitted import Assignment, Fitted
+from tsem._engines.choice import engine_for, is_dask
+from tsem._engines.fitted import Assignment, Fitted, Models
+from tsem._engines.in_memory import MemoryEngine
 from tsem._engines.interface import Engine, choose_columns
+from tsem._engines.updating import updated, with_first_rows
 from tsem._frames.long import sharing_notes
+from tsem._frames.schema import Schema
 from tsem._frames.time.field import step_shown, with_times_shown
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
@@ -113,6 +116,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     time : label, optional
         The column or index level that holds the time: dates, dates as text, or numbers. By
         default, the first level of dates in the index.
+    history : int or duration, default 20000
+        How much of each series ``partial_fit`` keeps, in steps or as a duration such as "90D".
 
     Attributes
     ----------
@@ -187,6 +192,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         at_most: Any = None,
         shared: bool = False,
         time: Any = None,
+        history: Any = 20_000,
     ) -> None:
         self.model = model
         self.method = method
@@ -216,6 +222,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.at_most = at_most
         self.shared = shared
         self.time = time
+        self.history = history
 
     def _options(self) -> Options:
         return checked_options(vars_of(self))
@@ -223,20 +230,27 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def _voice(self) -> Voice:
         return voice_of(Imputer, "Details are in Imputer.rules_.", **vars_of(self))
 
+    def _for_fit(self, schema: Schema, is_shared: bool) -> Options:
+        options = for_time(self._options(), schema.time)
+        days = saved_form(options.holidays)  # once for all groups
+        options = replace(options, holidays=days, shared=is_shared)
+        return options.with_states(schema.switches, schema.names)
+
+    def _warn_unconverged(self, models: Models) -> None:
+        if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
+            warn_unconverged(self.max_iter, self._voice(), unsettled)
+
     def _fit(
         self, data: Any, limits: _Limits, notes: list[Note], will_fill: bool = False
     ) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
-        options = replace(options, holidays=saved_form(options.holidays))  # once for all groups
         engine = engine_for(data, limits, options.groups, options.time, notes)
         schema = engine.schema
         check_names(options, schema.names, list(schema.dtypes))
         is_shared = schema.is_panel or bool(options.shared and schema.group_names)
-        options = replace(for_time(options, schema.time), shared=is_shared)
+        options = self._for_fit(schema, is_shared)
         notes += [] if is_shared else sharing_notes(schema.sizes.values())
-        models = engine.fit(
-            options.with_states(schema.switches, schema.names), seed, notes, will_fill
-        )
+        models = engine.fit(options, seed, notes, will_fill)
         if not any(models.values()):
             raise first_error(notes)
         self._fitted = Fitted(
@@ -248,14 +262,17 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             schema.by_position,
             schema.time.scale if schema.time else None,
         )
-        if unsettled := [key for key, own in models.items() if own and not own.trace.converged]:
-            warn_unconverged(self.max_iter, self._voice(), unsettled)
+        self._warn_unconverged(models)
         notes[:] = with_times_shown(notes, schema.time)
         return engine
 
-    def _fill(self, engine: Engine, notes: list[Note], data: Any, limits: _Limits) -> Result:
-        options, fitted = for_time(self._options(), engine.schema.time), self._fitted
-        check_names(options, fitted.names, fitted.columns)
+    def _engine(self, data: Any, limits: _Limits, notes: list[Note]) -> Engine:
+        groups = list(self._fitted.group_names)
+        return engine_for(data, limits, groups, self.time, notes, self._fitted)
+
+    def _check_options(self, options: Options) -> None:
+        """Refuse options that have been set since the fit, and do not go with it."""
+        check_names(options, self._fitted.names, self._fitted.columns)
         if any(model.causal != options.causal for model in self._models()):
             raise DataError(
                 Phrase(
@@ -263,26 +280,40 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                     Option("causal", not options.causal),
                 )
             )
+
+    def _fill(
+        self,
+        engine: Engine,
+        notes: list[Note],
+        data: Any,
+        limits: _Limits,
+        follows_fit: bool = False,
+    ) -> Result:
+        options, fitted = for_time(self._options(), engine.schema.time), self._fitted
+        self._check_options(options)
         is_closed = any(model.closed is not None for model in self._models())
         if is_closed and (options.add_rows or not engine.can_close):
             notes.append(note("fitted_anew"))
-            anew = copy(self)
-            return anew._fill(anew._fit(data, limits, notes, will_fill=True), notes, data, limits)
+            return copy(self)._fill_after_fit(data, limits, notes)
         chosen = choose_columns(engine.schema, fitted, options, notes)
         seed = seed_from(self.random_state)
         output = engine.fill(
-            Assignment(fitted, chosen, options, seed, engine.schema.skips_hours), notes
+            Assignment(fitted, chosen, options, seed, engine.schema.skips_hours, follows_fit), notes
         )
         notes[:] = with_times_shown(notes, engine.schema.time)
         return Result(output)
 
+    def _fill_after_fit(self, data: Any, limits: _Limits, notes: list[Note]) -> Result:
+        engine = self._fit(data, limits, notes, will_fill=True)
+        return self._fill(engine, notes, data, limits, follows_fit=True)
+
     def _fit_and_fill(self, data: Any, limits: _Limits = (None, None)) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
         with telling(self._voice()) as notes:
-            return self._fill(self._fit(data, limits, notes, will_fill=True), notes, data, limits)
+            return self._fill_after_fit(data, limits, notes)
 
     def fit(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
-        """Fit the model.
+        """Fit the model afresh. No rows are kept.
 
         Parameters
         ----------
@@ -300,6 +331,63 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         with telling(self._voice()) as notes:
             self._fit(X, (lower, upper), notes)
+        return self
+
+    def _partial_fit(self, data: Any, limits: _Limits, notes: list[Note]) -> None:
+        is_first = not self.__sklearn_is_fitted__()
+        engine = (self._fit if is_first else self._engine)(data, limits, notes)
+        assert isinstance(engine, MemoryEngine)
+        schema, fitted, seed = engine.schema, self._fitted, seed_from(self.random_state)
+        self._check_options(options := self._for_fit(schema, fitted.is_shared))
+        assignment = Assignment(fitted, list(fitted.names), options, seed, schema.skips_hours)
+        if is_first:
+            self._fitted = with_first_rows(engine.table, assignment)
+            return
+        self._fitted = updated(engine.table, assignment, notes)
+        models = self._fitted.models.items()
+        self._warn_unconverged({k: own for k, own in models if own is not fitted.models.get(k)})
+        notes[:] = with_times_shown(notes, schema.time)
+
+    def partial_fit(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
+        """Add rows to those that the imputer keeps, and learn from them.
+
+        It keeps the last ``history`` of each series, and fits anew to that when a twentieth of it
+        is new, or when the model no longer fits. A model from ``fit`` stands until such a fit
+        beats it on hidden readings. The kept rows are context for later fills, and are saved with
+        the model.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, ndarray, or Polars, Arrow or xarray data
+            Rows with the fitted columns and time step. A row that is given again replaces the kept
+            one. Rows without a time follow the kept ones.
+        y : None
+            Ignored.
+        lower, upper : DataFrame, optional
+            As for ``fill``.
+
+        Returns
+        -------
+        Imputer
+            This imputer. After an error it is as it was.
+
+        Examples
+        --------
+        >>> import tsem
+        >>> co2 = tsem.datasets.co2()
+        >>> imputer = tsem.Imputer().partial_fit(co2[:"1983"]).partial_fit(co2["1984":"1984"])
+        >>> int(imputer.fill(co2["1984":"1984"]).mask.sum().iloc[0])
+        4
+        """
+        if is_dask(X):
+            raise DataError(
+                "partial_fit keeps rows in memory, so it takes no Dask data; call compute() on the "
+                "new rows, or use fit."
+            )
+        draft = copy(self)
+        with telling(self._voice()) as notes:
+            draft._partial_fit(X, (lower, upper), notes)
+        self._fitted = draft._fitted
         return self
 
     def fill(self, X: Any, *, lower: Any = None, upper: Any = None) -> Result:
@@ -321,10 +409,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         with telling(self._voice()) as notes:
-            engine = engine_for(
-                X, (lower, upper), list(self._fitted.group_names), self.time, notes, self._fitted
-            )
-            return self._fill(engine, notes, X, (lower, upper))
+            return self._fill(self._engine(X, (lower, upper), notes), notes, X, (lower, upper))
 
     def transform(self, X: Any, *, lower: Any = None, upper: Any = None) -> Any:
         """Fill gaps with the fitted model.
@@ -428,6 +513,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the options and the fitted model to a file that ``tsem.load`` opens.
+
+        After ``partial_fit``, the file also holds the kept readings.
 
         Parameters
         ----------

@@ -8,7 +8,7 @@ import click
 
 from tsem import __version__
 from tsem._cli.help import GroupedCommand
-from tsem._cli.options import model_flags, series_flags
+from tsem._cli.options import length, model_flags, series_flags
 
 _FILE = click.Path(path_type=Path, allow_dash=True)
 
@@ -102,6 +102,17 @@ def demo(output: Path) -> None:
 @click.option("--refill-suspect", is_flag=True, help="Treat readings that seem faulty as gaps.")
 @click.option("--save-model", type=_FILE, help="Save the fitted model.")
 @click.option("--load-model", type=_FILE, help="Use a saved model and its options; do not fit.")
+@click.option(
+    "--update-model",
+    type=_FILE,
+    help="Load this model or start one, let it learn from IN, fill, and save it with the readings.",
+)
+@click.option(
+    "--history",
+    type=length,
+    metavar="LENGTH",
+    help="How much --update-model keeps; steps, or a duration such as 90D. Default: 20000.",
+)
 @click.option("--overwrite-input", is_flag=True, help="Allow the output to replace IN.")
 @click.option(
     "--scheduler",
@@ -123,6 +134,7 @@ def fill(**flags: Any) -> None:
       tsem fill long.csv -o filled.csv --groups site,parameter --interval 0.9
       tsem fill network.csv -o filled.csv --across site
       tsem fill today.csv -o - --load-model site.tsem
+      tsem fill day.csv -o out.csv --update-model site.tsem
     """
     from tsem import load
     from tsem._cli.fill.cluster import fill_on_cluster
@@ -130,6 +142,9 @@ def fill(**flags: Any) -> None:
     from tsem._cli.fill.request import Request
 
     request = Request(**{field.name: flags.pop(field.name) for field in fields(Request)})
+    if flags["history"] is not None and request.update_model is None:
+        raise click.UsageError("--history says how much --update-model keeps; give that too.")
+    request = request.with_model_files()
     request.check()
     saved = None if request.load_model is None else load(request.load_model)
     (fill_in_memory if request.scheduler is None else fill_on_cluster)(request, flags, saved)

@@ -14,7 +14,7 @@ _SECTIONS = {
     "What to fill and write": "add_rows extrapolate method draws random_state overwrite_input",
     "Reading the time": "time zone date_order time_format unfold",
     "Reading the cells": "na_values guess_na text numeric header sep decimal encoding sheet",
-    "Reuse and live data": "save_model load_model causal",
+    "Reuse and live data": "update_model history save_model load_model causal",
     "Large data": "n_jobs scheduler progress",
     "The model (rarely needed)": "",  # and all the rest
 }

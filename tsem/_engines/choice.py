@@ -24,7 +24,7 @@ from tsem._messages.errors import DataError
 from tsem._messages.note import Note
 
 
-def _is_dask(data: Any) -> bool:
+def is_dask(data: Any) -> bool:
     dask = sys.modules.get("dask.dataframe")
     return dask is not None and isinstance(data, dask.DataFrame | dask.Series)
 
@@ -61,7 +61,7 @@ def engine_for(
     fitted: Fitted | None = None,
 ) -> Engine:
     """Check and describe the data, to fit it, or to fill it with a ``fitted`` model."""
-    if not _is_dask(data):
+    if not is_dask(data):
         frame, form = as_frame(data, groups, notes, time)
         if fitted is not None and form.series_level and not fitted.is_shared:
             raise DataError("The model was not fitted to a panel, so it cannot fill a 3-D array.")
@@ -74,7 +74,7 @@ def engine_for(
         frame = _named_like_fitted(frame, form, fitted)
         frame, form = _by_identity(frame, form, fitted)
         timed = any(model.grid.step != ROWS for model in fitted.models.values() if model)
-    if _is_dask(data):
+    if is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
         return cluster_engine(frame, form, limits_of, groups, time, notes, timed)

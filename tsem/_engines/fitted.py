@@ -1,9 +1,10 @@
 """What a fit leaves, a model for each series of a table, and what a fill is asked for."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from tsem._method.model import SeriesModel
+from tsem._engines.history import History
+from tsem._method.model import Monitoring, SeriesModel
 from tsem._method.options import Options
 
 Models = dict[Hashable, SeriesModel | None]  # by group; None where one could not be fitted
@@ -20,6 +21,7 @@ class Fitted:
     identities: dict[Hashable, Hashable]  # the station of each column, where the data named them
     by_position: bool  # whether the time was a number
     time_scale: float | None  # its units in a second, if ``time`` named it
+    history: History | None = None  # that ``partial_fit`` keeps
 
     @property
     def is_shared(self) -> bool:
@@ -36,3 +38,16 @@ class Assignment:
     options: Options
     seed: int
     skips_hours: bool  # whether the clock may be one that summer time sets on
+    follows_fit: bool = False  # whether the same call has just fitted this data
+
+    def model_for(self, key: Hashable, is_own: bool = False) -> SeriesModel:
+        """Give a model as it is to fill. The data ``is_own`` if the model was fitted to it.
+
+        Calibration has checked the model on those very readings. But a causal fill must not depend
+        on whether the later ones are there too.
+        """
+        model = self.fitted.models[key]
+        assert model is not None
+        if is_own and not model.causal:
+            return replace(model, follower=None, monitoring=Monitoring.OFF)
+        return model if self.options.calibrate else replace(model, monitoring=Monitoring.OFF)

@@ -12,13 +12,17 @@ from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.processes import each_done, for_each, start_helpers
 from tsem._engines.fitted import Assignment, Models
 from tsem._engines.head_start import Prepared, begin_fill
+from tsem._engines.history import own_slots
+from tsem._engines.members import Members
 from tsem._engines.planned import Planned, plan_prepared
 from tsem._engines.planning.series import choose_sample
 from tsem._engines.planning.tally import fill_notes
 from tsem._frames.table import Table
 from tsem._frames.time.closing import find_closed
 from tsem._frames.time.grid import Grid
+from tsem._frames.time.panel import Stamps
 from tsem._frames.time.placement import checked_slots, choose_grid, in_zone_of, place_on
+from tsem._frames.time.step import spanning
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note, in_group, note
 from tsem._method.model import SeriesModel
@@ -131,11 +135,11 @@ def fit_groups(
     )
 
 
-def _prepared(
+def checked_grid(
     table: Table, key: Hashable, model: SeriesModel, assignment: Assignment, notes: list[Note]
-) -> Prepared:
-    """Put a series on the grid of a fitted model."""
-    names, limits = assignment.fitted.names, table.series_limits(key, assignment.fitted.names)
+) -> tuple[Members, Grid, Ints]:
+    """Lay a fitted model's grid over a series. Give its rows as they came, and their slots."""
+    names = assignment.fitted.names
     time, values = table.series(key, names)
     if assignment.fitted.by_position and table.schema.time is None:
         time = model.grid.stamps(np.arange(len(time)))  # Plain rows lie one step apart.
@@ -147,8 +151,27 @@ def _prepared(
         slots = checked_slots(grid, time, len(names), notes)
     except DataError as error:
         raise in_group(key, error) from None
+    stamps, rows = Stamps(time, np.array([len(time)])), np.arange(len(time))
+    return Members([key], stamps, rows, values, table.series_limits(key, names)), grid, slots
+
+
+def _prepared(
+    table: Table, key: Hashable, model: SeriesModel, assignment: Assignment, notes: list[Note]
+) -> Prepared:
+    """Put a series on the grid of a fitted model, amid the rows that were kept of it."""
+    given, grid, slots = checked_grid(table, key, model, assignment, notes)
+    history, add_rows = assignment.fitted.history, assignment.options.add_rows
+    members = history.around(given, grid.step, add_rows) if history and table.schema.time else given
+    _, (time, _), rows, values, limits = members
+    if members is not given:
+        grid = spanning(grid, time[[0, -1]])
+        slots = checked_slots(grid, time, values.shape[1], [])
     window, slots = _on_grid(grid, time, values, limits, slots, model.causal, model.closed)
-    return Prepared(model.read(window), slots, take_census(window.values), {})
+    prepared = Prepared(model.read(window), slots, take_census(window.values), {})
+    if members is given:
+        return prepared
+    own = own_slots(members, slots, window.grid.length, add_rows)
+    return prepared._replace(slots=slots[rows >= 0][np.argsort(rows[rows >= 0])], own=own)
 
 
 def plan_groups(table: Table, assignment: Assignment, begun: Begun) -> tuple[list[Planned], Notes]:
@@ -159,9 +182,11 @@ def plan_groups(table: Table, assignment: Assignment, begun: Begun) -> tuple[lis
         if (model := assignment.fitted.models[key]) is None:
             continue
         prepared = begun.get(key) or _prepared(table, key, model, assignment, notes[key])
+        is_own = model.was_fitted_to(prepared.readings.window.grid, prepared.census)
+        model = assignment.model_for(key, is_own)
         plan = plan_prepared(
             model, prepared, table.series(key, assignment.fitted.names)[1], assignment
         )
-        found.append(Planned([key], rows, model, prepared, plan))
+        found.append(Planned([key], rows, model, prepared, plan, is_own=is_own))
         notes[key] += fill_notes(plan.tally, table.names)
     return found, notes

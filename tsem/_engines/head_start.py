@@ -4,7 +4,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import NamedTuple
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Bools, Ints
 from tsem._base.processes import helper_count, in_a_helper
 from tsem._messages.errors import DataError, explained_breakdown
 from tsem._method.fit.posterior import Estimate
@@ -25,12 +25,13 @@ class Prepared(NamedTuple):
     slots: Ints  # of the rows
     census: Census
     estimates: Estimates
+    own: Bools | None = None  # the slots that the caller's rows span, if kept rows lie around them
 
 
 def _estimate(model: SeriesModel, window: Window) -> Estimate | None:
     """Leave a breakdown to the fill, which may not want these rows."""
     with suppress(DataError), explained_breakdown():
-        return model.estimate(model.extend(model.read(window)))
+        return model.estimate(model.unmoved(model.read(window)))
     return None
 
 

@@ -8,11 +8,12 @@ import pandas as pd
 
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Assignment, Models
-from tsem._engines.groups import Notes, fit_groups, plan_groups
+from tsem._engines.groups import Begun, Notes, fit_groups, plan_groups
 from tsem._engines.head_start import Prepared
 from tsem._engines.interface import changed_columns
+from tsem._engines.members import Members
 from tsem._engines.panel import fit_panel_table, panel_notes, plan_panel
-from tsem._engines.planned import fill_planned
+from tsem._engines.planned import Planned, fill_planned, look_ahead, notes_on_models, stale_tallies
 from tsem._engines.planning.tally import add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
@@ -21,6 +22,31 @@ from tsem._messages.note import Note, in_groups
 from tsem._method.options import Options
 
 T = TypeVar("T")
+
+
+def _fit_table(
+    table: Table, options: Options, seed: int, notes: list[Note], will_fill: bool
+) -> tuple[Models, Begun]:
+    if options.shared:
+        model, own = fit_panel_table(table, options, seed)
+        notes += own
+        return {None: model}, {}
+    models, said, begun = fit_groups(table, options, seed, will_fill)
+    notes += in_groups(said)
+    return models, begun
+
+
+def fit_members(members: Members, assignment: Assignment, notes: list[Note]) -> Models:
+    """Fit new models to some of the series of fitted ones."""
+    table = members.as_table(assignment.fitted.names)
+    return _fit_table(table, assignment.options, assignment.seed, notes, False)[0]
+
+
+def plan_table(table: Table, assignment: Assignment, begun: Begun) -> tuple[list[Planned], Notes]:
+    if assignment.fitted.is_shared:
+        notes: list[Note] = []
+        return plan_panel(table, assignment, notes), {None: notes}
+    return plan_groups(table, assignment, begun)
 
 
 @dataclass(frozen=True)
@@ -60,23 +86,24 @@ class MemoryEngine:
 
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
-        if options.shared:
-            model, own = fit_panel_table(self.table, options, seed)
-            notes += own
-            return {None: model}
-        models, said, begun = fit_groups(self.table, options, seed, will_fill)
+        models, begun = _fit_table(self.table, options, seed, notes, will_fill)
         self._begun.update(begun)
-        notes += in_groups(said)
         return models
 
+    def stale_models(self, assignment: Assignment) -> list[Hashable]:
+        """Give the keys of the models that no longer fit."""
+        planned = plan_table(self.table, assignment, {})[0]
+        tallies = stale_tallies(planned, map(look_ahead, planned), assignment)
+        return [key for key, own in tallies.items() if notes_on_models({key: own}, assignment)]
+
     def fill(self, assignment: Assignment, notes: list[Note]) -> MemoryOutput:
-        if assignment.fitted.is_shared:
-            planned, said = plan_panel(self.table, assignment, notes), Notes()
-        else:
-            planned, said = plan_groups(self.table, assignment, self._begun)
+        planned, said = plan_table(self.table, assignment, self._begun)
         tally = add_tallies(each.plan.tally for each in planned)
         notes += in_groups(said)
         if assignment.fitted.is_shared:
             notes += panel_notes(tally, [each.misfits for each in planned], self.table.names)
         changed = changed_columns(self.schema, assignment, tally, notes)
-        return MemoryOutput(fill_planned(self.table, planned, assignment, changed))
+        filled = fill_planned(self.table, planned, assignment, changed)
+        found = ([window.staleness for window in each.windows] for each in filled.parts)
+        notes += notes_on_models(stale_tallies(planned, found, assignment), assignment)
+        return MemoryOutput(filled)

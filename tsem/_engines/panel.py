@@ -14,8 +14,10 @@ from tsem._base.processes import for_each
 from tsem._base.series_offsets import SeriesOffsets
 from tsem._engines.fitted import Assignment
 from tsem._engines.head_start import Prepared
+from tsem._engines.history import own_slots
+from tsem._engines.members import Members
 from tsem._engines.planned import Planned, plan_prepared
-from tsem._engines.planning.batches import Batch, Members, batch_of, shares
+from tsem._engines.planning.batches import Batch, batch_of, shares
 from tsem._engines.planning.tally import Tally, fill_notes
 from tsem._frames.groups import salt_of
 from tsem._frames.table import Table
@@ -28,7 +30,7 @@ from tsem._method.fit.inference.workspace import Stretches, Workspace
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.pipeline import FitSample, SampleFit, fit
-from tsem._method.series.windows import ENOUGH_READINGS, Census, take_census, window_rows
+from tsem._method.series.windows import ENOUGH_READINGS, take_census, window_rows
 
 T = TypeVar("T")
 _PIECES = 8  # The sample holds no longer piece of a series than one such part of itself.
@@ -108,24 +110,30 @@ def _on_pieces(
     if options.in_blocks(len(names)):
         require_width(batch.window.grid.length, len(names))
     held = (~np.isnan(batch.window.values)).sum(axis=0)
-    census = Census(held[None], *ranges)
+    census = take_census(batch.window.values)._replace(
+        counts=held[None], low=ranges[0], high=ranges[1]
+    )
     found = work(batch.window, census.ranges)
     return found._replace(notes=found.notes + scarcity_notes(census, len(batch.slots), names)), held
 
 
-def batches(
+def checked_members(
     table: Table, model: SeriesModel, names: Sequence[Hashable], notes: list[Note], checked: bool
-) -> Iterator[Batch]:
-    """Put a table's series on the grid of a fitted model. Unless ``checked``, see that it suits."""
+) -> Members:
+    """Give a table's series in a fitted model's zone. Unless ``checked``, see that they suit it."""
     members, grid = Members.of(table, names), model.grid
     check_timed(members.stamps.time, grid)
     stamps = members.stamps._replace(time=in_zone_of(grid, members.stamps.time, notes))
     if not checked and grid.step != ROWS:
         check_panel_step(stamps, grid, model.panel is not None and model.panel.is_even)
-    members = members._replace(stamps=stamps)
-    rows = window_rows(len(names), model.in_blocks)
-    for series in shares(stamps, grid.step, rows, model.panel.blanks if model.panel else 0):
-        yield batch_of(members.take(series), grid.step, model.causal)
+    return members._replace(stamps=stamps)
+
+
+def batches(members: Members, model: SeriesModel) -> Iterator[Batch]:
+    """Put series on the grid of a fitted model."""
+    rows, step = window_rows(members.values.shape[1], model.in_blocks), model.grid.step
+    for series in shares(members.stamps, step, rows, model.panel.blanks if model.panel else 0):
+        yield batch_of(members.take(series), step, model.causal)
 
 
 def on_each_stretch(
@@ -133,7 +141,7 @@ def on_each_stretch(
 ) -> list[T]:
     """Show ``work`` all of a table's series as the Gaussian sees them."""
     found = []
-    for _, window, _, _ in batches(table, model, names, [], True):
+    for _, window, _, _ in batches(checked_members(table, model, names, [], True), model):
         window = model.screened(window)
         for span in model.cover(take_census(window.values).counts, window.grid.length):
             stretch = model.extend(model.read(window.cut(span)))
@@ -153,6 +161,8 @@ class SampledPanel:
     options: Options
     on_pieces: Callable[[OnPieces], tuple[SampleFit, Ints]]  # runs where the chosen ones are
     of_model: Callable[[SeriesModel], Stretches]
+
+    checksums = None
 
     def on_sample(self, work: FitSample) -> SampleFit:
         arguments = self.stock.ranges, self.names, self.options
@@ -183,17 +193,19 @@ def fit_panel_table(table: Table, options: Options, seed: int) -> tuple[SeriesMo
 
 
 def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[Planned]:
-    model = assignment.fitted.models[None]
-    names = assignment.fitted.names
-    options = assignment.options
-    assert model is not None
-    found = []
-    for members, window, slots, misfits in batches(
-        table, model, names, notes, options.freq is not None
-    ):
-        prepared = Prepared(model.read(window), slots, take_census(window.values), {})
-        plan = plan_prepared(model, prepared, members.values, assignment)
-        found.append(Planned(members.keys, members.rows, model, prepared, plan, misfits))
+    fitted, options, found = assignment.fitted, assignment.options, []
+    model = assignment.model_for(None)
+    every = checked_members(table, model, fitted.names, notes, options.freq is not None)
+    if fitted.history:
+        every = fitted.history.around(every, model.grid.step, options.add_rows)
+    for members, window, slots, misfits in batches(every, model):
+        is_given = members.rows >= 0
+        own = own_slots(members, slots, window.grid.length, options.add_rows)
+        census = take_census(window.values)
+        prepared = Prepared(model.read(window), slots[is_given], census, {}, own)
+        plan = plan_prepared(model, prepared, members.values[is_given], assignment)
+        rows, is_own = members.rows[is_given], assignment.follows_fit
+        found.append(Planned(members.keys, rows, model, prepared, plan, misfits, is_own))
     return found
 
 

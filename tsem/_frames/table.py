@@ -141,6 +141,11 @@ class Table:
         limits = {name: own[:, rows] for name, own in self.limits.items()}
         return Table(self.frame.iloc[rows], self.schema, limits=limits)
 
+    def of_groups(self, keys: Sequence[Hashable]) -> "Table":
+        part = self.take(np.concatenate([self.groups[key] for key in keys]))
+        sizes = {key: self.schema.sizes[key] for key in keys}
+        return replace(part, schema=replace(self.schema, sizes=sizes))
+
     def forgotten_groups(self) -> Grouping:
         """Name further columns that seem to tell several series apart."""
         schema = self.schema

@@ -364,10 +364,13 @@ _THE_SERIES = {
         "The fills follow the readings there. If the change lasts, fit again.",
         by=("rule",),
     ),
-    "left_behind": Topic(
+    "stale": Topic(
         RISK,
-        "{count:reading} of {columns} {count:lies|lie} at a level far from those of the fit",
-        "The fills follow them, but a new fit would know that level better.",
+        "the model no longer fits {columns}: {figure}",
+        "{effect} a new fit would do better.",
+        advice=("{update_model} keeps a model current.",),
+        in_python="partial_fit keeps a model current.",
+        by=("figure",),
     ),
     "rowwise_censored": Topic(
         RISK,

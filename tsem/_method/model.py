@@ -1,12 +1,14 @@
 """All that is fitted to one series."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Floats, Ints
+from tsem._frames.time.grid import Grid
 from tsem._method.extend.extension import Extension
-from tsem._method.extend.following import Follower, is_outside
+from tsem._method.extend.following import Follower
 from tsem._method.extend.panel import Panel
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.in_panel import PanelPosterior
@@ -15,7 +17,7 @@ from tsem._method.fit.loop import Trace
 from tsem._method.fit.posterior import Estimate, Posterior
 from tsem._method.fit.protocol import LagGaussian
 from tsem._method.rules.rule import Readings
-from tsem._method.series.windows import Span, cover, window_rows
+from tsem._method.series.windows import CHECKED_READINGS, Census, Span, cover, window_rows
 from tsem._method.stacking.base_predictor import BasePredictor, StraightLine, View
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
@@ -24,6 +26,15 @@ from tsem._method.stacking.features import CellFeatures, describe
 _FEWEST_ROWS_IN_PART = 12_500  # of a window; in a smaller one the margins would cost too much
 
 Finding = tuple[int, str, str]  # a column, its kind or "faults", and the evidence
+
+
+class Monitoring(StrEnum):
+    """What the readings at hand may do about a model; see ``fold/monitoring.py``."""
+
+    OFF = "off"
+    MEASURE = "measure"  # only for the warning, as a model from an older file keeps its answers
+    WIDEN = "widen"  # where the user has asked for one plain Gaussian
+    CORRECT = "correct"
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,13 @@ class SeriesModel(Extension):
     findings: tuple[Finding, ...] = ()
     follower: Follower | None = None
     panel: Panel | None = None
+    monitoring: str = Monitoring.OFF
+    checksums: Floats | None = None  # of the fitted data's ``Census``
+
+    def was_fitted_to(self, grid: Grid, census: Census) -> bool:
+        if self.checksums is None or (grid.origin, grid.step) != (self.grid.origin, self.grid.step):
+            return False
+        return bool(np.allclose(census.checksums, self.checksums, rtol=1e-12, atol=0))
 
     @property
     def predictors(self) -> tuple[BasePredictor, ...]:
@@ -50,7 +68,9 @@ class SeriesModel(Extension):
     @property
     def history(self) -> int:
         """The lag that a window's margins must allow for."""
-        return max(self.reach, *(each.history for each in self.predictors))
+        lag = max(self.reach, *(each.history for each in self.predictors))
+        corrects = self.monitoring in (Monitoring.WIDEN, Monitoring.CORRECT)
+        return lag + corrects * CHECKED_READINGS // 3  # A margin is four such lags.
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -78,18 +98,17 @@ class SeriesModel(Extension):
             for span in cover(counts, length, self.history, rows, first, last)
         ]
 
-    def extend(self, readings: Readings) -> Stretch:
-        stretch = super().extend(readings)
+    def unmoved(self, readings: Readings) -> Stretch:
+        """Extend the readings, but follow nothing."""
+        return super().extend(readings)
+
+    def followed(self, stretch: Stretch) -> Stretch:
         if self.follower is None:
             return stretch
         return self.follower.rebased(stretch, self.encoding.floors, self.causal)
 
-    def left_behind(self, readings: Readings) -> list[int]:
-        """Count each column's readings at levels that call for a new fit."""
-        counts, age = np.zeros(len(self.encoding.channels), int), self.grid.age(readings.times)
-        if self.follower is not None and is_outside(age, len(readings.values)).any():
-            counts = self.follower.left_behind(super().extend(readings), self.causal)
-        return [int(counts[list(kind.channels)].sum()) for kind in self.encoding.kinds]
+    def extend(self, readings: Readings) -> Stretch:
+        return self.followed(self.unmoved(readings))
 
     @property
     def in_blocks(self) -> bool:
@@ -99,11 +118,11 @@ class SeriesModel(Extension):
         """Give a stretch as the Gaussian sees it, and its rows there."""
         return self.panel.within_series(stretch)[:2] if self.panel else (stretch, slice(None))
 
-    def condition(self, stretch: Stretch) -> Posterior:
-        """Condition the Gaussian on a stretch's readings."""
+    def condition(self, stretch: Stretch, residuals: Floats | None = None) -> Posterior:
+        """Condition the Gaussian on a stretch's readings. See ``Workspace`` for ``residuals``."""
         assert self.gaussian is not None
         if self.panel is None:
-            return self.gaussian.condition(Workspace(stretch))
+            return self.gaussian.condition(Workspace(stretch, residuals=residuals))
         within = self.panel.within_series(stretch)
         inner = self.gaussian.condition(Workspace(within.stretch))
         return PanelPosterior(stretch, within, inner, self.causal)

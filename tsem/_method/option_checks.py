@@ -75,6 +75,9 @@ def checked_options(values: Mapping[str, Any]) -> Options:
     for length in _values(options.max_gap):
         if length is not None:
             check_length("max_gap", length)
+    require(
+        check_length("history", options.history) > 0, "history", options.history, "a length above 0"
+    )
     for name in ("extrapolate", "add_rows", "causal", "robust", "calibrate", "progress", "shared"):
         require(
             isinstance(getattr(options, name), bool | np.bool_),
@@ -135,7 +138,7 @@ def for_time(options: Options, field: TimeField | None) -> Options:
     """Where the time is a number, so is the step, and other lengths count steps."""
     if field is None or field.scale is None:
         return options
-    for name in ("lags", "periods", "max_gap"):
+    for name in ("lags", "periods", "max_gap", "history"):
         given = getattr(options, name)
         lengths = [] if is_auto(given) else [a for own in _values(given) for a in as_list(own)]
         is_steps = all(isinstance(a, Real) and not isinstance(a, np.timedelta64) for a in lengths)

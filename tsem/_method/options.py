@@ -60,6 +60,7 @@ class Options:
     at_most: Any
     shared: bool
     time: Any
+    history: Any
 
     @property
     def may_close(self) -> bool:

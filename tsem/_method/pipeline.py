@@ -2,7 +2,8 @@
 
 ``fit`` guesses what the columns are, tries the guesses, extends a sample to its lag matrix, fits a
 Gaussian by EM, and stacks and calibrates. If the sample was too little, EM goes on with all the
-data. ``fill_window`` extends, conditions and folds. The engines say only where the data is.
+data. ``fill_window`` extends, checks the model on the readings at hand, conditions and folds. The
+engines say only where the data is.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -29,9 +30,11 @@ from tsem._method.fit.posterior import Estimate
 from tsem._method.fit.sample import Sample
 from tsem._method.fold.columns import fold
 from tsem._method.fold.corrections import with_corrections
+from tsem._method.fold.monitoring import check
+from tsem._method.fold.staleness import Staleness, staleness
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.guesses import Guesses, guess
-from tsem._method.model import SeriesModel
+from tsem._method.model import Monitoring, SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
 from tsem._method.series.surroundings import Wanted
@@ -59,6 +62,10 @@ FitSample = Callable[[Window, Floats], SampleFit]  # from a sample, and the whol
 
 class Source(Protocol):
     """The data of one model, wherever it is kept."""
+
+    @property
+    def checksums(self) -> Floats | None:
+        """Those of the whole series' ``Census``; None for a panel."""
 
     def on_sample(self, work: FitSample) -> SampleFit:
         """Gather the sample in one place, and run ``work`` there."""
@@ -89,7 +96,9 @@ def fit(
         with explained_breakdown():
             refit = on_one_blas_thread(model.gaussian.refit, source.stretches(model), stopping)
         model = replace(model, gaussian=refit[0], trace=refit[1])
-    return model, notes
+    is_stacked = options.robust and options.model == "joint"
+    monitoring = Monitoring.CORRECT if is_stacked else Monitoring.WIDEN
+    return replace(model, monitoring=monitoring.value, checksums=source.checksums), notes
 
 
 @explained_breakdown()
@@ -152,5 +161,15 @@ def fill_window(
         none: list[Marginal] = [Certain(each.slots, np.zeros(0)) for each in wanted]
         return WindowFill(model, window, None, none, {})
     readings = readings or model.read(window)
-    stretch = model.extend(readings)
-    return fold(model, readings, stretch, estimate or model.estimate(stretch), wanted)
+    unmoved = model.unmoved(readings)
+    stretch = model.followed(unmoved)
+    if estimate is None or stretch.moved:
+        estimate = model.estimate(stretch)
+    return fold(model, readings, stretch, estimate, wanted, check(model, unmoved, estimate))
+
+
+@explained_breakdown()
+def check_window(model: SeriesModel, window: Window) -> Staleness:
+    """Tell how far a model no longer fits a window, without filling it."""
+    unmoved = model.unmoved(model.read(window))
+    return staleness(model.followed(unmoved), check(model, unmoved))

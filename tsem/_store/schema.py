@@ -8,10 +8,11 @@ their meaning takes a new version, a step in ``migrations``, and files in tests/
 from typing import NamedTuple
 
 from tsem._engines.fitted import Fitted
+from tsem._engines.history import History
 from tsem._frames.time.grid import Grid, Step
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.calendar import Calendar
-from tsem._method.extend.following import Follower
+from tsem._method.extend.following import HoltWinters
 from tsem._method.extend.panel import Panel
 from tsem._method.faults.patterns import Thresholds
 from tsem._method.faults.screen import OutlierDetector
@@ -64,11 +65,12 @@ from tsem._method.stacking.gaussian_process.kernels import Kernel
 from tsem._method.stacking.gaussian_process.predictor import ProcessPredictor
 from tsem._method.stacking.tensor_completion import TensorCompletion
 from tsem._store.old.cross_fitted import CrossFittedRegression
+from tsem._store.old.following import ThresholdFollower
 from tsem._store.old.opinion import Opinion, Opinions
 from tsem._store.old.retired import PlainFit, SkewedCalibration
 from tsem._store.old.thresholds import OldScreen, OldThresholds
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 class Record(NamedTuple):
@@ -86,12 +88,16 @@ _RELATION = "columns evidence means sds weights totals slack fences zero_shares"
 RECORDS = {
     "table": _record(
         Fitted,
-        "columns numeric=names groups=group_names series=models identities by_position time_scale",
+        "columns numeric=names groups=group_names series=models identities by_position time_scale "
+        "history",
+    ),
+    "history": _record(
+        History, "keys sizes instants is_timed zone values limits learned unlearned"
     ),
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_predictors closed follower panel",
+        "candidates=fitted_predictors closed follower panel monitoring checksums",
     ),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
@@ -105,7 +111,7 @@ RECORDS = {
     "state": _record(State, "channels values shares modelled"),
     "held": _record(Held, "channels"),
     "channel": _record(Channel, "scale floor"),
-    "scale": _record(Scale, "power origin low high mean sd"),
+    "scale": _record(Scale, "power origin low high mean sd spread"),
     "judge": _record(OutlierDetector, "habits=thresholds"),
     "habits": _record(
         Thresholds,
@@ -139,11 +145,13 @@ RECORDS = {
     "dynamics": _record(Dynamics, "lags coefficients innovations start barred eras"),
     "start": _record(Start, "covariance transition innovations"),
     "follower": _record(
-        Follower, "memory=decay usual level reading covariance roughness=mean_change zeros"
+        ThresholdFollower, "memory=decay usual level reading covariance roughness=mean_change zeros"
     ),
+    "holt_winters": _record(HoltWinters, "usual largest reading covariance period"),
     "panel": _record(
         Panel,
-        "centre between within memory=inflation roughness=mean_change sizing blanks causal is_even",
+        "centre between within memory=inflation roughness=mean_change sizing blanks causal is_even "
+        "has_heavy_tails",
     ),
     "volatility": _record(
         Volatility, "usual by_phase kinship=correlations slopes jumpiness=inverse_dof causal ties"

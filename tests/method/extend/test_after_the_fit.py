@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tsem
-from tests.data import autoregression, hours, noticed, quietly, told
+from tests.data import autoregression, holed, hours, line_error, noticed, patients, quietly, told
+from tests.fixtures.make import HERE as FIXTURES
+from tests.fixtures.make import on_a_curve
 
 RNG = np.random.default_rng(0)
 SENSORS = pd.DataFrame(
@@ -128,3 +130,76 @@ def test_a_rest_of_many_short_parts_is_found_in_a_few_days():
     with quietly():
         filled = tsem.impute(steps.mask(np.arange(2304) // 100 == 9))
     assert filled[time.hour < 7].max() == 0
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize(
+    ("first", "most"), [(0, 2), (1000, 1.4)], ids=["at the fitted dates", "later"]
+)
+def test_a_small_offset_of_one_sensor_is_followed(first, most, causal):
+    truth, hidden = SENSORS[first : first + 1000], np.repeat(HIDDEN[:100], 10, axis=0)
+    imputer = fitted(causal=causal)
+    error, held = score(imputer, truth + np.array([3, 0, 0]), hidden)
+    assert error < most * score(imputer, truth, hidden)[0]
+    assert held > 0.8
+
+
+def test_a_model_that_still_fits_is_hardly_changed_by_its_check():
+    imputer, data = fitted(), LATER.mask(HIDDEN)
+    checked, plain = imputer.fill(data), imputer.set_params(calibrate=False).fill(data)
+    assert ((checked.filled - plain.filled).abs() / plain.std).mean(axis=None) < 0.02
+    assert 0.99 < (checked.std / plain.std).mean(axis=None) < 1.1
+
+
+def test_a_sensor_that_no_longer_goes_with_the_others_leans_on_its_own_readings():
+    truth = LATER.assign(a=40 - LATER["a"])
+    hidden = np.repeat(HIDDEN[:500], 4, axis=0) & np.array([True, False, False])
+    data, imputer = truth.mask(hidden), fitted()
+    error, held = score(imputer, truth, hidden)
+    assert error < 1.2 * line_error(truth, data)
+    assert held > 0.8
+    figure = r"no longer fits 'a'.*: it errs .*\d times .* partial_fit"
+    told(figure, imputer.transform, data)
+    told(figure, imputer.transform, dd.from_pandas(data, npartitions=2))
+
+
+def test_a_wild_spell_in_an_unrelated_column_leaves_the_fills_in_range():
+    frame = SENSORS.assign(c=autoregression(np.random.default_rng(5), 3000))
+    data = frame[1000:1300].copy()
+    data.iloc[100:130, 2] += 1000 * np.sin(np.linspace(0, np.pi, 30))
+    data.iloc[90:140, :2] = np.nan
+    with quietly():
+        filled = tsem.Imputer().fit(frame[:1000]).transform(data)
+    assert filled["a"].between(SENSORS["a"].min(), SENSORS["a"].max()).all()
+
+
+@pytest.mark.parametrize("change", ["steps", "swings", "is larger"])
+def test_an_odd_series_of_a_panel_gets_fair_fills_and_intervals(change):
+    imputer = tsem.Imputer(groups="id", time="day", shared=True).fit(holed(patients(40, 80)))
+    truth = patients(8, 80, seed=1)
+    truth = {
+        "steps": truth + 15 * (np.arange(len(truth))[:, None] % 80 > 40),
+        "swings": 5 * truth - 4 * truth.groupby("id").transform("mean"),
+        "is larger": 10 * truth,
+    }[change]
+    data = holed(truth)
+    line = data.groupby("id").transform(lambda own: own.interpolate(limit_direction="both"))
+    hidden = data.isna().to_numpy()
+    error, held = score(imputer, truth, hidden)
+    assert error < 1.25 * (line - truth).abs().to_numpy()[hidden].mean()
+    assert held > 0.8
+
+
+def test_an_older_model_keeps_its_answers_and_is_named_when_stale():
+    imputer, frame = tsem.load(FIXTURES / "v4_guided.tsem"), on_a_curve()
+    frame["b"] = 2.3 - frame["b"][::-1].to_numpy()
+    filled = told("no longer fits .* may be wrong", imputer.transform, frame)
+    with quietly():
+        assert filled.equals(imputer.set_params(calibrate=False).transform(frame))
+
+
+def test_each_night_gets_its_own_noise():
+    imputer, night = fitted(method="draw", random_state=1), LATER[:3].mask(np.eye(3) > 0)
+    drawn = [imputer.transform(night.shift(day, "D")).iloc[1, 1] for day in (0, 0, *range(1, 30))]
+    assert drawn[0] == drawn[1]
+    assert np.std(drawn) > 0.6 * imputer.fill(night).std.iloc[1, 1]

@@ -1,5 +1,7 @@
 """A panel's random effects, against simulated ones and their formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -79,7 +81,16 @@ def test_a_size_lies_between_its_level_s_and_its_own():
     due, own = 0.3 * (3 - 1) * 4 / 5, np.log((1 + 2**-0.25 + 1) / 3 + 0.02)
     log_size = due + (own - due) * 0.5 / (0.5 + 1.5 / 3)
     found = known(sizing=(0.3, -9, 9, 0.5)).effects(panel_of(SERIES)).size[1]
-    assert_allclose(np.log(found), [log_size, log_size / 2])
+    assert_allclose(np.log(found), [log_size, log_size])  # A channel without changes borrows it.
+    older = replace(known(sizing=(0.3, -9, 9, 0.5)), has_heavy_tails=False)
+    assert_allclose(np.log(older.effects(panel_of(SERIES)).size[1]), [log_size, log_size / 2])
+
+
+def test_a_far_size_widens_its_own_prior():
+    own = np.log(100 * (1 + 2**-0.25 + 1) / 3 + 0.02)
+    prior = 0.01 + own**2 - 9 * (0.01 + 1.5 / 3)
+    found = known(sizing=(0, -9, 9, 0.01)).effects(panel_of(100 * SERIES)).size[1, 0]
+    assert np.log(found) == approx(own * prior / (prior + 1.5 / 3))
 
 
 def test_few_series_shrink_the_covariance_of_their_levels(rng):

@@ -17,7 +17,6 @@ from tests.data import (
 )
 from tests.method.parts import stretch_of
 from tsem._method.distributions.location_scale import LocationScale
-from tsem._method.extend.following import Follower
 from tsem._method.fold.corrections import to_hide
 from tsem._method.fold.paths import gap_offsets
 
@@ -67,13 +66,13 @@ def test_fills_intervals_and_draws_are_the_gaussian_s_in_the_data_s_units():
     assert total["upper"] - total["lower"] == approx(1.645 * np.sqrt(covariance.sum()), rel=0.05)
 
 
-def test_a_level_and_a_size_that_were_taken_out_are_put_back(monkeypatch):
-    def rebased(self, stretch, *_):
-        moved = LocationScale(np.full((200, 1), 1.5), np.full((200, 1), 3.0))
-        return replace(stretch.standardised(moved), moved=moved)
+def test_a_level_and_a_size_that_were_taken_out_are_put_back():
+    class Shifted:
+        def rebased(self, stretch, *_):
+            moved = LocationScale(np.full((200, 1), 1.5), np.full((200, 1), 3.0))
+            return replace(stretch.standardised(moved), moved=moved)
 
-    monkeypatch.setattr(Follower, "rebased", rebased)
-    sd, result = SERIES["x"].std(ddof=0), with_model(follower=Follower(*[None] * 7)).fill(GAP)
+    sd, result = SERIES["x"].std(ddof=0), with_model(follower=Shifted()).fill(GAP)
     mean, covariance = expected(SERIES["x"].mean() + 1.5 * sd, 3 * sd)
     assert_allclose(result.filled["x"][100:103], mean)
     assert_allclose(

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import tsem
-from tests.data import autoregression, coverage, error, fill, gappy, hours, quietly, sensors
+from tests.data import autoregression, coverage, error, fill, gappy, hours, quietly, sensors, told
 
 
 @pytest.mark.parametrize("options", [{}, {"causal": True}, {"model": "rowwise"}], ids=str)
@@ -84,7 +84,7 @@ def test_a_column_that_never_went_negative_does_not():
 
 def test_new_negative_readings_lift_the_automatic_bound():
     winter = gappy() - 30
-    assert tsem.Imputer().fit(gappy()).transform(winter)["b"].max() < 0
+    assert told("a new fit", tsem.Imputer().fit(gappy()).transform, winter)["b"].max() < 0
 
 
 def test_twin_sensors_with_rough_spells_fill_each_other():

@@ -11,11 +11,11 @@ from tests.data import (
 )
 from tests.method.parts import IDENTITY, column_of
 from tsem._method.distributions.predictive import Predictive
-from tsem._method.distributions.scale import Scale, fit_scale
+from tsem._method.distributions.scale import Scale
 from tsem._method.kinds import state
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.angle import Angle
-from tsem._method.kinds.copies import conversion, parted_from_a_twin
+from tsem._method.kinds.copies import conversion
 from tsem._method.kinds.counter import Counter, daily_start
 from tsem._method.kinds.held import seems_held
 from tsem._method.kinds.kind import Channel, Gaps
@@ -178,15 +178,9 @@ def test_readings_that_never_repeat_at_uneven_times_seem_held(rng):
     assert not seems_held(column_of(np.where(is_read, WALK, np.nan)))
 
 
-def test_a_conversion_is_exact_and_a_twin_keeps_its_scale():
+def test_a_conversion_is_exact():
     assert conversion(WALK, 32 + 1.8 * WALK) == approx((1.8, 32))
     assert conversion(WALK, 100 * (WALK + 1e-3 * USE)) is None
-    skewed = np.c_[SHOWERS, SHOWERS + USE / 20, SHOWERS[::-1]]
-    scales = [
-        fit_scale(own, name, None, 1)
-        for own, name in zip(skewed.T, ("sqrt", "linear", "sqrt"), strict=True)
-    ]
-    assert parted_from_a_twin(skewed, scales).tolist() == [True, False, False]
 
 
 def test_a_register_counts_the_mean_use_in_a_gap_s_parts_beyond_the_window():

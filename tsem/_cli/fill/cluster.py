@@ -19,7 +19,7 @@ from tsem._files.formats import parquet
 from tsem._files.source import require_package
 
 _CONNECT_SECONDS = 8
-_IN_MEMORY_ONLY = ("plot", "report", "draws", "across", "bad", "fill_censored")
+_IN_MEMORY_ONLY = ("plot", "report", "draws", "across", "bad", "fill_censored", "update_model")
 _NOT_FOR_PARQUET = ("sep", "decimal", "encoding", "header", "sheet")
 
 

@@ -33,24 +33,25 @@ _FILL_OPTIONS = {
     "random_state",
     "n_jobs",
     "progress",
+    "history",
 }
 
 
-def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None) -> Imputer:
+def _fitted(data: Any, options: dict[str, Any], saved: Imputer | None, learns: bool) -> Imputer:
     if saved is None:
-        return Imputer(**options).fit(data)
+        return Imputer(**options).partial_fit(data) if learns else Imputer(**options).fit(data)
     if fixed := [
         SHELL.spell(Option(name))
         for name, value in options.items()
         if name not in _FILL_OPTIONS and value != getattr(saved, name)
     ]:
         raise DataError(
-            f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or fit again "
-            "without --load-model."
+            f"{', '.join(fixed)} cannot differ from the saved model; leave it out, or "
+            + ("name a new model file." if learns else "fit again without --load-model.")
         )
     SHELL.offered = set(SHELL.offered or ()) - (set(saved.get_params()) - _FILL_OPTIONS)
     imputer: Imputer = saved.set_params(**options)
-    return imputer
+    return imputer.partial_fit(data) if learns else imputer
 
 
 def _without(frame: pd.DataFrame, suspect: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
@@ -61,7 +62,7 @@ def fit_and_fill(
     data: Any, options: dict[str, Any], saved: Imputer | None, request: Request
 ) -> tuple[Imputer, Result, Any]:
     """Fill with a new model, or with the saved one. Also give the suspect readings."""
-    imputer = _fitted(data, options, saved)
+    imputer = _fitted(data, options, saved, request.update_model is not None)
     if not (request.flags or request.refill_suspect):
         return imputer, imputer.fill(data), None
     # With no column to fill, this only adds the rows and looks for faults.

@@ -1,7 +1,7 @@
 """The files and the extra columns that ``tsem fill`` is asked for."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +28,30 @@ class Request:
     draws: int | None = None
     save_model: Path | None = None
     load_model: Path | None = None
+    update_model: Path | None = None
     overwrite_input: bool = False
     scheduler: str | None = None
     across: str | None = None
     bad: tuple[str, ...] = ()
     fill_censored: bool = False
+
+    def with_model_files(self) -> "Request":
+        """Spell out ``update_model``: it is loaded if it is there, and saved."""
+        if (path := self.update_model) is None:
+            return self
+        if self.load_model or self.save_model:
+            raise DataError(
+                "--update-model loads and saves the model itself; leave out --load-model and "
+                "--save-model."
+            )
+        if self.across:
+            raise DataError(
+                "--update-model cannot keep the sites of --across, which may differ from night to "
+                "night; give --groups, or a file with a column for each site."
+            )
+        if str(path) == "-":
+            raise DataError("--update-model must name a file, which the next run reads.")
+        return replace(self, load_model=path if path.is_file() else None, save_model=path)
 
     def draw_paths(self) -> list[Path]:
         suffix = "".join(self.output.suffixes[-2 if self.output.suffix == ".gz" else -1 :])

@@ -17,10 +17,11 @@ from tsem._engines.cluster.post import post
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Assignment, Models
-from tsem._engines.groups import Notes, fit_groups, plan_groups
+from tsem._engines.groups import Notes, fit_groups
+from tsem._engines.in_memory import plan_table
 from tsem._engines.interface import changed_columns
-from tsem._engines.panel import panel_notes, plan_panel
-from tsem._engines.planned import Planned, fill_planned
+from tsem._engines.panel import panel_notes
+from tsem._engines.planned import fill_planned, look_ahead, notes_on_models, stale_tallies
 from tsem._engines.planning.tally import Tally, add_tallies
 from tsem._frames.long import long_format_notes
 from tsem._frames.schema import Schema
@@ -67,21 +68,28 @@ def _fit(bucket: _Bucket, options: Options, seed: int) -> tuple[Models, Notes, l
     return models, notes, long_format_notes(bucket.table)
 
 
-def _planned(bucket: _Bucket, assignment: Assignment) -> tuple[list[Planned], Notes]:
-    if assignment.fitted.is_shared:
-        notes: list[Note] = []
-        return plan_panel(bucket.table, assignment, notes), {None: notes}
-    return plan_groups(bucket.table, assignment, {})
+class _Outlook(NamedTuple):
+    """What the fill of a bucket will meet."""
+
+    tally: Tally
+    notes: Notes
+    misfits: list[Misfits]
+    staleness: dict[Hashable, Tally]  # by model
 
 
-def _plan(bucket: _Bucket, assignment: Assignment) -> tuple[Tally, Notes, list[Misfits]]:
-    planned, notes = _planned(bucket, assignment)
-    tally = add_tallies(each.plan.tally for each in planned)
-    return tally, notes, [each.misfits for each in planned if each.misfits != Misfits()]
+def _plan(bucket: _Bucket, assignment: Assignment) -> _Outlook:
+    planned, notes = plan_table(bucket.table, assignment, {})
+    return _Outlook(
+        add_tallies(each.plan.tally for each in planned),
+        notes,
+        [each.misfits for each in planned if each.misfits != Misfits()],
+        stale_tallies(planned, map(look_ahead, planned), assignment),
+    )
 
 
 def _fill(bucket: _Bucket, assignment: Assignment, changed: list[Hashable]) -> Filled:
-    return fill_planned(bucket.table, _planned(bucket, assignment)[0], assignment, changed)
+    planned = plan_table(bucket.table, assignment, {})[0]
+    return fill_planned(bucket.table, planned, assignment, changed)
 
 
 def _table(bucket: _Bucket) -> Table:
@@ -170,13 +178,15 @@ class FleetEngine:
             replace(assignment, options=replace(assignment.options, n_jobs=None, progress=False))
         )
         planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
-        tallies, said, misfits = map(list, zip(*planned, strict=True))
+        tallies, said, misfits, stale = map(list, zip(*planned, strict=True))
         tally = add_tallies(tallies)
         if assignment.fitted.is_shared:
             notes += said[0][None]
             notes += panel_notes(tally, list(chain.from_iterable(misfits)), self.schema.names)
+            stale = [{None: add_tallies(own for each in stale for own in each.values())}]
         else:
             notes += in_groups(self._in_order(said))
+        notes += [own for each in stale for own in notes_on_models(each, assignment)]
         changed = changed_columns(self.schema, assignment, tally, notes)
         fills = [task(_fill, bucket, once, changed=changed) for bucket in self._buckets]
         return self.partitions.output(fills, changed, tally, partial(self._send_back, fills))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tsem._base.arrays import Ints
 from tsem._engines.cluster.tasks import compute, shared, task
+from tsem._engines.members import Members
 from tsem._engines.panel import (
     SampledPanel,
     Stock,
@@ -17,7 +18,6 @@ from tsem._engines.panel import (
     pieces_of,
     stock_of,
 )
-from tsem._engines.planning.batches import Members
 from tsem._frames.long import long_format_notes
 from tsem._frames.table import Table
 from tsem._messages.note import Note

@@ -1,7 +1,7 @@
 """One very long series: workers return moments, and fill their partitions with overlap."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from tsem._engines.fitted import Assignment, Models
 from tsem._engines.interface import changed_columns
 from tsem._engines.planning.plan import Plan, plan_fill
 from tsem._engines.planning.series import SeriesFill, choose_sample, window_tasks
+from tsem._engines.planning.stale_notes import stale_notes, tally_of
 from tsem._engines.planning.tally import Tally, add_tallies, fill_notes
 from tsem._frames.schema import Schema
 from tsem._frames.table import Table
@@ -25,7 +26,7 @@ from tsem._messages.advice import Option, Phrase
 from tsem._messages.note import Note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
-from tsem._method.pipeline import fill_window, fit
+from tsem._method.pipeline import check_window, fill_window, fit
 from tsem._method.rules.rule import Readings
 from tsem._method.series.surroundings import FirstAndLast, Outside, first_and_last_of, no_readings
 from tsem._method.series.windows import Span, Window
@@ -63,10 +64,16 @@ def _plan(
 
 
 def _look(
-    table: Table, window: Window, assignment: Assignment, outside: Outside
+    table: Table, window: Window, assignment: Assignment, outside: Outside, last: Span | None
 ) -> tuple[FirstAndLast, Tally]:
-    """Give a partition's first and last sound readings, and what its plan comes to."""
+    """Give a partition's first and last sound readings, and what its plan comes to.
+
+    The fills come too late for a warning, so its ``last`` window checks the model now.
+    """
     readings, plan = _plan(table, window, assignment, outside)
+    if last is not None:
+        found = check_window(_model(assignment), readings.window.cut(last))
+        plan.tally.update(tally_of([found], _model(assignment), assignment.fitted.names))
     first = int(window.slots[window.counted][0])
     return first_and_last_of(readings.sound[window.counted], first, window.grid.length), plan.tally
 
@@ -145,16 +152,21 @@ class LongSeriesEngine:
         return {None: model}
 
     def fill(self, assignment: Assignment, notes: list[Note]) -> ClusterOutput:
-        if _model(assignment).closed is not None:
+        if _model(assignment).closed is not None or (assignment.fitted.history and self.can_close):
             return FleetEngine(self.partitions).fill(assignment, notes)
-        model, once = _model(assignment), shared(assignment)
-        series = self._series(assignment.fitted.names, assignment.options, model.grid)
+        series = self._series(assignment.fitted.names, assignment.options, _model(assignment).grid)
+        is_own = _model(assignment).was_fitted_to(series.grid, series.census)
+        model = assignment.model_for(None, is_own)
+        once = shared(replace(assignment, fitted=replace(assignment.fitted, models={None: model})))
         notes += series.notes
         outer_spans, spans = zip(*_spans(series, model), strict=True)
         parts = list(zip(self.partitions.tables, map(series.window, outer_spans), strict=True))
 
         def look(outsides: dict[int, Outside]) -> dict[int, tuple[FirstAndLast, Tally]]:
-            tasks = [task(_look, *parts[i], once, outside=own) for i, own in outsides.items()]
+            tasks = [
+                task(_look, *parts[i], once, outside=own, last=None if is_own else spans[i][-1])
+                for i, own in outsides.items()
+            ]
             return dict(zip(outsides, compute(tasks), strict=True))
 
         # One pass screens and plans, as if the readings next to each partition were sound.
@@ -165,6 +177,7 @@ class LongSeriesEngine:
         looks |= look({i: own for i, own in enumerate(outsides) if _is_misled(own)})
         tally = add_tallies(own for _, own in looks.values())
         notes += fill_notes(tally, self.schema.names)
+        notes += stale_notes(tally, model, assignment.fitted.names)
         changed = changed_columns(self.schema, assignment, tally, notes)
         fills = [
             task(_fill, *part, once, outside=outside, spans=own, changed=changed)

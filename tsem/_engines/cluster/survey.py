@@ -208,7 +208,9 @@ def survey(
     ]
     return SeriesOnCluster(
         grid=grid,
-        census=Census(counts, low, high),
+        census=Census(
+            counts, low, high, np.sum([each.census.checksums for each in surveys], axis=0)
+        ),
         tables=tables,
         names=names,
         ranges=ranges,

@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     suspect: Bools  # for the given rows
     longest_gaps: list[int]
     added: Ints  # the slots of the added rows
-    neighbours: Ints  # the row before each of them
+    neighbours: Ints  # a row beside each of them
     tally: Tally
 
 
@@ -83,6 +83,13 @@ def _skipped(grid: Grid, absent: Ints, among: int) -> Ints:
     return np.concatenate(list(found))
 
 
+def _neighbours(grid: Grid, slots: Ints, in_time: Ints, added: Ints) -> Ints:
+    """Give the row before each added slot, or else the first of its series."""
+    later = np.searchsorted(slots[in_time], added)
+    start = grid.offsets.ends(added)[0] if grid.offsets else -1
+    return np.asarray(in_time[later - ((later > 0) & (slots[in_time[later - 1]] > start))])
+
+
 def plan_fill(
     model: SeriesModel,
     readings: Readings,
@@ -90,11 +97,16 @@ def plan_fill(
     slots: Ints,
     values: Floats,
     assignment: Assignment,
+    own: Bools | None = None,
 ) -> Plan:
-    """Plan to fill the chosen columns of the rows ``values``, which stand at ``slots``."""
+    """Plan to fill the chosen columns of the rows ``values``, which stand at ``slots``.
+
+    Only the window's ``own`` slots can lack a row; by default, those that count.
+    """
     window, names, options = readings.window, assignment.fitted.names, assignment.options
     has_row = np.bincount(slots - window.slots[0], minlength=len(window.slots)) > 0
-    absent, among = window.slots[window.counted & ~has_row], int(window.counted.sum())
+    own = window.counted if own is None else window.counted & own
+    absent, among = window.slots[own & ~has_row], int(own.sum())
     skipped = _skipped(window.grid, absent, among) if assignment.skips_hours else absent[:0]
     absent = np.setdiff1d(absent, skipped, assume_unique=True)
     added = absent if options.add_rows else absent[:0]
@@ -103,14 +115,12 @@ def plan_fill(
     missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
     tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
     if window.grid.kept is not None:
-        tally["absent", None] += window.grid.opened().length - window.grid.length
+        tally["absent", None] += int(np.ptp(window.grid.places(window.slots[own]))) + 1 - among
     tally["skipped", None] = len(skipped) if options.add_rows else 0
     tally["missing", None] = int(np.isnan(values).sum())
     for number, marked in readings.gave_way.items():
-        rule, count = model.rules[number], int((marked & window.counted).sum())
+        rule, count = model.rules[number], int((marked & own).sum())
         tally[rule.name, names[rule.subject]] += count
-    for name, count in zip(names, model.left_behind(readings), strict=True):
-        tally["left behind", name] = count
     assert window.faults is not None
     faults = window.faults.take(slots - window.slots[0], 0)
     sound = window._replace(values=readings.sound)
@@ -133,6 +143,5 @@ def plan_fill(
         wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
         tally.update(_met(name, wanted[j], faults[:, j], window.grid))
         tally["over reset", name] = _fills_over_resets(model, j, wanted[j].surroundings)
-    given = in_time[in_time < len(slots)]
-    neighbours = given[np.searchsorted(slots[given], added) - 1]
+    neighbours = _neighbours(window.grid, slots, in_time[in_time < len(slots)], added)
     return Plan(wanted, rows, faults > 0, longest, added, neighbours, tally)

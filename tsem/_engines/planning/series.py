@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Floats, Ints
 from tsem._base.memory import require_width
 from tsem._engines.planning.plan import Plan
 from tsem._frames.time.grid import Grid
@@ -56,7 +56,7 @@ class Series(Protocol):
 
 @explained_breakdown()
 def _on_stretch(work: Callable[[Workspace], T], model: SeriesModel, window: Window) -> T:
-    stretch = model.extend(model.read(window))
+    stretch = model.unmoved(model.read(window))
     kept, counted = outside_blackouts(stretch, model.reach)
     if len(kept) < len(counted):
         stretch = replace(stretch, counted=counted).take(kept)
@@ -69,6 +69,10 @@ class SampledSeries:
 
     series: Series
     spans: list[Span]
+
+    @property
+    def checksums(self) -> Floats:
+        return self.series.census.checksums
 
     def _readings_in(self, span: Span) -> Ints:
         blocks = self.series.census.counts[span.start // BLOCK : -(-span.stop // BLOCK)]

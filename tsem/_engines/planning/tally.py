@@ -35,7 +35,6 @@ _NOTES = {  # by what is counted in a column
     **{what: note("fault", *_TRUST, fault=what) for what in FAULT_NAMES.values()},
     FAULT_NAMES[SPIKE]: note("spikes", *_TRUST),
     **{rule.name: note("gave_way", rule=rule.name) for rule in FIRST_RULES + LATER_RULES},
-    "left behind": note("left_behind"),
     "lump": note("lump"),
     "over reset": note("over_reset"),
     "never had": note("never_had", _LEAVE_OPEN),

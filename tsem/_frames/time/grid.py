@@ -126,7 +126,8 @@ def duration(length: Any, option: str) -> pd.Timedelta:
     )
 
 
-def check_length(name: str, length: Any, *, signed: bool = False) -> None:
+def check_length(name: str, length: Any, *, signed: bool = False) -> float:
+    """Refuse what is no length. Give its size, in steps or in seconds."""
     kinds = Real | str | timedelta | np.timedelta64 | pd.offsets.BaseOffset
     require(
         isinstance(length, kinds) and not isinstance(length, bool),
@@ -145,6 +146,7 @@ def check_length(name: str, length: Any, *, signed: bool = False) -> None:
         length,
         "a finite length that is not negative",
     )
+    return float(size)
 
 
 class Times(NamedTuple):

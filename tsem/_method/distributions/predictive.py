@@ -1,12 +1,13 @@
 """A cell's predictive distribution on the model's scale."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
+from tsem._method.distributions.location_scale import LocationScale
 
 # A standard normal lies within these with a probability of 50%, 90% and 99%.
 Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
@@ -36,6 +37,9 @@ class Predictive:
         """Describe some cells anew, in place. What is not given becomes 0."""
         for name, each in vars(self).items():
             each[cells] = values.get(name, 0)
+
+    def restored(self, units: LocationScale) -> Self:
+        return replace(self, centre=units.restore(self.centre), width=self.width * units.scale)
 
     def _log_widening(self, normal_scores: Floats) -> Floats:
         return self.tail * (np.minimum(np.abs(normal_scores), _Z99) - Z90)

@@ -18,6 +18,7 @@ _SHARE_ON_CEILING = 0.01  # less than on a floor, as a sensor saturates only now
 _SKEWED_AFTER_ROOT, _SKEWED_AFTER_LOG = 0.6, 0.2
 _LOG_FAVOUR = 3.0  # in log-likelihood: the prior odds, 20 to 1, that non-detects are lognormal
 _UNDER_LIMIT = 0.999  # of the way from a detection limit to zero, where a logarithm would fail
+_LEEWAY = 1.0  # sds; so the lower ends of ordinary intervals still keep near the lowest reading
 _SKEWED, _FEWEST_FOR_SKEW = 0.5, 30  # With fewer readings, chance alone gives such a skewness.
 
 
@@ -26,7 +27,8 @@ class Scale:
     """A Box-Cox transformation: (x − origin)^power, or its logarithm for 0, then standardised.
 
     Beyond the fitted range it goes on in a straight line, so new data always has a place on it and
-    a wide interval cannot explode.
+    a wide interval cannot explode. Near the origin that line is very steep. So a reading outside
+    the range lies no farther out than on a linear scale, but for a little ``_LEEWAY``.
     """
 
     power: float
@@ -35,6 +37,7 @@ class Scale:
     high: float
     mean: float = 0.0
     sd: float = 1.0
+    spread: float = 0.0  # the readings' sd in their own units; 0 lets the line go on for ever
 
     @property
     def name(self) -> str:
@@ -50,10 +53,11 @@ class Scale:
     def forward(self, x: Floats) -> Floats:
         if self.power != 1:
             inside = np.clip(x, self.low, self.high)
-            slope = self._inverse_slope(inside)
-            x = self._transform(inside) + np.divide(
-                x - inside, slope, out=np.zeros_like(x), where=slope > 0
-            )
+            slope, beyond = self._inverse_slope(inside), np.abs(x - inside)
+            steps = np.divide(beyond, slope, out=np.zeros_like(x), where=slope > 0)
+            if self.spread:
+                steps = np.minimum(steps, self.sd * (_LEEWAY + beyond / self.spread))
+            x = self._transform(inside) + np.copysign(steps, x - inside)
         return (x - self.mean) / self.sd
 
     def inverse(self, z: Floats) -> Floats:
@@ -62,7 +66,9 @@ class Scale:
             return y
         inside = np.clip(y, *self._transform(np.array([self.low, self.high])))
         x = self.origin + (inside ** (1 / self.power) if self.power else np.exp(inside))
-        return np.asarray(x + (y - inside) * self._inverse_slope(x))
+        slope, steps = self._inverse_slope(x), np.abs(y - inside)
+        beyond = np.maximum(steps * slope, (steps / self.sd - _LEEWAY) * self.spread * (slope > 0))
+        return np.asarray(x + np.copysign(beyond, y - inside))
 
 
 def skewness(readings: Floats) -> float:
@@ -101,38 +107,47 @@ def _is_lognormal(readings: Floats) -> bool:
     return after_root > _SKEWED_AFTER_ROOT and abs(skewness(np.log(readings))) < _SKEWED_AFTER_LOG
 
 
+def _standardised(readings: Floats, power: float, origin: float, spare_sd: float = 1.0) -> Scale:
+    low, high = float(readings.min()), float(readings.max())
+    scale = Scale(power, origin, low, high if high > low else low + spare_sd)
+    transformed, ends = scale.forward(readings), scale.forward(np.array([low, scale.high]))
+    sd, spread = float(transformed.std() or np.ptp(ends)), float(readings.std()) or spare_sd
+    return replace(scale, mean=float(transformed.mean()), sd=sd, spread=spread)
+
+
+def _has_shape(readings: Floats) -> bool:
+    """A column with only two values has no shape for a root to mend."""
+    is_inside = (readings > readings.min()) & (readings < readings.max())
+    return len(readings) >= _FEWEST_FOR_SKEW and bool(is_inside.any())
+
+
+def _root_origin(readings: Floats, floor: float | None) -> float:
+    return float(readings.min() - 0.01 * readings.std() * (floor is None))
+
+
 def fit_scale(readings: Floats, choice: str, floor: float | None, spare_sd: float) -> Scale:
     """Fit the named scale, or for "auto" a root or a logarithm if the column is skewed.
 
     ``spare_sd`` stands in for the sd of readings that are all equal.
     """
-    low, high, sd = float(readings.min()), float(readings.max()), float(readings.std()) or spare_sd
-    high = high if high > low else low + spare_sd
-    if (
-        choice == "auto"
-        and floor is None
-        and len(readings) >= _FEWEST_FOR_SKEW
-        and _is_lognormal(readings)
-    ):
-        choice = "log"
-    if choice == "auto":
-        # A column with only two values has no shape for a root to mend.
-        is_skewed = (
-            len(readings) >= _FEWEST_FOR_SKEW
-            and skewness(readings) > _SKEWED
-            and ((readings > low) & (readings < high)).any()
-        )
-        power, origin = 0.5 if is_skewed else 1.0, low if floor is not None else low - 0.01 * sd
-    else:
-        power = POWERS[choice]
-        origin = 0.0 if low > 0 or (low == 0 and power > 0) else low - 0.1 * sd
-    scale = Scale(power, origin, low, high)
-    transformed = scale.forward(readings)
-    return replace(
-        scale,
-        mean=float(transformed.mean()),
-        sd=float(transformed.std()) or float(np.ptp(scale.forward(np.array([low, high])))),
-    )
+    if choice == "auto" and _has_shape(readings):
+        if floor is None and _is_lognormal(readings):
+            return _standardised(readings, 0.0, 0.0)
+        if skewness(readings) > _SKEWED:
+            return _standardised(readings, 0.5, _root_origin(readings, floor))
+    power, low = POWERS.get(choice, 1.0), float(readings.min())
+    is_above_zero = low > 0 or (low == 0 and power > 0)
+    origin = 0.0 if is_above_zero else low - 0.1 * (float(readings.std()) or spare_sd)
+    return _standardised(readings, power, origin, spare_sd)
+
+
+def rival_scales(readings: Floats, floor: float | None) -> list[Scale]:
+    """List the scales that are worth trying on a column that leans to the right at all."""
+    if not _has_shape(readings) or skewness(readings) < _SKEWED_AFTER_LOG:
+        return []
+    forms = [(1.0, 0.0), (0.5, _root_origin(readings, floor))]
+    forms += [(0.0, 0.0)] * bool(floor is None and readings.min() > 0)
+    return [_standardised(readings, *each) for each in forms]
 
 
 def _fit_with_limits(scale: Scale, readings: Floats, limits: Floats) -> tuple[float, Scale]:

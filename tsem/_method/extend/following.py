@@ -1,176 +1,215 @@
-"""Follow a level that has moved since the fit.
+"""Show the Gaussian only data like that of its fit.
 
-A stationary model draws every fill toward the fitted mean. Where later readings lie far from that,
-the Gaussian is shown (x − location) / scale, and the fold undoes this. The location comes from an
-exponentially weighted mean of the *anomalies*: the readings less their fitted calendar shape.
+A stationary model draws every fill toward the fitted mean and cycles, and trusts its slopes at any
+distance. So it is shown (x − location) / scale, and the fold undoes this. The location follows the
+*anomalies*: the readings less their fitted calendar shape. The scale draws in readings that still
+lie far out. Each acts only on what goes beyond all that the fit met.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats, Ints, interpolate
+from tsem._base.arrays import Bools, Floats
 from tsem._base.ridge import ridge
 from tsem._method.distributions.location_scale import LocationScale
-from tsem._method.distributions.scale import Scale
 from tsem._method.extend.extension import Extension
 from tsem._method.extend.seasons import on_terms
 from tsem._method.extend.stretch import Stretch
 from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.level import Level
-from tsem._method.series.running import running_mean
+from tsem._method.series.running import OverReadings
 
-_SHORTEST_DECAY, _LONGEST_DECAY = 20, 100  # steps; a window's margins must outlast it
+_QUICK, _SLOW = 24, 200  # readings in a running mean: to keep up with a step, and to be precise
+_AT_FITTED_TIME = 2  # times the limits; a short part of the fit's own data may pass them
+_QUICK_PLACE = 2  # among the components
+_HARMONICS = 3  # of the main cycle; more would mostly follow noise
 _FEWEST = 30  # readings; fewer show no range
 _RIDGE = 0.02  # of each variance, so that near copies do not get huge slopes of opposite signs
-_MOST_GAIN = 10  # A level near the data's zero would otherwise give any ratio.
-_LATELY = 2  # steps; a channel stops counting toward the shared power soon after it goes out
-_MOVED, _FAR_BEHIND = 1.5, 3  # times the fit's largest mean: beyond chance; worth a new fit
+_NO_LIMIT = 1e100  # stands for infinity in sums
+_FARTHEST = 1.5  # times the fit's largest anomaly; a longer record will pass that by chance
+_BORNE_OUT = 3  # times as far again may a reading lie, if its closest channel bears it out
 
 
-def _running(values: Floats, decay: float, causal: bool) -> Floats:
-    """Average each column over its own readings."""
-    found = np.full(values.shape, np.nan)
-    for k, rows in enumerate(~np.isnan(values).T):
-        if rows.any():
-            found[rows, k] = running_mean(values[rows, k, None], decay, causal)[:, 0]
-    return found
+class Follower(Protocol):
+    def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
+        """Take a location and a scale out of a stretch, and note them as its ``moved``."""
 
 
-def is_outside(age: Floats | None, rows: int) -> Bools:
-    """Mark the rows outside the fitted record. Those without a time may all be."""
-    return np.ones(rows, dtype=bool) if age is None else np.abs(age - 0.5) > 0.5
+def _slopes(covariance: Floats, is_read: Bools) -> Floats:
+    """Regress each channel on the others that have been read, (read, p)."""
+    known = covariance[np.ix_(is_read, is_read)]
+    precision = ridge(known, np.eye(len(known)), _RIDGE * known.diagonal())
+    slopes = precision @ covariance[is_read]
+    slopes[:, is_read] = np.eye(len(known)) - precision / precision.diagonal()
+    return np.asarray(slopes)
 
 
-def _changes(x: Floats) -> Floats:
-    return np.abs(np.diff(x, axis=0, prepend=np.nan))
+def unseen_change(
+    levels: Floats, anomalies: Floats, covariance: Floats, decay: float, over: OverReadings
+) -> Floats:
+    """Tell from the other channels how far each one's level has moved while it was not read.
+
+    That is what their levels predict for it, less the running mean of that at its own readings.
+    """
+    seen, both = over.seen, np.array([levels, over.interpolate(anomalies)])
+    firsts = np.where(seen.any(axis=0), seen.argmax(axis=0) * over.causal, len(seen))
+    predicted = np.zeros(both.shape)
+    for first, stop in pairwise(np.union1d(firsts, len(seen))):
+        is_read = firsts <= first
+        predicted[:, first:stop] = both[:, first:stop, is_read] @ _slopes(covariance, is_read)
+    return np.asarray(predicted[0] - over.mean(predicted[1], decay))
+
+
+class _Component(NamedTuple):
+    """A part of the anomalies. The arrays are (n, p)."""
+
+    values: Floats
+    size: Floats  # its root mean square nearby
+    decay: int
+    is_level: bool
+
+
+def _components(
+    anomalies: Floats,
+    usual: Floats,
+    phase: Floats,
+    period: float,
+    covariance: Floats,
+    over: OverReadings,
+) -> Iterator[_Component]:
+    """Yield a slow and a quick level, and then the cycles, each by a running regression.
+
+    The first of these is on the fitted calendar shape, whose swing may have grown or shrunk. The
+    others are on harmonics of the main cycle, whose shape may have changed.
+    """
+    slow, quick = over.mean(anomalies, _SLOW), over.mean(anomalies, _QUICK)
+    yield _Component(slow, np.abs(slow), _SLOW, True)
+    # Among close sensors, one's offset shows far sooner against the others than against the fit.
+    apart = slow - slow @ _slopes(covariance, np.ones(len(covariance), dtype=bool))
+    yield _Component(slow, np.abs(apart), _SLOW, True)
+    yield _Component(quick, np.abs(quick), _QUICK, True)
+    rest, shape = anomalies - slow, usual - over.mean(usual, _SLOW)
+    square = over.mean(shape**2, _SLOW) + _RIDGE**2
+    slope = over.mean(rest * shape, _SLOW) / square
+    yield _Component(slope * shape, np.abs(slope) * np.sqrt(square), _SLOW, False)
+    rest -= slope * shape
+    for harmonic in range(1, min(_HARMONICS, int(period - 1) // 2) + 1):
+        cos, sin = (wave(2 * np.pi * harmonic * phase[:, None]) for wave in (np.cos, np.sin))
+        a, b = over.mean(rest * cos, _SLOW), over.mean(rest * sin, _SLOW)
+        yield _Component(2 * (a * cos + b * sin), np.sqrt(2) * np.hypot(a, b), _SLOW, False)
 
 
 @dataclass(frozen=True)
-class Follower:
-    """How far the anomalies ranged in the fit. The arrays end in the p channels."""
+class HoltWinters:
+    """Exponential smoothing of the level and the cycles. The arrays end in the p channels.
 
-    decay: float  # of the running mean, in readings
+    A component that is d times as large as in the fit is followed by the share 1 − 1/d², a
+    non-negative garrote. All channels take the largest share, which keeps the slopes between them.
+    """
+
     usual: Floats  # (u, p): the calendar's coefficients
-    level: Floats  # (p,): the largest running mean; infinite if the channel cannot move
+    largest: Floats  # (components, p): in the fit; infinite if the channel cannot move
     reading: Floats  # (p,): the largest single anomaly
     covariance: Floats  # (p, p): of the anomalies
-    mean_change: Floats  # (p,): the mean size of a change
-    zeros: Floats  # (p,): where the data's own zero lies; NaN unless all readings are above it
+    period: float  # of the main cycle, in steps
 
-    def distances(self, stretch: Stretch, causal: bool) -> tuple[Floats, Floats]:
-        """Give the running means (n, p), and their sizes over the fit's largest; 0 at its dates."""
-        anomalies, seen = stretch.x - stretch.terms @ self.usual, ~np.isnan(stretch.x)
-        is_new = is_outside(stretch.age, len(seen))
-        if not (is_new.any() and (np.abs(anomalies) > self.level).any()):
-            return np.zeros(seen.shape), np.zeros(seen.shape)
-        levels = interpolate(_running(anomalies, self.decay, causal), hold=causal)
-        # The mean of a few readings ranges as far as single ones do.
-        counts = np.clip(seen.cumsum(axis=0) if causal else seen.sum(axis=0), 1, 2 * self.decay)
-        few = np.interp(counts**-0.5, [(2 * self.decay) ** -0.5, 1], [0, 1])
-        farthest = self.level + few * (self.reading - self.level).clip(0)
-        return levels, np.abs(levels) / farthest * is_new[:, None]
+    def _signal_to_noise(self) -> Floats:
+        """Give r² / (1 − r²) for each pair: the sds to which one can vouch for the other."""
+        squares = self.covariance**2 / np.outer(*[self.covariance.diagonal()] * 2)
+        np.fill_diagonal(squares, 0)
+        return np.asarray(squares / (1 - squares + 1e-9))
 
-    def left_behind(self, stretch: Stretch, causal: bool) -> Ints:
-        """Count each channel's readings at far levels, if they are enough for a new fit."""
-        is_far = (self.distances(stretch, causal)[1] > _FAR_BEHIND) & ~np.isnan(stretch.x)
-        counts = is_far[stretch.counted].sum(axis=0)
-        return np.asarray(counts * (counts >= _FEWEST))
+    def _limit(self, largest: Floats, counts: Floats, is_level: bool) -> Floats:
+        """A mean of fewer readings ranges farther, up to the range of single ones.
 
-    def _slopes(self, is_read: Bools) -> Floats:
-        """Regress each channel on the others that have been read, (read, p)."""
-        known = self.covariance[np.ix_(is_read, is_read)]
-        precision = ridge(known, np.eye(len(known)), _RIDGE * known.diagonal())
-        slopes = precision @ self.covariance[is_read]
-        slopes[:, is_read] = np.eye(len(known)) - precision / precision.diagonal()
-        return np.asarray(slopes)
-
-    def _with_others(self, levels: Floats, stretch: Stretch, causal: bool) -> Floats:
-        """Carry each channel's level through its gaps, by a regression on the other channels.
-
-        The level gains what their levels predict for it, less the running mean of that prediction
-        at its own readings. So it changes only by what happened while it was not read.
+        Anomalies persist, so a level's limit goes by way of the quick level's.
         """
-        seen = ~np.isnan(stretch.x)
-        both = np.array([levels, interpolate(stretch.x - stretch.terms @ self.usual, hold=causal)])
-        firsts = np.where(seen.any(axis=0), seen.argmax(axis=0) * causal, len(seen))
-        predicted = np.zeros(both.shape)
-        for first, stop in pairwise(np.union1d(firsts, len(seen))):
-            is_read = firsts <= first
-            predicted[:, first:stop] = both[:, first:stop, is_read] @ self._slopes(is_read)
-        met = _running(np.where(seen, predicted[1], np.nan), self.decay, causal)
-        return np.asarray(levels + predicted[0] - interpolate(met, hold=causal))
-
-    def _gains(self, stretch: Stretch, moves: Floats, causal: bool) -> Floats:
-        """Give the scales (n, p): growth^power, where growth is the new level over the fitted one.
-
-        A flow that doubles may swing twice as much (the power 1) or as before (0). The power is
-        estimated from the sizes of the changes nearby.
-        """
-        heights = stretch.terms @ self.usual - self.zeros
-        growth = np.where(heights > 0, 1 + moves / np.abs(heights), 1).clip(
-            1 / _MOST_GAIN, _MOST_GAIN
+        (few, many), log_counts = np.log([2 * _QUICK, 2 * _SLOW]), np.log(counts)
+        reading, quick, own = (
+            each.clip(max=_NO_LIMIT) for each in (self.reading, self.largest[_QUICK_PLACE], largest)
         )
-        changes = _changes(stretch.x) / self.mean_change - 1
-        seen = 1 + interpolate(_running(changes, self.decay, causal), hold=causal)
-        # One power for all channels, by least squares, keeps one that is out in step.
-        grown = np.log(growth)
-        gained = np.log(seen.clip(np.minimum(growth, 1), np.maximum(growth, 1)))
-        weights = grown * running_mean(1.0 * ~np.isnan(changes), _LATELY, causal)
-        power = (weights * gained).sum(axis=1) / ((weights * grown).sum(axis=1) + 1e-300)
-        return np.asarray(growth ** power[:, None])
+        if is_level:
+            own = quick + (own - quick) * ((log_counts - few) / (many - few)).clip(0, 1)
+        power = (log_counts / (few if is_level else many)).clip(max=1)
+        return np.where(np.isinf(largest), np.inf, reading * (own / reading) ** power)
+
+    def _location(self, stretch: Stretch, usual: Floats, over: OverReadings) -> Floats:
+        anomalies, moves, seen = stretch.x - usual, np.zeros(usual.shape), over.seen
+        counts = {decay: over.counts(decay) for decay in (_QUICK, _SLOW)}
+        has_cycle = (seen.cumsum(axis=0) if over.causal else seen.sum(axis=0)) > self.period
+        leeway = np.where(stretch.is_at_fitted_time[:, None], _AT_FITTED_TIME, 1)
+        ratio = self._signal_to_noise().max(axis=0)
+        reach = np.sqrt(ratio / (1 + ratio) + 1e-12) * self.reading + ratio  # r × range, and beyond
+        parts = _components(anomalies, usual, stretch.phase, self.period, self.covariance, over)
+        for (values, size, decay, is_level), largest in zip(parts, self.largest, strict=True):
+            size = np.abs(values - moves) if decay == _QUICK else size * (is_level | has_cycle)
+            if not (size > leeway * np.minimum(largest, self.largest[_QUICK_PLACE])).any():
+                continue
+            distances = size / self._limit(largest, counts[decay], is_level)
+            share = 1 - 1 / (distances.max(axis=1, keepdims=True) / leeway).clip(1) ** 2
+            if share.any() and is_level:
+                unseen = unseen_change(values, anomalies, self.covariance, decay, over)
+                moves += share * (values + unseen.clip(-reach, reach) - moves)
+            elif share.any():  # A cycle that rests on fewer readings is more noise.
+                moves += share * values * has_cycle * np.sqrt(counts[decay] / (2 * decay))
+        return moves
+
+    def _scale(self, left: Floats, over: OverReadings) -> Floats:
+        """Shrink each anomaly that is ``left`` to the farthest that the Gaussian is trusted with.
+
+        A gap takes the scale of the readings beside it. A related channel takes as much of it as
+        the one can vouch for the other.
+        """
+        limit, sizes = _FARTHEST * self.reading, np.abs(left)
+        if not (sizes > limit).any():
+            return np.ones(left.shape)
+        ratios, own = self._signal_to_noise(), np.arange(len(limit))
+        closest = ratios.argmax(axis=0)
+        slopes = (
+            (closest != own) * self.covariance[closest, own] / self.covariance[closest, closest]
+        )
+        unexplained = np.abs(left - slopes * over.interpolate(left)[:, closest])
+        excess = np.nan_to_num(unexplained.clip(sizes / _BORNE_OUT, sizes) / limit - 1).clip(0)
+        found, vouched = over.interpolate(excess) * np.exp(-over.depth / _QUICK), ratios / limit
+        for j in np.flatnonzero(excess.any(axis=0)):
+            found = np.maximum(found, np.minimum(excess[:, [j]], vouched[j]))
+        return np.asarray(1 + found)
 
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
-        """Take the running levels out of a stretch, fully once some distance is ``_MOVED`` + 1.
-
-        All channels without a floor move together, which keeps the slopes between them.
-        """
-        levels, distances = self.distances(stretch, causal)
-        shares = (distances.max(axis=1, keepdims=True) - _MOVED).clip(0, 1)
-        if not shares.any():
+        usual = stretch.terms @ self.usual
+        least = self._limit(self.largest.min(axis=0), 2 * len(usual) - np.ones(1), False)
+        if not (np.abs(stretch.x - usual) > np.minimum(least, self.reading)).any():
             return stretch
-        levels = self._with_others(levels, stretch, causal)
-        moves = shares * levels * np.isinf(floors)
-        gains = self._gains(stretch, moves, causal)
-        moved = LocationScale(moves + (1 - gains) * (stretch.terms @ self.usual), gains)
+        over = OverReadings(~np.isnan(stretch.x), causal)
+        moves = self._location(stretch, usual, over) * np.isinf(floors)
+        scale = self._scale(stretch.x - usual - moves, over)
+        if not moves.any() and (scale == 1).all():
+            return stretch
+        moved = LocationScale(moves + (1 - scale) * usual, scale)
         return replace(stretch.standardised(moved), moved=moved)
 
 
-def _zero(scale: Scale) -> float:
-    """Give the data's zero on a channel's scale; NaN unless swings may grow with the level."""
-    if scale.low <= 0 or not scale.power:
-        return np.nan
-    middle, above = scale.inverse(np.array([0.0, 1.0]))
-    return float(-middle / (above - middle))
-
-
-def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> Follower | None:
+def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> HoltWinters:
     """Measure the anomalies. A channel with a floor, of an angle or of a state cannot move."""
-    encoding, causal = extension.encoding, extension.causal
+    encoding, period = extension.encoding, extension.calendar.main_period
     x = np.vstack([each.x[each.counted] for each in stretches])
     terms = np.vstack([each.terms[each.counted] for each in stretches])
+    phase = np.concatenate([each.phase[each.counted] for each in stretches])
+    over, usual = OverReadings(~np.isnan(x), extension.causal), on_terms(x, terms, 1.0)
+    anomalies, counts = x - terms @ usual, over.seen.cumsum(axis=0)
+    has_range = counts[-1] >= _FEWEST
+    reading = np.where(has_range, np.fmax.reduce(np.abs(anomalies), initial=1e-6), np.inf)
+    filled, largest = np.nan_to_num(anomalies), []
+    covariance = filled.T @ filled / len(x) + 1e-6 * np.eye(len(reading))
+    for _, size, decay, _ in _components(anomalies, terms @ usual, phase, period, covariance, over):
+        if extension.causal:  # Such a mean starts as a single reading.
+            size = size * (counts >= np.minimum(decay, counts[-1] / 2))
+        # A short fit shows hardly any range, so it is at least that of independent readings.
+        largest.append(np.maximum(size.max(axis=0), reading / np.sqrt(4 * decay)))
     free = [kind.channels[0] for kind in encoding.kinds if isinstance(kind, Level | Counter)]
     can_move = np.isin(np.arange(x.shape[1]), free) & np.isinf(encoding.floors)
-    zeros = np.array([_zero(scale) for scale in encoding.scales])
-    seen = ~np.isnan(x)
-    decay = float(np.clip(extension.calendar.main_period, _SHORTEST_DECAY, _LONGEST_DECAY))
-    if not (can_move := can_move & (seen.sum(axis=0) >= _FEWEST)).any():
-        return None
-    usual = on_terms(x, terms, 1.0)
-    anomalies = x - terms @ usual
-    found, filled = _running(anomalies, decay, causal), np.nan_to_num(anomalies)
-    # A causal mean starts as a single reading.
-    found[causal & (seen.cumsum(axis=0) < np.minimum(decay, seen.sum(axis=0) / 2))] = np.nan
-    level, reading = (np.fmax.reduce(np.abs(own), initial=1e-6) for own in (found, anomalies))
-    changes = _changes(x)
-    return Follower(
-        decay,
-        usual,
-        np.where(can_move, level, np.inf),
-        reading,
-        filled.T @ filled / len(x) + 1e-6 * np.eye(len(zeros)),
-        (np.nansum(changes, axis=0) + 1e-9) / np.maximum((~np.isnan(changes)).sum(axis=0), 1),
-        zeros,
-    )
+    return HoltWinters(usual, np.where(can_move, largest, np.inf), reading, covariance, period)

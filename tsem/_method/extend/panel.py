@@ -91,16 +91,23 @@ class Panel:
     blanks: int  # rows between the series, as the Gaussian's lags need
     causal: bool
     is_even: bool  # whether nearly all slots had a reading
+    has_heavy_tails: bool = True  # in the sizes; models before format 5 have none
 
     def _sizes(self, own: _OwnSums) -> Floats:
         """Shrink each series' log mean change toward what its level predicts, (groups, p)."""
         slope, low, high, variance = self.sizing
         due = slope * (own.means - self.centre).clip(low, high) * own.counts / (own.counts + 1)
         found = np.log(own.mean_change / self.mean_change + _CALMEST)
+        noise = _LOG_NOISE / own.moves.clip(1e-9)
+        if self.has_heavy_tails:  # A size that lies very far out widens its own prior.
+            variance = variance + ((found - due) ** 2 - _FAR**2 * (variance + noise)).clip(0)
         logs = due + (found - due) * own.moves * variance / (own.moves * variance + _LOG_NOISE)
         # Sizes of their own change the slopes between the channels, so they meet halfway.
         common = _weighted(logs.T, own.moves.T)[:, None]
-        return np.asarray(np.exp((logs + common) / 2))
+        pull = (common - logs) / 2
+        if self.has_heavy_tails:  # Not beyond its own evidence; and without any, all the way.
+            pull = (pull * (1 + 1 / (1 + own.moves))).clip(-_FAR * noise**0.5, _FAR * noise**0.5)
+        return np.asarray(np.exp(logs + pull))
 
     def _levels(self, own: _OwnSums, sizes: Floats) -> Floats:
         """Give the levels' posterior means and variances, (2, groups, p).

@@ -13,6 +13,7 @@ from tsem._method.distributions.location_scale import LocationScale
 
 S = TypeVar("S", bound=np.generic)
 
+_OFF_THE_EDGE = 0.382  # of a step; no grid is laid there, so rounding cannot tip a row over
 _CHUNK_ROWS = 512  # of the lag matrix: few enough to stay in the processor's cache
 
 
@@ -42,6 +43,20 @@ class Stretch:
         return replace(self, **{name: own[rows] for name, own in by_row.items() if own is not None})
 
     @property
+    def is_at_fitted_time(self) -> Bools:
+        """Mark the rows that lie within the fitted record. Without an ``age``, none does."""
+        if self.age is None:
+            return np.zeros(len(self.x), dtype=bool)
+        return np.asarray((self.age >= 0) & (self.age < 1))
+
+    @property
+    def whole_steps(self) -> Ints:
+        """Number the rows by their times, which any window of the series agrees on."""
+        if self.steps is None:
+            return self.first + np.arange(len(self.x))
+        return np.floor(self.steps + _OFF_THE_EDGE).astype(np.int64)
+
+    @property
     def censored(self) -> Bools:
         """Mark the missing cells that have a limit."""
         if self.limits is None:
@@ -63,8 +78,7 @@ def era_bins(stretch: Stretch, count: int) -> Ints:
     """Cut the fitted record into ``count`` equal eras. Rows outside it get the number ``count``."""
     if stretch.age is None or not count:
         return np.full(len(stretch.x), count)
-    inside = (stretch.age >= 0) & (stretch.age < 1)
-    return np.where(inside, (stretch.age * count).astype(np.int64), count)
+    return np.where(stretch.is_at_fitted_time, (stretch.age * count).astype(np.int64), count)
 
 
 def rows_by_layer(layers: Ints) -> Iterator[tuple[int, Ints]]:

@@ -42,9 +42,10 @@ def _hashed(keys: Any) -> Any:
 class Noise:
     """Standard normal noise for some draws.
 
-    A cell's noise is a hash of the draw's seed, the stream, and the cell's place in its series. So
-    only the cells that need noise get any, and overlapping windows, Dask's partitions and batches
-    of any size all agree on it. NumPy's generators cannot be read at scattered places.
+    A cell's noise is a hash of the draw's seed, the stream, and the cell's series and time. So only
+    the cells that need noise get any, each night gets new noise, and overlapping windows, Dask's
+    partitions and batches of any size all agree on it.
+    NumPy's generators cannot be read at scattered places.
     """
 
     seeds: list[int]  # one for each draw
@@ -65,9 +66,9 @@ class Noise:
     def at(self, stream: int, stretch: Stretch, width: int, rows: Ints, columns: Ints) -> Floats:
         """Give cells (cells, draws) of a table with the stretch's rows and ``width`` columns."""
         salts: Ints
-        places, salts = stretch.first + rows, np.zeros(1, dtype=np.int64)
+        places, salts = stretch.whole_steps[rows], np.zeros(1, dtype=np.int64)
         if stretch.offsets:
-            places, salts = stretch.offsets.places[rows], stretch.offsets.salts[rows]
+            salts = stretch.offsets.salts[rows]
         cells = (places * width + columns).astype(np.uint64) + _hashed(salts.astype(np.uint64))
         draws = _hashed(np.array(self.seeds, np.uint64) + np.uint64(stream))
         found, size = np.empty((len(cells), len(draws))), _HASHED_AT_ONCE // len(draws) + 1

@@ -17,6 +17,7 @@ class Estimate(NamedTuple):
     plain_mean: Floats  # the mean under the model without its refinements
     log_volatility: Floats  # the log of the local volatility that ``sd`` does not allow for
     effects: RandomEffects | None = None  # in a panel
+    residuals: Floats | None = None  # of a first pass that found the volatility, if there was one
 
 
 class Posterior(ABC):

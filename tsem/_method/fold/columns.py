@@ -10,7 +10,9 @@ from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.posterior import Estimate
+from tsem._method.fold.monitoring import HiddenErrors
 from tsem._method.fold.paths import Paths
+from tsem._method.fold.staleness import staleness
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.kind import Gaps
 from tsem._method.kinds.level import Level
@@ -39,8 +41,7 @@ def _calibrated(
     for k in np.flatnonzero(~model.encoding.calibrated):
         floor, gain = model.encoding.floors[k], model.calibration.gain[k]
         whole.centre[:, k] = floor + gain * (estimate.plain_mean[:, k] - floor)
-    if moved := stretch.moved:
-        whole = replace(whole, centre=moved.restore(whole.centre), width=whole.width * moved.scale)
+    whole = whole.restored(stretch.moved) if stretch.moved else whole
     np.copyto(whole.centre, x, where=~missing)
     return whole
 
@@ -63,6 +64,7 @@ def _draft(
     stretch: Stretch,
     estimate: Estimate,
     wanted: list[Wanted],
+    checked: HiddenErrors | None,
 ) -> Draft:
     asked, cells = np.zeros(stretch.x.shape, dtype=bool), []
     for j, (kind, own) in enumerate(zip(model.encoding.kinds, wanted, strict=True)):
@@ -71,6 +73,8 @@ def _draft(
         cells.append(_open_cells(readings.window, j, rows, own))
     x = readings.channels(model.encoding)
     predictive = _calibrated(model, stretch, estimate, asked, x)
+    if checked:
+        checked.correct(predictive)
     if model.bridges:
         days, bridged = readings.times.days, np.zeros_like(asked)
         unknown = np.isnan(stretch.x) & ~stretch.censored
@@ -141,9 +145,10 @@ def fold(
     stretch: Stretch,
     estimate: Estimate,
     wanted: list[Wanted],
+    checked: HiddenErrors | None,
 ) -> WindowFill:
     """Give each column's wanted cells their distribution, in the column's own units."""
-    draft = _draft(model, readings, stretch, estimate, wanted)
+    draft = _draft(model, readings, stretch, estimate, wanted, checked)
     apply_rules(model.rules, draft)
     missing, width = np.isnan(stretch.x), draft.predictive.width
     own = (
@@ -155,4 +160,5 @@ def fold(
     shares = np.divide(own, width, out=np.ones_like(own), where=is_wider)
     paths = Paths(model, readings.window, estimate.sd[missing], shares[missing])
     marginals = [_within_limits(model, draft, paths, j) for j in range(len(wanted))]
-    return WindowFill(model, readings.window, paths, marginals, readings.gave_way)
+    stale = staleness(stretch, checked)
+    return WindowFill(model, readings.window, paths, marginals, readings.gave_way, stale)

@@ -9,6 +9,7 @@ from tsem._base.arrays import Bools, Floats
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.fit.noise import Noise
 from tsem._method.fold.paths import Paths
+from tsem._method.fold.staleness import Staleness
 from tsem._method.model import SeriesModel
 from tsem._method.rules.order import Order
 from tsem._method.rules.rule import Folded, Rule
@@ -32,6 +33,7 @@ class WindowFill:
     paths: Paths | None  # None if no cell is wanted
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
+    staleness: Staleness | None = None
 
     def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""

@@ -3,10 +3,9 @@
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats, correlations, standardised
-from tsem._method.distributions.scale import Scale, skewness
+from tsem._method.distributions.scale import skewness
 
 _FEWEST_SHARED_VALUES = 8  # Fewer could lie on one line by chance.
-_FEWEST_FOR_TWINS, _CLOSER = 50, 2  # shared rows; times less of the variance is left unexplained
 
 
 def conversion(source: Floats, copy: Floats) -> tuple[float, float] | None:
@@ -30,19 +29,3 @@ def order_and_likeness(values: Floats) -> tuple[list[int], Bools]:
     leans_left = [own.size > 0 and skewness(own) < 0 for own in (c[~np.isnan(c)] for c in values.T)]
     order = np.lexsort((signature, np.array(leans_left), -seen.sum(axis=0)))
     return order.tolist(), np.abs(correlations(values)[0]) > 1 - 1e-8
-
-
-def parted_from_a_twin(values: Floats, scales: list[Scale]) -> Bools:
-    """Mark the columns whose scale would part them from a twin that is a little less skewed."""
-    is_transformed = np.array([each.power != 1 for each in scales], dtype=bool)
-    if is_transformed.all() or not is_transformed.any():
-        return np.zeros(len(scales), dtype=bool)
-    transformed = np.column_stack(
-        [each.forward(own) for each, own in zip(scales, values.T, strict=True)]
-    )
-    unexplained = []
-    for alike, _, shared in map(correlations, (values, transformed)):
-        np.fill_diagonal(shared, 0)
-        unexplained.append(np.where(shared < _FEWEST_FOR_TWINS, 1, 1 - alike**2))
-    straight, curved = unexplained[0][:, ~is_transformed].min(axis=1), unexplained[1].min(axis=1)
-    return np.asarray(is_transformed & (_CLOSER * straight < curved))

@@ -9,16 +9,17 @@ import numpy as np
 
 from tsem._base.arrays import Bools, Floats
 from tsem._base.series_offsets import SeriesOffsets
-from tsem._method.distributions.scale import Scale, fit_scale
+from tsem._method.distributions.scale import Scale
 from tsem._method.distributions.truncation import ANYWHERE
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
-from tsem._method.kinds.copies import conversion, order_and_likeness, parted_from_a_twin
+from tsem._method.kinds.copies import conversion, order_and_likeness
 from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.held import Held
 from tsem._method.kinds.kind import Channel, Column, Kind
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.scales import tried_scales
 from tsem._method.kinds.state import State
 
 # In the order in which they are tried.
@@ -144,7 +145,6 @@ def fit_encoding(
     ]
     levels = [j for j in sources if isinstance(kinds[j], Level) and columns[j].censored is None]
     free = [kinds[j].channels[0] for j in levels if columns[j].scale == "auto"]
-    for k in compress(free, parted_from_a_twin(x[:, free], [channels[k].scale for k in free])):
-        straight = fit_scale(x[~np.isnan(x[:, k]), k], "linear", None, 1.0)
-        channels[k] = replace(channels[k], scale=straight)
+    scales = tried_scales(x, channels, free)
+    channels = [replace(each, scale=own) for each, own in zip(channels, scales, strict=True)]
     return Encoding(tuple(kinds), tuple(channels))

@@ -15,6 +15,7 @@ _BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one blo
 _MARGIN = 512  # slots of context, after which a reading hardly moves a fill
 _ROWS_PER_COLUMN = 24  # the fewest in a sample, so that a wide covariance can be estimated
 _SAMPLE_PARTS = 8  # enough to meet all seasons, and few enough to leave each one long
+CHECKED_READINGS = 800  # on each side of a cell check the model; enough for two long hidden gaps
 ENOUGH_READINGS = 200  # of each column in a sample, for its kind and its scale
 
 
@@ -113,6 +114,7 @@ class Census(NamedTuple):
     counts: Ints  # (blocks, p)
     low: Floats  # inf for an empty column
     high: Floats
+    checksums: Floats  # of each column's readings and their slots; they add up over parts
 
     @property
     def ranges(self) -> Floats:
@@ -125,9 +127,11 @@ def take_census(values: Floats, first: int = 0) -> Census:
     counts = np.column_stack(
         [np.add.reduceat(~np.isnan(column), edges, dtype=np.int64) for column in values.T]
     )
-    return Census(
-        counts, np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    )
+    weights = 1 + (first + np.arange(len(values))) % 1009 / 1009  # a prime, unlike any cycle
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = np.array([np.nansum(column * weights) for column in values.T])
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return Census(counts, low, high, sums)
 
 
 def window_rows(columns: int, in_blocks: bool = False) -> int:

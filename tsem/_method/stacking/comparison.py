@@ -14,8 +14,12 @@ def error_ratio(own: Floats, plain: Floats, power: float) -> float:
     return float((totals[0] / totals[1]) ** (1 / power))
 
 
-def is_clearly_worse(own: Floats, plain: Floats, power: float) -> bool:
-    """Tell whether a guess's errors are larger by a paired test, and by enough to matter."""
+def is_surely_worse(own: Floats, plain: Floats) -> bool:
+    """Tell whether some errors are larger than others, by a paired test."""
     differences = own - plain
-    is_sure = differences.sum() > _BEYOND_CHANCE * np.sqrt((differences**2).sum())
-    return bool(is_sure and error_ratio(own, plain, power) > _CLEARLY)
+    return bool(differences.sum() > _BEYOND_CHANCE * np.sqrt((differences**2).sum()))
+
+
+def is_clearly_worse(own: Floats, plain: Floats, power: float) -> bool:
+    """Tell whether a guess's errors are surely larger, and by enough to matter."""
+    return is_surely_worse(own, plain) and error_ratio(own, plain, power) > _CLEARLY

@@ -50,12 +50,17 @@ def no_cells(predictors: int) -> CellFeatures:
     )
 
 
-def evidence(gaps: Floats) -> float:
-    """Count the independent errors among cells in gaps of these lengths.
+def worth(gaps: Floats) -> Floats:
+    """Give the share of an independent error that each cell is, in gaps of these lengths.
 
     The cells of one gap err alike, so a gap of g steps counts as min(g, 10)^0.3: from 1 to 2.
     """
-    return float((np.minimum(gaps, _FULL_GAP) ** _GAP_WORTH / gaps).sum())
+    return np.asarray(np.minimum(gaps, _FULL_GAP) ** _GAP_WORTH / gaps)
+
+
+def evidence(gaps: Floats) -> float:
+    """Count the independent errors among cells in gaps of these lengths."""
+    return float(worth(gaps).sum())
 
 
 def channel_means(channel: Ints, values: Floats, p: int) -> Floats:

@@ -37,6 +37,12 @@ _ADDED_IN_2: dict[str, Json] = {
     "JointPlan": {"eras": 0},
     "Dynamics": {"barred": None, "eras": 0},
 }
+_ADDED_IN_5: dict[str, Json] = {
+    "table": {"history": None},
+    "scale": {"spread": 0.0},
+    "panel": {"has_heavy_tails": False},
+    "series": {"monitoring": "measure", "checksums": None},
+}
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
 
@@ -108,6 +114,10 @@ def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
     }
 
 
+def _record_to_5(tag: str, old: Any) -> Json:
+    return {tag: old | _ADDED_IN_5[tag] if tag in _ADDED_IN_5 else old}
+
+
 def migrate(document: Json, arrays: list[Any]) -> Json:
     """Give the document at the current version, and change its ``arrays`` in place."""
     options, fitted = dict(document["options"]["dict"]), document["fitted"]
@@ -120,4 +130,7 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
     if document["format_version"] < 4:
         options |= {"shared": False, "time": None}
         fitted = rewrite(fitted, partial(record_to_4, arrays=arrays))
+    if document["format_version"] < 5:
+        options["history"] = 20_000
+        fitted = rewrite(fitted, _record_to_5)
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

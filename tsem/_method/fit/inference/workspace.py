@@ -20,6 +20,7 @@ class PlainPass(NamedTuple):
     mean: Floats
     log_scale: Floats  # of the innovations
     log_volatility: Floats  # what that leaves out
+    residuals: Floats | None = None
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Workspace:
     cells: MissingCells | None = None
     last_e_step: Smoother | None = None
     plain_pass: PlainPass | None = None
+    residuals: Floats | None = None  # of a plain pass with more readings, which may stand for one
 
     def __call__(self, work: Callable[["Workspace"], T], /) -> list[T]:
         """Serve as the ``Stretches`` of a series that is in one piece."""

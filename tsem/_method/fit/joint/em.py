@@ -11,9 +11,7 @@ from tsem._base.arrays import Bools, Floats, Ints, phase_bins
 from tsem._method.distributions.truncation import truncated_moments
 from tsem._method.extend.stretch import Stretch, era_bins
 from tsem._method.fit.dynamics import Dynamics
-from tsem._method.fit.inference.kalman import Filter
 from tsem._method.fit.inference.smoother import Smoother
-from tsem._method.fit.inference.voids import Abridged
 from tsem._method.fit.inference.workspace import PlainPass, Stretches, Workspace
 from tsem._method.fit.joint.completion import first_completion
 from tsem._method.fit.joint.layers import Drift, fit_drift, regress_by_phase
@@ -41,16 +39,17 @@ class JointPlan:
 def plain_pass(
     stretch: Stretch,
     dynamics: Dynamics,
-    given: Smoother | Abridged | Filter,
+    mean: Floats,
+    residuals: Floats,
     volatility: Volatility,
     phases: int,
     expected: Floats | None = None,
 ) -> PlainPass:
     """Find the volatility from a pass's residuals, unless its log is ``expected`` already."""
     if expected is None:
-        expected = volatility.log_scale(stretch, given.mean, given.residuals)
-    scales = volatility.innovation_scale(stretch, expected, given.residuals, phases)
-    return PlainPass(dynamics, given.mean, *scales)
+        expected = volatility.log_scale(stretch, mean, residuals)
+    scales = volatility.innovation_scale(stretch, expected, residuals, phases)
+    return PlainPass(dynamics, mean, *scales, residuals)
 
 
 def _moments(
@@ -79,7 +78,9 @@ def _weighted_moments(
     stretch, smoother = work.stretch, work.e_step(dynamics)
     work.last_e_step = None
     if plan.causal or not (first := work.pass_under(dynamics)):
-        first = plain_pass(stretch, dynamics, smoother, volatility, plan.phases)
+        first = plain_pass(
+            stretch, dynamics, smoother.mean, smoother.residuals, volatility, plan.phases
+        )
     if not plan.causal:
         work.plain_pass = first  # A fill of this stretch need not repeat the E-step.
     weights = np.exp(-_WEIGHT_POWER * first.log_scale.mean(axis=1))

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from tsem._base.arrays import Bools, Floats
+from tsem._base.arrays import Bools, Floats, interpolate
 from tsem._method.extend.stretch import Stretch, era_bins
 from tsem._method.fit.dynamics import Dynamics
 from tsem._method.fit.inference.kalman import Filter
 from tsem._method.fit.inference.smoother import Smoother
 from tsem._method.fit.inference.voids import Abridged
-from tsem._method.fit.inference.workspace import Stretches, Workspace
+from tsem._method.fit.inference.workspace import PlainPass, Stretches, Workspace
 from tsem._method.fit.joint.em import (
     Expected,
     JointPlan,
@@ -75,17 +75,22 @@ class JointModel(LagGaussian):
     def _plain_solver(self, work: Workspace) -> Smoother | Abridged | Filter:
         return abridged(work, self.plan, self.plain) or solver_for(work, self.plan, self.plain)
 
+    def _plain_pass(self, work: Workspace) -> PlainPass:
+        x = work.stretch.x
+        if work.residuals is None:
+            solver = self._plain_solver(work)
+            mean, residuals = solver.mean, solver.residuals
+        else:  # The readings that this stretch lacks must not tell of their own volatility.
+            mean, residuals = interpolate(x, hold=self.plan.causal), work.residuals * ~np.isnan(x)
+        return plain_pass(
+            work.stretch, self.plain, mean, residuals, self.volatility, self.plan.phases
+        )
+
     def condition(self, work: Workspace) -> JointPosterior:
         """Condition under the plain model to find the volatility, then under the refined one."""
         dynamics, first, eras = self.refined or self.plain, None, self.plan.eras
         if self.refined:
-            first = work.pass_under(self.plain) or plain_pass(
-                work.stretch,
-                self.plain,
-                self._plain_solver(work),
-                self.volatility,
-                self.plan.phases,
-            )
+            first = work.pass_under(self.plain) or self._plain_pass(work)
             if self.drift and (era_bins(work.stretch, eras) < eras).any():
                 dynamics = self.drift.applied_to(dynamics)
         draw = partial(draw_parameters, self.plain, self.products, self.readings)
@@ -136,6 +141,8 @@ def fit_joint(
         stretch, seen.mean, seen.residuals, plan.cycle_bins, plan.causal, plain.innovations[0]
     )
     if plan.refine:
-        sample.plain_pass = plain_pass(stretch, plain, seen, volatility, plan.phases, expected)
+        sample.plain_pass = plain_pass(
+            stretch, plain, seen.mean, seen.residuals, volatility, plan.phases, expected
+        )
     del seen  # Its factor is as large as the next one.
     return JointModel.of(plan, run, volatility, stretches)

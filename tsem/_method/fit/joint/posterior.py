@@ -63,8 +63,9 @@ class JointPosterior(Posterior):
     def _estimate(self) -> Estimate:
         solver = abridged(self.work, self.plan, self.dynamics, self._scale) or self._solver
         mean, variance = solver.marginals()
-        if self.first:
-            return Estimate(mean, np.sqrt(variance), self.first.mean, self.first.log_volatility)
+        if first := self.first:
+            sd = np.sqrt(variance)
+            return Estimate(mean, sd, first.mean, first.log_volatility, residuals=first.residuals)
         log_volatility = self.volatility.log_scale(self.work.stretch, solver.mean, solver.residuals)
         return Estimate(mean, np.sqrt(variance), solver.mean, log_volatility)
 
