@@ -16,30 +16,27 @@ _COMPANIONS, _FEWEST_ROWS, _MOST_ROWS = 2, 100, 1500  # More would cost time and
 _CLEARLY = 0.07  # in the log of the error; the stand-in cannot tell smaller differences
 
 
-class _Trial:
-    """One channel's readings with neighbours at one distance, and what its companions say there."""
+def _log_error(x: Floats, scale: Scale, companions: Floats, has_company: Bools) -> float:
+    """Score the predictions of one channel's readings ``x``, in the data's units.
 
-    def __init__(
-        self, column: Floats, companions: Floats, has_company: Bools, distance: int
-    ) -> None:
-        rows = np.arange(distance + 1, len(column) - distance - 1)
-        apart = np.array([0, -distance, distance, -distance - 1, distance + 1])[:, None]
-        rows = rows[~np.isnan(column[rows + apart[:3]]).any(axis=0)]
+    The score averages the logs of the mean and the root mean square error. It is 0 without rows.
+    """
+    z, found = scale.forward(x), []
+    bridged = interpolate(z[:, None])[:, 0]
+    for apart in _DISTANCES:
+        rows = np.arange(apart + 1, len(x) - apart - 1)
+        rows = rows[~np.isnan(x[rows] + x[rows - apart] + x[rows + apart])]
         if 2 * has_company[rows].sum() > len(rows):  # As in most gaps, then.
             rows = rows[has_company[rows]]
-        self.rows = rows = rows[:: len(rows) // _MOST_ROWS + 1]
-        values = column[rows + apart]
-        self.values = np.where(np.isnan(values), values[[0, 1, 2, 1, 2]], values)
-        around = companions[rows - distance] + companions[rows + distance]
-        self.others = np.column_stack([np.ones(len(rows)), companions[rows], around])
-
-    def log_error(self, scale: Scale) -> float:
-        """Average the logs of the mean and the root mean square error, in the data's units."""
-        z = scale.forward(self.values)
-        inputs = np.column_stack([self.others, z[1] + z[2], z[3] + z[4]])
-        predicted = inputs @ ridge(inputs.T @ inputs, z[0] @ inputs, 1e-6 * len(inputs))
-        errors = np.abs(scale.inverse(predicted) - self.values[0]) / scale.spread + 1e-4
-        return float(np.log(errors.mean() * np.sqrt((errors**2).mean())) / 2)
+        if len(rows := rows[:: len(rows) // _MOST_ROWS + 1]) < _FEWEST_ROWS:
+            continue
+        own = [bridged[rows - each] + bridged[rows + each] for each in (apart, apart + 1)]
+        around = companions[rows - apart] + companions[rows + apart]
+        inputs = np.column_stack([np.ones(len(rows)), *own, companions[rows], around])
+        predicted = inputs @ ridge(inputs.T @ inputs, z[rows] @ inputs, 1e-6 * len(rows))
+        errors = np.abs(scale.inverse(predicted) - x[rows]) / np.nanstd(x) + 1e-4
+        found.append(np.log(errors.mean() * np.sqrt((errors**2).mean())) / 2)
+    return float(np.mean(found)) if found else 0.0
 
 
 def _closest(z: Floats) -> Ints:
@@ -56,14 +53,22 @@ def tried_scales(x: Floats, channels: list[Channel], free: list[int]) -> list[Sc
     if len(x) < _FEWEST_ROWS or not any(rivals.values()):
         return scales
     z = np.column_stack([each.forward(own) for each, own in zip(scales, x.T, strict=True)])
-    closest, z = _closest(z), interpolate(z)
+    closest, z, seen = _closest(z), interpolate(z), ~np.isnan(x)
+    has_gaps = np.asarray(~seen.all(axis=0) | seen.all())
+    has_company = np.asarray(seen[:, closest[:, :1]].all(axis=2))
+
+    def error_with(k: int, scale: Scale) -> float:
+        """Put channel k on this scale. One without gaps is judged by the fills that it informs."""
+        scales[k], z[:, [k]] = scale, interpolate(scale.forward(x[:, [k]]))
+        judged = [k] if has_gaps[k] else [j for j in free if has_gaps[j] and k in closest[j]]
+        return sum(
+            _log_error(x[:, j], scales[j], z[:, closest[j]], has_company[:, j])
+            for j in judged[:_COMPANIONS]
+        )
+
     for k in filter(rivals.get, free):
-        has_company = np.asarray(~np.isnan(x[:, closest[k, :1]]).any(axis=1))
-        trials = [_Trial(x[:, k], z[:, closest[k]], has_company, each) for each in _DISTANCES]
-        if trials := [each for each in trials if len(each.rows) >= _FEWEST_ROWS]:
-            choices = [scales[k], *(own for own in rivals[k] if own.power != scales[k].power)]
-            errors = np.mean([[each.log_error(own) for own in choices] for each in trials], axis=0)
-            errors[0] -= _CLEARLY
-            scales[k] = choices[errors.argmin()]
-            z[:, [k]] = interpolate(scales[k].forward(x[:, [k]]))
+        choices = [scales[k], *(own for own in rivals[k] if own.power != scales[k].power)]
+        errors = [error_with(k, own) - _CLEARLY * (own is choices[0]) for own in choices]
+        scales[k] = choices[np.argmin(errors)]
+        z[:, [k]] = interpolate(scales[k].forward(x[:, [k]]))
     return scales
