@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import tsem
-from tests.data import error, fleet, gappy, holed, patients, quietly, sensors
+from tests.data import error, fleet, gappy, holed, patients, quietly, sensors, told
 
 FRAME = gappy(600, 2)
 QUICK = {"lags": [1], "periods": "1D"}
@@ -92,6 +92,12 @@ def test_the_history_is_bounded(history):
     assert rows_fitted(imputer) == 240
 
 
+def test_rows_that_are_too_old_to_be_kept_are_named():
+    imputer = fed(FRAME[300:], history="10D")
+    told("48 rows are too old .* 2024-01-25 23:00", imputer.partial_fit, FRAME[:48])
+    assert kept(imputer) == [240]
+
+
 def test_a_short_history_does_not_replace_a_long_fit():
     assert rows_fitted(fed(FRAME[:500], FRAME[500:524], history="2D")) == 500
 
@@ -104,6 +110,7 @@ def test_kept_rows_are_context(causal):
     assert_frame_equal(imputer.transform(night[::-1]), together[::-1], check_freq=False)
     lazy = imputer.transform(dd.from_pandas(night, npartitions=2)).compute()
     assert_frame_equal(lazy, together, check_freq=False)
+    assert imputer.fill(night).plot().axes
     assert imputer.fill(night).summary()["filled"].tolist() == [3, 3]
 
 

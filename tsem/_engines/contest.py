@@ -35,7 +35,7 @@ def _by_gap(errors: Floats, hidden: Bools) -> Floats:
 
 
 def is_beaten(kept: Members, assignment: Assignment) -> bool:
-    """Tell whether a fit to the ``kept`` rows of one model's series fills them surely better."""
+    """Tell whether a fit to the ``kept`` rows of one model's series fills them better."""
     fitted, sizes = replace(assignment.fitted, history=None), kept.stamps.sizes
     offsets = SeriesOffsets.of(sizes, sizes, 0) if fitted.is_shared else None
     hidden = to_hide(np.isnan(kept.readings), np.random.default_rng(0), offsets)
@@ -59,4 +59,7 @@ def is_beaten(kept: Members, assignment: Assignment) -> bool:
     challenger = replace(standing, fitted=replace(fitted, models=models))
     errors = np.array([_errors(gappy, kept.values, each) for each in (standing, challenger)])
     is_fair = hidden & ~np.isnan(errors).any(axis=0)
-    return is_surely_worse(*_by_gap(np.nan_to_num(errors), is_fair))
+    before, now = _by_gap(np.nan_to_num(errors), is_fair)
+    if not fitted.is_shared and len(kept.values) >= old.grid.length:
+        return bool(now.sum() < before.sum())  # It knows as much, so a win is no mere chance.
+    return is_surely_worse(before, now)

@@ -21,7 +21,7 @@ from tsem._frames.time.placement import check_timed, checked_slots, in_zone_of
 from tsem._frames.time.step import grid_for, step_among_positions
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
-from tsem._messages.note import Note, in_group
+from tsem._messages.note import Note, in_group, note
 
 # Shares of the kept rows that must be new: for a fit, and for the check to be asked about one.
 # As they are shares, the time spent on fits grows only in step with the data.
@@ -47,13 +47,13 @@ def _new_rows(table: Table, assignment: Assignment, notes: list[Note]) -> Member
     models = {key: own for key, own in fitted.models.items() if own}
     grid = next(iter(models.values())).grid
     check_timed(time := new.stamps.time, grid)
-    has_zone, scale = getattr(time, "tz", None) is not None, table.schema.time
+    has_zone, field = getattr(time, "tz", None) is not None, table.schema.time
     if has_zone != (grid.zone is not None):
         raise DataError(
             f"The model was fitted on times {'without' if has_zone else 'with'} a zone, so these "
             "cannot be placed among them; write all times alike."
         )
-    if (table.schema.by_position, scale and scale.scale) != (fitted.by_position, fitted.time_scale):
+    if (table.schema.by_position, field and field.scale) != (fitted.by_position, fitted.time_scale):
         raise DataError("This data's time is of another kind than the model's; write both alike.")
     for key, model in models.items():
         if fitted.is_shared:
@@ -61,7 +61,7 @@ def _new_rows(table: Table, assignment: Assignment, notes: list[Note]) -> Member
         elif key in table.groups and model.grid.length >= _SURE_OF_STEP:
             checked_grid(table, key, model, assignment, [])
     new = new._replace(stamps=new.stamps._replace(time=in_zone_of(grid, time, notes)))
-    return fitted.history.numbered_on(new) if fitted.history and not scale else new
+    return fitted.history.numbered_on(new) if fitted.history and not field else new
 
 
 def _labels(members: Members, keys: list[Hashable]) -> pd.MultiIndex:
@@ -121,6 +121,17 @@ def _refuse_strays(members: Members, fitted: Fitted) -> None:
                 raise in_group(key, error) from None
 
 
+def _outdated_notes(every: Members, is_recent: Bools) -> list[Note]:
+    """Say so if no new row of a series is kept, as a wrong stamp may have got in before."""
+    is_new, starts = every.rows >= 0, every.stamps.starts
+    has_new, keeps_new = np.logical_or.reduceat([is_new, is_new & is_recent], starts, axis=1)
+    is_lost = (has_new & ~keeps_new)[every.stamps.numbers]
+    if not (count := int((is_new & is_lost).sum())):
+        return []
+    last = every.stamps.time[np.flatnonzero(is_lost)].max()
+    return [note("not_kept", count=count, last=last)]
+
+
 def _by_model(members: Members, marks: Bools, fitted: Fitted) -> Counter[Hashable]:
     counts = np.bincount(members.stamps.numbers[marks], minlength=len(members.keys)).tolist()
     if fitted.is_shared:
@@ -154,10 +165,8 @@ def _due(
     table: Table, assignment: Assignment, rows: Counter[Hashable], unlearned: Counter[Hashable]
 ) -> list[Hashable]:
     """Name the models for which enough is new, or which no longer fit."""
-    models, shares = (
-        assignment.fitted.models,
-        {key: own / rows[key] for key, own in unlearned.items()},
-    )
+    models = assignment.fitted.models
+    shares = {key: own / rows[key] for key, own in unlearned.items()}
     due = [key for key, share in shares.items() if share >= _ENOUGH_NEW or not models.get(key)]
     asked = [key for key in shares if key not in due and shares[key] >= _WORTH_A_CHECK]
     if asked and not assignment.fitted.is_shared:
@@ -177,6 +186,7 @@ def updated(table: Table, assignment: Assignment, notes: list[Note]) -> Fitted:
         _refuse_strays(kept.where(_is_recent(kept, assignment)).merged(new), fitted)
         learned, unlearned = dict(history.learned), Counter(history.unlearned)
     is_recent = _is_recent(every, assignment)
+    notes += _outdated_notes(every, is_recent)
     is_used = is_recent | (every.rows >= 0)
     rows, used = _by_model(every, is_used, fitted), every.where(is_used)
     changes = +_by_model(every, is_changed, fitted)

@@ -372,6 +372,11 @@ _THE_SERIES = {
         in_python="partial_fit keeps a model current.",
         by=("figure",),
     ),
+    "not_kept": Topic(
+        RISK,
+        "{count:row} {count:is|are} too old to be kept, as the kept ones go up to {last}",
+        "If that time is wrong, start a new model.",
+    ),
     "rowwise_censored": Topic(
         RISK,
         "the row-wise model learns nothing from censored cells, so its fills are biased",

@@ -29,7 +29,6 @@ _QUICK_PLACE = 2  # among the components
 _HARMONICS = 3  # of the main cycle; more would mostly follow noise
 _FEWEST = 30  # readings; fewer show no range
 _RIDGE = 0.02  # of each variance, so that near copies do not get huge slopes of opposite signs
-_NO_LIMIT = 1e100  # stands for infinity in sums
 _FARTHEST = 1.5  # times the fit's largest anomaly; a longer record will pass that by chance
 _BORNE_OUT = 3  # times as far again may a reading lie, if its closest channel bears it out
 
@@ -81,7 +80,7 @@ def _components(
     covariance: Floats,
     over: OverReadings,
 ) -> Iterator[_Component]:
-    """Yield a slow and a quick level, and then the cycles, each by a running regression.
+    """Yield the slow level (twice), the quick one, and then the cycles, by running regressions.
 
     The first of these is on the fitted calendar shape, whose swing may have grown or shrunk. The
     others are on harmonics of the main cycle, whose shape may have changed.
@@ -123,19 +122,21 @@ class HoltWinters:
         np.fill_diagonal(squares, 0)
         return np.asarray(squares / (1 - squares + 1e-9))
 
-    def _limit(self, largest: Floats, counts: Floats, is_level: bool) -> Floats:
-        """A mean of fewer readings ranges farther, up to the range of single ones.
+    def _shares(self, size: Floats, largest: Floats, counts: Floats, is_level: bool) -> Floats:
+        """Give the share (n, 1) by which a component of this ``size`` is followed.
 
-        Anomalies persist, so a level's limit goes by way of the quick level's.
+        A mean of fewer readings ranges farther, up to the range of single ones. Anomalies persist,
+        so a level's limit goes by way of the quick level's.
         """
-        (few, many), log_counts = np.log([2 * _QUICK, 2 * _SLOW]), np.log(counts)
-        reading, quick, own = (
-            each.clip(max=_NO_LIMIT) for each in (self.reading, self.largest[_QUICK_PLACE], largest)
-        )
+        cells = rows, k = np.nonzero(size > np.minimum(largest, self.largest[_QUICK_PLACE]))
+        (few, many), log_counts = np.log([2 * _QUICK, 2 * _SLOW]), np.log(counts[cells])
+        reading, quick, own = self.reading[k], self.largest[_QUICK_PLACE, k], largest[k]
         if is_level:
             own = quick + (own - quick) * ((log_counts - few) / (many - few)).clip(0, 1)
-        power = (log_counts / (few if is_level else many)).clip(max=1)
-        return np.where(np.isinf(largest), np.inf, reading * (own / reading) ** power)
+        limits = reading * (own / reading) ** (log_counts / (few if is_level else many)).clip(max=1)
+        distances = np.ones(len(size))
+        np.maximum.at(distances, rows, size[cells] / limits)
+        return 1 - 1 / distances[:, None] ** 2
 
     def _location(self, stretch: Stretch, usual: Floats, over: OverReadings) -> Floats:
         anomalies, moves, seen = stretch.x - usual, np.zeros(usual.shape), over.seen
@@ -144,18 +145,17 @@ class HoltWinters:
         leeway = np.where(stretch.is_at_fitted_time[:, None], _AT_FITTED_TIME, 1)
         ratio = self._signal_to_noise().max(axis=0)
         reach = np.sqrt(ratio / (1 + ratio) + 1e-12) * self.reading + ratio  # r × range, and beyond
+        trust = has_cycle * np.sqrt(counts[_SLOW] / (2 * _SLOW))  # Fewer readings give more noise.
+        levels: dict[int, Floats] = {}  # by decay
         parts = _components(anomalies, usual, stretch.phase, self.period, self.covariance, over)
         for (values, size, decay, is_level), largest in zip(parts, self.largest, strict=True):
             size = np.abs(values - moves) if decay == _QUICK else size * (is_level | has_cycle)
-            if not (size > leeway * np.minimum(largest, self.largest[_QUICK_PLACE])).any():
+            if not (share := self._shares(size / leeway, largest, counts[decay], is_level)).any():
                 continue
-            distances = size / self._limit(largest, counts[decay], is_level)
-            share = 1 - 1 / (distances.max(axis=1, keepdims=True) / leeway).clip(1) ** 2
-            if share.any() and is_level:
+            if is_level and decay not in levels:
                 unseen = unseen_change(values, anomalies, self.covariance, decay, over)
-                moves += share * (values + unseen.clip(-reach, reach) - moves)
-            elif share.any():  # A cycle that rests on fewer readings is more noise.
-                moves += share * values * has_cycle * np.sqrt(counts[decay] / (2 * decay))
+                levels[decay] = values + unseen.clip(-reach, reach)
+            moves += share * (levels[decay] - moves if is_level else values * trust)
         return moves
 
     def _scale(self, left: Floats, over: OverReadings) -> Floats:
@@ -176,14 +176,14 @@ class HoltWinters:
         excess = np.nan_to_num(unexplained.clip(sizes / _BORNE_OUT, sizes) / limit - 1).clip(0)
         found, vouched = over.interpolate(excess) * np.exp(-over.depth / _QUICK), ratios / limit
         for j in np.flatnonzero(excess.any(axis=0)):
-            found = np.maximum(found, np.minimum(excess[:, [j]], vouched[j]))
+            rows = np.flatnonzero(excess[:, j])
+            found[rows] = np.maximum(found[rows], np.minimum(excess[rows, j, None], vouched[j]))
         return np.asarray(1 + found)
 
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
         usual = stretch.terms @ self.usual
-        least = self._limit(self.largest.min(axis=0), 2 * len(usual) - np.ones(1), False)
-        if not (np.abs(stretch.x - usual) > np.minimum(least, self.reading)).any():
-            return stretch
+        if len(usual) == 1 and not (np.abs(stretch.x - usual) > self.reading).any():
+            return stretch  # A live row must be quick.
         over = OverReadings(~np.isnan(stretch.x), causal)
         moves = self._location(stretch, usual, over) * np.isinf(floors)
         scale = self._scale(stretch.x - usual - moves, over)
