@@ -165,11 +165,14 @@ def fill_window(
     stretch = model.followed(unmoved)
     if estimate is None or stretch.moved:
         estimate = model.estimate(stretch)
-    return fold(model, readings, stretch, estimate, wanted, check(model, unmoved, estimate))
+    return fold(
+        model, readings, stretch, estimate, wanted, check(model, unmoved, stretch, estimate)
+    )
 
 
 @explained_breakdown()
 def check_window(model: SeriesModel, window: Window) -> Staleness:
     """Tell how far a model no longer fits a window, without filling it."""
     unmoved = model.unmoved(model.read(window))
-    return staleness(model.followed(unmoved), check(model, unmoved))
+    followed = model.followed(unmoved)
+    return staleness(followed, check(model, unmoved, followed))

@@ -203,3 +203,14 @@ def test_each_night_gets_its_own_noise():
     drawn = [imputer.transform(night.shift(day, "D")).iloc[1, 1] for day in (0, 0, *range(1, 30))]
     assert drawn[0] == drawn[1]
     assert np.std(drawn) > 0.6 * imputer.fill(night).std.iloc[1, 1]
+
+
+def test_a_causal_check_that_sets_in_later_leaves_the_earlier_intervals_alone():
+    data, imputer = holed(SENSORS[:1400]), fitted(causal=True)
+    data.iloc[300:700, 0] = 40 - data.iloc[300:700, 0]
+    with quietly():
+        whole = imputer.fill(data)
+        for rows in (250, 600, 1100):
+            part = imputer.fill(data[:rows])
+            assert_allclose(part.filled, whole.filled[:rows])
+            assert_allclose(part.std, whole.std[:rows])

@@ -24,7 +24,7 @@ def corrected(errors, departures=0.0, monitoring="correct", causal=False, rows=N
     model = SimpleNamespace(causal=causal, monitoring=monitoring, encoding=encoding)
     hidden = _Cells(rows, 0 * rows, ones, ones)
     stretch, parts = stretch_of(x, **fields), (errors * ones, departures * ones)
-    found = HiddenErrors(model, stretch, hidden, ones, *parts, ones, ones)
+    found = HiddenErrors(model, stretch, x[:, 0] != 0, hidden, ones, *parts, ones, ones)
     predictive = Predictive(0 * np.ones_like(x), np.ones_like(x), 0 * x, np.isnan(x))
     found.correct(predictive)
     return predictive.centre[3000, 0], predictive.width[3000, 0], found.misses()[:, 0]

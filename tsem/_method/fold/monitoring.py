@@ -84,6 +84,7 @@ class HiddenErrors:
 
     model: SeriesModel
     stretch: Stretch  # before it is followed
+    in_doubt: Bools  # its rows that may be corrected
     hidden: _Cells
     widths: Floats
     errors: Floats  # in widths, as are the next two
@@ -162,6 +163,7 @@ class HiddenErrors:
             return
         stretch, model = self.stretch, self.model
         is_open = np.isnan(stretch.x) & ~stretch.censored & model.encoding.calibrated
+        is_open &= self.in_doubt[:, None]
         near = self.near(cells := _Cells.of(stretch, is_open, model.causal))
         departures, widths = cells.departures(predictive.centre[is_open]), predictive.width[is_open]
         predictive.centre[is_open] += self.line_weights(near) * departures
@@ -209,14 +211,29 @@ def to_check(stretch: Stretch, origin: int) -> Bools:
     return np.asarray(found & (places >= _EARLY.start)[:, None])
 
 
+def _in_doubt(model: SeriesModel, followed: Stretch) -> Bools:
+    """Mark the rows whose fills the check may correct.
+
+    A causal model cannot go by a checksum to know its own data, as that rests on later rows. So it
+    takes rows at the fitted dates for its own, until the follower has had to act.
+    """
+    if not model.causal or model.monitoring == Monitoring.MEASURE:
+        return np.ones(len(followed.x), dtype=bool)
+    found = ~followed.is_at_fitted_time
+    if followed.moved:
+        found |= (followed.moved.location != 0).any(axis=1)
+    return np.maximum.accumulate(found)
+
+
 def check(
-    model: SeriesModel, stretch: Stretch, whole: Estimate | None = None
+    model: SeriesModel, stretch: Stretch, followed: Stretch, whole: Estimate | None = None
 ) -> HiddenErrors | None:
     """Fill a stretch without some of its readings; None if there is nothing to measure.
 
-    The estimate from the ``whole`` stretch may save a pass.
+    The estimate from the ``whole`` stretch, as it is ``followed``, may save a pass.
     """
-    if model.monitoring == Monitoring.OFF or model.calibration is None:
+    in_doubt = _in_doubt(model, followed)
+    if model.monitoring == Monitoring.OFF or model.calibration is None or not in_doubt.any():
         return None
     censored, causal = stretch.censored, model.causal
     # Beside a limit, only the readings on one side of it could be hidden.
@@ -226,15 +243,21 @@ def check(
     if not hidden.any():
         return None
     rest = replace(stretch, x=np.where(hidden, np.nan, stretch.x))
-    followed, cells = model.followed(rest), _Cells.of(rest, hidden, causal)
+    cells, rest = _Cells.of(rest, hidden, causal), model.followed(rest)
     # An older model may have the mean of that very pass among its base predictors.
     residuals = whole.residuals if whole and model.monitoring != Monitoring.MEASURE else None
-    estimate = model.condition(followed, residuals).estimate
-    features = model.describe(followed, estimate, cells.rows, cells.channels)
+    estimate = model.condition(rest, residuals).estimate
+    features = model.describe(rest, estimate, cells.rows, cells.channels)
     found = model.calibration.apply(features)
-    found = found.restored(followed.moved[hidden]) if followed.moved else found
+    found = found.restored(rest.moved[hidden]) if rest.moved else found
     centres, widths = np.maximum(found.centre, model.encoding.floors[cells.channels]), found.width
     usual = np.abs(replace(found, centre=0 * widths).at(_NODES[:, None])).mean(axis=0)
-    parts = np.array([stretch.x[hidden] - centres, cells.departures(centres), usual]) / widths
+    errors, departures, usual = [
+        stretch.x[hidden] - centres,
+        cells.departures(centres),
+        usual,
+    ] / widths
     gaps = 2 * features.gap - 1 if causal else features.gap  # Half of it has passed, on average.
-    return HiddenErrors(model, stretch, cells, widths, parts[0], parts[1], parts[2], worth(gaps))
+    return HiddenErrors(
+        model, stretch, in_doubt, cells, widths, errors, departures, usual, worth(gaps)
+    )
