@@ -56,11 +56,10 @@ def test_an_offset_between_close_channels_shows_against_the_other():
     assert_allclose(found.moved.location[MIDDLE], [[0.5 * (1 - 1 / 25), 0]] * 400, atol=2e-3)
 
 
-def test_a_far_reading_that_another_bears_out_is_drawn_in_less():
-    x = np.ones((100, 2))
-    x[50] = 91
-    found = follower(1e6, reading=2.0).rebased(stretch_of(x), NO_FLOORS, True)
-    assert_allclose(found.x[50], 1 + 3 * 1.5 * 2)
+def test_swings_that_have_grown_for_good_are_drawn_in_less():
+    x = 1 + 90 * (-1.0) ** ROWS[:, None] * np.ones(2)
+    found = follower(1e6, reading=2.0).rebased(stretch_of(x), NO_FLOORS, False)
+    assert_allclose(np.abs(found.x[MIDDLE] - 1), (1.5 * 2) ** 2)
 
 
 def test_a_single_row_is_judged_as_a_single_reading():

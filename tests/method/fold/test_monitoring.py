@@ -51,10 +51,11 @@ def test_widths_shrink_only_as_far_as_is_sure():
 
 @pytest.mark.parametrize(("age", "margin"), [(2.0, 0.6), (0.5, 2)])
 def test_the_line_is_weighed_by_least_squares_less_its_standard_error(age, margin):
-    weighted = 4 / np.sqrt(1 + 3**2 + 4**2)
-    weight = (COUNT * weighted * 3 - margin * 10 * weighted) / (COUNT * weighted * 4 + 1)
+    w = 1 / np.sqrt(1 + 3**2 + 4**2)
+    noise = 1 / (COUNT * w + 1)  # The line leaves nothing, so only its prior counts.
+    weight = (COUNT * w * 12 - margin * np.sqrt(noise * COUNT) * w * 4) / (COUNT * w * 16 + noise)
     centre, width, misses = corrected(3, 4, age=np.full(6000, age))
-    assert centre == approx(weight * np.exp(-1 / 500))
+    assert centre == approx(weight * np.exp(-1 / 200**2))
     assert width < 1  # The line leaves hardly any error.
     assert misses[1] == COUNT
 

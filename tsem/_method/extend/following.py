@@ -30,7 +30,6 @@ _HARMONICS = 3  # of the main cycle; more would mostly follow noise
 _FEWEST = 30  # readings; fewer show no range
 _RIDGE = 0.02  # of each variance, so that near copies do not get huge slopes of opposite signs
 _FARTHEST = 1.5  # times the fit's largest anomaly; a longer record will pass that by chance
-_BORNE_OUT = 3  # times as far again may a reading lie, if its closest channel bears it out
 
 
 class Follower(Protocol):
@@ -158,7 +157,7 @@ class HoltWinters:
             moves += share * (levels[decay] - moves if is_level else values * trust)
         return moves
 
-    def _scale(self, left: Floats, over: OverReadings) -> Floats:
+    def _scale(self, anomalies: Floats, left: Floats, over: OverReadings) -> Floats:
         """Shrink each anomaly that is ``left`` to the farthest that the Gaussian is trusted with.
 
         A gap takes the scale of the readings beside it. A related channel takes as much of it as
@@ -167,14 +166,12 @@ class HoltWinters:
         limit, sizes = _FARTHEST * self.reading, np.abs(left)
         if not (sizes > limit).any():
             return np.ones(left.shape)
-        ratios, own = self._signal_to_noise(), np.arange(len(limit))
-        closest = ratios.argmax(axis=0)
-        slopes = (
-            (closest != own) * self.covariance[closest, own] / self.covariance[closest, closest]
-        )
-        unexplained = np.abs(left - slopes * over.interpolate(left)[:, closest])
-        excess = np.nan_to_num(unexplained.clip(sizes / _BORNE_OUT, sizes) / limit - 1).clip(0)
-        found, vouched = over.interpolate(excess) * np.exp(-over.depth / _QUICK), ratios / limit
+        # Swings that have grown for good raise the limit. The check then judges the model on them.
+        swings = np.minimum(sizes, np.abs(anomalies)).clip(max=limit)
+        growth = over.mean(swings, _SLOW) / np.sqrt(self.covariance.diagonal())
+        excess = np.nan_to_num(sizes / (limit * growth.clip(1)) - 1).clip(0)
+        found = over.interpolate(excess) * np.exp(-over.depth / _QUICK)
+        vouched = self._signal_to_noise() / limit
         for j in np.flatnonzero(excess.any(axis=0)):
             rows = np.flatnonzero(excess[:, j])
             found[rows] = np.maximum(found[rows], np.minimum(excess[rows, j, None], vouched[j]))
@@ -186,7 +183,7 @@ class HoltWinters:
             return stretch  # A live row must be quick.
         over = OverReadings(~np.isnan(stretch.x), causal)
         moves = self._location(stretch, usual, over) * np.isinf(floors)
-        scale = self._scale(stretch.x - usual - moves, over)
+        scale = self._scale(stretch.x - usual, stretch.x - usual - moves, over)
         if not moves.any() and (scale == 1).all():
             return stretch
         moved = LocationScale(moves + (1 - scale) * usual, scale)

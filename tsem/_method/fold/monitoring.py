@@ -30,7 +30,7 @@ from tsem._method.stacking.features import worth
 _RUNS, _EARLY_RUNS = ((1, 59), (8, 199), (32, 401)), ((1, 13), (5, 47))
 _EARLY = range(4, 128)  # rows; none before, so that a live row costs no second fill
 _SHALLOW, _OTHER_DEPTH = 2, 0.5  # steps from a reading; what such cells say of deeper ones
-_LINE_DECAY = 500  # steps; hidden runs cannot vouch for a line in a gap so much longer
+_LINE_DECAY = 200  # steps; hidden runs cannot vouch for a line in a gap so much longer
 _NODES = np.array([0.13, 0.39, 0.67, 1.04, 1.75])  # the mean |z| in each fifth of a Gaussian
 _LOG_SD = 0.6  # of the log of one gap's mean error, about
 _LARGEST_SHARED = 8  # times the usual error; one wild reading must not speak for many
@@ -59,7 +59,7 @@ class _Cells(NamedTuple):
         return cls(rows, channels, earlier + share * (later - earlier), depths.min(axis=0))
 
     def departures(self, centres: Floats) -> Floats:
-        return np.asarray((self.line - centres) * np.exp(-self.depth / _LINE_DECAY))
+        return np.asarray((self.line - centres) * np.exp(-((self.depth / _LINE_DECAY) ** 2)))
 
 
 class _Neighbours(NamedTuple):
@@ -124,12 +124,16 @@ class HiddenErrors:
     def _slopes(self, near: _Neighbours, margin: Floats | float) -> Floats:
         """Regress the errors e on the departures d, less a ``margin`` of standard errors.
 
-        The weights 1/√(1 + e² + d²) make it robust.
+        The weights 1/√(1 + e² + d²) make it robust. The noise is a width, or less where the line
+        leaves less: a smooth column can show beyond doubt, in one gap, that the line is right.
         """
         e, d = self.errors, self.departures
-        weighted = d / np.sqrt(1 + e**2 + d**2)
-        cross, square, variance = near.sums(weighted * e, weighted * d, weighted**2 / self.worth)
-        return np.asarray((cross - margin * np.sqrt(variance.clip(0))) / (square + 1))
+        w = 1 / np.sqrt(1 + e**2 + d**2)
+        terms = w * e * d, w * d**2, w * e**2, w, (w * d) ** 2 / self.worth
+        cross, square, errors, count, variance = near.sums(*terms)
+        left = (errors - cross.clip(0) ** 2 / (square + 1e-9)).clip(0)
+        noise = ((left + 1) / (count + 1)).clip(max=1)
+        return np.asarray((cross - margin * np.sqrt(noise * variance.clip(0))) / (square + noise))
 
     def line_weights(self, near: _Neighbours) -> Floats:
         may_lean = self.model.monitoring == Monitoring.CORRECT
