@@ -109,10 +109,8 @@ def _on_pieces(
         options.longest_gap_of(name, step)
     if options.in_blocks(len(names)):
         require_width(batch.window.grid.length, len(names))
-    held = (~np.isnan(batch.window.values)).sum(axis=0)
-    census = take_census(batch.window.values)._replace(
-        counts=held[None], low=ranges[0], high=ranges[1]
-    )
+    census = take_census(batch.window.values)._replace(low=ranges[0], high=ranges[1])
+    held = census.counts.sum(axis=0)
     found = work(batch.window, census.ranges)
     return found._replace(notes=found.notes + scarcity_notes(census, len(batch.slots), names)), held
 

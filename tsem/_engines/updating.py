@@ -143,7 +143,8 @@ def _rows_of(members: Members, keys: list[Hashable], fitted: Fitted) -> Members:
     """Give the series that these models serve."""
     if fitted.is_shared:
         return members
-    return members.take(np.flatnonzero(list(map(set(keys).__contains__, members.keys))))
+    chosen = set(keys)
+    return members.take(np.flatnonzero([key in chosen for key in members.keys]))
 
 
 def _to_keep(every: Members, is_recent: Bools) -> Members:
@@ -169,10 +170,10 @@ def _due(
     shares = {key: own / rows[key] for key, own in unlearned.items()}
     due = [key for key, share in shares.items() if share >= _ENOUGH_NEW or not models.get(key)]
     asked = [key for key in shares if key not in due and shares[key] >= _WORTH_A_CHECK]
-    if asked and not assignment.fitted.is_shared:
-        asked = [key for key in asked if key in table.groups]
-        table = table.of_groups(asked) if asked else table
-    return due + (MemoryEngine(table).stale_models(assignment) if asked else [])
+    if not asked:
+        return due
+    part = table if assignment.fitted.is_shared else table.of_groups(asked)
+    return due + MemoryEngine(part).stale_models(assignment)
 
 
 def updated(table: Table, assignment: Assignment, notes: list[Note]) -> Fitted:

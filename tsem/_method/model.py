@@ -58,6 +58,11 @@ class SeriesModel(Extension):
         return bool(np.allclose(census.checksums, self.checksums, rtol=1e-12, atol=0))
 
     @property
+    def is_corrected(self) -> bool:
+        """Whether the readings at hand may change its answers."""
+        return self.monitoring in (Monitoring.WIDEN, Monitoring.CORRECT)
+
+    @property
     def predictors(self) -> tuple[BasePredictor, ...]:
         return (StraightLine(), *self.fitted_predictors)
 
@@ -69,8 +74,7 @@ class SeriesModel(Extension):
     def history(self) -> int:
         """The lag that a window's margins must allow for."""
         lag = max(self.reach, *(each.history for each in self.predictors))
-        corrects = self.monitoring in (Monitoring.WIDEN, Monitoring.CORRECT)
-        return lag + corrects * CHECKED_READINGS // 3  # A margin is four such lags.
+        return lag + self.is_corrected * CHECKED_READINGS // 3  # A margin is four such lags.
 
     @property
     def lags(self) -> tuple[int, ...]:

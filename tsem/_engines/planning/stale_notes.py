@@ -6,7 +6,7 @@ from tsem._engines.planning.tally import Tally
 from tsem._messages.advice import Option
 from tsem._messages.note import Note, note
 from tsem._method.fold.staleness import Staleness
-from tsem._method.model import Monitoring, SeriesModel
+from tsem._method.model import SeriesModel
 
 _LEAST_SHARE = 0.1  # of the hidden readings; a smaller part of a record is a spell, or a few series
 _FEWEST_MOVED = 30  # readings; fewer are a peak, and too few for a new fit
@@ -35,16 +35,16 @@ def stale_notes(tally: Tally, model: SeriesModel, names: Sequence[Hashable]) -> 
         for name in names
         if tally["moved", name] >= _FEWEST_MOVED and name not in ratios
     }
-    is_corrected = model.monitoring in (Monitoring.WIDEN, Monitoring.CORRECT)
+    effect = (
+        "The fills allow for that, but" if model.is_corrected else "The fills may be wrong, and"
+    )
     return [
         note(
             "stale",
             Option("update_model"),
             columns=sorted(found, key=found.__getitem__, reverse=True),
             figure=words.format("up to " * (len(found) > 1), max(found.values())),
-            effect="The fills allow for that, but"
-            if is_corrected
-            else "The fills may be wrong, and",
+            effect=effect,
         )
         for found, words in (
             (ratios, "it errs {}{:,.1f} times as much as it should"),

@@ -179,11 +179,12 @@ class HoltWinters:
 
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
         usual = stretch.terms @ self.usual
-        if len(usual) == 1 and not (np.abs(stretch.x - usual) > self.reading).any():
+        anomalies = stretch.x - usual
+        if len(usual) == 1 and not (np.abs(anomalies) > self.reading).any():
             return stretch  # A live row must be quick.
         over = OverReadings(~np.isnan(stretch.x), causal)
         moves = self._location(stretch, usual, over) * np.isinf(floors)
-        scale = self._scale(stretch.x - usual, stretch.x - usual - moves, over)
+        scale = self._scale(anomalies, anomalies - moves, over)
         if not moves.any() and (scale == 1).all():
             return stretch
         moved = LocationScale(moves + (1 - scale) * usual, scale)

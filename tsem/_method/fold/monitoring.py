@@ -236,8 +236,9 @@ def check(
 
     The estimate from the ``whole`` stretch, as it is ``followed``, may save a pass.
     """
-    in_doubt = _in_doubt(model, followed)
-    if model.monitoring == Monitoring.OFF or model.calibration is None or not in_doubt.any():
+    if model.monitoring == Monitoring.OFF or model.calibration is None:
+        return None
+    if not (in_doubt := _in_doubt(model, followed)).any():
         return None
     censored, causal = stretch.censored, model.causal
     # Beside a limit, only the readings on one side of it could be hidden.
