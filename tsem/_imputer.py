@@ -22,6 +22,7 @@ from tsem._engines.updating import updated, with_first_rows
 from tsem._frames.long import sharing_notes
 from tsem._frames.schema import Schema
 from tsem._frames.time.field import step_shown, with_times_shown
+from tsem._frames.totals import Totals, read_totals
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
@@ -118,6 +119,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         default, the first level of dates in the index.
     history : int or duration, default 20000
         How much of each series ``partial_fit`` keeps, in steps or as a duration such as "90D".
+    absent : {"gap", "zero"} or dict by column, default "gap"
+        What an absent row means. "zero" is for files that have a row only when something happened:
+        it is then a reading of 0, and an empty cell is still a gap.
 
     Attributes
     ----------
@@ -193,6 +197,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         shared: bool = False,
         time: Any = None,
         history: Any = 20_000,
+        absent: Any = "gap",
     ) -> None:
         self.model = model
         self.method = method
@@ -223,6 +228,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.shared = shared
         self.time = time
         self.history = history
+        self.absent = absent
 
     def _options(self) -> Options:
         return checked_options(vars_of(self))
@@ -241,12 +247,18 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             warn_unconverged(self.max_iter, self._voice(), unsettled)
 
     def _fit(
-        self, data: Any, limits: _Limits, notes: list[Note], will_fill: bool = False
+        self,
+        data: Any,
+        limits: _Limits,
+        notes: list[Note],
+        will_fill: bool = False,
+        totals: Any = None,
     ) -> Engine:
         options, seed = self._options(), seed_from(self.random_state)
         engine = engine_for(data, limits, options.groups, options.time, notes)
         schema = engine.schema
         check_names(options, schema.names, list(schema.dtypes))
+        self._totals(totals, engine, [])  # Bad ones are refused before the work.
         is_shared = schema.is_panel or bool(options.shared and schema.group_names)
         options = self._for_fit(schema, is_shared)
         notes += [] if is_shared else sharing_notes(schema.sizes.values())
@@ -281,36 +293,51 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 )
             )
 
+    def _totals(self, given: Any, engine: Engine, notes: list[Note]) -> Totals | None:
+        if given is not None and self.causal:
+            raise DataError(
+                Phrase("{} cannot go with {}.", Option("totals"), Option("causal", True)),
+                "A total is known only at the end of its period.",
+            )
+        return None if given is None else read_totals(given, engine.schema, engine.ends, notes)
+
     def _fill(
         self,
         engine: Engine,
         notes: list[Note],
         data: Any,
         limits: _Limits,
+        totals: Any,
         follows_fit: bool = False,
     ) -> Result:
         options, fitted = for_time(self._options(), engine.schema.time), self._fitted
         self._check_options(options)
         is_closed = any(model.closed is not None for model in self._models())
-        if is_closed and (options.add_rows or not engine.can_close):
+        if is_closed and (options.add_rows or options.has_zeros or not engine.can_close):
             notes.append(note("fitted_anew"))
-            return copy(self)._fill_after_fit(data, limits, notes)
+            return copy(self)._fill_after_fit(data, limits, totals, notes)
         chosen = choose_columns(engine.schema, fitted, options, notes)
         seed = seed_from(self.random_state)
+        assignment = Assignment(
+            fitted, chosen, options, seed, engine.schema.skips_hours, follows_fit
+        )
+        known = self._totals(totals, engine, notes)
         output = engine.fill(
-            Assignment(fitted, chosen, options, seed, engine.schema.skips_hours, follows_fit), notes
+            replace(assignment, totals=known, present=engine.schema.modelled), notes
         )
         notes[:] = with_times_shown(notes, engine.schema.time)
         return Result(output)
 
-    def _fill_after_fit(self, data: Any, limits: _Limits, notes: list[Note]) -> Result:
-        engine = self._fit(data, limits, notes, will_fill=True)
-        return self._fill(engine, notes, data, limits, follows_fit=True)
+    def _fill_after_fit(self, data: Any, limits: _Limits, totals: Any, notes: list[Note]) -> Result:
+        engine = self._fit(data, limits, notes, will_fill=True, totals=totals)
+        return self._fill(engine, notes, data, limits, totals, follows_fit=True)
 
-    def _fit_and_fill(self, data: Any, limits: _Limits = (None, None)) -> Result:
+    def _fit_and_fill(
+        self, data: Any, limits: _Limits = (None, None), totals: Any = None
+    ) -> Result:
         """Fit and fill, describing the data once and saying each note once."""
         with telling(self._voice()) as notes:
-            return self._fill_after_fit(data, limits, notes)
+            return self._fill_after_fit(data, limits, totals, notes)
 
     def fit(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
         """Fit the model afresh. No rows are kept.
@@ -340,6 +367,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         schema, fitted, seed = engine.schema, self._fitted, seed_from(self.random_state)
         self._check_options(options := self._for_fit(schema, fitted.is_shared))
         assignment = Assignment(fitted, list(fitted.names), options, seed, schema.skips_hours)
+        assignment = replace(assignment, present=schema.modelled)
         if is_first:
             self._fitted = with_first_rows(engine.table, assignment)
             return
@@ -390,7 +418,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self._fitted = draft._fitted
         return self
 
-    def fill(self, X: Any, *, lower: Any = None, upper: Any = None) -> Result:
+    def fill(self, X: Any, *, lower: Any = None, upper: Any = None, totals: Any = None) -> Result:
         """Fill gaps with the fitted model, and say how wrong each fill may be.
 
         Parameters
@@ -401,24 +429,29 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             What is known of the missing cells, in some of the columns. A non-detect ``<0.5`` is a
             missing cell whose ``upper`` is 0.5. NaN says nothing. They may have any form that ``X``
             may, and are matched with it by time and group.
+        totals : DataFrame, optional
+            Known sums of some columns, such as bills, with a row for each period (and group). Fills
+            and draws add up to them. The periods are a PeriodIndex, an IntervalIndex of times, or
+            dates as ``resample(...).sum()`` labels them. NaN says nothing.
 
         Returns
         -------
         Result
-            For Dask data its frames are lazy, and it has no ``plot`` or ``aggregate``.
+            For Dask data its frames are lazy, and it gives no plots or figures.
         """
         check_is_fitted(self)
         with telling(self._voice()) as notes:
-            return self._fill(self._engine(X, (lower, upper), notes), notes, X, (lower, upper))
+            engine = self._engine(X, (lower, upper), notes)
+            return self._fill(engine, notes, X, (lower, upper), totals)
 
-    def transform(self, X: Any, *, lower: Any = None, upper: Any = None) -> Any:
+    def transform(self, X: Any, *, lower: Any = None, upper: Any = None, totals: Any = None) -> Any:
         """Fill gaps with the fitted model.
 
         Parameters
         ----------
         X : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
             Data at the fitted time step. Columns match by name.
-        lower, upper : DataFrame, optional
+        lower, upper, totals : DataFrame, optional
             As for ``fill``.
 
         Returns
@@ -427,7 +460,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A filled copy of ``X``, with its columns in the fitted order.
         """
         is_wrapped = self._check_output_setting(X)
-        filled, fitted = self.fill(X, lower=lower, upper=upper).filled, list(self._fitted.columns)
+        filled = self.fill(X, lower=lower, upper=upper, totals=totals).filled
+        fitted = list(self._fitted.columns)
         if is_wrapped and isinstance(filled, pd.Series):
             return filled.to_frame()  # Or scikit-learn would put it back on the old rows.
         if hasattr(filled, "column_names") or not hasattr(type(filled), "columns"):  # Arrow's stay.
@@ -462,7 +496,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             )
         return bool(output != "default")
 
-    def fit_transform(self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None) -> Any:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None, totals: Any = None
+    ) -> Any:
         """Fit the model, and fill the same data.
 
         Parameters
@@ -471,7 +507,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A row for each time, with NaN in the gaps.
         y : None
             Ignored.
-        lower, upper : DataFrame, optional
+        lower, upper, totals : DataFrame, optional
             As for ``fill``.
 
         Returns
@@ -480,7 +516,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             A filled copy of ``X``.
         """
         is_wrapped = self._check_output_setting(X)
-        filled = self._fit_and_fill(X, (lower, upper)).filled
+        filled = self._fit_and_fill(X, (lower, upper), totals).filled
         return filled.to_frame() if is_wrapped and isinstance(filled, pd.Series) else filled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
@@ -642,7 +678,7 @@ def impute(data: Any, **options: Any) -> Any:
     data : DataFrame, Series, ndarray, or Dask, Polars, Arrow or xarray data
         A row for each time, with NaN in the gaps. It is not modified.
     **options
-        Those of ``Imputer``, and ``lower`` and ``upper`` as for ``Imputer.fill``.
+        Those of ``Imputer``, and ``lower``, ``upper`` and ``totals`` as for ``Imputer.fill``.
 
     Returns
     -------
@@ -656,7 +692,8 @@ def impute(data: Any, **options: Any) -> Any:
     True
     """
     limits = options.pop("lower", None), options.pop("upper", None)
-    return Imputer(**options)._fit_and_fill(data, limits).filled
+    totals = options.pop("totals", None)
+    return Imputer(**options)._fit_and_fill(data, limits, totals).filled
 
 
 def load(path: str | PathLike[str]) -> Imputer:

@@ -1,24 +1,37 @@
 """What a fill gives back."""
 
+from collections.abc import Callable
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from tsem._base.checks import check_level, is_count, require, seed_from
+from tsem._engines.filled.aggregates import HOWS, aggregate
+from tsem._engines.filled.breakdown import Breakdown
+from tsem._engines.filled.estimates import estimate, uncounted_rows
 from tsem._engines.filled.summary import merge_summaries, summarise
-from tsem._engines.filled.totals import aggregate
 from tsem._engines.interface import Output
+from tsem._messages.advice import Voice
+from tsem._messages.names import listed
+from tsem._messages.telling import telling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _drawing(level: Any, n_draws: Any, random_state: Any) -> tuple[float, int, int]:
+    require(is_count(n_draws), "n_draws", n_draws, "a positive number of draws")
+    return check_level(level), n_draws, seed_from(random_state)
+
+
 class Result:
     """The filled data, and how wrong each fill may be. ``Imputer.fill`` makes it.
 
-    For Dask data its frames are lazy, and ``plot`` and ``aggregate`` refuse.
+    For Dask data its frames are lazy, and ``plot``, ``aggregate``, ``estimate`` and ``capture``
+    refuse.
 
     Attributes
     ----------
@@ -108,41 +121,111 @@ class Result:
         require(is_count(n), "n", n, "a positive number of draws")
         return self._output.draws(n, seed_from(random_state), vary_parameters)
 
-    def aggregate(
+    def estimate(
         self,
-        period: str | None = None,
-        how: str = "sum",
+        statistic: Callable[[Any], Any],
         *,
         level: float = 0.9,
         n_draws: int = 200,
         random_state: Any = 0,
+    ) -> Any:
+        """Work out any figure from the data, with an interval for what the gaps leave unknown.
+
+        Parameters
+        ----------
+        statistic : callable
+            It takes one complete draw, like ``filled``, and gives a number, a Series or a frame.
+        level : float, default 0.9
+            The interval's probability.
+        n_draws : int, default 200
+            How many draws it rests on. Few are held at a time.
+        random_state : int, Generator or None, default 0
+            Seeds the draws.
+
+        Returns
+        -------
+        Series or DataFrame
+            For a number, its ``estimate`` (the mean over the draws), ``lower`` and ``upper``. For a
+            Series, a frame with those columns. For a frame, the columns are as in ``aggregate``.
+
+        Examples
+        --------
+        >>> import tsem
+        >>> co2 = tsem.datasets.co2()
+        >>> result = tsem.Imputer().fit(co2).fill(co2)
+        >>> list(result.estimate(lambda draw: (draw > 320).sum().sum()).index)
+        ['estimate', 'lower', 'upper']
+        """
+        require(callable(statistic), "statistic", statistic, "a function of the data")
+        drawing, filled = _drawing(level, n_draws, random_state), self._output.in_memory()
+        with telling(Voice(offered=())) as notes:
+            notes += uncounted_rows(filled, counts_zeros=False)
+            return estimate(filled, statistic, *drawing)
+
+    def aggregate(
+        self,
+        period: str | None = None,
+        how: str | Callable[[pd.Series], Any] = "sum",
+        *,
+        level: float = 0.9,
+        n_draws: int = 200,
+        random_state: Any = 0,
+        min_capture: float | None = None,
     ) -> pd.DataFrame:
-        """Give totals or means over periods, with intervals.
+        """Give totals, peaks or other figures by period, with intervals.
+
+        It warns where a figure is for part of a period only, or counts suspect readings.
 
         Parameters
         ----------
         period : str, optional
-            A pandas frequency such as ``"D"`` or ``"MS"``. By default, the whole span.
-        how : {"sum", "mean"}, default "sum"
-            What to compute. A period with an open gap gets NaN.
+            A pandas frequency such as ``"D"`` or ``"MS"``, as for ``resample``. By default, the
+            whole span.
+        how : {"sum", "mean", "max", "min", "median", "std"} or callable, default "sum"
+            What to compute. A function takes one period's values as a Series, and gives a number.
+            A period with an open gap gets NaN.
         level : float, default 0.9
             The intervals' probability.
         n_draws : int, default 200
             How many whole paths the intervals rest on.
         random_state : int, Generator or None, default 0
             Seeds the draws.
+        min_capture : float, optional
+            A period whose ``capture`` is under this share, such as 0.75, gets NaN.
 
         Returns
         -------
         DataFrame
-            A row a period (and group). The columns are (name, "estimate"), (name, "lower") and
-            (name, "upper"). Columns that ``circular`` names are left out; the mean of another angle
-            is its mean direction.
+            A row for each period (and group) that has rows. The columns are (name, "estimate"),
+            (name, "lower") and (name, "upper"). A sum or a mean counts each missing cell by its
+            expected value; other estimates are means over the draws. Columns that ``circular``
+            names are left out; the mean of another angle is its mean direction.
         """
-        require(how in ("sum", "mean"), "how", how, "'sum' or 'mean'")
-        require(is_count(n_draws), "n_draws", n_draws, "a positive number of draws")
-        filled, level = self._output.in_memory(), check_level(level)
-        return aggregate(filled, period, how, level, n_draws, seed_from(random_state))
+        is_known = callable(how) or (isinstance(how, str) and how in HOWS)
+        require(is_known, "how", how, f"one of {listed(HOWS)}, or a function")
+        is_share = isinstance(min_capture, Real) and 0 <= float(min_capture) <= 1
+        require(min_capture is None or is_share, "min_capture", min_capture, "a share from 0 to 1")
+        drawing, filled = _drawing(level, n_draws, random_state), self._output.in_memory()
+        with telling(Voice(offered=())) as notes:
+            notes += uncounted_rows(filled, counts_zeros=True)
+            return aggregate(Breakdown(filled, period), how, min_capture, drawing, notes)
+
+    def capture(self, period: str | None = None) -> pd.DataFrame:
+        """Say how complete each period is.
+
+        Parameters
+        ----------
+        period : str, optional
+            As for ``aggregate``.
+
+        Returns
+        -------
+        DataFrame
+            For each period (and group) and each numeric column, the share of the steps that have a
+            reading which is not suspect. Steps before and after the record count as missing.
+        """
+        by = Breakdown(self._output.in_memory(), period)
+        return pd.DataFrame({name: by.capture(name) for name in by.filled.table.names}, by.labels)
 
     def summary(self) -> pd.DataFrame:
         """Describe the fills, a row for each numeric column.

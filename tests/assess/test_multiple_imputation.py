@@ -74,10 +74,11 @@ def test_aggregates_match_the_filled_data():
     frame = gappy()
     frame.iloc[:24] = sensors().iloc[:24]
     result = fill(frame, max_gap=10)
-    totals = result.aggregate("D")
+    totals = told("only part of 1 period", result.aggregate, "D")
     assert_allclose(totals["b", "estimate"], result.filled["b"].resample("D").sum())
     assert_allclose(
-        result.aggregate("D", "mean")["b", "estimate"], result.filled["b"].resample("D").mean()
+        told("only part", result.aggregate, "D", "mean")["b", "estimate"],
+        result.filled["b"].resample("D").mean(),
     )
     assert totals["a"].iloc[0].nunique() == 1
     assert totals["a"].loc["2024-01-09"].isna().all()
@@ -88,6 +89,6 @@ def test_aggregates_keep_groups_apart():
     result = fill(fleet(), groups="site")
     assert_allclose(result.aggregate()["a", "estimate"], result.filled.groupby("site")["a"].sum())
     assert_allclose(
-        result.aggregate("D")["a", "estimate"],
+        told("only part", result.aggregate, "D")["a", "estimate"],
         result.filled.groupby("site")["a"].resample("D").sum(),
     )

@@ -50,10 +50,10 @@ def test_one_call_checks_each_rule_and_encodes_the_data_once(monkeypatch):
 
 def test_all_batches_of_draws_come_from_one_factor(monkeypatch):
     result, factors = fill(gappy()), counted(monkeypatch, BandedMatrix, "factor")
-    at_once = result.aggregate("D", n_draws=12)
+    at_once = result.aggregate("8h", n_draws=12)
     assert len(factors) == 3  # the volatility's, the paths', and the parameter draws'
     monkeypatch.setattr(paths, "_AT_ONCE", 1)
-    assert_frame_equal(result.aggregate("D", n_draws=12), at_once, rtol=1e-10)
+    assert_frame_equal(result.aggregate("8h", n_draws=12), at_once, rtol=1e-10)
     assert len(factors) == 6
 
 

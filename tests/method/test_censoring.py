@@ -106,7 +106,8 @@ def test_a_network_keeps_to_limits():
 
 def test_a_limit_that_says_nothing_changes_nothing():
     data = TRUTH.assign(lead=(TRUTH["lead"] - 1).clip(0).mask(GAPS))
-    assert_allclose(tsem.impute(data, lower=data * 0), tsem.impute(data), atol=1e-4)
+    free = tsem.impute(data, kinds="level")
+    assert_allclose(tsem.impute(data, kinds="level", lower=data * 0), free, atol=1e-4)
 
 
 @pytest.mark.parametrize(

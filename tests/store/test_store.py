@@ -64,7 +64,7 @@ def test_a_loaded_model_gives_identical_results(tmp_path, frame, options):
         *(f"v4_{name}" for name in ("kinds", "rules", "guided", "network", "days", "known")),
         *(f"v4_{name}" for name in ("short", "lone", "panel")),
         *(f"v5_{name}" for name in ("kinds", "rules", "guided", "network", "days", "known")),
-        *(f"v5_{name}" for name in ("short", "lone", "panel", "kept")),
+        *(f"v5_{name}" for name in ("short", "lone", "panel", "kept", "meter")),
     ],
 )
 def test_every_kind_rule_and_predictor_keeps_its_answers(name):

@@ -1,19 +1,22 @@
 """Hide known readings, refit, and measure the errors."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsem._assess.blind_spots import blind_spots
+from tsem._assess.gap_totals import totals_held
 from tsem._assess.hiding import choose_hidden, without
 from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
 from tsem._frames.forms.recognition import as_frame
-from tsem._frames.gaps import placed_series
+from tsem._frames.gaps import placed_series, with_absent_rows
 from tsem._frames.limits.alignment import without_censored
 from tsem._frames.table import Table, read_table
 from tsem._imputer import Imputer
@@ -30,9 +33,9 @@ _QUANTILES = (np.arange(20) + 0.5) / 20
 
 def _lines_and_gaps(
     table: Table, freq: Any, causal: bool, turns: dict[Hashable, float]
-) -> tuple[Floats, Floats]:
-    """For each cell, the straight line across its gap, and that gap's length in steps."""
-    lines, lengths = np.full((2, *table.values.shape), np.nan)
+) -> tuple[Floats, Floats, Floats]:
+    """For each cell, the straight line across its gap, and that gap's length and number."""
+    (lines, lengths, numbers), first = np.full((3, *table.values.shape), np.nan), 0
     usual = pd.DataFrame(table.values).median().to_numpy()  # for a series without a reading
     for key, placed in placed_series(table, freq, []):
         values = placed.values.copy()
@@ -44,7 +47,9 @@ def _lines_and_gaps(
         line = np.where(np.isnan(values).all(axis=0), usual, interpolate(values, hold=causal))
         lines[table.groups[key]] = line[placed.slots]
         lengths[table.groups[key]] = np.maximum(after - before - 1, 1)[placed.slots]
-    return lines, lengths
+        numbers[table.groups[key]] = first + before[placed.slots]
+        first += len(values) + 1
+    return lines, lengths, numbers
 
 
 def _fillers(fillers: Any) -> dict[str, Callable[[Any], Any]]:
@@ -105,8 +110,8 @@ def _trial(
     fillers: dict[str, Callable[[Any], Any]],
     level: float,
     freq: Any,
-) -> tuple[pd.DataFrame, Result]:
-    """Fill one hidden set; a row for each hidden reading and method."""
+) -> tuple[pd.DataFrame, dict[Hashable, Bools], Result]:
+    """Fill one hidden set; a row for each hidden reading and method. Also check the totals."""
     options, gappy = imputer._options(), without(table, hidden)
     gappy_table = read_table(gappy, options.groups, [], options.time)
     result = imputer._fit_and_fill(gappy)
@@ -117,7 +122,7 @@ def _trial(
         for kind in filled.kinds_of(name)
         if isinstance(kind, Angle)
     }
-    lines, lengths = _lines_and_gaps(gappy_table, freq, options.causal, turns)
+    lines, lengths, numbers = _lines_and_gaps(gappy_table, freq, options.causal, turns)
     rivals = {LINEAR: lines} | {
         label: _values_from(label, fill(table.form.restore(gappy.copy())), table)
         for label, fill in fillers.items()
@@ -163,7 +168,8 @@ def _trial(
             "No hidden reading was filled, so there is nothing to score; use more data or a "
             "larger share."
         )
-    return pd.concat([each for each in found if len(each)], ignore_index=True), result
+    totals = totals_held(filled, table, np.where(hidden, numbers, np.nan), level)
+    return pd.concat([each for each in found if len(each)], ignore_index=True), totals, result
 
 
 def _tolerances(tolerance: Any, names: list[Hashable]) -> dict[Hashable, float]:
@@ -225,7 +231,8 @@ def evaluate(
     Returns
     -------
     Evaluation
-        With ``scores``, ``by_gap``, ``summary()`` and ``plot()``. Print it for a verdict in words.
+        With ``scores``, ``by_gap``, ``summary()`` and ``plot()``. Print it for a verdict in words,
+        which also says how often the intervals held the total of a hidden gap.
     """
     seed = seed_from(random_state)
     options.update(max_gap=None, add_rows=False, random_state=seed)
@@ -238,6 +245,9 @@ def evaluate(
         shared = bool(imputer.shared and table.schema.group_names)
         freq = table.shared_freq(settings.freq) if shared else settings.freq
         check_names(settings, table.names, list(table.frame.columns))
+        if settings.has_zeros:
+            zeros = list(compress(table.names, settings.zeros(table.names)))
+            table = with_absent_rows(table, freq, zeros)
         tolerances = _tolerances(tolerance, table.names)
         require(repeats is None or is_count(repeats), "repeats", repeats, "a positive integer")
         rivals, rng, level = _fillers(fillers), np.random.default_rng(seed), check_level(level)
@@ -247,10 +257,11 @@ def evaluate(
         ]
 
         trials = []
+        totals: dict[Hashable, list[bool]] = defaultdict(list)
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", DataWarning)
             for _ in range(repeats or int(np.clip(20_000 // len(table.frame), 1, 5))):
-                cells, result = _trial(
+                cells, held, result = _trial(
                     table,
                     choose_hidden(table, pattern, share, rng, shared=shared) & wanted,
                     imputer,
@@ -259,8 +270,12 @@ def evaluate(
                     freq,
                 )
                 trials.append(cells)
+                for name, own in held.items():
+                    totals[name] += own.tolist()
         heard = [own for each in said for own in notes_of(each.message)]
         notes += [each for each in heard if each.topic != "never_had"]  # Hiding causes that.
     cells = pd.concat(trials, ignore_index=True)
     untested = blind_spots(table, freq, cells.groupby("column", sort=False)["gap"].max())
-    return Evaluation(cells, level, tolerances, result.summary()["ljung_box_p"], untested)
+    return Evaluation(
+        cells, level, tolerances, result.summary()["ljung_box_p"], untested, dict(totals)
+    )

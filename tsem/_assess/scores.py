@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.special import bdtr
 
 from tsem._messages.names import first_few, listed
 from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
 from tsem.plot._style import chosen_columns
 
 _MOST_NAMED = 20  # columns with a verdict of their own
+_BY_CHANCE = 0.05  # that right intervals are called too narrow, in any column
 
 
 def _score(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -50,6 +52,7 @@ class Evaluation:
         tolerances: dict[Hashable, float],
         ljung_box: pd.Series,
         untested: dict[Hashable, str],
+        totals_held: dict[Hashable, list[bool]],
     ) -> None:
         classes = 2 ** np.ceil(np.log2(cells["gap"]))
         # A class ends at the longest gap tried in it, so nothing is claimed beyond that.
@@ -59,7 +62,7 @@ class Evaluation:
             ).astype(int)
         )
         self._tolerances, self._ljung_box, self.level = tolerances, ljung_box, level
-        self._untested = untested
+        self._untested, self._totals_held = untested, totals_held
         self._names = list(dict.fromkeys(cells["column"]))
         self._rows = cells.groupby(pd.factorize(cells["column"])[0]).indices
 
@@ -123,6 +126,25 @@ class Evaluation:
             else summary
         )
 
+    @cached_property
+    def _narrow_totals(self) -> list[Hashable]:
+        """The columns whose gaps' totals were missed more often than chance explains."""
+        return [
+            name
+            for name, held in self._totals_held.items()
+            if bdtr(sum(held), len(held), self.level) < _BY_CHANCE / len(self._totals_held)
+        ]
+
+    def _total_verdicts(self) -> list[str]:
+        if not (held := [each for own in self._totals_held.values() for each in own]):
+            return []
+        return [
+            f"Those of a whole gap's total held it in {sum(held):,} of {len(held):,} gaps "
+            f"({np.mean(held):.0%}).",
+            *[f"For totals they were too narrow in {listed(self._narrow_totals, 50)}."]
+            * bool(self._narrow_totals),
+        ]
+
     def _verdicts(self) -> list[str]:
         summary = self.summary()
         losers = list(summary.index[~summary["beats_linear"]])
@@ -156,6 +178,7 @@ class Evaluation:
             f"The {self.level:.0%} intervals held {self._cells['covered'].mean():.0%} of the "
             "hidden readings."
         )
+        said += self._total_verdicts()
         for name, tolerance in self._tolerances.items():
             if name in self._names:
                 steps, longest = self._max_gap(name), self._of(name)["gap"].max()

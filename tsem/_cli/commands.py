@@ -98,6 +98,9 @@ def demo(output: Path) -> None:
     metavar="FLAG_COLUMN=CODES",
     help="Set aside the readings that have one of these quality flags, such as level_qc=4,9.",
 )
+@click.option(
+    "--totals", type=_FILE, help="Known sums by period, such as bills, that the fills add up to."
+)
 @click.option("--fill-censored", is_flag=True, help="Write estimates in place of <0.5 and ND.")
 @click.option("--refill-suspect", is_flag=True, help="Treat readings that seem faulty as gaps.")
 @click.option("--save-model", type=_FILE, help="Save the fitted model.")

@@ -8,8 +8,8 @@ from tsem._cli.notes import SHELL
 
 _SECTIONS = {
     "Most used": "output plot report interval flags max_gap groups across freq tolerance help",
-    "What the columns are": "kinds bounds circular scale columns at_most limit fill_censored bad "
-    "refill_suspect",
+    "What the columns are": "kinds bounds circular scale columns at_most absent totals limit "
+    "fill_censored bad refill_suspect",
     "What to hide": "pattern share repeats by_gap",
     "What to fill and write": "add_rows extrapolate method draws random_state overwrite_input",
     "Reading the time": "time zone date_order time_format unfold",

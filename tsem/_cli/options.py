@@ -87,6 +87,7 @@ def model_flags(command: F) -> F:
             "kinds",
         ),
         _many("--at-most", "COLUMN=COLUMN", "One column never exceeds another: pm25=pm10."),
+        _many("--absent", "[COLUMN=]MEANING", "What an absent row is: gap (the default) or zero."),
         _many("--circular", "COLUMN[=360]", "A column that is an angle."),
         _many("--scale", "[COLUMN=]SCALE", "auto, linear, sqrt or log."),
         click.option("--lags", metavar="LAGS", help="auto, a count, or a list such as 1,2,24h."),
@@ -225,6 +226,7 @@ def imputer_options(
         "circular": float,
         "scale": str,
         "kinds": str,
+        "absent": str,
         "max_gap": length,
     }
     for name, value in options.items():

@@ -1,9 +1,13 @@
 """What a fit leaves, a model for each series of a table, and what a fill is asked for."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from tsem._base.arrays import Bools
 from tsem._engines.history import History
+from tsem._frames.totals import Totals
 from tsem._method.model import Monitoring, SeriesModel
 from tsem._method.options import Options
 
@@ -39,6 +43,15 @@ class Assignment:
     seed: int
     skips_hours: bool  # whether the clock may be one that summer time sets on
     follows_fit: bool = False  # whether the same call has just fitted this data
+    totals: Totals | None = None
+    present: Collection[Hashable] | None = None  # the data's columns, if they may be fewer
+
+    @property
+    def zeros(self) -> Bools:
+        """Mark the model's columns in which an absent row is a reading of 0."""
+        names = self.fitted.names
+        is_present = [self.present is None or name in self.present for name in names]
+        return np.asarray(self.options.zeros(names) & is_present)
 
     def model_for(self, key: Hashable, is_own: bool = False) -> SeriesModel:
         """Give a model as it is to fill. The data ``is_own`` if the model was fitted to it.

@@ -37,6 +37,7 @@ from tsem._method.series.windows import (
     take_census,
     window_at,
     window_rows,
+    with_absent,
     with_limits,
 )
 
@@ -54,11 +55,12 @@ def _on_grid(
     slots: Ints,
     causal: bool,
     closed: Bools | None,
+    zeros: Bools,
 ) -> tuple[Window, Ints]:
     """Give a series as one window, and its rows' slots there."""
     grid, placed, slots = place_on(grid, time, readings_of(values, limits), slots, causal, closed)
     window = window_at(grid, Span(0, 0, grid.length, grid.length), placed)
-    return with_limits(window, slots, limits), slots
+    return with_limits(with_absent(window, slots, zeros), slots, limits), slots
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ def _fit_one(
         grid = choose_grid(time, values, freq)
         slots = checked_slots(grid, time, len(names), notes)
         closed = find_closed(grid, slots) if options.may_close else None
-        series_window, slots = _on_grid(grid, time, values, limits, slots, options.causal, closed)
+        how = options.causal, closed, options.zeros(names)
+        series_window, slots = _on_grid(grid, time, values, limits, slots, *how)
         series, begun = _SeriesInMemory(series_window, options.n_jobs), list[Prepared]()
         source = choose_sample(series, names, options, notes)
 
@@ -166,7 +169,8 @@ def _prepared(
     if members is not given:
         grid = spanning(grid, time[[0, -1]])
         slots = checked_slots(grid, time, values.shape[1], [])
-    window, slots = _on_grid(grid, time, values, limits, slots, model.causal, model.closed)
+    how = model.causal, model.closed, assignment.zeros
+    window, slots = _on_grid(grid, time, values, limits, slots, *how)
     prepared = Prepared(model.read(window), slots, take_census(window.values), {})
     if members is given:
         return prepared

@@ -2,6 +2,7 @@
 
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from tsem._base.arrays import Bools, Ints
@@ -54,5 +55,6 @@ def begin_fill(
         and sample.first.stretch.counted.sum() == len(whole.slots)
     ):
         with suppress(DataError), explained_breakdown():  # The sample has kept EM's last pass.
-            begun[spans[0]] = model.gaussian.condition(sample.first).estimate
+            work = replace(sample.first, stretch=model.with_needs(sample.first.stretch))
+            begun[spans[0]] = model.gaussian.condition(work).estimate
     return Prepared(model.read(whole) if is_sampled else readings, slots, census, begun)

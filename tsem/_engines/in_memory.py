@@ -84,6 +84,10 @@ class MemoryEngine:
     def schema(self) -> Schema:
         return self.table.schema
 
+    @property
+    def ends(self) -> pd.Index:
+        return self.table.time[[self.table.time.argmin(), self.table.time.argmax()]]
+
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         notes += long_format_notes(self.table)
         models, begun = _fit_table(self.table, options, seed, notes, will_fill)
@@ -103,7 +107,6 @@ class MemoryEngine:
         if assignment.fitted.is_shared:
             notes += panel_notes(tally, [each.misfits for each in planned], self.table.names)
         changed = changed_columns(self.schema, assignment, tally, notes)
-        filled = fill_planned(self.table, planned, assignment, changed)
-        found = ([window.staleness for window in each.windows] for each in filled.parts)
+        filled, found = fill_planned(self.table, planned, assignment, changed, notes)
         notes += notes_on_models(stale_tallies(planned, found, assignment), assignment)
         return MemoryOutput(filled)

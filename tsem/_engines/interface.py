@@ -45,6 +45,10 @@ class Engine(Protocol):
     @property
     def schema(self) -> Schema: ...
 
+    @property
+    def ends(self) -> pd.Index:
+        """The earliest and the latest time."""
+
     def fit(self, options: Options, seed: int, notes: list[Note], will_fill: bool) -> Models:
         """Fit. If the same data ``will_fill`` next, the engine may begin on that."""
 

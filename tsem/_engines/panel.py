@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints, standardised
+from tsem._base.arrays import Bools, Floats, Ints, standardised
 from tsem._base.memory import require_width
 from tsem._base.processes import for_each
 from tsem._base.series_offsets import SeriesOffsets
@@ -103,7 +103,10 @@ def _on_pieces(
     kept = np.concatenate(shares(pieces.stamps, step, room, 0)[:1])
     is_lost = np.isnan(pieces.take(kept).readings).all(axis=0) & (ranges[0] <= ranges[1])
     batch = batch_of(
-        _in_own_order(pieces if is_lost.any() else pieces.take(kept)), step, options.causal
+        _in_own_order(pieces if is_lost.any() else pieces.take(kept)),
+        step,
+        options.causal,
+        options.zeros(names),
     )
     for name in names:
         options.longest_gap_of(name, step)
@@ -127,19 +130,23 @@ def checked_members(
     return members._replace(stamps=stamps)
 
 
-def batches(members: Members, model: SeriesModel) -> Iterator[Batch]:
+def batches(members: Members, model: SeriesModel, zeros: Bools) -> Iterator[Batch]:
     """Put series on the grid of a fitted model."""
     rows, step = window_rows(members.values.shape[1], model.in_blocks), model.grid.step
     for series in shares(members.stamps, step, rows, model.panel.blanks if model.panel else 0):
-        yield batch_of(members.take(series), step, model.causal)
+        yield batch_of(members.take(series), step, model.causal, zeros)
 
 
 def on_each_stretch(
-    table: Table, work: Callable[[Workspace], T], model: SeriesModel, names: Sequence[Hashable]
+    table: Table,
+    work: Callable[[Workspace], T],
+    model: SeriesModel,
+    names: Sequence[Hashable],
+    zeros: Bools,
 ) -> list[T]:
     """Show ``work`` all of a table's series as the Gaussian sees them."""
     found = []
-    for _, window, _, _ in batches(checked_members(table, model, names, [], True), model):
+    for _, window, _, _ in batches(checked_members(table, model, names, [], True), model, zeros):
         window = model.screened(window)
         for span in model.cover(take_census(window.values).counts, window.grid.length):
             stretch = model.extend(model.read(window.cut(span)))
@@ -185,7 +192,9 @@ def fit_panel_table(table: Table, options: Options, seed: int) -> tuple[SeriesMo
         names,
         options,
         lambda work: for_each(work, tasks, options.n_jobs, options.progress, "Fitting")[0],
-        lambda model: partial(on_each_stretch, table, model=model, names=names),
+        lambda model: partial(
+            on_each_stretch, table, model=model, names=names, zeros=options.zeros(names)
+        ),
     )
     return fit(source, names, options, seed)
 
@@ -196,7 +205,7 @@ def plan_panel(table: Table, assignment: Assignment, notes: list[Note]) -> list[
     every = checked_members(table, model, fitted.names, notes, options.freq is not None)
     if fitted.history:
         every = fitted.history.around(every, model.grid.step, options.add_rows)
-    for members, window, slots, misfits in batches(every, model):
+    for members, window, slots, misfits in batches(every, model, assignment.zeros):
         is_given = members.rows >= 0
         own = own_slots(members, slots, window.grid.length, options.add_rows)
         census = take_census(window.values)

@@ -12,7 +12,7 @@ from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Assignment
 from tsem._engines.head_start import Prepared
 from tsem._engines.planning.plan import Plan, plan_fill
-from tsem._engines.planning.series import SeriesFill, window_tasks
+from tsem._engines.planning.series import SeriesFill, carried_out, window_tasks
 from tsem._engines.planning.stale_notes import stale_notes, tally_of
 from tsem._engines.planning.tally import Tally
 from tsem._frames.table import Table
@@ -43,8 +43,13 @@ def plan_prepared(
 
 
 def fill_planned(
-    table: Table, planned: list[Planned], assignment: Assignment, changed: list[Hashable]
-) -> Filled:
+    table: Table,
+    planned: list[Planned],
+    assignment: Assignment,
+    changed: list[Hashable],
+    notes: list[Note],
+) -> tuple[Filled, list[list[Staleness | None]]]:
+    """Fill, and give what the check of the model found in each part's windows."""
     options, tasks = assignment.options, []
     for _, _, model, (readings, _, census, known, _), plan, *_ in planned:
         spans = model.cover(census.counts, readings.window.grid.length)
@@ -56,7 +61,12 @@ def fill_planned(
         SeriesFill(each.keys, each.rows, each.model, each.plan, list(islice(done, len(own))))
         for each, own in zip(planned, tasks, strict=True)
     ]
-    return Filled(table, parts, assignment.fitted.names, changed, options, assignment.seed)
+    found = [[window.staleness for window in each.windows] for each in parts]
+    parts = [
+        carried_out(part, each.prepared.readings, table, assignment, notes)
+        for part, each in zip(parts, planned, strict=True)
+    ]
+    return Filled(table, parts, assignment, changed), found
 
 
 def look_ahead(planned: Planned) -> list[Staleness]:

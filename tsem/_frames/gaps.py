@@ -1,6 +1,6 @@
 """List the gaps."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from tsem._base.arrays import runs
 from tsem._frames.long import long_format_notes
+from tsem._frames.rows import with_rows
 from tsem._frames.table import Table, read_table
 from tsem._frames.time.placement import Placed, place
 from tsem._frames.time.summer import skipped_notes, skipped_slots
@@ -26,6 +27,18 @@ def placed_series(table: Table, freq: Any, notes: list[Note]) -> Iterator[tuple[
             if not table.schema.group_names:
                 raise
             notes += in_groups({key: [note("no_grid", error=error)]})
+
+
+def with_absent_rows(table: Table, freq: Any, zeros: Sequence[Hashable]) -> Table:
+    """Add the rows that each series lacks within its own span, with 0 in the columns ``zeros``."""
+    stamps, neighbours = [], []
+    for key, (grid, _, slots) in placed_series(table, freq, []):
+        absent, order = np.setdiff1d(np.arange(grid.length), slots), np.argsort(slots)
+        stamps.append(grid.stamps(absent))
+        neighbours.append(table.groups[key][order[np.searchsorted(slots[order], absent) - 1]])
+    if not sum(map(len, stamps)):
+        return table
+    return with_rows(table, stamps[0].append(stamps[1:]), np.concatenate(neighbours), zeros)[0]
 
 
 def _gaps_of(placed: Placed, names: list[Hashable], notes: list[Note]) -> pd.DataFrame:

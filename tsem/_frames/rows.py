@@ -1,6 +1,6 @@
 """Add the rows that were absent to the caller's frame."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,11 +41,13 @@ def _constant_rows(table: Table, name: Hashable, column: pd.Series) -> Bools:
     return constant
 
 
-def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple[Table, Ints]:
+def with_rows(
+    table: Table, stamps: pd.DatetimeIndex, neighbours: Ints, zeros: Sequence[Hashable]
+) -> tuple[Table, Ints]:
     """Add empty rows at ``stamps``, and say where the old and then the new rows now stand.
 
     ``neighbours`` holds the row before each new one in its series, from which it takes what is
-    constant there.
+    constant there. In the columns ``zeros`` it has a 0.
     """
     frame, index, field = table.frame, table.frame.index, table.schema.time
     order = _places(table, stamps, neighbours)
@@ -58,7 +60,9 @@ def with_rows(table: Table, stamps: pd.DatetimeIndex, neighbours: Ints) -> tuple
 
     longer = frame.iloc[sources].copy()
     for j, (name, column) in enumerate(frame.items()):
-        if name not in table.schema.labels:
+        if name in zeros:
+            longer.isetitem(j, longer.iloc[:, j].mask(is_new, 0))
+        elif name not in table.schema.labels:
             is_blank = is_new & ~_constant_rows(table, name, column)[sources]
             emptied = emptiable(column).take(np.where(is_blank, -1, sources), allow_fill=True)
             longer.isetitem(

@@ -121,6 +121,42 @@ _THE_TABLE = {
         "{count:,} absent {count:row is|rows are} not counted",
         in_python="Fill with add_rows=True to include them.",
     ),
+    "partial_periods": Topic(
+        RISK,
+        "the record covers only part of {count:period}, such as {share:.0%} of {label}",
+        "A figure there is for that part alone.",
+        in_python="min_capture=0.75 leaves out what is far from complete.",
+    ),
+    "counts_suspect": Topic(
+        RISK,
+        "the figures for {columns} count {count:,} suspect {count:reading|readings} as they stand",
+        "The intervals do not allow for that.",
+        in_python="To replace them, fill data.mask(result.suspect).",
+    ),
+    "total_impossible": Topic(
+        RISK,
+        "{count:total} of {columns} cannot be met, and {count:is|are} not used (from {start})",
+        "The first is {miss:+.4g} off what the readings and fills add up to. Check its unit and "
+        "its period.",
+    ),
+    "total_improbable": Topic(
+        RISK,
+        "{count:total} of {columns} {count:is|are} far from what the model expects (from {start})",
+        "The first is {miss:+.4g} off, and the fills make up for that. Check it, and the readings.",
+    ),
+    "total_partial": Topic(
+        RISK,
+        "{count:total} of {columns} {count:is|are} not used (from {start})",
+        "Such a period reaches beyond the rows, or has gaps that cannot be filled.",
+    ),
+    "total_open": Topic(
+        RISK,
+        "{count:total} of {columns} {count:covers|cover} absent rows or open gaps (from {start})",
+        "These take their share, so what is returned adds up to less.",
+        ("{add_rows} returns absent rows.",),
+    ),
+    "totals_without_series": Topic(RISK, "the totals for {series} match no series of the data"),
+    "last_days": Topic(RISK, "each period of the totals is taken to include its last day"),
     "only_absent_rows": Topic(
         DECISION,
         "the only gaps are {count:,} absent {count:row|rows}, not returned",
@@ -345,6 +381,12 @@ _THE_SERIES = {
         "{columns} never {columns:reads|read} zero, as if logged only when wet, and the gaps are "
         "filled as wet",
         advice=("If they are dry, give {bounds}.",),
+    ),
+    "perhaps_zero": Topic(
+        RISK,
+        "{columns} never {columns:reads|read} zero, as if there is a row only when wet or busy",
+        "The absent rows are taken for gaps, so totals may be far too high.",
+        ("If they are zeros, give {absent}.",),
     ),
     "perhaps_held": Topic(
         RISK,

@@ -1,6 +1,6 @@
 """All that is fitted to one series."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -22,6 +22,7 @@ from tsem._method.stacking.base_predictor import BasePredictor, StraightLine, Vi
 from tsem._method.stacking.bridge import Bridge
 from tsem._method.stacking.calibration import Calibration
 from tsem._method.stacking.features import CellFeatures, describe
+from tsem._method.stacking.path_shares import Copula
 
 _FEWEST_ROWS_IN_PART = 12_500  # of a window; in a smaller one the margins would cost too much
 
@@ -51,6 +52,7 @@ class SeriesModel(Extension):
     panel: Panel | None = None
     monitoring: str = Monitoring.OFF
     checksums: Floats | None = None  # of the fitted data's ``Census``
+    copula: Copula | None = None  # without one, draws follow the posterior's paths
 
     def was_fitted_to(self, grid: Grid, census: Census) -> bool:
         if self.checksums is None or (grid.origin, grid.step) != (self.grid.origin, self.grid.step):
@@ -131,9 +133,16 @@ class SeriesModel(Extension):
         inner = self.gaussian.condition(Workspace(within.stretch))
         return PanelPosterior(stretch, within, inner, self.causal)
 
+    def with_needs(self, stretch: Stretch) -> Stretch:
+        """Ask for the plain model's sds, which cost time, only where an amount has gaps."""
+        amounts = stretch.x[:, ~self.encoding.calibrated]
+        return replace(stretch, needs_plain_sd=bool(np.isnan(amounts).any()))
+
     def estimate(self, stretch: Stretch) -> Estimate:
         x = stretch.x  # Without a Gaussian it has no channel.
-        return self.condition(stretch).estimate if self.gaussian else Estimate(x, x, x, x)
+        if self.gaussian is None:
+            return Estimate(x, x, x, x)
+        return self.condition(self.with_needs(stretch)).estimate
 
     def describe(
         self, stretch: Stretch, estimate: Estimate, rows: Ints, channels: Ints

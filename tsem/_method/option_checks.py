@@ -52,6 +52,9 @@ def checked_options(values: Mapping[str, Any]) -> Options:
             kind,
             f"'auto', one of {listed(KINDS)}, or a dict of these by column",
         )
+    for absent in _values(options.absent):
+        is_known = isinstance(absent, str) and absent in ("gap", "zero")
+        require(is_known, "absent", absent, "'gap', 'zero' or a dict of these by column")
     for bounds in _values(options.bounds):
         if not is_auto(bounds):
             read_bounds(bounds)
@@ -118,7 +121,7 @@ def check_names(options: Options, numeric: Sequence[Hashable], present: Sequence
     """Refuse options that name a column which cannot be filled."""
     named = {
         name: list(option)
-        for name in ("scale", "bounds", "circular", "kinds", "max_gap")
+        for name in ("scale", "bounds", "circular", "kinds", "max_gap", "absent")
         if isinstance(option := getattr(options, name), Mapping)
     }
     named["at_most"] = [name for pair in (options.at_most or {}).items() for name in pair]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tsem._base.arrays import Bools
 from tsem._base.checks import as_list, is_auto, require
 from tsem._frames.time.grid import Step
 
@@ -61,11 +62,22 @@ class Options:
     shared: bool
     time: Any
     history: Any
+    absent: Any
 
     @property
     def may_close(self) -> bool:
-        """Hours without rows can be closed up, unless they are asked for or lags are listed."""
-        return not self.add_rows and isinstance(self.lags, str | Integral)
+        """Hours without rows can be closed up, unless they are wanted or lags are listed."""
+        return not (self.add_rows or self.has_zeros) and isinstance(self.lags, str | Integral)
+
+    @property
+    def has_zeros(self) -> bool:
+        return "zero" in (
+            self.absent.values() if isinstance(self.absent, Mapping) else [self.absent]
+        )
+
+    def zeros(self, names: Sequence[Hashable]) -> Bools:
+        """Mark the columns in which an absent row is a reading of 0."""
+        return np.array([self._for_column(self.absent, name, "gap") == "zero" for name in names])
 
     def in_blocks(self, channels: int) -> bool:
         """Tell whether so many are fitted as a network. A rank is that of the whole covariance."""

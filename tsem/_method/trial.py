@@ -13,6 +13,7 @@ from tsem._method.fold.window_fill import WindowFill
 from tsem._method.guesses import Guesses
 from tsem._method.kinds.kind import Column, Kind
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.register import find_registers
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.series.surroundings import Wanted, no_readings, surroundings_of
@@ -35,10 +36,11 @@ def _on_trial(guesses: Guesses) -> tuple[list[int], list[int]]:
 
     Spikes can only be worth keeping if they foretell those of another column.
     """
+    registers = find_registers(guesses.columns, guesses.kinds)  # Their use is evidence enough.
     kinds = [
         j
         for j, (column, kind) in enumerate(zip(guesses.columns, guesses.kinds, strict=True))
-        if kind.found and column.kind == "auto" and column.turn is None
+        if kind.found and column.kind == "auto" and column.turn is None and j not in registers
     ]
     assert guesses.window.faults is not None
     spikes = guesses.window.faults == SPIKE

@@ -35,6 +35,7 @@ from tsem._method.kinds.encoding import Encoding
 from tsem._method.kinds.held import Held
 from tsem._method.kinds.kind import Channel
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.register import Register
 from tsem._method.kinds.state import State
 from tsem._method.model import SeriesModel
 from tsem._method.rules.bounds import Ceiling, Floor, NotNegative
@@ -42,6 +43,7 @@ from tsem._method.rules.calm import Calm
 from tsem._method.rules.daily import Daily
 from tsem._method.rules.flat import Flat
 from tsem._method.rules.level_shifts import LevelShifts
+from tsem._method.rules.metered import Metered
 from tsem._method.rules.order import Order
 from tsem._method.rules.relations import Copy
 from tsem._method.rules.rest import Rest
@@ -63,7 +65,10 @@ from tsem._method.stacking.driver_regression.trees import Trees
 from tsem._method.stacking.gaussian_process.covariance import GaussianProcess
 from tsem._method.stacking.gaussian_process.kernels import Kernel
 from tsem._method.stacking.gaussian_process.predictor import ProcessPredictor
+from tsem._method.stacking.path_shares import Copula
 from tsem._method.stacking.tensor_completion import TensorCompletion
+from tsem._store.old.amount import LinearAmount
+from tsem._store.old.copula import OffsetCopula
 from tsem._store.old.cross_fitted import CrossFittedRegression
 from tsem._store.old.following import ThresholdFollower
 from tsem._store.old.opinion import Opinion, Opinions
@@ -97,8 +102,10 @@ RECORDS = {
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_predictors closed follower panel monitoring checksums",
+        "candidates=fitted_predictors closed follower panel monitoring checksums copula",
     ),
+    "copula": _record(Copula, "shares"),
+    "offset_copula": _record(OffsetCopula, "shares"),
     "grid": _record(Grid, "step origin length lean zone"),
     "step": _record(Step, "clock size"),
     "encoding": _record(Encoding, "kinds channels"),
@@ -106,9 +113,11 @@ RECORDS = {
     "scarce": _record(Scarce, "channels value"),
     "level": _record(Level, "channels slope offset"),
     "angle": _record(Angle, "channels turn start has_codes"),
-    "amount": _record(Amount, "channels dry wet"),
+    "amount": _record(LinearAmount, "channels dry wet"),
+    "latent_amount": _record(Amount, "channels dry wet credit"),
     "counter": _record(Counter, "channels rate"),
-    "state": _record(State, "channels values shares modelled"),
+    "register": _record(Register, "channels rate use slope delay slack"),
+    "state": _record(State, "channels values shares modelled odds"),
     "held": _record(Held, "channels"),
     "channel": _record(Channel, "scale floor"),
     "scale": _record(Scale, "power origin low high mean sd spread"),
@@ -126,6 +135,7 @@ RECORDS = {
     "steady": _record(Steady, "columns evidence value"),
     "line": _record(Line, "columns evidence mean doubt=sd"),
     "rising": _record(Rising, "columns evidence counter"),
+    "metered": _record(Metered, "columns evidence register"),
     "not_negative": _record(NotNegative, "columns evidence level scatter"),
     "floor": _record(Floor, "columns evidence level scatter"),
     "ceiling": _record(Ceiling, "columns evidence level scatter"),

@@ -25,7 +25,9 @@ NORMAL = stats.norm.ppf((np.random.default_rng(0).permutation(2000) + 0.5) / 200
 
 
 def marginal(to_units=np.asarray, sign=1.0, low=-np.inf):
-    predictive = Predictive(np.ones(1), np.full(1, 0.5), np.zeros(1), np.zeros(1, bool))
+    predictive = Predictive(
+        np.ones(1), np.full(1, 0.5), np.zeros(1), np.zeros(1, bool), np.zeros(1)
+    )
     edges = np.array([[low], [np.inf], [np.nan]])
     return Continuous(np.zeros(1, int), 0, predictive, to_units, sign, *edges)
 
@@ -41,7 +43,7 @@ def paths(rows, channel):
         (marginal(np.exp), stats.lognorm(0.5, scale=np.e)),
         (marginal(lambda x: 3 - 2 * x, -1), stats.norm(1, 1)),
         (
-            Truncated(np.zeros(1, int), marginal(), 0, np.array([[1.5], [2.5]])),
+            Truncated(np.zeros(1, int), marginal(), np.array([[1.5], [2.5]])),
             stats.truncnorm(1, 3, 1, 0.5),
         ),
     ],
@@ -71,7 +73,7 @@ def test_a_rule_s_adjustment_comes_on_top():
 
 
 def test_tails_leave_the_90_percent_interval_alone():
-    found = Predictive(1.0, 2.0, 0.5, False).at(np.array([-Z90, 1, 4]))
+    found = Predictive(1.0, 2.0, 0.5, False, 0.0).at(np.array([-Z90, 1, 4]))
     assert_allclose(
         found, 1 + 2 * np.array([-Z90, np.exp(0.5 * (1 - Z90)), 4 * np.exp(0.5 * (2.5758 - Z90))])
     )

@@ -95,8 +95,9 @@ def test_rain_that_is_logged_only_when_wet_is_named(rng, name):
 
 @pytest.mark.parametrize("digits", [2, 12])
 def test_drawn_lines_leave_the_intervals_as_wide(rng, digits):
-    truth = pd.Series(50 + 5 * autoregression(rng, N, 0.8), hours(N))
-    drawn, gaps = ROWS % 60 < 30, np.isin(ROWS % 60, [32, 33, 56, 57])
+    rows = np.arange(3 * N)
+    truth = pd.Series(50 + 5 * autoregression(rng, len(rows), 0.8), hours(len(rows)))
+    drawn, gaps = rows % 60 < 30, np.isin(rows % 60, [32, 33, 56, 57])
     result, notes = said(truth.mask(drawn).interpolate().round(digits).mask(gaps)[30:])
     assert "straight lines" in notes
     assert 0.84 < coverage(result, truth[30:], 0.9) < 0.96

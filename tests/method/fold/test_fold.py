@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
@@ -15,10 +14,8 @@ from tests.data import (
     gappy,
     hours,
 )
-from tests.method.parts import stretch_of
 from tsem._method.distributions.location_scale import LocationScale
 from tsem._method.fold.corrections import to_hide
-from tsem._method.fold.paths import gap_offsets
 
 SERIES = pd.DataFrame({"x": 100 + 2 * autoregression(np.random.default_rng(0), 200)}, hours(200))
 GAP = SERIES.mask(np.isin(np.arange(200), [100, 101, 102])[:, None])
@@ -79,18 +76,6 @@ def test_a_level_and_a_size_that_were_taken_out_are_put_back():
         result.interval(0.8)[1]["x"][100:103],
         stats.norm(mean, np.sqrt(covariance.diagonal())).ppf(0.9),
     )
-
-
-@pytest.mark.parametrize("causal", [False, True])
-def test_added_width_is_one_offset_for_each_gap(causal):
-    x = np.zeros((200, 2))
-    x[10:85] = x[100:103, 0] = np.nan
-    root, rows = np.linalg.cholesky([[1, 0.6], [0.6, 1]]), np.nonzero(np.isnan(x))[0]
-    own, offsets = gap_offsets(stretch_of(x), np.full(len(rows), 0.25), root, causal)
-    lengths = np.where(rows < 90, rows - 9, rows - 99) if causal else np.where(rows < 90, 75, 3)
-    assert_allclose(own[:, 0], 0.25 ** (lengths / 150))
-    added = offsets(lambda rows, _: np.eye(len(rows))) / np.sqrt(1 - own**2)
-    assert_allclose((added @ added[0])[[0, 1, 148, 149, 150]], [1, 0.6, 1, 0.6, 0])
 
 
 def test_calibration_hides_a_small_share_of_the_readings():

@@ -25,7 +25,7 @@ def corrected(errors, departures=0.0, monitoring="correct", causal=False, rows=N
     hidden = _Cells(rows, 0 * rows, ones, ones)
     stretch, parts = stretch_of(x, **fields), (errors * ones, departures * ones)
     found = HiddenErrors(model, stretch, x[:, 0] != 0, hidden, ones, *parts, ones, ones)
-    predictive = Predictive(0 * np.ones_like(x), np.ones_like(x), 0 * x, np.isnan(x))
+    predictive = Predictive(0 * np.ones_like(x), np.ones_like(x), 0 * x, np.isnan(x), 0 * x)
     found.correct(predictive)
     return predictive.centre[3000, 0], predictive.width[3000, 0], found.misses()[:, 0]
 

@@ -34,7 +34,8 @@ def gaps_of(channels, centres, width=0.0, previous=np.nan, following=np.nan):
     around = Surroundings(*(np.full(n - 2, own) for own in (0, n - 1, previous, following, 0, 0)))
     low, high, fixed = np.tile([[-np.inf], [np.inf], [np.nan]], n - 2)
     predictives = [
-        Predictive(own, np.full(n, width), np.zeros(n), np.zeros(n, bool)) for own in centres
+        Predictive(own, np.full(n, width), np.zeros(n), np.zeros(n, bool), 0 * own)
+        for own in centres
     ]
     return Gaps(
         rows, rows, around, low, high, fixed, False, channels, predictives, np.arange(n) > 0, None
@@ -53,11 +54,15 @@ def test_rain_is_coded_by_normal_scores_and_comes_back_with_its_mean(rng):
     )
     (channel,) = kind.fit_channels(kind.encode(column.values), column)
     height = (channel.scale.mean - channel.floor) / channel.scale.sd
-    marginal = kind.fold(gaps_of([channel], [[-height, 0, 7 * height]]))
-    assert_allclose(marginal.mean(), np.array([0, 1, 8]) * column.values.mean(), atol=1e-9)
-    assert_allclose(marginal.at(Z).mean(axis=0), marginal.mean(), rtol=0.01, atol=1e-9)
-    assert_allclose(marginal.at(Z).std(axis=0), marginal.std(), rtol=0.01, atol=1e-6)
-    assert_allclose((marginal.at(Z) > 0).mean(axis=0), [0, 0.25, 2 / 17**0.25], atol=0.001)
+    marginal = kind.fold(gaps_of([channel], [[-height, 0, 3 * height]], width=1.0))
+    drawn = marginal.at(Z)
+    assert_allclose(marginal.mean()[:2], [0, column.values.mean()], 0.01)
+    assert_allclose(drawn.mean(axis=0), marginal.mean(), rtol=0.01, atol=1e-9)
+    assert_allclose(drawn.std(axis=0), marginal.std(), rtol=0.01, atol=1e-6)
+    assert_allclose((drawn > 0).mean(axis=0)[:2], [0, 0.25], atol=0.001)
+    coded = channel.scale.forward(kind.encode(drawn[:, 2])[:, 0])
+    assert coded.mean() == approx(3 * height, 0.01)
+    assert drawn[drawn[:, 2] > 0, 2].mean() > 1.5 * kind.wet.mean()  # likelier, and wetter too
     assert kind.knots(channel.scale)[1, -1] == approx(
         kind.wet[-1] / np.sqrt((column.values**2).mean()), 0.01
     )
@@ -160,7 +165,9 @@ def test_a_counter_knows_its_rate_its_resets_and_its_start():
 
 
 def test_a_state_s_chances_are_the_model_s_and_the_rest_goes_to_the_neighbours():
-    kind = State((0,), np.array([0.0, 1, 2]), np.array([0.5, 0.3, 0.2]), np.array([1.0]))
+    kind = State(
+        (0,), np.array([0.0, 1, 2]), np.array([0.5, 0.3, 0.2]), np.array([1.0]), np.ones(1)
+    )
     marginal = kind.fold(gaps_of([Channel(IDENTITY)], [[0.2, 0.9]], 0.0, 0.0, 2.0))
     later = 1.49 / 4
     assert_allclose(

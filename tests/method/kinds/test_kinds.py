@@ -84,7 +84,7 @@ def test_rain_keeps_its_total_and_draws_are_as_dry_as_the_data(result):
     draws = np.array([each["wet"][hidden] for each in result.draws(200, 0)])
     assert (draws > 0).mean() == pytest.approx((wet > 0).mean(), rel=0.3)
     assert (draws[:, 1:] > 0)[draws[:, :-1] > 0].mean() > 0.4  # Wet hours come in spells.
-    totals, true = result.aggregate("7D", random_state=0)["wet"], wet.resample("7D").sum()
+    totals, true = told("only part", result.aggregate, "7D")["wet"], wet.resample("7D").sum()
     assert true.between(totals["lower"] - 1e-9, totals["upper"] + 1e-9).mean() >= 0.8
 
 

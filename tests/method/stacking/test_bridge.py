@@ -24,7 +24,9 @@ def bridged(truth, causal=False):
     x = np.where((ROWS % 4 > 0)[:, None] & (np.arange(truth.shape[1]) == 0), np.nan, truth)
     scales = [replace(IDENTITY, low=-1e6)] * x.shape[1]
     model = fit_bridge(x, 0, EVERY_FOURTH, scales, ROWS / 24)
-    found = Predictive(np.nan_to_num(x), *np.zeros((2, *x.shape)), np.zeros(x.shape, bool))
+    found = Predictive(
+        np.nan_to_num(x), *np.zeros((2, *x.shape)), np.zeros(x.shape, bool), np.zeros(x.shape)
+    )
     apply_bridges({0: model}, scales, found, np.isnan(x), causal)
     return model, found.take((slice(None), 0))
 

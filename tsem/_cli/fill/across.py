@@ -9,25 +9,9 @@ import pandas as pd
 
 from tsem._base.arrays import Floats, Ints
 from tsem._cli.common import measurements
-from tsem._cli.time_checks import table_of
 from tsem._frames.columns import contents_of, truths_in
 from tsem._frames.groups import group_rows
-from tsem._frames.rows import with_rows
-from tsem._frames.time.field import freq_for
-from tsem._frames.time.placement import place
 from tsem._messages.errors import DataError
-
-
-def with_absent_rows(frame: pd.DataFrame, groups: list[Any], freq: Any) -> pd.DataFrame:
-    """Add the timestamps that each series lacks, at its own step and within its own span."""
-    table, stamps, neighbours = table_of(frame, groups), [], []
-    for key, rows in table.groups.items():
-        grid, _, slots = place(*table.series(key), freq_for(freq, table.schema.time), [])
-        absent = np.setdiff1d(np.arange(grid.length), slots)
-        stamps.append(grid.stamps(absent))
-        neighbours.append(rows[np.searchsorted(slots, absent) - 1])
-    added = stamps[0].append(stamps[1:])
-    return with_rows(table, added, np.concatenate(neighbours))[0].frame if len(added) else frame
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,7 @@ def _counts(filled: pd.DataFrame, mask: pd.DataFrame) -> pd.DataFrame:
 def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
     _check_flags(request, flags)
     _check_paths(request)
+    totals = request.known_totals(flags, saved_groups(saved))
     assert request.scheduler is not None
     with _connection(request.scheduler), replacing_folder(request.output) as draft:
         import dask
@@ -122,7 +123,7 @@ def fill_on_cluster(request: Request, flags: dict[str, Any], saved: Imputer | No
         say("\n".join(detected))
         SHELL.notes += notes
         options = options_for(sample, flags, groups)
-        imputer, result, suspect = fit_and_fill(frame, options, saved, request)
+        imputer, result, suspect = fit_and_fill(frame, options, saved, request, totals)
         names = columns_to_fill(frame, imputer)
         found = suspect[names].any().compute() if request.flags else {}
         counts = result.filled.map_partitions(

@@ -59,12 +59,12 @@ def _without(frame: pd.DataFrame, suspect: pd.DataFrame, names: list[Any]) -> pd
 
 
 def fit_and_fill(
-    data: Any, options: dict[str, Any], saved: Imputer | None, request: Request
+    data: Any, options: dict[str, Any], saved: Imputer | None, request: Request, totals: Any
 ) -> tuple[Imputer, Result, Any]:
     """Fill with a new model, or with the saved one. Also give the suspect readings."""
     imputer = _fitted(data, options, saved, request.update_model is not None)
     if not (request.flags or request.refill_suspect):
-        return imputer, imputer.fill(data), None
+        return imputer, imputer.fill(data, totals=totals), None
     # With no column to fill, this only adds the rows and looks for faults.
     checked = copy(imputer).set_params(columns=[]).fill(data)
     if request.refill_suspect:
@@ -75,7 +75,7 @@ def fit_and_fill(
             if is_lazy
             else _without(rows, checked.suspect, names)
         )
-    return imputer, imputer.fill(data), checked.suspect
+    return imputer, imputer.fill(data, totals=totals), checked.suspect
 
 
 def saved_groups(saved: Imputer | None) -> list[Any]:
@@ -113,12 +113,13 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
 
 
 def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
+    totals = request.known_totals(flags, saved_groups(saved))
     loaded, options = read_input(request.source, flags, saved_groups(saved), request.across)
     if loaded.netcdf is not None and format_of(request.output) != "netcdf":
         loaded.netcdf.refuse_other_calendar()
     job = job_for(loaded, options, request, saved)
     request.extras(job.to_fill, job.known.data.columns, [])  # A clash is refused early.
-    imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request)
+    imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request, totals)
     output = Tables(request, loaded, job, result, suspect)
     steps = imputer.freq_.values() if isinstance(imputer.freq_, dict) else [imputer.freq_]
     say(

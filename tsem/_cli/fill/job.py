@@ -10,14 +10,16 @@ import pandas as pd
 from tsem import Imputer
 from tsem._base.checks import as_list
 from tsem._cli.common import measurements
-from tsem._cli.fill.across import Pivot, with_absent_rows
+from tsem._cli.fill.across import Pivot
 from tsem._cli.fill.audit import given_rows
 from tsem._cli.fill.cell_marks import CellMarks, cell_marks_of
 from tsem._cli.fill.request import Request
 from tsem._cli.fill.site_options import site_options
-from tsem._cli.time_checks import may_add_rows
+from tsem._cli.time_checks import may_add_rows, table_of
 from tsem._files.reading import Loaded
+from tsem._frames.gaps import with_absent_rows
 from tsem._frames.limits.carried import carrying
+from tsem._messages.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Job:
 
     def back(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame if self.pivot is None else self.pivot.back(frame)
+
+
+def _zeros(absent: Any, names: list[str]) -> list[str]:
+    """Give the long table's columns in which absent rows are zeros. A saved model names sites."""
+    if not isinstance(absent, dict):
+        return names if absent == "zero" else []
+    labels = [label for label, meaning in absent.items() if meaning == "zero"]
+    return [name for name in names if any(f"{each}[".startswith(f"{name}[") for each in labels)]
 
 
 def job_for(
@@ -48,8 +58,14 @@ def job_for(
     if request.across is None:
         to_fill = [name for name in measurements(frame) if not chosen or name in chosen]
         return Job(carrying(frame, loaded.limits, groups), options, known, series, to_fill)
+    zeros = _zeros(settings.get("absent"), measurements(frame))
+    if zeros and not options["add_rows"]:
+        raise DataError(
+            "--across can take absent rows for zeros only if they are added; give --add-rows."
+        )
     if options["add_rows"]:
-        frame = with_absent_rows(frame, list(dict.fromkeys(series)), settings.get("freq"))
+        table = table_of(frame, list(dict.fromkeys(series)))
+        frame = with_absent_rows(table, settings.get("freq"), zeros).frame
     pivot, rows = Pivot.of(frame, request.across, groups), given_rows(known.data, frame, series)
     limits = {
         label: sides

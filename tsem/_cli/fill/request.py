@@ -10,6 +10,8 @@ import pandas as pd
 from tsem import DataError, Imputer, Result
 from tsem._base.checks import check_level
 from tsem._cli.common import check_outputs, check_picture, measurements
+from tsem._cli.fill.totals import read_totals_file
+from tsem._cli.options import names_in
 from tsem._files.writing import format_of
 from tsem._messages.names import listed
 
@@ -34,6 +36,7 @@ class Request:
     across: str | None = None
     bad: tuple[str, ...] = ()
     fill_censored: bool = False
+    totals: Path | None = None
 
     def with_model_files(self) -> "Request":
         """Spell out ``update_model``: it is loaded if it is there, and saved."""
@@ -52,6 +55,13 @@ class Request:
         if str(path) == "-":
             raise DataError("--update-model must name a file, which the next run reads.")
         return replace(self, load_model=path if path.is_file() else None, save_model=path)
+
+    def known_totals(self, flags: dict[str, Any], groups: list[Any]) -> pd.DataFrame | None:
+        """Read the totals. ``groups`` are a saved model's."""
+        if self.totals is None:
+            return None
+        names = [*groups, *names_in(flags["groups"], [])]
+        return read_totals_file(self.totals, names, flags["date_order"])
 
     def draw_paths(self) -> list[Path]:
         suffix = "".join(self.output.suffixes[-2 if self.output.suffix == ".gz" else -1 :])
@@ -90,6 +100,10 @@ class Request:
             raise DataError("--draws writes files beside the output, so -o must name a file.")
         if self.load_model is not None and not self.load_model.is_file():
             raise DataError(f"There is no model file {self.load_model}; check the path.")
+        if self.totals is not None and not self.totals.is_file():
+            raise DataError(f"There is no file of totals {self.totals}; check the path.")
+        if self.totals is not None and self.across:
+            raise DataError("--totals cannot go with --across; give --groups, or a column a site.")
         check_picture(self.plot)
         kept_model = None if self.load_model == self.save_model else self.load_model
         output = None if self.scheduler else self.output
@@ -100,8 +114,8 @@ class Request:
             *([] if self.scheduler else self.draw_paths()),
         ]
         check_outputs(self.source, [output, *others], output if self.overwrite_input else None)
-        if kept_model is not None:
-            check_outputs(str(kept_model), [output, *others])
+        for kept in filter(None, (kept_model, self.totals)):
+            check_outputs(str(kept), [output, *others])
         if output is not None:
             format_of(output)
 

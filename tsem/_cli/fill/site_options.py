@@ -13,7 +13,7 @@ from tsem._frames.time.grid import Step
 from tsem._frames.time.placement import choose_grid
 from tsem._messages.errors import DataError
 
-_BY_COLUMN = ("columns", "bounds", "kinds", "scale", "circular", "max_gap")
+_BY_COLUMN = ("columns", "bounds", "kinds", "scale", "circular", "max_gap", "absent")
 Names = dict[str, str]  # the long column behind each wide one
 
 

@@ -13,6 +13,7 @@ from tsem import __version__, plot
 from tsem._assess.evaluation import evaluate
 from tsem._assess.scores import Evaluation
 from tsem._cli.report.chart import chart
+from tsem._cli.report.periods import by_period
 from tsem._cli.report.verdict import verdicts
 from tsem._frames.time.field import step_in_words
 from tsem._imputer import Imputer
@@ -47,7 +48,7 @@ _HEADINGS = {
     "gap_up_to": "gaps up to (steps)",
 }
 _MOST_BYTES = 9_500_000  # small enough to mail
-_MOST_GROUPS, _MOST_COLUMNS = 6, 50
+_MOST_GROUPS, _MOST_COLUMNS, _MOST_PERIODS = 6, 50, 200
 _MOST_PICTURED, _PICTURED_OF_MANY = 20, 6  # columns; the chart has them all
 _ENOUGH_CELLS = 100_000  # One round of hiding checks so many well.
 
@@ -125,6 +126,29 @@ def _verdict(
             for text, names in asides.items()
             if len(names)
         ),
+    ]
+
+
+def _periods(result: Result, fills: pd.Series, level: float) -> list[str]:
+    names = list(fills.nlargest(_MOST_PICTURED).index)
+    tables, doubts = by_period(result, [name for name in fills.index if name in names], level)
+    spelled = {"capture": "{:.0%}".format}
+    return [
+        "<h2>Totals by period</h2>",
+        "<p>Capture is the share of a period's steps that have a sound reading. Lower and upper "
+        f"are the ends of the total's {level:.0%} interval. A period with an open gap has no "
+        "total, and nor has a direction or a counter.</p>",
+        _items(doubts),
+        *(
+            f"<details{' open' * (not i)}><summary>{escape(str(name))}</summary>"
+            + _table(table[:_MOST_PERIODS], formatters=spelled)
+            + f"<p>Not shown: {len(table) - _MOST_PERIODS:,} more rows.</p>"
+            * (len(table) > _MOST_PERIODS)
+            + "</details>"
+            for i, (name, table) in enumerate(tables.items())
+        ),
+        f"<p>Not shown: {len(fills) - len(names):,} columns with fewer fills.</p>"
+        * (len(names) < len(fills)),
     ]
 
 
@@ -250,6 +274,7 @@ def report(
     ]
     rest = [
         *_figures(frame, imputer, result, keys, level, pictured),
+        *_periods(result, fills if len(fills) else summary["filled"], level),
         "<h2>How the fills were checked</h2>",
         *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index, pictured),
         "<h2>What was read and noticed</h2>",

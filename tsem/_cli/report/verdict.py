@@ -24,6 +24,8 @@ def _trust(
     cautions = []
     if coverage < level - _TOO_NARROW:
         cautions.append("the intervals are too narrow")
+    elif name in evaluation._narrow_totals:
+        cautions.append("the intervals of totals are too narrow")
     if kind == "amount":
         cautions.append("fills are averages, good for totals but not for single times")
     elif mae > _WORSE * line and kind != "state":

@@ -75,21 +75,25 @@ class _Outlook(NamedTuple):
     notes: Notes
     misfits: list[Misfits]
     staleness: dict[Hashable, Tally]  # by model
+    of_totals: list[Note]
 
 
 def _plan(bucket: _Bucket, assignment: Assignment) -> _Outlook:
-    planned, notes = plan_table(bucket.table, assignment, {})
+    (planned, notes), of_totals = plan_table(bucket.table, assignment, {}), list[Note]()
+    if assignment.totals:  # Only a fill can judge them, and the real one comes too late to warn.
+        fill_planned(bucket.table, planned, assignment, [], of_totals)
     return _Outlook(
         add_tallies(each.plan.tally for each in planned),
         notes,
         [each.misfits for each in planned if each.misfits != Misfits()],
         stale_tallies(planned, map(look_ahead, planned), assignment),
+        of_totals,
     )
 
 
 def _fill(bucket: _Bucket, assignment: Assignment, changed: list[Hashable]) -> Filled:
     planned = plan_table(bucket.table, assignment, {})[0]
-    return fill_planned(bucket.table, planned, assignment, changed)
+    return fill_planned(bucket.table, planned, assignment, changed, [])[0]
 
 
 def _table(bucket: _Bucket) -> Table:
@@ -128,6 +132,10 @@ class FleetEngine:
     @property
     def schema(self) -> Schema:
         return self.partitions.schema
+
+    @property
+    def ends(self) -> pd.Index:
+        return self.partitions.ends
 
     @cached_property
     def _firsts(self) -> Ints:
@@ -178,7 +186,7 @@ class FleetEngine:
             replace(assignment, options=replace(assignment.options, n_jobs=None, progress=False))
         )
         planned = compute([task(_plan, bucket, once) for bucket in self._buckets])
-        tallies, said, misfits, stale = map(list, zip(*planned, strict=True))
+        tallies, said, misfits, stale, of_totals = map(list, zip(*planned, strict=True))
         tally = add_tallies(tallies)
         if assignment.fitted.is_shared:
             notes += said[0][None]
@@ -187,6 +195,7 @@ class FleetEngine:
         else:
             notes += in_groups(self._in_order(said))
         notes += [own for each in stale for own in notes_on_models(each, assignment)]
+        notes += chain.from_iterable(of_totals)
         changed = changed_columns(self.schema, assignment, tally, notes)
         fills = [task(_fill, bucket, once, changed=changed) for bucket in self._buckets]
         return self.partitions.output(fills, changed, tally, partial(self._send_back, fills))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Bools, Ints
 from tsem._engines.cluster.tasks import compute, shared, task
 from tsem._engines.members import Members
 from tsem._engines.panel import (
@@ -42,10 +42,17 @@ def _in_order(work: Callable[[Members], T], *parts: Members, order: Ints) -> T:
 
 
 def _on_workers(
-    tables: list[Any], model: Any, names: Sequence[Hashable], work: Callable[[Workspace], T], /
+    tables: list[Any],
+    model: Any,
+    names: Sequence[Hashable],
+    zeros: Bools,
+    work: Callable[[Workspace], T],
+    /,
 ) -> list[T]:
     once = shared(work)
-    done = compute([task(on_each_stretch, each, once, model, names=names) for each in tables])
+    done = compute(
+        [task(on_each_stretch, each, once, model, names=names, zeros=zeros) for each in tables]
+    )
     return list(chain.from_iterable(done))
 
 
@@ -71,7 +78,7 @@ def fit_on_workers(
         names,
         options,
         lambda work: task(_in_order, shared(work), *parts, order=order).compute(),
-        lambda model: partial(_on_workers, tables, shared(model), names),
+        lambda model: partial(_on_workers, tables, shared(model), names, options.zeros(names)),
     )
     model, said = fit(source, names, options, seed)
     notes += found[0][1] + said

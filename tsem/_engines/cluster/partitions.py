@@ -31,6 +31,11 @@ class Partitions:
     form: Form
     divisions: Any  # None unless they are known, and hold for ``tables``
 
+    @property
+    def ends(self) -> pd.Index:
+        times = self.profiles[0].outline.append([each.outline for each in self.profiles[1:]])
+        return times.sort_values()[[0, -1]]
+
     def output(
         self, fills: list[Any], changed: list[Hashable], tally: Tally, send_back: Any = None
     ) -> ClusterOutput:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
+import pandas as pd
 
 from tsem._engines.cluster.fleet import FleetEngine
 from tsem._engines.cluster.output import ClusterOutput
@@ -15,7 +16,7 @@ from tsem._engines.filled.filled import Filled
 from tsem._engines.fitted import Assignment, Models
 from tsem._engines.interface import changed_columns
 from tsem._engines.planning.plan import Plan, plan_fill
-from tsem._engines.planning.series import SeriesFill, choose_sample, window_tasks
+from tsem._engines.planning.series import SeriesFill, carried_out, choose_sample, window_tasks
 from tsem._engines.planning.stale_notes import stale_notes, tally_of
 from tsem._engines.planning.tally import Tally, add_tallies, fill_notes
 from tsem._frames.schema import Schema
@@ -23,6 +24,7 @@ from tsem._frames.table import Table
 from tsem._frames.time.closing import could_close
 from tsem._frames.time.grid import Grid
 from tsem._messages.advice import Option, Phrase
+from tsem._messages.errors import DataError
 from tsem._messages.note import Note
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
@@ -96,9 +98,9 @@ def _fill(
 ) -> Filled:
     readings, plan = _plan(table, window, assignment, outside)
     windows = [fill_window(*own) for own in window_tasks(_model(assignment), readings, spans, plan)]
-    series = [SeriesFill([None], table.groups[None], _model(assignment), plan, windows)]
+    series = SeriesFill([None], table.groups[None], _model(assignment), plan, windows)
     return Filled(
-        table, series, assignment.fitted.names, changed, assignment.options, assignment.seed
+        table, [carried_out(series, readings, table, assignment, [])], assignment, changed
     )
 
 
@@ -132,6 +134,10 @@ class LongSeriesEngine:
     def schema(self) -> Schema:
         return self.partitions.schema
 
+    @property
+    def ends(self) -> pd.Index:
+        return self.partitions.ends
+
     def _series(
         self, names: Sequence[Hashable], options: Options, fitted: Grid | None
     ) -> SeriesOnCluster:
@@ -152,8 +158,17 @@ class LongSeriesEngine:
         return {None: model}
 
     def fill(self, assignment: Assignment, notes: list[Note]) -> ClusterOutput:
-        if _model(assignment).closed is not None or (assignment.fitted.history and self.can_close):
+        model = _model(assignment)
+        is_one_piece = assignment.fitted.history or assignment.totals or model.encoding.registers
+        if model.closed is not None or (is_one_piece and self.can_close):
             return FleetEngine(self.partitions).fill(assignment, notes)
+        if assignment.totals:
+            raise DataError(
+                Phrase(
+                    "{} needs each series on one worker, and this is too long.", Option("totals")
+                ),
+                "Fill it in parts that end where periods do.",
+            )
         series = self._series(assignment.fitted.names, assignment.options, _model(assignment).grid)
         is_own = _model(assignment).was_fitted_to(series.grid, series.census)
         model = assignment.model_for(None, is_own)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.processes import Task, arguments_of, lending
 from tsem._base.runtime import on_one_blas_thread
 from tsem._engines.cluster.partitions import Partitions
@@ -31,6 +31,7 @@ from tsem._method.series.windows import (
     readings_of,
     take_census,
     window_at,
+    with_absent,
     with_limits,
 )
 
@@ -91,17 +92,19 @@ class _Survey(NamedTuple):
     hints: list[Note]
 
 
-def _survey(table: Table, grid: Grid, names: Sequence[Hashable]) -> _Survey:
+def _survey(table: Table, grid: Grid, names: Sequence[Hashable], zeros: Bools) -> _Survey:
     slots, values, _, limits = rows_of(table, grid, names)
-    first = int(slots.min())
-    placed = on_grid(slots - first, values, int(slots.max()) - first + 1)
+    first, stop = int(slots.min()), int(slots.max()) + 1
+
+    def on_own_slots(values: Floats) -> Floats:
+        placed = on_grid(slots - first, values, stop - first)
+        return with_absent(
+            window_at(grid, Span(first, first, stop, stop), placed), slots, zeros
+        ).values
+
+    placed = on_own_slots(values)
     return _Survey(
-        take_census(
-            placed
-            if limits is None
-            else on_grid(slots - first, readings_of(values, limits), len(placed)),
-            first,
-        ),
+        take_census(placed if limits is None else on_own_slots(readings_of(values, limits)), first),
         first_and_last_of(placed, first, grid.length),
         find_misfits(table.time, slots, grid),
         long_format_notes(table),
@@ -117,10 +120,10 @@ def _within(table: Table, grid: Grid, names: Sequence[Hashable], span: Span) -> 
     )
 
 
-def _assemble(*parts: Rows, grid: Grid, span: Span, columns: int, causal: bool) -> Window:
+def _assemble(*parts: Rows, grid: Grid, span: Span, zeros: Bools, causal: bool) -> Window:
     """Gather a window's rows from the partitions that reach into it."""
     none = np.zeros(0, dtype=np.int64)
-    found, limited = [(none, np.zeros((0, columns)), none)], []
+    found, limited = [(none, np.zeros((0, len(zeros))), none)], []
     for slots, values, times, limits in parts:
         found.append((slots - span.low, readings_of(values, limits), times))
         limited += [] if limits is None else [(slots, limits)]
@@ -128,6 +131,7 @@ def _assemble(*parts: Rows, grid: Grid, span: Span, columns: int, causal: bool) 
     window = window_at(
         grid, span, on_grid(slots, values, span.high - span.low, times if causal else None)
     )
+    window = with_absent(window, slots + span.low, zeros)
     return (
         with_limits(window, *map(np.concatenate, zip(*limited, strict=True))) if limited else window
     )
@@ -157,6 +161,7 @@ class SeriesOnCluster:
     hints: list[Note]  # notes that only a fit gives
     causal: bool
     in_blocks: bool  # whether it is fitted as a network
+    zeros: Bools  # the columns in which an absent row is a reading of 0
 
     def window(self, span: Span) -> Any:
         reached = np.flatnonzero((self.ranges[:, 1] >= span.low) & (self.ranges[:, 0] < span.high))
@@ -169,7 +174,7 @@ class SeriesOnCluster:
             *parts,
             grid=self.grid,
             span=span,
-            columns=len(self.names),
+            zeros=self.zeros,
             causal=self.causal,
         )
 
@@ -195,8 +200,9 @@ def survey(
     grid, notes = _grid(partitions, names, options.freq, fitted, options.causal)
     tables, outlines = partitions.tables, [each.outline for each in partitions.profiles]
     ranges = np.array([grid.slots(each[[0, -1]]) for each in outlines])
+    zeros = options.zeros(names) & [name in partitions.schema.modelled for name in names]
     surveys: list[_Survey] = compute(
-        [task(_survey, each, grid=grid, names=names) for each in tables]
+        [task(_survey, each, grid=grid, names=names, zeros=zeros) for each in tables]
     )
     counts = np.zeros((-(-grid.length // BLOCK), len(names)), dtype=np.int64)
     for first, own in zip(ranges[:, 0], surveys, strict=True):
@@ -219,4 +225,5 @@ def survey(
         hints=next((each.hints for each in surveys if each.hints), []),
         causal=options.causal,
         in_blocks=options.in_blocks(len(names)),
+        zeros=zeros,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._base.runtime import one_blas_thread
+from tsem._base.runtime import one_blas_thread, progress
+from tsem._engines.fitted import Assignment
 from tsem._engines.planning.series import SeriesFill
 from tsem._frames.columns import with_values
 from tsem._frames.groups import salt_of
@@ -17,10 +19,14 @@ from tsem._frames.rows import with_rows
 from tsem._frames.table import Table
 from tsem._method.fit.noise import Noise
 from tsem._method.fold.window_fill import WindowFill
+from tsem._method.kinds.angle import Angle
+from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.kind import Kind
-from tsem._method.options import Options
+from tsem._method.kinds.state import State
 
 ByColumn = dict[Hashable, Floats]  # for each filled column, an array with its cells last
+
+_AT_ONCE = 4_000_000  # values of complete draws; each such batch conditions the windows again
 
 
 class Piece(NamedTuple):
@@ -35,21 +41,17 @@ class Piece(NamedTuple):
 class Filled:
     """A table with its added rows, and the distribution of each cell that is filled.
 
-    ``names`` are the model's columns. ``changed`` are those with a fill in any partition.
+    ``changed`` are the columns with a fill in any partition.
     """
 
     def __init__(
-        self,
-        given: Table,
-        parts: list[SeriesFill],
-        names: tuple[Hashable, ...],
-        changed: list[Hashable],
-        options: Options,
-        seed: int,
+        self, given: Table, parts: list[SeriesFill], assignment: Assignment, changed: list[Hashable]
     ) -> None:
-        self.parts, self.names, self.changed = parts, names, changed
-        self.options, self._seed = options, seed
-        rows = self._rows = self._add_rows(given)
+        self.parts, self.changed = parts, changed
+        names = self.names = assignment.fitted.names  # the model's
+        self.options, self._seed = assignment.options, assignment.seed
+        self.zeros = [name for name in compress(names, assignment.zeros) if name in given.names]
+        rows = self.rows = self._add_rows(given)
         self.cells: dict[Hashable, Ints] = {}  # the rows of each column's fills
         for name in changed:
             j = names.index(name)
@@ -74,7 +76,9 @@ class Filled:
                 stamps.append(new.tz_convert(given.time.tz) if given.time.tz else new)
                 neighbours = np.append(neighbours, own[each.plan.neighbours])
         if stamps:
-            self.table, places = with_rows(given, stamps[0].append(stamps[1:]), neighbours)
+            self.table, places = with_rows(
+                given, stamps[0].append(stamps[1:]), neighbours, self.zeros
+            )
         else:
             self.table = Table(given.frame.copy(), given.schema, given.form)
             places = np.arange(count)
@@ -87,7 +91,7 @@ class Filled:
 
     def _by_window(self, compute: Callable[[WindowFill], list[Floats]], *shape: int) -> ByColumn:
         with one_blas_thread():
-            found = [compute(own) for each in self.parts for own in each.windows]
+            found = [each.shown(compute(own)) for each in self.parts for own in each.windows]
         return {
             name: np.concatenate([np.zeros((*shape, 0)), *(own[j] for own in found)], axis=-1)
             for j, name in enumerate(self.names)
@@ -109,11 +113,18 @@ class Filled:
         return self._by_window(lambda own: own.fills(median=self.options.method == "median"))
 
     @cached_property
+    def expected(self) -> ByColumn:
+        """What each cell adds to a fair total."""
+        has_states = any(isinstance(e, State) for name in self.cells for e in self.kinds_of(name))
+        is_fair = self.options.method == "mean" and not has_states
+        return self.fills if is_fair else self._by_window(WindowFill.expected)
+
+    @cached_property
     def suspect(self) -> Bools:
         """Mark the readings that the model set aside, in all columns of the frame."""
         columns = list(self.table.frame.columns)
         suspect = np.zeros(self.table.frame.shape, dtype=bool)
-        for rows, each in zip(self._rows, self.parts, strict=True):
+        for rows, each in zip(self.rows, self.parts, strict=True):
             for name, own in zip(self.names, each.plan.suspect.T, strict=True):
                 if own.any():
                     suspect[rows[np.flatnonzero(own)], columns.index(name)] = True
@@ -123,6 +134,10 @@ class Filled:
         """Give a column's kind in each series; none if the model lacks it."""
         series = self.parts if name in self.names else []
         return [each.model.encoding.kinds[self.names.index(name)] for each in series]
+
+    def adds_up(self, name: Hashable) -> bool:
+        """Tell whether a column's total means anything."""
+        return not any(isinstance(kind, Angle | Counter) for kind in self.kinds_of(name))
 
     def edge(self, probability: float) -> ByColumn:
         """The value that each cell lies under with this probability."""
@@ -141,8 +156,10 @@ class Filled:
                 0 if each.grid.offsets else salt_of(each.keys[0])
             )  # A panel's rows have their own.
             for window in each.windows:
-                stops, done = np.add(firsts, [len(own.rows) for own in window.marginals]), 0
+                stops, done = firsts, 0
                 for batch in window.draws(Noise.of(seed, salt, numbers), vary_parameters):
+                    batch = each.shown(batch)
+                    stops = firsts + [own.shape[1] for own in batch]
                     draws = slice(done, done := done + len(batch[0]))
                     for j in np.flatnonzero(firsts < stops):
                         yield Piece(self.names[j], draws, slice(firsts[j], stops[j]), batch[j])
@@ -154,6 +171,25 @@ class Filled:
             for name, draws, cells, values in self.pieces(seed, numbers, vary_parameters):
                 drawn[name][draws, cells] = values
         return [{name: own[i] for name, own in drawn.items()} for i in range(len(numbers))]
+
+    def reported_pieces(self, seed: int, count: int) -> Iterator[Piece]:
+        """Yield the first draws' pieces under a progress bar, which counts whole draws."""
+        cells, done = max(sum(map(len, self.cells.values())), 1), 0
+        with progress(self.options.progress, "Drawing", count) as advance:
+            for piece in self.pieces(seed, range(count), True):
+                yield piece
+                for _ in range((done + piece.values.size) // cells - done // cells):
+                    advance()
+                done += piece.values.size
+
+    def each_draw(self, seed: int, count: int) -> Iterator[ByColumn]:
+        """Yield the first draws one by one, under a progress bar. Few are held at a time."""
+        size = max(1, _AT_ONCE // max(sum(map(len, self.cells.values())), 1))
+        with progress(self.options.progress, "Drawing", count) as advance:
+            for first in range(0, count, size):
+                for each in self.draws(seed, range(first, min(first + size, count)), True):
+                    yield each
+                    advance()
 
     def column_with(self, name: Hashable, fills: ByColumn) -> Floats:
         values = self.table.column(name)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Ints
+from tsem._base.arrays import Bools, Ints
 from tsem._base.series_offsets import SeriesOffsets
 from tsem._engines.members import Members
 from tsem._frames.groups import salt_of
@@ -12,7 +12,7 @@ from tsem._frames.time.grid import Step, ticks
 from tsem._frames.time.panel import Stamps, panel_grid, place_series
 from tsem._frames.time.placement import Misfits
 from tsem._frames.time.step import on_grid
-from tsem._method.series.windows import Window, with_limits
+from tsem._method.series.windows import Window, with_absent, with_limits
 
 
 class Batch(NamedTuple):
@@ -22,7 +22,7 @@ class Batch(NamedTuple):
     misfits: Misfits
 
 
-def batch_of(members: Members, step: Step, causal: bool) -> Batch:
+def batch_of(members: Members, step: Step, causal: bool, zeros: Bools) -> Batch:
     (time, sizes), salts = members.stamps, np.array([salt_of(key) for key in members.keys])
     origins, lengths, places, misfits = place_series(members.stamps, step, causal, members.keys)
     offsets = SeriesOffsets.of(lengths, salts)
@@ -32,6 +32,7 @@ def batch_of(members: Members, step: Step, causal: bool) -> Batch:
     values = on_grid(slots, members.readings, grid.length, times)
     values[offsets.is_blank] = np.nan  # A late row must not stand in for the next series.
     window = Window(grid, values, np.arange(grid.length), ~offsets.is_blank)
+    window = with_absent(window, slots, zeros)
     return Batch(members, with_limits(window, slots, members.limits), slots, misfits)
 
 

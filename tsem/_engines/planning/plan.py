@@ -1,6 +1,7 @@
 """Decide which cells are filled and which rows are added. This is cheap, and needs no Gaussian."""
 
 from collections.abc import Hashable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,15 +24,27 @@ _FAR_STEPS, _FAR_SHARE = 48, 0.05  # beyond a column's readings, and of the reco
 
 
 class Plan(NamedTuple):
-    """The work in some rows of a series. They are numbered as they came, the added ones last."""
+    """The work in some rows of a series. They are numbered as they came, then the added ones.
+
+    A column whose sums are known needs all its missing cells, also those that are not returned.
+    These may lie in the absent rows that are not added, which are numbered last.
+    """
 
     wanted: list[Wanted]  # for each column
-    rows: list[Ints]  # of its wanted cells
+    cells: list[Ints]  # the rows of its wanted cells
+    shown: list[Bools]  # which of them are returned
+    slots: Ints  # of the given rows
     suspect: Bools  # for the given rows
     longest_gaps: list[int]
     added: Ints  # the slots of the added rows
     neighbours: Ints  # a row beside each of them
+    unadded: Ints  # the slots of the other absent rows
     tally: Tally
+
+    @property
+    def rows(self) -> list[Ints]:
+        """For each column, the rows that get a fill."""
+        return [own[shown] for own, shown in zip(self.cells, self.shown, strict=True)]
 
 
 def _gap_lengths(around: Surroundings, grid: Grid) -> Ints:
@@ -90,6 +103,17 @@ def _neighbours(grid: Grid, slots: Ints, in_time: Ints, added: Ints) -> Ints:
     return np.asarray(in_time[later - ((later > 0) & (slots[in_time[later - 1]] > start))])
 
 
+def _needed_whole(model: SeriesModel, assignment: Assignment) -> set[int]:
+    """Give the columns whose sums are known: from a register, or as given for them or a copy."""
+    names, kinds, totals = assignment.fitted.names, model.encoding.kinds, assignment.totals
+    given = {j for j, name in enumerate(names) if totals and name in totals.columns}
+    channels = {kinds[j].channels for j in given if kinds[j].channels}
+    found = {j for j, kind in enumerate(kinds) if j in given or kind.channels in channels}
+    found = {j for j in found if names[j] in assignment.chosen}
+    registers = model.encoding.registers.items()
+    return found | {e.use for j, e in registers if {names[j], names[e.use]} & {*assignment.chosen}}
+
+
 def plan_fill(
     model: SeriesModel,
     readings: Readings,
@@ -109,11 +133,15 @@ def plan_fill(
     absent, among = window.slots[own & ~has_row], int(own.sum())
     skipped = _skipped(window.grid, absent, among) if assignment.skips_hours else absent[:0]
     absent = np.setdiff1d(absent, skipped, assume_unique=True)
-    added = absent if options.add_rows else absent[:0]
-    every_slot = np.concatenate([slots, added])
+    added, unadded = (absent, absent[:0]) if options.add_rows else (absent[:0], absent)
+    whole, zeros = _needed_whole(model, assignment), assignment.zeros
+    every_slot = np.concatenate([slots, absent if whole else added])
     in_time = np.argsort(every_slot, kind="stable")
-    missing = np.vstack([np.isnan(values), np.ones((len(added), len(names)), dtype=bool)])
-    tally = Tally({("added", None): len(added), ("absent", None): len(absent) - len(added)})
+    missing = np.vstack([np.isnan(values), np.tile(~zeros, (len(every_slot) - len(slots), 1))])
+    lacking = len(unadded) * any(name in assignment.chosen for name in compress(names, ~zeros))
+    tally = Tally(
+        {("added", None): len(added), ("absent", None): lacking if zeros.any() else len(unadded)}
+    )
     if window.grid.kept is not None:
         tally["absent", None] += int(np.ptp(window.grid.places(window.slots[own]))) + 1 - among
     tally["skipped", None] = len(skipped) if options.add_rows else 0
@@ -125,23 +153,28 @@ def plan_fill(
     faults = window.faults.take(slots - window.slots[0], 0)
     sound = window._replace(values=readings.sound)
     faults[missing[: len(slots)]] = 0
-    wanted, rows, longest = [], [], []
+    wanted, cells, shown, longest = [], [], [], []
     is_changed = np.asarray(window.faults.any(axis=0)) | (window.limits is not None)
     if window.limits is not None:  # A cell that holds its limit ends a gap.
         held = on_grid(slots - window.slots[0], values, len(window.values))
         window = window._replace(values=np.where(np.isnan(window.values), held, window.values))
     for j, (name, kind) in enumerate(zip(names, model.encoding.kinds, strict=True)):
         empty = in_time[missing[in_time, j]]
+        is_returned = empty < len(slots) + len(added)
         around = surroundings_of(window, j, every_slot[empty], outside.given, model.causal)
-        longest.append(int(_gap_lengths(around, window.grid).max(initial=0)))
+        longest.append(int(_gap_lengths(around, window.grid)[is_returned].max(initial=0)))
         fillable = _allowed(every_slot[empty], around, window.grid, name, options)
         # A reading that was set aside ends a gap, but says nothing of its values.
         if outside.sound is not outside.given or is_changed[j]:
             around = surroundings_of(sound, j, every_slot[empty], outside.sound, model.causal)
-        fillable &= kind.can_fill(around, model.causal) & (name in assignment.chosen)
-        rows.append(empty[fillable])
-        wanted.append(Wanted(every_slot[rows[j]], around.take(fillable), options.bounds_of(name)))
-        tally.update(_met(name, wanted[j], faults[:, j], window.grid))
-        tally["over reset", name] = _fills_over_resets(model, j, wanted[j].surroundings)
+        can_fill = kind.can_fill(around, model.causal)
+        fillable &= can_fill & is_returned & (name in assignment.chosen)
+        is_wanted, bounds = can_fill if j in whole else fillable, options.bounds_of(name)
+        cells.append(empty[is_wanted])
+        shown.append(fillable[is_wanted])
+        wanted.append(Wanted(every_slot[cells[j]], around.take(is_wanted), bounds))
+        fills = Wanted(every_slot[empty[fillable]], around.take(fillable), bounds)
+        tally.update(_met(name, fills, faults[:, j], window.grid))
+        tally["over reset", name] = _fills_over_resets(model, j, fills.surroundings)
     neighbours = _neighbours(window.grid, slots, in_time[in_time < len(slots)], added)
-    return Plan(wanted, rows, faults > 0, longest, added, neighbours, tally)
+    return Plan(wanted, cells, shown, slots, faults > 0, longest, added, neighbours, unadded, tally)

@@ -9,7 +9,11 @@ import numpy as np
 
 from tsem._base.arrays import Floats, Ints
 from tsem._base.memory import require_width
+from tsem._base.runtime import one_blas_thread
+from tsem._engines.fitted import Assignment
 from tsem._engines.planning.plan import Plan
+from tsem._engines.planning.totals import GivenRows, Matched, match_totals, totals_notes
+from tsem._frames.table import Table
 from tsem._frames.time.grid import Grid
 from tsem._frames.time.panel import PanelGrid
 from tsem._messages.errors import explained_breakdown
@@ -17,6 +21,7 @@ from tsem._messages.note import Note
 from tsem._method.findings.notes import scarcity_notes
 from tsem._method.fit.inference.workspace import Stretches, Workspace
 from tsem._method.fit.sample import outside_blackouts
+from tsem._method.fold.joined import joined
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
@@ -32,6 +37,7 @@ from tsem._method.series.windows import (
     sample_spans,
     window_rows,
 )
+from tsem._method.totals.series import Given, with_totals
 
 T = TypeVar("T")
 
@@ -118,17 +124,43 @@ class SeriesFill:
     rows: Ints  # of the table, as the plan numbers them
     model: SeriesModel
     plan: Plan
-    windows: list[WindowFill]
+    windows: list[WindowFill]  # joined into one, if sums are known
 
     @property
     def grid(self) -> Grid:
         return self.windows[0].window.grid
+
+    def shown(self, by_column: list[Floats]) -> list[Floats]:
+        """Leave out of a window's cells those that were needed only for a known sum."""
+        pairs = zip(by_column, self.plan.shown, strict=True)
+        return [own if shown.all() else own[..., shown] for own, shown in pairs]
 
     def grid_of(self, key: Hashable) -> Grid:
         grid = self.grid
         return (
             grid.of_series(self.keys.index(key)) if isinstance(grid, PanelGrid) else grid.opened()
         )
+
+
+def carried_out(
+    planned: SeriesFill, whole: Readings, table: Table, assignment: Assignment, notes: list[Note]
+) -> SeriesFill:
+    """Condition the windows of a series on its totals and its registers, if it has any."""
+    model, plan, names = planned.model, planned.plan, assignment.fitted.names
+    matched: dict[int, Matched] = {}
+    given: dict[int, Given] = {}
+    if assignment.totals:
+        values = table.values_of(planned.rows, names)
+        rows = GivenRows(planned.keys, planned.grid, table.time[planned.rows], values)
+        matched, given = match_totals(model, rows, plan, assignment)
+    if not (given or model.encoding.registers or not all(map(np.all, plan.shown))):
+        return planned
+    with one_blas_thread(), explained_breakdown():
+        fill, verdicts = with_totals(joined(planned.windows, whole), plan.wanted, given)
+    notes += [
+        each for j, own in matched.items() for each in totals_notes(own, verdicts[j], names[j])
+    ]
+    return replace(planned, windows=[fill])
 
 
 def window_tasks(

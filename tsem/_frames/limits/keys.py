@@ -21,12 +21,12 @@ def label_texts(frame: pd.DataFrame, names: Sequence[Hashable]) -> list[Any]:
     found = []
     for name in names:
         codes, distinct = pd.factorize(key_values(frame, name))
-        texts = [_spelled(each) for each in distinct]
+        texts = [spelled(each) for each in distinct]
         found.append(np.array([*texts, ""], dtype=object)[codes])
     return found
 
 
-def _spelled(label: Any) -> str:
+def spelled(label: Any) -> str:
     if isinstance(label, float | np.floating):
         return str(int(label)) if float(label).is_integer() else f"{label:.7g}"
     return str(label)

@@ -50,6 +50,12 @@ def find_closed(grid: Grid, slots: Ints) -> Bools | None:
     return closed if closed_up(grid, slots, closed).length < (1 - _WORTH_IT) * grid.length else None
 
 
+def is_closed(grid: Grid, places: Ints) -> Bools:
+    """Mark the places of the open grid, or beyond it, that lie in the closed hours."""
+    assert grid.closed is not None
+    return grid.closed[_parts(grid.opened().times(places).days, len(grid.closed))]
+
+
 def closed_up(grid: Grid, slots: Ints, closed: Bools) -> Grid:
     """Leave out the slots without a row in the ``closed`` parts, and the middle of long voids."""
     has_row = _has_row(grid, slots)

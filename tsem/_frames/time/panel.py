@@ -1,6 +1,6 @@
 """Put the series of a panel on one step, each from its own start."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -39,6 +39,19 @@ class PanelGrid(Grid):
         """The longest series stands for all."""
         assert self.offsets is not None
         return self.of_series(int(self.offsets.lengths.argmax()))
+
+
+def series_grids(grid: Grid, slots: Ints) -> Iterator[tuple[Grid, Ints, tuple[int, int]]]:
+    """Give each series' grid, which ``slots`` are its own, and their first and last place."""
+    if not isinstance(grid, PanelGrid):
+        places = grid.places(slots)
+        yield grid, np.arange(len(slots)), (int(places.min()), int(places.max()))
+        return
+    assert grid.offsets is not None
+    numbers, places = grid.offsets.numbers[slots], grid.offsets.places[slots]
+    members = np.split(np.argsort(numbers, kind="stable"), np.bincount(numbers).cumsum()[:-1])
+    for number, own in enumerate(members):
+        yield grid.of_series(number), own, (int(places[own].min()), int(places[own].max()))
 
 
 class Stamps(NamedTuple):

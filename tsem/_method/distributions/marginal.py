@@ -30,6 +30,10 @@ class NormalScores(Protocol):
         """Give some cells of one channel, (draws, cells)."""
 
 
+def mean_of(predictive: Predictive, to_units: Callable[[Floats], Floats]) -> Floats:
+    return _mean(to_units(predictive.at(_NODES[:, None])))
+
+
 def _mean(values: Floats) -> Floats:
     """Working from the median keeps a cell with no variance exactly on its value."""
     median = values[len(_NODES) // 2]
@@ -50,9 +54,13 @@ class Marginal(ABC):
     def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         """Give the cells' values at standard normal scores, which rise with them."""
 
-    @abstractmethod
+    def scores(self, paths: NormalScores) -> Floats:
+        """Give the cells' normal scores along some paths, (draws, cells)."""
+        return paths(self.rows, SPARE)
+
     def draw(self, paths: NormalScores) -> Floats:
-        """Give the cells' values along some paths, (draws, cells)."""
+        """Give their values along those paths."""
+        return self.at(self.scores(paths))
 
     def median(self) -> Floats:
         return self.at(np.zeros(1))
@@ -61,7 +69,15 @@ class Marginal(ABC):
         """The usual fill."""
         return self._integrate(_mean)
 
+    def expected(self) -> Floats:
+        """What the cell adds to a fair total. It is the fill, unless that must be a whole state."""
+        return self.mean()
+
     def std(self) -> Floats:
+        return self._sd
+
+    @cached_property
+    def _sd(self) -> Floats:
         return self._integrate(lambda values: np.sqrt(_WEIGHTS @ (values - _mean(values)) ** 2))
 
     def limits(self) -> Floats:
@@ -83,9 +99,6 @@ class Certain(Marginal):
     def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         return self.values[part] + np.zeros_like(normal_scores)
 
-    def draw(self, paths: NormalScores) -> Floats:
-        return self.at(paths(self.rows, SPARE))
-
 
 @dataclass(frozen=True)
 class Continuous(Marginal):
@@ -103,11 +116,13 @@ class Continuous(Marginal):
         values = self.to_units(self.predictive.take(part).at(normal_scores * self.sign))
         return np.clip(values, self.low[part], self.high[part])
 
-    def draw(self, paths: NormalScores) -> Floats:
-        return self.at(paths(self.rows, self.channel) * self.sign)
+    def scores(self, paths: NormalScores) -> Floats:
+        return paths(self.rows, self.channel) * self.sign
 
     def median(self) -> Floats:
-        return np.where(np.isnan(self.fixed), super().median(), self.fixed)
+        """A settled cell has its centre, whatever the method."""
+        centres = np.clip(self.to_units(self.predictive.centre), self.low, self.high)
+        return np.where(np.isnan(self.fixed), centres, self.fixed)
 
     def mean(self) -> Floats:
         settled, mean = self.predictive.settled, super().mean()
@@ -141,6 +156,10 @@ class Moved(Marginal):
     def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
         return self._moved(self.base.at(normal_scores, part), normal_scores, part)
 
+    def scores(self, paths: NormalScores) -> Floats:
+        is_own = self.adjustment_sd > self.base.std()
+        return np.where(is_own, paths(self.noise_rows, SPARE), self.base.scores(paths))
+
     def draw(self, paths: NormalScores) -> Floats:
         return self._moved(self.base.draw(paths), paths(self.noise_rows, SPARE))
 
@@ -149,6 +168,9 @@ class Moved(Marginal):
 
     def mean(self) -> Floats:
         return self._moved(self.base.mean(), 0)
+
+    def expected(self) -> Floats:
+        return self._moved(self.base.expected(), 0)
 
     def std(self) -> Floats:
         own = np.where(np.isnan(self.known), self.base.std(), 0.0) + self.adjustment_sd
@@ -160,7 +182,6 @@ class Truncated(Marginal):
     """One channel's marginal, given that its cells lie within limits."""
 
     base: Marginal
-    channel: int
     limits_known: Floats  # (2, cells); infinite without one
 
     @cached_property
@@ -176,8 +197,8 @@ class Truncated(Marginal):
         values = self.base.at(truncated_normal(normal_scores, self._limit_scores[:, part]), part)
         return np.asarray(values.clip(*self.limits_known[:, part]))
 
-    def draw(self, paths: NormalScores) -> Floats:
-        return self.at(paths(self.rows, self.channel))
+    def scores(self, paths: NormalScores) -> Floats:
+        return self.base.scores(paths)
 
     def _unless_free(self, own: Floats, free: Floats) -> Floats:
         """The rules may have settled a cell that has no limits."""

@@ -11,13 +11,14 @@ from tsem._method.distributions.location_scale import LocationScale
 
 # A standard normal lies within these with a probability of 50%, 90% and 99%.
 Z50, Z90, _Z99 = 0.6745, 1.6449, 2.5758
+_FIFTHS = np.array([[0.13], [0.39], [0.67], [1.04], [1.75]])  # the mean |z| in each fifth
 
 
 @dataclass(frozen=True)
 class Predictive:
     """A Gaussian with heavier tails, given by its quantile at the normal score z.
 
-        centre + width × z × exp(tail × (min(|z|, Z99) − Z90))
+        centre − sag + width × z × exp(tail × (min(|z|, Z99) − Z90))
 
     So ``width`` alone sets the 90% interval. The arrays have one shape, with an entry a cell.
     """
@@ -26,6 +27,7 @@ class Predictive:
     width: Floats  # half the 90% interval, over Z90
     tail: Floats  # 0 for a Gaussian; more for a narrower middle and heavier tails
     settled: Bools  # True where the fill is the centre itself, and not the mean
+    sag: Floats  # not 0 where a centre is known to be the mean in the data's units
 
     def map(self, change: Callable[[Any], Any]) -> Self:
         return type(self)(**{name: change(each) for name, each in vars(self).items()})
@@ -46,4 +48,11 @@ class Predictive:
 
     def at(self, normal_scores: Floats) -> Floats:
         """Give the quantiles at these normal scores."""
-        return self.centre + self.width * normal_scores * np.exp(self._log_widening(normal_scores))
+        return self.centre - self.sag + self._errors(normal_scores)
+
+    def _errors(self, normal_scores: Floats) -> Floats:
+        return self.width * normal_scores * np.exp(self._log_widening(normal_scores))
+
+    def mean_error(self) -> Floats:
+        """Give the mean distance from the median, for cells in one dimension."""
+        return np.asarray(self._errors(_FIFTHS).mean(axis=0))

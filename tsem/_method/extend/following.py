@@ -208,6 +208,6 @@ def fit_follower(stretches: Sequence[Stretch], extension: Extension) -> HoltWint
             size = size * (counts >= np.minimum(decay, counts[-1] / 2))
         # A short fit shows hardly any range, so it is at least that of independent readings.
         largest.append(np.maximum(size.max(axis=0), reading / np.sqrt(4 * decay)))
-    free = [kind.channels[0] for kind in encoding.kinds if isinstance(kind, Level | Counter)]
+    free = [k for own in encoding.kinds if isinstance(own, Level | Counter) for k in own.channels]
     can_move = np.isin(np.arange(x.shape[1]), free) & np.isinf(encoding.floors)
     return HoltWinters(usual, np.where(can_move, largest, np.inf), reading, covariance, period)

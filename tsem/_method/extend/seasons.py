@@ -16,6 +16,7 @@ _LONGEST_RECURRENCE = 200  # steps; each one costs a pass over the sample
 _FEWEST_REPEATS = {1: 2, 7: 3, YEAR_DAYS: 0.8}  # by a period's days; seasons are sure to exist
 _BEYOND_CHANCE = 6  # standard deviations of the test's statistic; many columns get a try
 _LEFT_BY_TREND = 0.3  # A trend is taken if it leaves less than this of some column's variance.
+_BLOCKS, _SURE_TREND = 20, 3  # parts of the record, one of which is a long hole; standard errors
 
 
 def on_terms(x: Floats, terms: Floats, penalty: float) -> Floats:
@@ -106,6 +107,31 @@ def panel_calendar(
     return calendar, calendar.periods_in_steps() or _recurrence(x, offsets)
 
 
+def _trends_across_holes(x: Floats, terms: Floats) -> bool:
+    """Tell whether a column with a long hole has a significant trend, the last of the ``terms``.
+
+    However small that is, a hole that is filled with the mean would flatten it. The t-test is on
+    the means of blocks, and allows for their autocorrelation.
+    """
+    edges = np.linspace(0, len(x), _BLOCKS, endpoint=False).astype(np.int64)
+    counts = np.add.reduceat(~np.isnan(x), edges, dtype=np.int64)
+    has_hole = (counts == 0).any(axis=0) & ((counts > 0).sum(axis=0) >= _BLOCKS / 2)
+    if len(x) < _ROWS_PER_TERM * _BLOCKS or not has_hole.any():
+        return False
+    x, counts = x[:, has_hole], counts[:, has_hole]
+    slopes = (coefficients := on_terms(x, terms, 1e-3))[-1]
+    sums = np.add.reduceat(np.nan_to_num(x - terms @ coefficients), edges)
+    # What the other terms leave of the trend is all that can show it.
+    trend = _unexplained(terms[:, -1:] + 0 * x, terms[:, :-1])
+    for slope, own, count, leverage in zip(slopes, sums.T, counts.T, trend.T, strict=True):
+        left = own[count > 0] / np.sqrt(count[count > 0])
+        alike = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300) + 2 / len(left), 0, 0.99)
+        variance = left @ left / (len(left) - 2) * (1 + alike) / (1 - alike)
+        if slope**2 * np.nansum(leverage**2) > _SURE_TREND**2 * variance:
+            return True
+    return False
+
+
 def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list[float]]:
     """Choose the terms, and list every period found, in steps."""
     span, timed = round(times.steps[-1] - times.steps[0]) + 1, step.clock != "row"
@@ -117,7 +143,8 @@ def choose_calendar(x: Floats, times: Times, step: Step) -> tuple[Calendar, list
     if not timed:  # New rows have no known place in a cycle, so cycles only choose the lags.
         return calendar, found
     left = _unexplained(x, terms[:, [0, -1]])[:, ~np.isnan(x).all(axis=0)]
-    if len(x) >= 24 and (np.nanmean(left**2, axis=0) < _LEFT_BY_TREND).any():
+    is_large = len(x) >= 24 and (np.nanmean(left**2, axis=0) < _LEFT_BY_TREND).any()
+    if is_large or _trends_across_holes(x, terms):
         calendar = trending
     calendar = replace(calendar, cycles=tuple((period, 1) for period in found))
     return calendar, calendar.periods_in_steps()

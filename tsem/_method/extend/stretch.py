@@ -32,6 +32,7 @@ class Stretch:
     steps: Floats | None = None  # (n,): each row's time, as rows may have been left out
     moved: LocationScale | None = None  # what ``following.py`` has taken out of ``x``
     offsets: SeriesOffsets | None = None  # of a panel
+    needs_plain_sd: bool = False  # see ``Estimate``
 
     def standardised(self, by: LocationScale) -> "Stretch":
         """Take a location and a scale, each (n, p), out of the values and their limits."""
@@ -39,7 +40,7 @@ class Stretch:
         return replace(self, x=by.standardise(self.x), limits=limits)
 
     def take(self, rows: Ints) -> "Stretch":
-        by_row = {name: own for name, own in vars(self).items() if name != "first"}
+        by_row = {name: own for name, own in vars(self).items() if not np.isscalar(own)}
         return replace(self, **{name: own[rows] for name, own in by_row.items() if own is not None})
 
     @property

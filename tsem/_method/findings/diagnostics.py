@@ -23,10 +23,13 @@ from tsem._method.guesses import Guesses
 from tsem._method.kinds.amount import RAIN_NAMES
 from tsem._method.kinds.kind import Column
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.state import State
 from tsem._method.model import SeriesModel
 from tsem._method.series.coverage import never_read
 
 _FEWEST = 30  # readings; a diagnosis from fewer would often be chance
+_COMMON = 0.03  # of the slots, or of the readings; fewer zeros would hardly change a total
+_SALES = "sales? sold revenue turnover takings orders? quantity qty purchases? tips"
 _MOST_UNITS, _NEAR_POWER = 4, 0.25  # changes of unit; decades from a power of ten
 _OFFSETS, _PARTS, _PART_ROWS = (
     (0, -0.5, 0.5, -1, 1, -2, 2),
@@ -52,6 +55,38 @@ def _only_wet(column: Column, is_absent: Bools) -> bool:
     is_showery = readings.mean() > 1.2 * median(readings) > 3 * column.low
     is_showery &= is_absent.mean() > 0.7 and len(bursts) >= _FEWEST and bursts.mean() > 1.7
     return bool(is_showery) and never_read(seen, column.times.days, column.step) is None
+
+
+def _lacks_zeros(column: Column, is_absent: Bools) -> bool:
+    """Tell a column that looks cut off at zero, where rows are absent here and there.
+
+    It is a count whose least value, one unit, is common; or it is named for what is sold or falls.
+    """
+    values, counts = np.unique(column.readings, return_counts=True)
+    if counts.sum() < _FEWEST or len(values) < 3 or column.low <= 0 or column.censored is not None:
+        return False
+    if len(runs(is_absent)[0]) < _FEWEST / 3 or is_absent.mean() < _COMMON:
+        return False
+    is_count = values[0] < 1.01 * np.diff(values).min() and counts[-1] < counts[0] / 2
+    is_named = column.is_named(f"{RAIN_NAMES} {_SALES}") and values[0] < median(column.readings) / 2
+    is_unread = never_read(~is_absent, column.times.days, column.step) is not None
+    return bool(is_named or (is_count and counts[0] > _COMMON * counts.sum() and not is_unread))
+
+
+def _zero_notes(guesses: Guesses, model: SeriesModel) -> Iterator[Note]:
+    is_empty, is_absent = np.isnan(guesses.window.values).all(axis=1), guesses.window.is_absent
+    is_absent = np.zeros_like(guesses.window.counted) if is_absent is None else is_absent
+    for column, kind in zip(guesses.given, model.encoding.kinds, strict=True):
+        is_wet = isinstance(kind, Level) and _only_wet(column, np.asarray(is_empty))
+        are_gaps_absent = 2 * is_absent.sum() > np.isnan(column.values).sum()
+        if are_gaps_absent and (
+            is_wet or (isinstance(kind, Level | State) and _lacks_zeros(column, is_absent))
+        ):
+            yield note(
+                "perhaps_zero", Option("absent", {column.name: "zero"}), columns=[column.name]
+            )
+        elif is_wet:
+            yield note("only_wet", Option("bounds", {column.name: (0, 0)}), columns=[column.name])
 
 
 def _unit_change(column: Column) -> tuple[int, float] | None:
@@ -148,9 +183,7 @@ def _strangers(columns: list[Column]) -> list[Column]:
 def diagnose(guesses: Guesses, model: SeriesModel) -> Iterator[Note]:
     kinds = zip(guesses.columns, model.encoding.kinds, strict=True)
     levels = [column for column, kind in kinds if isinstance(kind, Level)]
-    is_absent = np.asarray(np.isnan(guesses.window.values).all(axis=1))
-    for name in (column.name for column in levels if _only_wet(column, is_absent)):
-        yield note("only_wet", Option("bounds", {name: (0, 0)}), columns=[name])
+    yield from _zero_notes(guesses, model)
     if guesses.window.offsets:  # The rest look for a moment at which one record changes.
         return
     for own in guesses.given:

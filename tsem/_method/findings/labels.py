@@ -11,6 +11,7 @@ from tsem._method.kinds.angle import Angle
 from tsem._method.kinds.constant import Constant, Scarce
 from tsem._method.kinds.kind import Kind
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.register import Register
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 
@@ -23,10 +24,13 @@ def _from_channels(
     for name, kind in zip(names, model.encoding.kinds, strict=True):
         if isinstance(kind, Constant):
             rows.append((name, 0, 0.0, kind.value))
+        factor = 1.0
+        if isinstance(kind, Register):  # As for any counter, it stands for its rise in a step.
+            factor, kind = kind.slope, model.encoding.kinds[kind.use]
         for k, label in zip(kind.channels, kind.labels(name), strict=False):
             scale, slope, offset = model.encoding.channels[k].scale, 1.0, 0.0
             if isinstance(kind, Level) and scale.power == 1:
-                slope, offset = kind.slope, kind.offset
+                slope, offset = factor * kind.slope, factor * kind.offset
             rows.append((label, k, scale.sd * slope, scale.mean * slope + offset))
     labels, channels, weights, offsets = zip(*rows, strict=True)
     return list(labels), np.array(channels), np.array(weights), np.array(offsets)
@@ -59,6 +63,8 @@ def labelled_gaussian(
 
 
 def _scale_name(model: SeriesModel, kind: Kind) -> str:
+    if isinstance(kind, Register):
+        kind = model.encoding.kinds[kind.use]
     if isinstance(kind, Scarce):
         return "linear"
     if isinstance(kind, Constant):

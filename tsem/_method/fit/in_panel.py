@@ -29,11 +29,17 @@ def restored(stretch: Stretch, within: Within, estimate: Estimate, causal: bool)
     """Put the random effects back into an ``estimate`` of ``within.stretch``."""
     mean, sd, plain_mean, log_volatility = (each[within.rows] for each in estimate[:4])
     missing, units = np.isnan(stretch.x), within.units
-    sd = np.hypot(units.scale * sd, _level_sd(stretch, within, sd, causal)) * missing
+
+    def with_level(sd: Floats) -> Floats:
+        return np.hypot(units.scale * sd, _level_sd(stretch, within, sd, causal)) * missing
+
+    plain_sd = None if estimate.plain_sd is None else with_level(estimate.plain_sd[within.rows])
     mean, plain_mean = (
         np.where(missing, units.restore(own), stretch.x) for own in (mean, plain_mean)
     )
-    return Estimate(mean, sd, plain_mean, log_volatility, within.effects)
+    return Estimate(
+        mean, with_level(sd), plain_mean, log_volatility, within.effects, None, plain_sd
+    )
 
 
 def _real_cells(stretch: Stretch) -> Bools:

@@ -23,9 +23,11 @@ class Stream(IntEnum):
 
     PATHS = 0
     COPIES = 2**32  # times the number of a copy in the row-wise model
-    GAPS = 2**40
+    GAPS = 2**40  # in models from before format 5
     RULES = 2**41
     LEVELS = 2**42
+    SCALES = 2**43
+    KNOTS = 2**44
 
 
 def _hashed(keys: Any) -> Any:
@@ -98,6 +100,8 @@ class BlockNoise(Noise):
         return np.concatenate(blocks, axis=1)[:, first % _BLOCK :]
 
     def at(self, stream: int, stretch: Stretch, width: int, rows: Ints, columns: Ints) -> Floats:
+        if stream in (Stream.SCALES, Stream.KNOTS):  # Older models have neither.
+            return super().at(stream, stretch, width, rows, columns)
         n, offsets = len(stretch.x), stretch.offsets
         if (stream, n, width) not in self._tables:
             table = self._tables[stream, n, width] = np.zeros((len(self.seeds), n, width))

@@ -18,6 +18,7 @@ class Estimate(NamedTuple):
     log_volatility: Floats  # the log of the local volatility that ``sd`` does not allow for
     effects: RandomEffects | None = None  # in a panel
     residuals: Floats | None = None  # of a first pass that found the volatility, if there was one
+    plain_sd: Floats | None = None  # if the stretch needs it, and the model has refinements
 
 
 class Posterior(ABC):

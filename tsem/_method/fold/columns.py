@@ -30,17 +30,15 @@ def _calibrated(
     """Give every cell its predictive distribution. ``x`` holds the readings, which are exact."""
     missing = np.isnan(x)
     if model.calibration is None:  # No column varies, so there is no cell.
-        return Predictive(x, x, x, missing)
+        return Predictive(x, x, x, missing, x)
     is_blank = stretch.offsets.is_blank[:, None] if stretch.offsets else np.False_
     cells = rows, channels = np.nonzero((asked | missing) & ~is_blank)
-    found = model.calibration.apply(model.describe(stretch, estimate, rows, channels))
+    features, encoding = model.describe(stretch, estimate, rows, channels), model.encoding
+    found = model.calibration.for_kinds(features, encoding.floors, encoding.calibrated)
     is_read = ~missing[cells]
     found.put(is_read, tail=found.tail[is_read], settled=found.settled[is_read])
     whole = found.map(lambda each: np.zeros(x.shape, each.dtype))
     whole.put(cells, **vars(found))
-    for k in np.flatnonzero(~model.encoding.calibrated):
-        floor, gain = model.encoding.floors[k], model.calibration.gain[k]
-        whole.centre[:, k] = floor + gain * (estimate.plain_mean[:, k] - floor)
     whole = whole.restored(stretch.moved) if stretch.moved else whole
     np.copyto(whole.centre, x, where=~missing)
     return whole
@@ -129,12 +127,12 @@ def _marginal(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Margina
 
 
 def _within_limits(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Marginal:
-    """A level's distribution is cut off at a cell's limits. Other kinds are merely kept within."""
+    """A level's distribution is cut off at a cell's thresholds. Else it is merely kept within."""
     kind, (rows, _, _, low, high, limits) = model.encoding.kinds[j], draft.cells[j]
     if np.isinf(limits).all():
         return _marginal(model, draft, paths, j)
-    if isinstance(kind, Level):
-        return Truncated(rows, _marginal(model, draft, paths, j), kind.channels[0], limits)
+    if isinstance(kind, Level) and not draft.readings.window.has_extremes(j):
+        return Truncated(rows, _marginal(model, draft, paths, j), limits)
     low[:], high[:] = low.clip(*limits), high.clip(*limits)
     return _marginal(model, draft, paths, j)
 
@@ -150,15 +148,9 @@ def fold(
     """Give each column's wanted cells their distribution, in the column's own units."""
     draft = _draft(model, readings, stretch, estimate, wanted, checked)
     apply_rules(model.rules, draft)
-    missing, width = np.isnan(stretch.x), draft.predictive.width
-    own = (
-        estimate.sd
-        * np.exp(estimate.log_volatility)
-        * (stretch.moved.scale if stretch.moved else 1)
-    )
-    is_wider = (width > own) & ~draft.predictive.settled
-    shares = np.divide(own, width, out=np.ones_like(own), where=is_wider)
-    paths = Paths(model, readings.window, estimate.sd[missing], shares[missing])
+    missing = np.isnan(stretch.x)
+    traits = model.copula.traits(stretch, estimate, draft.predictive) if model.copula else stretch.x
+    paths = Paths(model, readings.window, estimate.sd[missing], traits[missing])
     marginals = [_within_limits(model, draft, paths, j) for j in range(len(wanted))]
     stale = staleness(stretch, checked)
     return WindowFill(model, readings.window, paths, marginals, readings.gave_way, stale)

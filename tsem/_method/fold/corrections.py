@@ -8,6 +8,7 @@ from tsem._base import masks
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.checks import is_auto
 from tsem._base.series_offsets import SeriesOffsets
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.truncation import truncated_normal
 from tsem._method.extend.seasons import kernel_periods
 from tsem._method.fit.in_panel import restored
@@ -15,6 +16,8 @@ from tsem._method.fit.loop import Stopping
 from tsem._method.fit.posterior import Estimate
 from tsem._method.fit.sample import Sample
 from tsem._method.kinds.amount import Amount
+from tsem._method.kinds.encoding import Encoding
+from tsem._method.kinds.kind import Predictions
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
@@ -30,6 +33,7 @@ from tsem._method.stacking.gaussian_process.predictor import (
     fit_panel_predictor,
     fit_process_predictor,
 )
+from tsem._method.stacking.path_shares import Simulated, fit_copula
 from tsem._method.stacking.tensor_completion import TensorCompletion, propose_completion
 from tsem._method.stacking.weights import Entry, gainful_weight
 
@@ -74,17 +78,28 @@ def _held_out_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
 
 def _hidden_cells(
     truth: Floats, sample: Sample, model: SeriesModel, rounds: list[Bools]
-) -> tuple[CellFeatures, Floats]:
-    """Refit without the readings that each round hides. Give their cells, and the readings."""
-    found, truths = [no_cells(len(model.predictors))], [np.zeros(0)]
+) -> tuple[CellFeatures, Floats, Simulated | None]:
+    """Refit without the readings that each round hides. Give their cells, and the readings.
+
+    Also give paths through them, unless the model's rows are independent.
+    """
+    assert model.gaussian is not None
+    found, truths, paths, first = [no_cells(len(model.predictors))], [np.zeros(0)], [], 0
     for hidden in rounds:
         rest = sample.without(hidden)
+        rest = replace(rest, stretches=list(map(model.with_needs, rest.stretches)))
         estimates = _held_out_estimates(model, rest)
         for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
-            rows, channels = np.nonzero(hidden[place] & stretch.counted[:, None])
+            rows, channels = np.nonzero(chosen := hidden[place] & stretch.counted[:, None])
             found.append(model.describe(stretch, estimate, rows, channels))
             truths.append(truth[place][rows, channels])
-    return CellFeatures(*map(np.concatenate, zip(*found, strict=True))), np.concatenate(truths)
+            if len(rows) and model.gaussian.innovation_root() is not None:
+                posterior = model.condition(stretch, estimate.residuals)
+                paths.append(Simulated.of(stretch, posterior, found[-1].sd, chosen, first))
+                first += len(chosen) + 1
+    cells = CellFeatures._make(map(np.concatenate, zip(*found, strict=True)))
+    simulated = Simulated._make(map(np.concatenate, zip(*paths, strict=True))) if paths else None
+    return cells, np.concatenate(truths), simulated
 
 
 def _may_look_around(model: SeriesModel, options: Options) -> bool:
@@ -176,12 +191,26 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
                 told[:, kind.channels[:1]] |= own[:, None]
             told &= stretch.censored
             mean, sd = (each[told] for each in model.estimate(stretch)[:2])
-            normal_scores = truncated_normal(
-                rng.standard_normal(len(sd)), (stretch.limits_at(told) - mean) / sd
-            )
+            low, high = limits = (stretch.limits_at(told) - mean) / sd
+            sides = np.where(-low < high, -1, 1)  # so that data upside down gets the same fit
+            normal_scores = truncated_normal(sides * rng.standard_normal(len(sd)), limits)
             places, channels = np.nonzero(told)
             x[rows[places], channels] = mean + sd * normal_scores
     return x
+
+
+def _made_fair(encoding: Encoding, cells: CellFeatures, found: Predictive) -> Encoding:
+    hidden = [
+        Predictions(found.centre[own], found.width[own], cells.plain_mean[own])
+        for own in cells.by_channel(len(encoding.channels))
+    ]
+    kinds = (
+        kind.made_fair(
+            [encoding.channels[k] for k in kind.channels], [hidden[k] for k in kind.channels]
+        )
+        for kind in encoding.kinds
+    )
+    return replace(encoding, kinds=tuple(kinds))
 
 
 def with_corrections(
@@ -206,7 +235,8 @@ def with_corrections(
         blind.append(process)
     if days := _tensor_completion(sample, model, options):
         blind.append(days)
-    cells, truth = _hidden_cells(x, sample, replace(model, fitted_predictors=tuple(blind)), rounds)
+    tried = replace(model, fitted_predictors=tuple(blind))
+    cells, truth, simulated = _hidden_cells(x, sample, tried, rounds)
     if days and (weight := gainful_weight(truth - cells.mean, cells.differences[:, -1])):
         kept.append(replace(days.with_typical_days(sample.stretches[0]), usual=(weight, weight)))
     model, encoding = replace(model, fitted_predictors=tuple(kept)), model.encoding
@@ -214,4 +244,7 @@ def with_corrections(
     blended = options.robust and options.model == "joint"
     entries = [Entry(each.usual, each.channels) for each in model.predictors] if blended else []
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
-    return replace(model, calibration=calibration)
+    found = calibration.for_kinds(cells, encoding.floors, encoding.calibrated)
+    encoding = _made_fair(encoding, cells, found)
+    copula = simulated and fit_copula(cells, truth, found, simulated, encoding)
+    return replace(model, encoding=encoding, calibration=calibration, copula=copula)

@@ -31,7 +31,6 @@ _RUNS, _EARLY_RUNS = ((1, 59), (8, 199), (32, 401)), ((1, 13), (5, 47))
 _EARLY = range(4, 128)  # rows; none before, so that a live row costs no second fill
 _SHALLOW, _OTHER_DEPTH = 2, 0.5  # steps from a reading; what such cells say of deeper ones
 _LINE_DECAY = 200  # steps; hidden runs cannot vouch for a line in a gap so much longer
-_NODES = np.array([0.13, 0.39, 0.67, 1.04, 1.75])  # the mean |z| in each fifth of a Gaussian
 _LOG_SD = 0.6  # of the log of one gap's mean error, about
 _LARGEST_SHARED = 8  # times the usual error; one wild reading must not speak for many
 _LIKELY, _SURELY = 0.6, 2  # standard errors: for the cautious change, and for a bold one
@@ -256,7 +255,7 @@ def check(
     found = model.calibration.apply(features)
     found = found.restored(rest.moved[hidden]) if rest.moved else found
     centres, widths = np.maximum(found.centre, model.encoding.floors[cells.channels]), found.width
-    usual = np.abs(replace(found, centre=0 * widths).at(_NODES[:, None])).mean(axis=0)
+    usual = found.mean_error()
     errors, departures, usual = [
         stretch.x[hidden] - centres,
         cells.departures(centres),

@@ -1,14 +1,13 @@
 """The one object that gives a window's fills, intervals and draws."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tsem._base.arrays import Bools, Floats
-from tsem._method.distributions.marginal import Marginal
+from tsem._method.distributions.marginal import Marginal, NormalScores
 from tsem._method.fit.noise import Noise
-from tsem._method.fold.paths import Paths
 from tsem._method.fold.staleness import Staleness
 from tsem._method.model import SeriesModel
 from tsem._method.rules.order import Order
@@ -30,29 +29,29 @@ class WindowFill:
 
     model: SeriesModel
     window: Window
-    paths: Paths | None  # None if no cell is wanted
+    paths: Callable[[Noise, bool], Iterator[NormalScores]] | None  # None if no cell is wanted
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
     staleness: Staleness | None = None
+    # By column: what makes its values add up to known totals again, and tells whether they moved.
+    totals: dict[int, Callable[[Floats], bool]] = field(default_factory=dict)
 
     def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""
-        folded = Folded(self.marginals, self.window, self.model.causal)
+        folded = Folded(self.marginals, self.window, self.model.causal, self.totals.keys())
         for _ in range(_MOST_TURNS):
             moved = [
                 rule.reconcile(fills, folded, self.gave_way.get(i))
                 for i, rule in enumerate(self.model.rules)
                 if isinstance(rule, by)
             ]
+            moved += [meet(fills[j]) for j, meet in self.totals.items() if by is Rule]
             if not any(moved):
                 break
         return fills
 
-    def _centres(self, columns: Collection[int], median: bool) -> list[Floats]:
-        return [
-            (each.median() if median else each.mean())[None] if j in columns else np.zeros((1, 0))
-            for j, each in enumerate(self.marginals)
-        ]
+    def _centres(self, median: bool) -> list[Floats]:
+        return [np.array([each.median() if median else each.mean()]) for each in self.marginals]
 
     def std(self) -> list[Floats]:
         return [each.std() for each in self.marginals]
@@ -64,16 +63,19 @@ class WindowFill:
     def edge(self, normal_score: float, median: bool) -> list[Floats]:
         """Give one end of each cell's interval. It moves as a sum moves the fill."""
         found = self.quantiles(np.array([normal_score]))
-        sums = [rule for rule in self.model.rules if isinstance(rule, Sum)]
-        if moved := {j for rule in sums for j in rule.columns}:
-            before = self._centres(moved, median)
-            after = self._reconciled([each.copy() for each in before], Sum)
+        if moved := {j for rule in self.model.rules if isinstance(rule, Sum) for j in rule.columns}:
+            before = self._centres(median)
+            after = self._reconciled([each.copy() for each in before], Rule if self.totals else Sum)
             for j in moved:
                 found[j] = (found[j] + after[j] - before[j]).clip(*self.marginals[j].limits())
         return [each[0] for each in self._reconciled(found, Order)]
 
     def fills(self, median: bool) -> list[Floats]:
-        found = self._centres(range(len(self.marginals)), median)
+        return [each[0] for each in self._reconciled(self._centres(median))]
+
+    def expected(self) -> list[Floats]:
+        """Give what each cell adds to a fair total."""
+        found = [np.array([each.expected()]) for each in self.marginals]
         return [each[0] for each in self._reconciled(found)]
 
     def draws(self, noise: Noise, vary_parameters: bool) -> Iterator[list[Floats]]:

@@ -1,10 +1,12 @@
 """Rain, and other amounts that are mostly zero.
 
 The channel is a Gaussian copula's: a wet reading's normal score, and for a zero the mean of the
-scores below them. A cell is as much likelier to be wet as its expected score is higher, and a wet
-one is like the wet readings. So its mean is linear in the model's, and totals are fair.
+scores below them. The model's mean and variance of that channel set a normal distribution for the
+latent score. So a cell with a high mean is both likelier to be wet and wetter, and one of which
+nothing is known is like the readings.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +15,9 @@ from scipy.special import ndtr, ndtri
 from tsem._base.arrays import Floats, Ints, phase_bins
 from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, NormalScores
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
-from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, linear_channel
+from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, Predictions, linear_channel
 
 RAIN_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros; rain by the day has few
@@ -23,7 +26,8 @@ _SKEWED = 1.25  # the wet readings' mean over their median; a machine that is on
 _SHOWERY = 0.2  # the least mean change of their log in a step; stores change more slowly
 _LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
 _QUANTILES = 256  # They keep a model file small, and are finer than any interval needs.
-_SHARPNESS = 4  # of the cap at 1 on the chance of rain; what that loses goes to the amount
+_SCORES = np.linspace(-6, 8, 281)  # at which the amounts are tabled
+_LEAST_SD, _SDS = 0.1, 19  # of a cell's latent score; how many are tabled
 
 
 def _is_showery(values: Floats) -> bool:
@@ -33,31 +37,41 @@ def _is_showery(values: Floats) -> bool:
     return len(changes) < _FEWEST_READINGS or bool(changes.mean() > _SHOWERY)
 
 
+def _heights(channel: Channel, centres: Floats) -> Floats:
+    """Give the model's means as heights over the floor, in normal scores."""
+    assert channel.floor is not None
+    return (channel.scale.inverse(centres) - channel.floor).clip(min=0)
+
+
 @dataclass(frozen=True)
-class _WetOrDry(Marginal):
+class _Latent(Marginal):
+    """Each cell's latent score is normal. The amount is a function of that."""
+
     channel: int
-    wet: Floats
-    chance: Floats
-    gain: Floats  # on the wet readings
+    amount_of: Callable[[Floats], Floats]
+    centre: Floats
+    sd: Floats
+    moments: list[Floats]  # the means of the amount and of its square
     low: Floats
     high: Floats
 
     def at(self, normal_scores: Floats, part: slice = slice(None)) -> Floats:
-        place = (1 - ndtr(-normal_scores) / np.maximum(self.chance[part], 1e-300)) * len(self.wet)
-        wet = self.wet[place.clip(0, len(self.wet) - 1).astype(np.int64)] * self.gain[part]
-        return np.clip(np.where(place > 0, wet, 0.0), self.low[part], self.high[part])
+        amounts = self.amount_of(self.centre[part] + self.sd[part] * normal_scores)
+        return np.clip(amounts, self.low[part], self.high[part])
 
-    def draw(self, paths: NormalScores) -> Floats:
-        return self.at(paths(self.rows, self.channel))
+    def scores(self, paths: NormalScores) -> Floats:
+        return paths(self.rows, self.channel)
+
+    def limits(self) -> Floats:
+        """A known total may ask for more than the wettest reading."""
+        return np.array([np.clip(0.0, self.low, self.high), self.high])
 
     def mean(self) -> Floats:
-        return np.asarray(np.clip(self.chance * self.gain * self.wet.mean(), self.low, self.high))
+        return np.asarray(np.clip(self.moments[0], self.low, self.high))
 
     def std(self) -> Floats:
-        variance = (
-            self.chance * self.wet.var() + self.chance * (1 - self.chance) * self.wet.mean() ** 2
-        )
-        return np.asarray(np.minimum(self.gain * np.sqrt(variance), (self.high - self.low) / 2))
+        variance = (self.moments[1] - self.moments[0] ** 2).clip(0)
+        return np.asarray(np.minimum(np.sqrt(variance), (self.high - self.low) / 2))
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,7 @@ class Amount(Kind):
     faults = ("far", "wild", "restart")
     dry: float  # the share of zeros
     wet: Floats  # the other readings, rising, in groups of equal count
+    credit: float = 0.5  # how much counts of the variance that the model claims to explain
 
     @staticmethod
     def suits(column: Column) -> bool:
@@ -126,14 +141,81 @@ class Amount(Kind):
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         return [replace(linear_channel(encoded), floor=float(self.encode(np.zeros(1))[0, 0]))]
 
+    def _ends(self, gaps: Gaps) -> tuple[Floats, Floats]:
+        """Give the cells' bounds. Another row in the same slot may hold the reading."""
+        around = gaps.surroundings
+        is_read, read = around.before == gaps.slots, np.clip(around.previous, gaps.low, gaps.high)
+        return np.where(is_read, read, gaps.low), np.where(is_read, read, gaps.high)
+
+    def _amount_of(self, scores: Floats) -> Floats:
+        """Undo ``encode``. A score beyond the wettest group's keeps that group's mean."""
+        place = (1 - ndtr(-scores) / (1 - self.dry)) * len(self.wet)
+        return np.where(place > 0, self.wet[place.clip(0, len(self.wet) - 1).astype(np.int64)], 0.0)
+
+    def _tables(self) -> tuple[Floats, Floats, Floats]:
+        """Table latent normals, with each of ``_SCORES`` as the centre and with several sds.
+
+        Give the sds; the share of the channel's variance that each leaves, if the centres have the
+        rest of a unit variance; and the means (3, sds, centres) of the channel's height over its
+        floor, of the amount, and of its square.
+        """
+        sds, edge = np.linspace(_LEAST_SD, 1, _SDS), ndtri(self.dry)
+        steps = ndtri(self.dry + (1 - self.dry) * np.arange(len(self.wet)) / len(self.wet))
+        # Each step up to the next wet reading counts by its chance. Nearby steps are merged.
+        near = np.rint((steps - edge) / (_SCORES[1] - _SCORES[0])).astype(np.int64)
+        counts, wet = np.bincount(near), np.append(0, self.wet)
+        rises = np.array([np.bincount(near, np.diff(each))[counts > 0] for each in (wet, wet**2)])
+        steps = np.bincount(near, steps)[counts > 0] / counts[counts > 0]
+        amounts = ndtr((_SCORES[:, None] - steps) / sds[:, None, None]) @ rises.T
+        floor, wetness = self.encode(np.zeros(1))[0, 0], (_SCORES - edge) / sds[:, None]
+        density = np.exp(-(wetness**2) / 2) / np.sqrt(2 * np.pi)
+        heights = (_SCORES - floor) * ndtr(wetness) + sds[:, None] * density
+        weights = np.exp(-(_SCORES**2) / 2 / (1 - sds[:, None] ** 2).clip(1e-6))
+        explained = (weights * (heights + floor) ** 2).sum(axis=1) / weights.sum(axis=1)
+        whole = self.dry * floor**2 + 1 - self.dry - edge * floor * self.dry
+        return sds, 1 - explained / whole, np.array([heights, *np.moveaxis(amounts, 2, 0)])
+
+    def _latent(self, heights: Floats, explained: Floats) -> Floats:
+        """Find latent normals from the channel's means, and its shares of variance explained.
+
+        Give (4, ..., cells): their centres and sds, and the means of the amount and of its square.
+        """
+        sds, shares, tables = self._tables()
+        places = np.interp(1 - explained, shares, np.arange(_SDS))
+        found, heights = np.zeros((3, *places.shape)), np.broadcast_to(heights, places.shape)
+        for k, (rising, *moments) in enumerate(tables.swapaxes(0, 1)):
+            weights = (1 - np.abs(places - k)).clip(0)
+            cells = weights > 0
+            for total, each in zip(found, (_SCORES, *moments), strict=True):
+                total[cells] += weights[cells] * np.interp(heights[cells], rising, each)
+        centres = np.where(heights > 0, found[0], _SCORES[0])
+        sd = np.interp(places, range(_SDS), sds)
+        return np.array([centres, sd, *(found[1:] * (heights > 0))])
+
+    def made_fair(self, channels: list[Channel], hidden: list[Predictions]) -> Kind:
+        """Set ``credit`` so that cells with these predictions add up to a fair total.
+
+        Amounts in proportion to the channel's heights do, since the model's mean is unbiased. The
+        surer a latent score is taken to be, the less its upper tail adds.
+        """
+        (channel,), ((centres, sds, _),) = channels, hidden
+        heights, mean_height = _heights(channel, centres), _heights(channel, np.zeros(1))[0]
+        fair = heights.sum() / mean_height * (1 - self.dry) * self.wet.mean()
+        credits = np.linspace(1, 0, 6)
+        totals = self._latent(heights, credits[:, None] * (1 - sds**2))[2].sum(axis=1)
+        return replace(self, credit=float(np.interp(fair, totals, credits))) if fair else self
+
+    def _latent_of(self, channel: Channel, predictive: Predictive) -> Floats:
+        explained = self.credit * (1 - predictive.width**2)
+        return self._latent(_heights(channel, predictive.centre), explained)
+
+    def along(self, channel: Channel, predictive: Predictive, paths: Floats) -> Floats:
+        """Give the channel's values along paths of normal scores (cells, draws)."""
+        centres, sds = self._latent_of(channel, predictive)[:2, :, None]
+        scores = centres + sds * paths
+        return channel.scale.forward(np.where(scores > ndtri(self.dry), scores, channel.floor or 0))
+
     def fold(self, gaps: Gaps) -> Marginal:
-        channel, around = gaps.channels[0], gaps.surroundings
-        assert channel.floor is not None
-        expected = channel.scale.inverse(gaps.predictives[0].centre[gaps.rows]) - channel.floor
-        due = (1 - self.dry) * expected.clip(min=0) / (channel.scale.mean - channel.floor)
-        gain = (1 + due**_SHARPNESS) ** (1 / _SHARPNESS)
-        # Another row in the same slot may hold the reading.
-        is_read = around.before == gaps.slots
-        read = np.clip(around.previous, gaps.low, gaps.high)
-        low, high = (np.where(is_read, read, each) for each in (gaps.low, gaps.high))
-        return _WetOrDry(gaps.rows, self.channels[0], self.wet, due / gain, gain, low, high)
+        own, k = gaps.predictives[0].take(gaps.rows), self.channels[0]
+        centres, sds, *moments = self._latent_of(gaps.channels[0], own)
+        return _Latent(gaps.rows, k, self._amount_of, centres, sds, moments, *self._ends(gaps))

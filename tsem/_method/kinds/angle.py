@@ -147,7 +147,7 @@ class Angle(Kind):
         radian = self.turn / (2 * np.pi)
         centre = self.wrap(np.arctan2(sine, cosine) * radian)
         width = np.minimum(np.hypot(*across), _WIDEST) * radian
-        predictive = Predictive(centre, width, (x.tail + y.tail) / 2, x.settled)
+        predictive = Predictive(centre, width, (x.tail + y.tail) / 2, x.settled, 0 * width)
         arc = _Arc(gaps.rows, self, predictive, across)
         if (gaps.low <= self.start).all() and (gaps.high >= self.start + self.turn).all():
             return arc

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from tsem._base.arrays import Bools, Floats, Ints
-from tsem._method.distributions.marginal import SPARE, Continuous, Marginal, NormalScores
+from tsem._method.distributions.marginal import Continuous, Marginal, NormalScores
 from tsem._method.distributions.scale import Scale, fit_scale, floor_of
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
@@ -44,8 +45,10 @@ def daily_start(column: Column) -> float | None:
 
 
 @dataclass(frozen=True)
-class _Register(Marginal):
-    use: Continuous  # in each step whose use is unknown
+class RunningTotal(Marginal):
+    """A register's cells, from the use in the steps of their gaps."""
+
+    use: Marginal  # in each step whose use is unknown
     first: Ints  # for each cell, how many of those steps precede its gap,
     own: Ints  # how many end by the cell,
     last: Ints  # and how many by the reading after the gap
@@ -55,6 +58,25 @@ class _Register(Marginal):
     low: Floats
     high: Floats
     paths: Callable[[int], Iterator[NormalScores]]
+
+    @classmethod
+    def of(
+        cls,
+        use: Marginal,
+        rows: Ints,
+        around: Surroundings,
+        length: int,
+        rate: float,
+        limits: Floats,
+        paths: Callable[[int], Iterator[NormalScores]],
+    ) -> Self:
+        """Describe ``rows`` of a window of this ``length``. Outside it, the use is the ``rate``."""
+        outside = np.array([-1 - around.before, around.after + 1 - length]).clip(min=0)
+        first, own, last = (
+            np.searchsorted(use.rows, each, "right") for each in (around.before, rows, around.after)
+        )
+        ends = around.previous, around.following
+        return cls(rows, use, first, own, last, rate * outside, *ends, limits[0], limits[1], paths)
 
     def _split(self, use: Floats) -> tuple[Floats, Floats]:
         """Add up each cell's gap before and after it, for each of some paths (paths, steps)."""
@@ -104,9 +126,9 @@ class _Register(Marginal):
 
     def draw(self, paths: NormalScores) -> Floats:
         if not len(self.rows):
-            return paths(self.rows, SPARE)
+            return self.use.scores(paths)[:, :0]
         # The first step of each gap also says when in it a meter was swapped.
-        noise = paths(self.use.rows.take(self.first, mode="clip"), self.use.channel)
+        noise = self.use.scores(paths).take(self.first, axis=1, mode="clip")
         return self._readings(self.use.draw(paths), ndtr(noise))
 
     @cached_property
@@ -195,22 +217,10 @@ class Counter(Kind):
             none + np.inf,
             none + np.nan,
         )
-        before, after = (each - gaps.slots + gaps.rows for each in (around.before, around.after))
-        outside = np.array([-1 - before, after + 1 - len(gaps.missing)]).clip(min=0)
-        first, own, last = (
-            np.searchsorted(steps, each, side="right") for each in (before, gaps.rows, after)
-        )
-        following = np.full(len(own), np.nan) if gaps.causal else around.following
-        return _Register(
-            gaps.rows,
-            use,
-            first,
-            own,
-            last,
-            self.rate * outside,
-            around.previous,
-            following,
-            gaps.low,
-            gaps.high,
-            gaps.paths,
+        if gaps.causal:
+            around = around._replace(following=around.following + np.nan)
+        around = around.in_rows(int((gaps.slots - gaps.rows)[:1].sum()))
+        limits = np.array([gaps.low, gaps.high])
+        return RunningTotal.of(
+            use, gaps.rows, around, len(gaps.missing), self.rate, limits, gaps.paths
         )

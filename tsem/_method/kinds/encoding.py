@@ -19,6 +19,7 @@ from tsem._method.kinds.counter import Counter
 from tsem._method.kinds.held import Held
 from tsem._method.kinds.kind import Channel, Column, Kind
 from tsem._method.kinds.level import Level
+from tsem._method.kinds.register import Register, find_registers
 from tsem._method.kinds.scales import tried_scales
 from tsem._method.kinds.state import State
 
@@ -36,6 +37,10 @@ class Encoding:
     @property
     def scales(self) -> list[Scale]:
         return [channel.scale for channel in self.channels]
+
+    @property
+    def registers(self) -> dict[int, Register]:
+        return {j: kind for j, kind in enumerate(self.kinds) if isinstance(kind, Register)}
 
     @cached_property
     def floors(self) -> Floats:
@@ -120,9 +125,9 @@ def fit_kinds(columns: list[Column], chosen: list[type[Kind]]) -> tuple[list[Kin
     order, alike = order_and_likeness(np.column_stack([column.values for column in columns]))
     kinds: dict[int, Kind] = {}
     sources: list[int] = []
-    channels = 0
+    channels, registers = 0, find_registers(columns, chosen)
     for j in order:
-        kind = chosen[j].fit(columns[j], channels)
+        kind = registers.get(j) or chosen[j].fit(columns[j], channels)
         twins = [(columns[i], kinds[i]) for i in compress(sources, alike[j, sources])]
         if isinstance(kind, Level) and (copy := _as_copy(columns[j], twins)):
             kinds[j] = copy

@@ -83,6 +83,14 @@ class Column:
         return re.search(rf"\b({'|'.join(words.split())})\b", spaced) is not None
 
 
+class Predictions(NamedTuple):
+    """What the model says of one channel's hidden cells."""
+
+    centres: Floats
+    widths: Floats
+    plain_means: Floats  # They are less accurate, but unbiased.
+
+
 class Gaps(NamedTuple):
     """A column's cells to fill in one window, and the model's answer there."""
 
@@ -133,6 +141,10 @@ class Kind(ABC):
     def fit_channels(self, encoded: Floats, column: Column) -> list[Channel]:
         """Say how to standardise what ``encode`` gave."""
         return [linear_channel(each) for each in encoded.T]
+
+    def made_fair(self, channels: list[Channel], hidden: list[Predictions]) -> "Kind":
+        """Correct what would bias its totals. There is an entry for each of its channels."""
+        return self
 
     def can_fill(self, around: Surroundings, causal: bool) -> Bools:
         return np.ones(len(around.before), dtype=bool)

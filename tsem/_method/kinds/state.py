@@ -1,15 +1,15 @@
 """On and off, modes and codes. The commonest values each have a channel that says "this one"."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
 
-from tsem._base.arrays import Floats, Ints, equal_runs
+from tsem._base.arrays import Bools, Floats, Ints, equal_runs
 from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, Moved, NormalScores
-from tsem._method.kinds.kind import Column, Gaps, Kind
+from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, Predictions
 
 _NAMES = "state status mode .*code codes ww wawa gear flag"
 # Weather codes; a byte; each costs a channel.
@@ -24,6 +24,7 @@ _FEW = 5  # values; so few cannot show whether they have an order
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
 _UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
 _UNFORESEEN = 0.1  # of a rare value's chance goes by how common it is, so none is impossible
+_ODDS = np.geomspace(2 / 3, 3 / 2, 9)  # that are tried; a larger bias would be the plain model's
 
 
 def _dithers(values: Floats, ranks: Ints) -> bool:
@@ -41,6 +42,24 @@ def _is_unordered(ranks: Ints) -> bool:
     return bool((moves**2).sum() > np.count_nonzero(moves) * ranks.var())
 
 
+def _with_odds(means: Floats, factors: Floats) -> Floats:
+    chances = means.clip(0, 1)
+    return np.asarray(factors * chances / (factors * chances + 1 - chances))
+
+
+def _with_modelled(
+    chances: Floats, places: Ints, modelled: Floats, allowed: Bools, nearest: Ints
+) -> Floats:
+    """Put the model's chances at some values' ``places``. The other values share what is left."""
+    chances = chances.copy()
+    chances[:, places] = 0
+    chances *= ((1 - modelled.sum(axis=1)).clip(min=0) / (chances.sum(axis=1) + 1e-300))[:, None]
+    chances[:, places] = modelled + 1e-300
+    chances = np.where(allowed, chances, 0.0)
+    chances[np.arange(len(chances)), nearest] += 1e-200
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
 @dataclass(frozen=True)
 class _Choice(Marginal):
     channel: int
@@ -52,13 +71,16 @@ class _Choice(Marginal):
         below = np.cumsum(self.chances[part], axis=1)[:, :-1]
         return np.asarray(self.values[(ndtr(normal_scores)[..., None] > below).sum(axis=-1)])
 
-    def draw(self, paths: NormalScores) -> Floats:
-        return self.at(paths(self.rows, self.channel))
+    def scores(self, paths: NormalScores) -> Floats:
+        return paths(self.rows, self.channel)
 
     def mean(self) -> Floats:
         return self.likeliest
 
     median = mean
+
+    def expected(self) -> Floats:
+        return self.chances @ self.values
 
 
 @dataclass(frozen=True)
@@ -69,6 +91,7 @@ class State(Kind):
     values: Floats  # rising
     shares: Floats  # of the readings
     modelled: Floats  # the value that each channel stands for
+    odds: Floats  # for each channel, the factor on the model's odds that makes totals fair
 
     @staticmethod
     def suits(column: Column) -> bool:
@@ -116,9 +139,17 @@ class State(Kind):
         # The lowest value needs no channel: it is what remains.
         modelled = values[1:][np.argsort(-counts[1:], kind="stable")[:_MOST_CHANNELS]]
         modelled = modelled if len(modelled) else values
-        return cls(
-            tuple(range(first, first + len(modelled))), values, counts / counts.sum(), modelled
-        )
+        channels = tuple(range(first, first + len(modelled)))
+        return cls(channels, values, counts / counts.sum(), modelled, np.ones(len(modelled)))
+
+    def made_fair(self, channels: list[Channel], hidden: list[Predictions]) -> Kind:
+        """A robust fit takes each switch for an outlier, and so leans to the commoner value."""
+        odds = []
+        for channel, (centres, _, plain_means) in zip(channels, hidden, strict=True):
+            chances = _with_odds(channel.scale.inverse(centres), _ODDS[:, None]).sum(axis=1)
+            fair = channel.scale.inverse(plain_means).sum()
+            odds.append(np.interp(fair, chances, _ODDS) if np.ptp(chances) else 1.0)
+        return replace(self, odds=np.array(odds))
 
     def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
         """A code is right or wrong. Values in an order can be more or less so."""
@@ -153,23 +184,19 @@ class State(Kind):
         nearest = (chances + 1e-9 * usual + 2 * allowed).argmax(axis=1)
         own = np.searchsorted(values, self.modelled)
         chances += _UNFORESEEN * usual
-        modelled = np.column_stack(
+        means = np.column_stack(
             [
-                channel.scale.inverse(predictive.centre[gaps.rows]).clip(0, 1)
+                channel.scale.inverse(predictive.centre[gaps.rows])
                 for channel, predictive in zip(gaps.channels, gaps.predictives, strict=True)
             ]
         )
-        chances[:, own] = 0
-        chances *= ((1 - modelled.sum(axis=1)).clip(min=0) / (chances.sum(axis=1) + 1e-300))[
-            :, None
-        ]
-        chances[:, own] = modelled + 1e-300
-        chances = np.where(allowed, chances, 0.0)
-        chances[cells, nearest] += 1e-200
-        chances /= chances.sum(axis=1, keepdims=True)
+        fair, chances = (
+            _with_modelled(chances, own, _with_odds(means, odds), allowed, nearest)
+            for odds in (self.odds, np.ones(1))
+        )
         margin = _MARGIN if len(values) <= 2 else _MARGIN_AMONG_MANY
         overrules = chances.max(axis=1, initial=0) > chances[cells, nearest] + margin
         overrules |= chances[cells, nearest] < _UNLIKELY
         likeliest = values[np.where(overrules, chances.argmax(axis=1), nearest)]
-        choice = _Choice(gaps.rows, self.channels[0], values, chances, likeliest)
+        choice = _Choice(gaps.rows, self.channels[0], values, fair, likeliest)
         return choice if allowed.all() else Moved.within(choice, gaps.low, gaps.high)

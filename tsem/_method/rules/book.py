@@ -11,6 +11,7 @@ from tsem._method.rules.calm import Calm
 from tsem._method.rules.daily import Daily
 from tsem._method.rules.flat import Flat
 from tsem._method.rules.level_shifts import LevelShifts
+from tsem._method.rules.metered import Metered
 from tsem._method.rules.order import Order
 from tsem._method.rules.relations import Copy
 from tsem._method.rules.rest import Rest
@@ -30,6 +31,7 @@ FIRST_RULES: tuple[type[Rule], ...] = (
     Line,
     Daily,
     Rising,
+    Metered,
     Calm,
 )
 LATER_RULES: tuple[type[Rule], ...] = (

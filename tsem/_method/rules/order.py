@@ -92,14 +92,14 @@ class Order(Rule):
 
     def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
         """Where both are filled and have crossed, they meet nearer to the surer one."""
-        (i, j), marginals, holds = self.columns, folded.marginals, self._holds(*folded[1:])
+        (i, j), marginals, holds = self.columns, folded.marginals, self._holds(*folded[1:3])
         rows, *places = np.intersect1d(marginals[i].rows, marginals[j].rows, return_indices=True)
         lesser, greater = fills[i][:, places[0]], fills[j][:, places[1]]
         crossed = (lesser > greater) & holds[rows]
         if not crossed.any():
             return False
         own, other = (
-            np.ptp(marginals[k].at(_ONE_SD), axis=0)[cells] + 1e-150
+            np.ptp(marginals[k].at(_ONE_SD), axis=0)[cells] * folded.leeway(k) + 1e-150
             for k, cells in zip((i, j), places, strict=True)
         )
         met = greater + (lesser - greater) * other**2 / (own**2 + other**2)

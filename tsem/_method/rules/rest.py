@@ -60,7 +60,13 @@ class Rest(Rule):
             seen = ~np.isnan(column)
             rests, is_then = resting_parts(facts, seen, column[seen] <= floor)
             if rests.any():
-                level = {Counter: np.nan, Amount: 0.0}.get(type(kind), floor)
+                level = (
+                    np.nan
+                    if isinstance(kind, Counter)
+                    else 0.0
+                    if isinstance(kind, Amount)
+                    else floor
+                )
                 yield cls((j,), resting_evidence(rests, is_then), rests, level)
 
     def check(self, readings: Readings) -> Bools | None:

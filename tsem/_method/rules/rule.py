@@ -1,6 +1,6 @@
 """What every rule is given, and must do: propose, check, apply."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -78,8 +78,8 @@ class Readings:
         return np.where(np.isnan(self.sound[:, j]), np.nan, column)
 
     def limits(self) -> Floats | None:
-        """The window's limits, moved as the values are."""
-        limits = None if self.window.limits is None else self.window.limits.copy()
+        """The window's thresholds, moved as the values are."""
+        limits = self.window.thresholds()
         for j, adjustment in self.adjustments.items():
             if limits is not None:
                 limits[:, :, j] -= adjustment[:, None]
@@ -175,6 +175,11 @@ class Folded(NamedTuple):
     marginals: list[Marginal]
     window: Window
     causal: bool
+    with_totals: Collection[int] = ()  # the columns that must also add up to known totals
+
+    def leeway(self, j: int) -> float:
+        """Such a column gives way last, as it would only have to move back."""
+        return 0.01 if j in self.with_totals else 1.0
 
 
 @dataclass(frozen=True)

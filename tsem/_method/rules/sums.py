@@ -149,14 +149,14 @@ class Sum(Relation):
         return np.where(np.abs(misses).max(axis=-1, keepdims=True) > self.slack, given, values)
 
     def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
-        marginals, window, _ = folded
+        marginals, window = folded.marginals, folded.window
         rows = np.unique(np.concatenate([marginals[j].rows for j in self.columns]))
         readings = window.take(rows).sound()[:, self.columns]
         table = np.repeat(readings[None], len(fills[0]), axis=0)
         sds, low, high = np.zeros_like(readings), readings.copy(), readings.copy()
         places = [np.searchsorted(rows, marginals[j].rows) for j in self.columns]
         for i, (j, own) in enumerate(zip(self.columns, places, strict=True)):
-            table[:, own, i], sds[own, i] = fills[j], marginals[j].std()
+            table[:, own, i], sds[own, i] = fills[j], marginals[j].std() * folded.leeway(j)
             low[own, i], high[own, i] = marginals[j].limits()
         holds = ~np.isnan(table[0]).any(axis=1) & (gave_way is None or ~gave_way[rows])
         table[:, holds] = self._reconciled(table[:, holds], sds[holds], low[holds], high[holds])

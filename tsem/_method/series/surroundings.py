@@ -22,6 +22,10 @@ class Surroundings(NamedTuple):
     def take(self, cells: slice | Bools) -> "Surroundings":
         return Surroundings._make(each[cells] for each in self)
 
+    def in_rows(self, first: int) -> "Surroundings":
+        """Count from the slot ``first``."""
+        return self._replace(before=self.before - first, after=self.after - first)
+
 
 class Wanted(NamedTuple):
     """One column's cells to fill, in time order."""

@@ -15,6 +15,7 @@ _BLOCK_COLUMNS, _NETWORK_CELLS = 32, 6_000_000  # A network's pass holds one blo
 _MARGIN = 512  # slots of context, after which a reading hardly moves a fill
 _ROWS_PER_COLUMN = 24  # the fewest in a sample, so that a wide covariance can be estimated
 _SAMPLE_PARTS = 8  # enough to meet all seasons, and few enough to leave each one long
+_SHORTEST_RUNS = 3  # cells, on average; a limit that changes more often belongs to each sample
 CHECKED_READINGS = 800  # on each side of a cell check the model; enough for two long hidden gaps
 ENOUGH_READINGS = 200  # of each column in a sample, for its kind and its scale
 
@@ -37,6 +38,7 @@ class Window(NamedTuple):
     counted: Bools  # False for slots that only give context
     faults: Codes | None = None  # of the readings, once they have been screened
     limits: Floats | None = None  # (slots, 2, p): the least and the most of each cell, or NaN
+    is_absent: Bools | None = None  # whether a slot has no row, if that is known
 
     @property
     def offsets(self) -> SeriesOffsets | None:
@@ -48,14 +50,35 @@ class Window(NamedTuple):
             return self.values
         return np.where(self.faults, np.nan, self.values)
 
+    def has_extremes(self, j: int) -> bool:
+        """Tell whether a column's limits seem to be the least and the most of each stretch.
+
+        A threshold, such as a detection limit, is set beforehand and comes back. An extreme holds
+        for a run of cells, and then changes. The values reach it, so to cut their distribution off
+        there would flatten them.
+        """
+        assert self.limits is not None
+        own = self.limits[np.isnan(self.values[:, j]), :, j]
+        own = np.nan_to_num(own[~np.isnan(own).all(axis=1)], nan=np.finfo(float).max)
+        firsts = own[np.append(True, (own[1:] != own[:-1]).any(axis=1))[: len(own)]]
+        are_runs = len(own) >= _SHORTEST_RUNS * len(firsts)
+        return bool(are_runs and len(np.unique(firsts, axis=0)) > 1 + np.sqrt(len(firsts)))
+
+    def thresholds(self) -> Floats | None:
+        """Copy the limits, less the extremes."""
+        if self.limits is None:
+            return None
+        are_extremes = [self.has_extremes(j) for j in range(self.values.shape[1])]
+        return np.where(are_extremes, np.nan, self.limits)
+
     def censored(self) -> Bools:
         """Mark the empty cells whose limits rule out most of their column's readings."""
         found = np.zeros(self.values.shape, dtype=bool)
-        if self.limits is None:
+        if (limits := self.thresholds()) is None:
             return found
         for j, column in enumerate(self.values.T):
             if len(readings := column[~np.isnan(column)]):
-                (low, high), middle = self.limits[:, :, j].T, median(readings)
+                (low, high), middle = limits[:, :, j].T, median(readings)
                 found[:, j] = np.isnan(column) & ((low >= middle) | (high <= middle))
         return found
 
@@ -70,12 +93,22 @@ class Window(NamedTuple):
 
 def window_at(grid: Grid, span: Span, values: Floats) -> Window:
     slots = np.arange(span.low, span.high)
-    return Window(grid, values, slots, (slots >= span.start) & (slots < span.stop))
+    counted = (slots >= span.start) & (slots < span.stop)
+    return Window(grid, values, slots, counted, is_absent=slots < 0)
 
 
 def readings_of(values: Floats, limits: Floats | None) -> Floats:
     """Empty the cells that hold their own limit, by what ``Table.series_limits`` gives."""
     return values if limits is None else np.where(limits[:, WRITTEN] > 0, np.nan, values)
+
+
+def with_absent(window: Window, slots: Ints, zeros: Bools) -> Window:
+    """Mark the slots that no row has, and put a reading of 0 there in the columns ``zeros``."""
+    is_absent = np.bincount(slots - window.slots[0], minlength=len(window.slots)) == 0
+    is_absent &= ~window.offsets.is_blank if window.offsets else True
+    if zeros.any():
+        window = window._replace(values=np.where(is_absent[:, None] & zeros, 0, window.values))
+    return window._replace(is_absent=is_absent)
 
 
 def with_limits(window: Window, slots: Ints, limits: Floats | None) -> Window:
@@ -98,9 +131,10 @@ def join(windows: list[Window]) -> Window:
     for own in windows:
         spacer = np.arange(own.slots[-1] + 1, min(own.slots[-1] + 1 + BLOCK, grid.length))
         empty = np.full((len(spacer), 2, own.values.shape[1]), np.nan)
-        parts += [own, Window(grid, empty[:, 0], spacer, spacer < 0, None, empty)]
-    _, values, slots, counted, _, limits = zip(*parts[:-1], strict=True)
+        parts += [own, Window(grid, empty[:, 0], spacer, spacer < 0, None, empty, spacer < 0)]
+    _, values, slots, counted, _, limits, absent = zip(*parts[:-1], strict=True)
     joined = Window(grid, np.concatenate(values), np.concatenate(slots), np.concatenate(counted))
+    joined = joined._replace(is_absent=np.concatenate(absent))
     if all(own.limits is None for own in windows):
         return joined
     blanks = (np.full((len(own), 2, own.shape[1]), np.nan) for own in values)

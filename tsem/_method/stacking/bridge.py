@@ -5,13 +5,14 @@ left: a curve between the neighbours, a regression on the others, and a random w
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints, interpolate, nearest_readings
 from tsem._base.ridge import ridge
+from tsem._method.distributions.marginal import mean_of
 from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
 from tsem._method.series.coverage import Coverage
@@ -29,6 +30,7 @@ _NIGHT_CALM = 0.85  # The changes beside an unread part of the day overstate tho
 _CREDIT = 0.3  # Under a half, as helpers explain less within a gap than across two.
 _TAIL = 0.3  # a middling one, as no hidden reading can calibrate it
 _LONGEST_WALK = 4  # usual gaps; a causal fill's sd stops growing there, as levels revert
+_NEWTON_ROUNDS = 2  # The mean is nearly linear in the median.
 
 
 @dataclass(frozen=True)
@@ -141,6 +143,24 @@ def _in_units(x: Floats, scales: Sequence[Scale]) -> Floats:
     return np.column_stack([scale.inverse(own) for scale, own in zip(scales, x.T, strict=True)])
 
 
+def _sag(own: Predictive, scale: Scale) -> Floats:
+    """Find by Newton's method how far the median lies under a mean that is at the centre.
+
+    A curve through readings in their own units is a mean. At a floor no median would bring the
+    mean down that far, so it sinks by at most one width.
+    """
+    curve, step = scale.inverse(own.centre), 0.1 * own.width + 1e-12
+    for _ in range(_NEWTON_ROUNDS if scale.power != 1 else 0):
+        mean, lower = (
+            mean_of(each, scale.inverse) for each in (own, replace(own, sag=own.sag + step))
+        )
+        sag = own.sag + step * (mean - curve) / np.maximum(
+            mean - lower, 1e-9 * scale.spread + 1e-99
+        )
+        own = replace(own, sag=sag.clip(0, own.width))
+    return own.sag
+
+
 def apply_bridges(
     bridges: dict[int, Bridge],
     scales: Sequence[Scale],
@@ -165,3 +185,4 @@ def apply_bridges(
         inherited = _curve(predictive.width[:, k], anchors[k], 0, causal)[unseen]
         width = np.hypot(own, inherited)
         predictive.put((unseen, k), centre=centre[unseen], width=width, tail=_TAIL, settled=True)
+        predictive.sag[unseen, k] = _sag(predictive.take((unseen, k)), scales[k])

@@ -78,7 +78,15 @@ class Calibration:
         is_students = width < self.least[cells.channel]  # Truncating it must not move the fill.
         width = np.maximum(width, self.least[cells.channel])
         tail = self.tail[own] * self.tail_share(cells, width)
-        return Predictive(centres, width, tail, is_students)
+        return Predictive(centres, width, tail, is_students, 0 * width)
+
+    def for_kinds(self, cells: CellFeatures, floors: Floats, calibrated: Bools) -> Predictive:
+        """The same, but that an amount has the plain model's mean, which is unbiased, and sd."""
+        found, amounts = self.apply(cells), np.flatnonzero(~calibrated[cells.channel])
+        own = cells.take(amounts)
+        heights = self.gain[own.channel] * (own.plain_mean - floors[own.channel])
+        found.put(amounts, centre=floors[own.channel] + heights, width=own.plain_sd)
+        return found
 
     def tail_share(self, cells: CellFeatures, width: Floats) -> Floats:
         """Heavy tails belong to small errors. On a large one they would pass all readings."""

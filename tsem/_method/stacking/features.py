@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Bools, Floats, Ints
 from tsem._method.stacking.base_predictor import View
 
 # A cell lies in a short gap, in a long one beside working sensors, in a long one with most sensors
@@ -14,7 +14,7 @@ SHORT, OUTAGE, BLACKOUT, AT_FLOOR, LONG_OUTAGE, LONG_BLACKOUT = range(SITUATIONS
 LEANS_ON = {LONG_OUTAGE: OUTAGE, LONG_BLACKOUT: BLACKOUT}
 
 # Steps; beyond the second, all lags are forgotten.
-_LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128
+LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128
 _BLACKOUT_SHARE = 0.75  # of the channels are missing, so that the rest say little
 _NEAR_FLOOR = 0.25  # sds; so near, the floor cuts off the errors on one side
 _FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
@@ -33,6 +33,7 @@ class CellFeatures(NamedTuple):
     log_volatility: Floats
     depth: Floats  # the steps to the nearest reading, which older calibrations use
     absent: Floats  # the share of the channels that are missing in its row
+    plain_sd: Floats  # for amounts; else it may be ``sd``
 
     def take(self, cells: Ints) -> "CellFeatures":
         return CellFeatures._make(each[cells] for each in self)
@@ -46,7 +47,7 @@ def no_cells(predictors: int) -> CellFeatures:
     none = np.zeros(0)
     no_numbers = none.astype(np.int64)
     return CellFeatures(
-        no_numbers, no_numbers, none, none, none, np.zeros((0, predictors)), *[none] * 4
+        no_numbers, no_numbers, none, none, none, np.zeros((0, predictors)), *[none] * 5
     )
 
 
@@ -61,6 +62,11 @@ def worth(gaps: Floats) -> Floats:
 def evidence(gaps: Floats) -> float:
     """Count the independent errors among cells in gaps of these lengths."""
     return float(worth(gaps).sum())
+
+
+def is_blackout(absent: Floats) -> Bools:
+    """Tell it by the share of a row's channels that are missing."""
+    return absent >= _BLACKOUT_SHARE
 
 
 def channel_means(channel: Ints, values: Floats, p: int) -> Floats:
@@ -86,9 +92,9 @@ def describe(
         length = np.where(np.isinf(depth), np.inf, gap)
     absent = missing.mean(axis=1)[rows]
     mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
-    is_short = length <= _LONGEST_SHORT_GAP
+    is_short = length <= LONGEST_SHORT_GAP
     at_floor = np.where(is_short, mean, mean + sd) - floors[channels] < _NEAR_FLOOR
-    is_outage, is_long = absent < _BLACKOUT_SHARE, length > _LONGEST_ORDINARY_GAP
+    is_outage, is_long = ~is_blackout(absent), length > _LONGEST_ORDINARY_GAP
     situation = np.select(
         [at_floor, is_short, is_outage & is_long, is_outage, is_long],
         [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],
@@ -105,4 +111,5 @@ def describe(
         estimate.log_volatility[cells],
         depth.astype(float),
         absent,
+        sd if estimate.plain_sd is None else estimate.plain_sd[cells],
     )

@@ -41,7 +41,11 @@ _ADDED_IN_5: dict[str, Json] = {
     "table": {"history": None},
     "scale": {"spread": 0.0},
     "panel": {"has_heavy_tails": False},
-    "series": {"monitoring": "measure", "checksums": None},
+    "series": {
+        "monitoring": "measure",
+        "checksums": None,
+        "copula": {"offset_copula": {"shares": None}},
+    },
 }
 _SITUATIONS_IN_2 = [0, 1, 2, 3, 1, 2]  # Very long gaps were calibrated with the long ones.
 
@@ -114,7 +118,9 @@ def _table_to_3(table: Json, options: Json, arrays: list[Any]) -> Json:
     }
 
 
-def _record_to_5(tag: str, old: Any) -> Json:
+def _record_to_5(tag: str, old: Any, arrays: list[Any]) -> Json:
+    if tag == "state":
+        return {tag: old | {"odds": stored(np.ones(1), arrays)}}
     return {tag: old | _ADDED_IN_5[tag] if tag in _ADDED_IN_5 else old}
 
 
@@ -131,6 +137,6 @@ def migrate(document: Json, arrays: list[Any]) -> Json:
         options |= {"shared": False, "time": None}
         fitted = rewrite(fitted, partial(record_to_4, arrays=arrays))
     if document["format_version"] < 5:
-        options["history"] = 20_000
-        fitted = rewrite(fitted, _record_to_5)
+        options |= {"history": 20_000, "absent": "gap"}
+        fitted = rewrite(fitted, partial(_record_to_5, arrays=arrays))
     return document | {"options": {"dict": list(map(list, options.items()))}, "fitted": fitted}

@@ -21,6 +21,7 @@ class PlainPass(NamedTuple):
     log_scale: Floats  # of the innovations
     log_volatility: Floats  # what that leaves out
     residuals: Floats | None = None
+    sd: Floats | None = None
 
 
 @dataclass

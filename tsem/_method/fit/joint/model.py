@@ -76,21 +76,23 @@ class JointModel(LagGaussian):
         return abridged(work, self.plan, self.plain) or solver_for(work, self.plan, self.plain)
 
     def _plain_pass(self, work: Workspace) -> PlainPass:
-        x = work.stretch.x
+        x, sd = work.stretch.x, None
         if work.residuals is None:
             solver = self._plain_solver(work)
             mean, residuals = solver.mean, solver.residuals
+            sd = np.sqrt(solver.marginals()[1]) if work.stretch.needs_plain_sd else None
         else:  # The readings that this stretch lacks must not tell of their own volatility.
             mean, residuals = interpolate(x, hold=self.plan.causal), work.residuals * ~np.isnan(x)
         return plain_pass(
             work.stretch, self.plain, mean, residuals, self.volatility, self.plan.phases
-        )
+        )._replace(sd=sd)
 
     def condition(self, work: Workspace) -> JointPosterior:
         """Condition under the plain model to find the volatility, then under the refined one."""
         dynamics, first, eras = self.refined or self.plain, None, self.plan.eras
         if self.refined:
-            first = work.pass_under(self.plain) or self._plain_pass(work)
+            kept = None if work.stretch.needs_plain_sd else work.pass_under(self.plain)
+            first = kept or self._plain_pass(work)
             if self.drift and (era_bins(work.stretch, eras) < eras).any():
                 dynamics = self.drift.applied_to(dynamics)
         draw = partial(draw_parameters, self.plain, self.products, self.readings)

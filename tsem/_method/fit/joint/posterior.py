@@ -65,7 +65,8 @@ class JointPosterior(Posterior):
         mean, variance = solver.marginals()
         if first := self.first:
             sd = np.sqrt(variance)
-            return Estimate(mean, sd, first.mean, first.log_volatility, residuals=first.residuals)
+            plain = first.mean, first.log_volatility
+            return Estimate(mean, sd, *plain, residuals=first.residuals, plain_sd=first.sd)
         log_volatility = self.volatility.log_scale(self.work.stretch, solver.mean, solver.residuals)
         return Estimate(mean, np.sqrt(variance), solver.mean, log_volatility)
 

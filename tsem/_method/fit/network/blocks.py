@@ -68,4 +68,6 @@ class Blocks:
             plain_mean[:, each.channels] += weights * own.plain_mean[:, members]
             total[:, each.channels] += weights
         log_volatility = self.own([each.log_volatility for each in estimates])
-        return Estimate(mean / total, sd, plain_mean / total, log_volatility)
+        plain_sds = [each.plain_sd for each in estimates if each.plain_sd is not None]
+        plain_sd = self.own(plain_sds) if plain_sds else None
+        return Estimate(mean / total, sd, plain_mean / total, log_volatility, plain_sd=plain_sd)

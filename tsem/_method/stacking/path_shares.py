@@ -1,0 +1,141 @@
+"""Calibrate the draws as paths: choose the copula's shares by the errors in hidden gaps.
+
+It is the method of simulated moments. The moments are the mean size of a step from one error to
+the next, which sets how rough a draw looks, and the mean size of a gap's total error. Their squares
+are nearly linear in the shares, so non-negative least squares matches them.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from tsem._base.arrays import Bools, Floats, Ints
+from tsem._method.distributions.predictive import Predictive
+from tsem._method.extend.stretch import Stretch
+from tsem._method.fit.copula import PATHS, AddedPaths, GapCells, GapScales, PathMixer
+from tsem._method.fit.noise import Noise
+from tsem._method.fit.posterior import Estimate, Posterior
+from tsem._method.kinds.amount import Amount
+from tsem._method.kinds.encoding import Encoding
+from tsem._method.kinds.kind import Channel
+from tsem._method.stacking.features import AT_FLOOR, LONGEST_SHORT_GAP, CellFeatures, is_blackout
+
+_NOISE = Noise(list(range(8)))  # Few paths will do, as the errors themselves are just one.
+_PRIOR = 3  # the precision of the belief that the posterior's path is right
+_MOST_EVIDENCE = 100  # independent values; beyond that, hidden gaps differ from real ones anyway
+_REWEIGHTINGS = 4
+_OWN_PATH = np.eye(PATHS)[0]  # the shares that leave the posterior's path as it is
+
+
+@dataclass(frozen=True)
+class Copula:
+    """How the errors of a gap hang together; see ``fit/copula.py``."""
+
+    shares: Floats  # (2, p, PATHS): in outages and in blackouts, for each channel
+
+    def traits(self, stretch: Stretch, estimate: Estimate, predictive: Predictive) -> Floats:
+        """Give what ``mixer`` needs to know of each cell, (n, p): how heavy its tails are."""
+        return predictive.tail
+
+    def mixer(self, stretch: Stretch, traits: Floats, root: Floats, causal: bool) -> PathMixer:
+        """Short gaps keep to the posterior's path. ``traits`` are those of the missing cells."""
+        cells, absent = GapCells.of(stretch), np.isnan(stretch.x).mean(axis=1)
+        is_long = (cells.lengths > LONGEST_SHORT_GAP) | causal
+        shares = self.shares[1 * is_blackout(absent[cells.rows]), cells.channels]
+        shares[~is_long] = _OWN_PATH
+        added, scales = (
+            AddedPaths.of(cells, shares[:, 1:], root),
+            GapScales.of(cells.firsts, traits * is_long),
+        )
+        return PathMixer(np.sqrt(shares[:, 0]), added.draw, len(added.knots.rows), scales)
+
+
+class Simulated(NamedTuple):
+    """Paths through the hidden cells."""
+
+    rows: Ints
+    firsts: Ints  # of their gaps; no two rounds or stretches share a number
+    lengths: Ints
+    paths: Floats  # (cells, PATHS, draws)
+
+    @classmethod
+    def of(
+        cls, stretch: Stretch, posterior: Posterior, sd: Floats, chosen: Bools, first: int
+    ) -> Self:
+        """Simulate the ``chosen`` cells, whose sds are ``sd``. Number the rows from ``first``."""
+        cells = GapCells.of(stretch).take(own := np.flatnonzero(chosen[np.isnan(stretch.x)]))
+        paths, root = [posterior.sample(_NOISE)[own] / sd[:, None]], np.eye(stretch.x.shape[1])
+        for shares in np.eye(PATHS - 1):
+            paths.append(
+                AddedPaths.of(cells, np.tile(shares, (len(sd), 1)), root).draw(_NOISE, stretch)
+            )
+        return cls(cells.rows + first, cells.firsts + first, cells.lengths, np.stack(paths, axis=1))
+
+
+def _moments(values: Floats, rows: Ints, firsts: Ints, power: int) -> tuple[Floats, Floats]:
+    """Give the squared moments of ``values`` (cells, 1 + PATHS, draws), and counts of evidence."""
+    starts = np.flatnonzero(np.diff(firsts, prepend=-1))
+    squares, counts = [], []
+    for contrasts in np.diff(values, axis=0)[np.diff(rows) == 1], np.add.reduceat(values, starts):
+        sizes = np.abs(contrasts)
+        if (expected := sizes[:, 1:].mean(axis=(1, 2))).any():
+            squares.append((sizes**power).mean(axis=(0, 2)) ** (2 / power))
+            counts.append(1 / (expected @ expected / expected.sum() ** 2 + 1 / _MOST_EVIDENCE))
+    return np.reshape(squares, (-1, 1 + PATHS)), np.array(counts)
+
+
+def _matched(squares: Floats, counts: Floats) -> Floats:
+    """Give the shares that match the moments. A square from n values errs by about 2 / √n."""
+    measured, simulated = squares[:, 0], squares[:, 1:]
+    shares, sizes = _OWN_PATH, simulated[:, 0]
+    for _ in range(_REWEIGHTINGS):
+        sizes = np.sqrt(sizes * (simulated @ shares)) + 1e-300
+        weights = np.concatenate([np.sqrt(counts) / 2 / sizes, [_PRIOR**0.5] * PATHS, [100]])
+        terms = np.vstack([simulated, np.eye(PATHS), np.ones(PATHS)])  # The last adds them up to 1.
+        targets = np.concatenate([measured, _OWN_PATH, [1]])
+        shares = scipy.optimize.nnls(terms * weights[:, None], targets * weights)[0]
+    return np.asarray(shares / shares.sum())
+
+
+def _of_amount(kind: Amount, channel: Channel, predictive: Predictive, paths: Floats) -> Floats:
+    """An amount's paths are latent, and cutting them off at zero makes them rougher.
+
+    Hidden gaps hold too few showers to show by how much. So the errors to match are those of the
+    posterior's path, whose covariances all the readings gave. Each kind of path is scaled to 1.
+    """
+    drawn = kind.along(channel, predictive, paths.reshape(len(paths), -1)).reshape(paths.shape)
+    own = predictive.width[:, None, None] * paths[:, :1]
+    errors = np.hstack([own, drawn - predictive.centre[:, None, None]])
+    return np.asarray(errors / np.sqrt((errors**2).mean(axis=(0, 2))[:, None] + 1e-300))
+
+
+def fit_copula(
+    cells: CellFeatures,
+    truth: Floats,
+    predictive: Predictive,
+    simulated: Simulated,
+    encoding: Encoding,
+) -> Copula:
+    errors = truth - np.maximum(predictive.centre, encoding.floors[cells.channel])
+    p, sds = len(encoding.channels), predictive.mean_error() / np.sqrt(2 / np.pi)
+    amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
+    shares, is_long = np.tile(_OWN_PATH, (2, p, 1)), simulated.lengths > LONGEST_SHORT_GAP
+    for k, members in enumerate(cells.by_channel(p)):
+        for i in range(2):
+            if not len(
+                own := members[is_long[members] & (is_blackout(cells.absent[members]) == i)]
+            ):
+                continue
+            paths = simulated.paths[own]
+            if k in amounts:
+                values = _of_amount(amounts[k], encoding.channels[k], predictive.take(own), paths)
+            else:
+                values = np.hstack(
+                    [errors[own, None, None] + 0 * paths[:, :1], sds[own, None, None] * paths]
+                )
+                values[cells.situation[own] == AT_FLOOR] = 0
+            places = simulated.rows[own], simulated.firsts[own]
+            shares[i, k] = _matched(*_moments(values, *places, 2 if k in amounts else 1))
+    return Copula(shares)
