@@ -1,6 +1,7 @@
 """What the joint model, a network and the row-wise model all do."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from tsem._base.arrays import Floats, Ints
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.inference.workspace import Stretches, Workspace
 from tsem._method.fit.loop import Stopping, Trace
-from tsem._method.fit.posterior import Estimate, Posterior
+from tsem._method.fit.posterior import Posterior
 from tsem._method.fit.sample import Sample
 
 
@@ -44,14 +45,13 @@ class LagGaussian(ABC):
     def refit(self, stretches: Stretches, stopping: Stopping) -> tuple[Self, Trace]:
         """Go on with EM from these parameters, on other data."""
 
-    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> list[Estimate]:
-        """Refit to the ``rest`` of a sample from which readings were hidden, and estimate it.
+    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> Iterable[Posterior]:
+        """Refit to the ``rest`` of a sample from which readings were hidden, and condition on it.
 
         EM runs as ``warm`` says from these parameters. A model with so many that they would
         remember the hidden readings starts afresh, and runs as ``cold`` says.
         """
-        model = self.refit(rest, warm)[0]
-        return list(rest(lambda work: model.condition(work).estimate))
+        return rest(self.refit(rest, warm)[0].condition)
 
     @abstractmethod
     def residuals(self, stretch: Stretch) -> Floats:

@@ -1,5 +1,6 @@
 """Fit the base predictors, then hide readings to stack them and to calibrate the widths."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,9 @@ from tsem._base.series_offsets import SeriesOffsets
 from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.truncation import truncated_normal
 from tsem._method.extend.seasons import kernel_periods
-from tsem._method.fit.in_panel import restored
+from tsem._method.fit.in_panel import PanelPosterior
 from tsem._method.fit.loop import Stopping
-from tsem._method.fit.posterior import Estimate
+from tsem._method.fit.posterior import Posterior
 from tsem._method.fit.sample import Sample
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.encoding import Encoding
@@ -64,7 +65,7 @@ def _rounds(rows: int, channels: int) -> int:
     return int(np.clip(_CALIBRATION_CELLS // (rows * channels), 1, most))
 
 
-def _held_out_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
+def _held_out(model: SeriesModel, rest: Sample) -> Iterable[Posterior]:
     assert model.gaussian is not None
     warm = 1 + (rest.rows < _ROWS_PER_ROUND)  # Few rows take a second step to forget readings.
     cold = int(np.clip(len(model.trace.loglik) - 1, warm, _MOST_ITERATIONS))
@@ -72,8 +73,8 @@ def _held_out_estimates(model: SeriesModel, rest: Sample) -> list[Estimate]:
     if model.panel is None:
         return model.gaussian.held_out(rest, *steps)
     within = model.panel.within_series(rest.stretches[0])
-    (estimate,) = model.gaussian.held_out(replace(rest, stretches=[within.stretch]), *steps)
-    return [restored(rest.stretches[0], within, estimate, model.causal)]
+    (inner,) = model.gaussian.held_out(replace(rest, stretches=[within.stretch]), *steps)
+    return [PanelPosterior(rest.stretches[0], within, inner, model.causal)]
 
 
 def _hidden_cells(
@@ -88,13 +89,12 @@ def _hidden_cells(
     for hidden in rounds:
         rest = sample.without(hidden)
         rest = replace(rest, stretches=list(map(model.with_needs, rest.stretches)))
-        estimates = _held_out_estimates(model, rest)
-        for stretch, place, estimate in zip(rest.stretches, rest.places, estimates, strict=True):
+        posteriors = _held_out(model, rest)
+        for stretch, place, posterior in zip(rest.stretches, rest.places, posteriors, strict=True):
             rows, channels = np.nonzero(chosen := hidden[place] & stretch.counted[:, None])
-            found.append(model.describe(stretch, estimate, rows, channels))
+            found.append(model.describe(stretch, posterior.estimate, rows, channels))
             truths.append(truth[place][rows, channels])
             if len(rows) and model.gaussian.innovation_root() is not None:
-                posterior = model.condition(stretch, estimate.residuals)
                 paths.append(Simulated.of(stretch, posterior, found[-1].sd, chosen, first))
                 first += len(chosen) + 1
     cells = CellFeatures._make(map(np.concatenate, zip(*found, strict=True)))
@@ -246,5 +246,5 @@ def with_corrections(
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
     found = calibration.for_kinds(cells, encoding.floors, encoding.calibrated)
     encoding = _made_fair(encoding, cells, found)
-    copula = simulated and fit_copula(cells, truth, found, simulated, encoding)
+    copula = simulated and fit_copula(cells, truth, found, simulated, encoding, x)
     return replace(model, encoding=encoding, calibration=calibration, copula=copula)

@@ -13,6 +13,7 @@ import scipy
 
 from tsem._base.arrays import Bools, Floats, Ints
 from tsem._method.distributions.predictive import Predictive
+from tsem._method.distributions.scale import Scale
 from tsem._method.extend.stretch import Stretch
 from tsem._method.fit.copula import PATHS, AddedPaths, GapCells, GapScales, PathMixer
 from tsem._method.fit.noise import Noise
@@ -74,9 +75,9 @@ class Simulated(NamedTuple):
         return cls(cells.rows + first, cells.firsts + first, cells.lengths, np.stack(paths, axis=1))
 
 
-def _moments(values: Floats, rows: Ints, firsts: Ints, power: int) -> tuple[Floats, Floats]:
+def _moments(values: Floats, simulated: Simulated, power: int) -> tuple[Floats, Floats]:
     """Give the squared moments of ``values`` (cells, 1 + PATHS, draws), and counts of evidence."""
-    starts = np.flatnonzero(np.diff(firsts, prepend=-1))
+    rows, starts = simulated.rows, np.flatnonzero(np.diff(simulated.firsts, prepend=-1))
     squares, counts = [], []
     for contrasts in np.diff(values, axis=0)[np.diff(rows) == 1], np.add.reduceat(values, starts):
         sizes = np.abs(contrasts)
@@ -99,16 +100,36 @@ def _matched(squares: Floats, counts: Floats) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
-def _of_amount(kind: Amount, channel: Channel, predictive: Predictive, paths: Floats) -> Floats:
+def _matched_for_amount(
+    kind: Amount, channel: Channel, predictive: Predictive, simulated: Simulated
+) -> Floats:
     """An amount's paths are latent, and cutting them off at zero makes them rougher.
 
     Hidden gaps hold too few showers to show by how much. So the errors to match are those of the
     posterior's path, whose covariances all the readings gave. Each kind of path is scaled to 1.
     """
+    paths = simulated.paths
     drawn = kind.along(channel, predictive, paths.reshape(len(paths), -1)).reshape(paths.shape)
     own = predictive.width[:, None, None] * paths[:, :1]
     errors = np.hstack([own, drawn - predictive.centre[:, None, None]])
-    return np.asarray(errors / np.sqrt((errors**2).mean(axis=(0, 2))[:, None] + 1e-300))
+    errors /= np.sqrt((errors**2).mean(axis=(0, 2))[:, None] + 1e-300)
+    return _matched(*_moments(errors, simulated, 2))
+
+
+def _matched_to_errors(
+    scale: Scale, centres: Floats, errors: Floats, simulated: Simulated, x: Floats
+) -> Floats:
+    """Match in the data's units, where a flood counts for more than a trickle.
+
+    The hidden gaps may happen to be calmer than the record ``x``. A ratio estimator corrects that.
+    """
+    values = np.hstack([errors[:, None, None] + 0 * simulated.paths[:, :1], simulated.paths])
+    values = scale.inverse(centres[:, None, None] + values)
+    steps = np.abs(np.diff(values[:, 0, 0]))[np.diff(simulated.rows) == 1]
+    squares, counts = _moments(values - scale.inverse(centres)[:, None, None], simulated, 1)
+    if steps.any():
+        squares[:, 0] *= (np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean()) ** 2
+    return _matched(squares, counts)
 
 
 def fit_copula(
@@ -117,25 +138,23 @@ def fit_copula(
     predictive: Predictive,
     simulated: Simulated,
     encoding: Encoding,
+    x: Floats,
 ) -> Copula:
-    errors = truth - np.maximum(predictive.centre, encoding.floors[cells.channel])
+    """Fit to ``cells`` hidden from the sample ``x`` (n, p), and whose values are ``truth``."""
+    centres = np.maximum(predictive.centre, encoding.floors[cells.channel])
     p, sds = len(encoding.channels), predictive.mean_error() / np.sqrt(2 / np.pi)
+    errors, sds = (each * (cells.situation != AT_FLOOR) for each in (truth - centres, sds))
     amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
     shares, is_long = np.tile(_OWN_PATH, (2, p, 1)), simulated.lengths > LONGEST_SHORT_GAP
     for k, members in enumerate(cells.by_channel(p)):
         for i in range(2):
-            if not len(
-                own := members[is_long[members] & (is_blackout(cells.absent[members]) == i)]
-            ):
-                continue
-            paths = simulated.paths[own]
-            if k in amounts:
-                values = _of_amount(amounts[k], encoding.channels[k], predictive.take(own), paths)
-            else:
-                values = np.hstack(
-                    [errors[own, None, None] + 0 * paths[:, :1], sds[own, None, None] * paths]
+            own = members[is_long[members] & (is_blackout(cells.absent[members]) == i)]
+            alike, channel = Simulated._make(each[own] for each in simulated), encoding.channels[k]
+            if len(own) and k in amounts:
+                shares[i, k] = _matched_for_amount(amounts[k], channel, predictive.take(own), alike)
+            elif len(own):
+                alike = alike._replace(paths=sds[own, None, None] * alike.paths)
+                shares[i, k] = _matched_to_errors(
+                    channel.scale, centres[own], errors[own], alike, x[:, k]
                 )
-                values[cells.situation[own] == AT_FLOOR] = 0
-            places = simulated.rows[own], simulated.firsts[own]
-            shares[i, k] = _matched(*_moments(values, *places, 2 if k in amounts else 1))
     return Copula(shares)

@@ -1,5 +1,6 @@
 """The joint model: a vector autoregression, refined for the time of day and for volatility."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -26,7 +27,7 @@ from tsem._method.fit.joint.parameters import draw_parameters
 from tsem._method.fit.joint.posterior import JointPosterior, abridged, solver_for
 from tsem._method.fit.joint.volatility import Volatility, fit_volatility
 from tsem._method.fit.loop import Run, Stopping, Trace
-from tsem._method.fit.posterior import Estimate
+from tsem._method.fit.posterior import Posterior
 from tsem._method.fit.protocol import LagGaussian
 from tsem._method.fit.sample import Sample
 
@@ -109,11 +110,10 @@ class JointModel(LagGaussian):
         run = fit_plain(start, stretches, stopping, rank=self.plan.rank)
         return self.of(self.plan, run, self.volatility, stretches)
 
-    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> list[Estimate]:
+    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> Iterable[Posterior]:
         if len(self.readings) < _CROWDED:
             return super().held_out(rest, warm, cold)
-        model = self.refit(rest, cold, rest.stretches[0])[0]
-        return list(rest(lambda work: model.condition(work).estimate))
+        return rest(self.refit(rest, cold, rest.stretches[0])[0].condition)
 
     def residuals(self, stretch: Stretch) -> Floats:
         smoother = Smoother(stretch, self.plain)

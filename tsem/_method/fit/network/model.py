@@ -18,7 +18,7 @@ from tsem._method.fit.loop import Stopping, Trace
 from tsem._method.fit.network.blocks import Blocks
 from tsem._method.fit.network.neighbourhoods import choose_neighbourhoods
 from tsem._method.fit.network.posterior import NetworkPosterior
-from tsem._method.fit.posterior import Estimate
+from tsem._method.fit.posterior import Estimate, Posterior
 from tsem._method.fit.protocol import LagGaussian
 from tsem._method.fit.sample import Sample
 
@@ -81,9 +81,11 @@ class NetworkModel(Blocks, LagGaussian):
             [own.refit(of_block(i), stopping) for i, own in enumerate(self.models)]
         )
 
-    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> list[Estimate]:
+    def held_out(self, rest: Sample, warm: Stopping, cold: Stopping) -> list[Posterior]:
         work = partial(_estimate_afresh, stopping=cold)
-        return [self.pooled(self.each(work, rest.stretches[0]))]
+        posterior = self.condition(rest.first)  # Its paths need no refit, as they have no mean.
+        posterior.estimate = self.pooled(self.each(work, rest.stretches[0]))
+        return [posterior]
 
     def residuals(self, stretch: Stretch) -> Floats:
         return self.own(self.each(_residuals, stretch))
