@@ -26,6 +26,7 @@ from tsem._method.stacking.features import AT_FLOOR, LONGEST_SHORT_GAP, CellFeat
 _NOISE = Noise(list(range(8)))  # Few paths will do, as the errors themselves are just one.
 _PRIOR = 3  # the precision of the belief that the posterior's path is right
 _MOST_EVIDENCE = 100  # independent values; beyond that, hidden gaps differ from real ones anyway
+_TOO_NARROW = 15  # gaps' worth more where totals err more than drawn, as that is the worst fault
 _REWEIGHTINGS = 4
 _OWN_PATH = np.eye(PATHS)[0]  # the shares that leave the posterior's path as it is
 
@@ -91,6 +92,7 @@ def _matched(squares: Floats, counts: Floats) -> Floats:
     """Give the shares that match the moments. A square from n values errs by about 2 / √n."""
     measured, simulated = squares[:, 0], squares[:, 1:]
     shares, sizes = _OWN_PATH, simulated[:, 0]
+    counts[-1:] += _TOO_NARROW * (measured > sizes)[-1:]
     for _ in range(_REWEIGHTINGS):
         sizes = np.sqrt(sizes * (simulated @ shares)) + 1e-300
         weights = np.concatenate([np.sqrt(counts) / 2 / sizes, [_PRIOR**0.5] * PATHS, [100]])
