@@ -61,6 +61,11 @@ def _added_rows(case):
     case.set("", add_rows=True)
 
 
+def _zeros(case):
+    _absent(case)
+    case.set("--absent lead=zero", absent={"lead": "zero"})
+
+
 def _zone(case):
     case.truth = case.truth.tz_localize("+09:00")
 
@@ -111,8 +116,11 @@ FEATURES = {
         output=running * (300 + 9 * c.wander()).round(1),
     ),
     "shared": lambda c: c.set("--groups site --shared", groups="site", shared=True),
+    "register": lambda c: c.add(dial=c.truth.groupby("site")["lead"].cumsum().round(3).array),
+    "zeros": _zeros,
+    "totals": lambda c: None,
 }
-PAIRS = list(combinations(FEATURES, 2))
+PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("causal", "totals")]
 
 
 def _site(rng, name):
@@ -123,7 +131,7 @@ def _site(rng, name):
 
 
 def build(pair):
-    """Give a case, its data with gaps, and its limits by side."""
+    """Give a case, its data with gaps, and its limits and totals by name."""
     rng = np.random.default_rng(PAIRS.index(pair))
     names = "xyz" if "shared" in pair else "xy" if "groups" in pair else "x"
     case = Case(rng, pd.concat([_site(rng, name) for name in names]))
@@ -139,6 +147,10 @@ def build(pair):
         is_beyond = is_beyond & (case.truth["site"] == "x").to_numpy()  # The other site has none.
         data[name], case.beyond[side] = data[name].mask(is_beyond), is_beyond
         limits[side] = data.filter(["site"]).assign(**{name: limit})[is_beyond]
+    if "totals" in pair:
+        by_site = truth.groupby("site") if "site" in truth else truth
+        totals = by_site["lead"].resample("2D").sum().to_frame()
+        limits["totals"] = totals.reset_index("site") if "site" in truth else totals
     return case, data, limits
 
 
@@ -165,15 +177,23 @@ def _check_promises(case, data, limits, result):
         fills = frame.where(is_fill)
         for name, (low, high) in case.options.get("bounds", {}).items():
             assert not ((fills[name] < low) | (fills[name] > (high or np.inf))).any(), "bounds"
-        for side, own in limits.items():
-            excess = (fills - keyed(own)) * (1 if side == "upper" else -1)
+        for side in case.censored:
+            excess = (fills - keyed(limits[side])) * (1 if side == "upper" else -1)
             assert not (excess > 0).any(axis=None), f"beyond {side}"
         for lesser, greater in case.options.get("at_most", {}).items():
             is_free = ~(frame[greater] < 0.2)  # A reading under the bounds cannot be met.
             assert not ((frame[lesser] > frame[greater] + 1e-9) & is_free).any(), "at_most"
 
 
-def _by_command(case, data, folder):
+def _check_totals(pair, totals, result):
+    """Where rows are absent or gaps stay open, those take a share."""
+    if not {"absent rows", "closed hours", "max_gap", "no extrapolation"} & set(pair):
+        for frame in (result.filled, *result.draws(2, 0)):
+            by_site = frame.groupby("site") if "site" in frame else frame
+            assert_allclose(by_site["lead"].resample("2D").sum(), totals["lead"], 1e-6)
+
+
+def _by_command(case, data, totals, folder):
     cells = data.astype(object)
     for side, (name, limit) in case.censored.items():
         cells[name] = cells[name].mask(
@@ -182,6 +202,9 @@ def _by_command(case, data, folder):
     cells.to_csv(folder / "in.csv")
     flags = [*case.flags, "--seed", "0", "--fill-censored"]
     flags += [] if case.options.get("add_rows") else ["--no-add-rows"]
+    if totals is not None:
+        totals.to_csv(folder / "totals.csv")
+        flags += ["--totals", str(folder / "totals.csv")]
     line = ["tsem", "fill", str(folder / "in.csv"), "-o", str(folder / "out.parquet"), *flags]
     with patch.object(sys, "argv", line), patch("click.echo"):
         main()
@@ -205,18 +228,21 @@ def _in_other_forms(case, data, limits, imputer, folder):
         given = {side: own.to_xarray() for side, own in limits.items()}
         yield "xarray", tsem.impute(data.to_xarray(), **options, **given).to_dataframe()
     # Censored cells that it may not fill stay as written.
-    if not (limits and options.keys() & {"columns", "max_gap", "extrapolate"}):
-        yield "the command", _by_command(case, data, folder)
+    if not (case.censored and options.keys() & {"columns", "max_gap", "extrapolate"}):
+        yield "the command", _by_command(case, data, limits.get("totals"), folder)
 
 
 def check(pair):
     case, data, limits = build(pair)
     with quietly(), tempfile.TemporaryDirectory() as folder:
-        imputer = tsem.Imputer(random_state=0, **case.options).fit(data, **limits)
+        imputer = tsem.Imputer(random_state=0, **case.options)
+        imputer.fit(data, **{side: limits[side] for side in case.censored})
         result = imputer.fill(data, **limits)
         _check_promises(case, data, limits, result)
         expected = keyed(result.filled)
-        if "shared" in pair or ("groups" in pair and "draw" not in pair):
+        if "totals" in pair:
+            _check_totals(pair, limits["totals"], result)
+        elif "shared" in pair or ("groups" in pair and "draw" not in pair):
             alone = data[data["site"] == "y"]
             filled = (imputer.transform if "shared" in pair else clone(imputer).fit_transform)(
                 alone

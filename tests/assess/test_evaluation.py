@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from sklearn.impute import SimpleImputer
 
 import tsem
-from tests.data import autoregression, fleet, hours, sensors
+from tests.data import autoregression, fleet, hours, quietly, sensors
 
 
 def test_scores_on_white_noise_are_the_known_ones():
@@ -64,3 +66,14 @@ def test_groups_and_angles():
         .max()
         < 20
     )
+
+
+def test_the_verdict_says_how_often_a_gap_s_total_was_held():
+    def verdict(**options):
+        with quietly():
+            return str(tsem.evaluate(sensors(3000, 2), pattern="blackout", repeats=3, **options))
+
+    held, tried = re.search(r"total held it in (\d+) of (\d+) gaps", said := verdict()).groups()
+    assert int(held) / int(tried) == pytest.approx(0.9, abs=0.07)
+    assert "too narrow" not in said
+    assert "For totals they were too narrow in 'a', 'b'" in verdict(model="rowwise")

@@ -100,3 +100,16 @@ def test_the_chart_can_be_explored_in_a_browser(page, tmp_path):
     assert start < written.index[300] < written.index[330] < end < start + pd.Timedelta("5D")
     assert re.search(r"\d \(\d[\d.]* to \d[\d.]*\)", seen["hover"])
     assert (seen["injected"], seen["fetched"]) == (0, 0)
+
+
+def test_the_report_gives_totals_and_capture_by_period(run):
+    frame = gappy(240).round(2)
+    frame.to_csv("in.csv")
+    assert run("fill in.csv -o o.csv --report r.html").status == 0
+    section = Path("r.html").read_text(encoding="utf-8").split("Totals by period")[1]
+    row = re.search(r"2024-01-06</th>(.*?)</tr>", section, re.DOTALL)[1]
+    capture, total, lower, upper, mean = re.findall(r"<td>(.*?)</td>", row)
+    day = tsem.read("o.csv").loc["2024-01-06", "a"]
+    assert capture == f"{frame.loc['2024-01-06', 'a'].count() / 24:.0%}"
+    assert (float(total), float(mean)) == pytest.approx((day.sum(), day.mean()), 0.005)
+    assert float(lower) < float(total) < float(upper)

@@ -108,7 +108,10 @@ def _from_text(cells: pd.Index) -> pd.Index | None:
                 for e in (starts, stops)
             )
             return pd.IntervalIndex.from_arrays(*ends, closed[opening[0] + closing[0]])
-        if cells.str.fullmatch(r"\d{4}(Q\d|-\d\d)|\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d").all():
+        if cells.str.fullmatch(r"[\d-]{10}/[\d-]{10}").all():  # weeks
+            starts, lasts = pd.to_datetime(cells.str[:10]), pd.to_datetime(cells.str[11:])
+            return pd.IntervalIndex.from_arrays(starts, lasts + _DAY, "left")
+        if cells.str.fullmatch(r"\d{4}(Q\d|-\d\d)").all():
             return pd.PeriodIndex(list(map(pd.Period, cells)))
         return pd.to_datetime(cells, format="ISO8601") if cells.str.match(r"\d{4}-").all() else None
     except (ValueError, TypeError):
@@ -224,10 +227,14 @@ def read_totals(given: Any, schema: Schema, record: pd.Index, notes: list[Note])
     if schema.time is None:
         raise _refusal("needs data with a time, to tell which rows a period holds")
     given = given.compute() if hasattr(given, "npartitions") else given
-    if not hasattr(given, "shape") or isinstance(given, np.ndarray):
+    if not (hasattr(given, "shape") or hasattr(given, "data_vars")) or isinstance(
+        given, np.ndarray
+    ):
         raise _refusal("must be a table with a row for each period", InPython(f"Give it {_WAYS}."))
     frame = as_frame(given, schema.group_names, [])[0]
-    if not len(frame) or not (columns := _columns(frame, schema, len(given.shape) == 1)):
+    if not len(frame) or not (
+        columns := _columns(frame, schema, len(getattr(given, "shape", ())) == 1)
+    ):
         return None
     periods = _periods(frame, schema, record, notes).in_zone(record.tz)
     totals = Totals(periods, columns, _rows(frame, schema, periods))

@@ -199,9 +199,13 @@ def _with_censored_drawn(model: SeriesModel, readings: Readings, sample: Sample)
     return x
 
 
-def _made_fair(encoding: Encoding, cells: CellFeatures, found: Predictive) -> Encoding:
+def _made_fair(
+    encoding: Encoding, cells: CellFeatures, truth: Floats, found: Predictive
+) -> Encoding:
     hidden = [
-        Predictions(found.centre[own], found.width[own], cells.plain_mean[own])
+        Predictions(
+            found.centre[own], found.width[own], cells.plain_mean[own], truth[own], cells.gap[own]
+        )
         for own in cells.by_channel(len(encoding.channels))
     ]
     kinds = (
@@ -245,6 +249,6 @@ def with_corrections(
     entries = [Entry(each.usual, each.channels) for each in model.predictors] if blended else []
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
     found = calibration.for_kinds(cells, encoding.floors, encoding.calibrated)
-    encoding = _made_fair(encoding, cells, found)
+    encoding = _made_fair(encoding, cells, truth, found)
     copula = simulated and fit_copula(cells, truth, found, simulated, encoding, x)
     return replace(model, encoding=encoding, calibration=calibration, copula=copula)

@@ -198,7 +198,7 @@ class Amount(Kind):
         Amounts in proportion to the channel's heights do, since the model's mean is unbiased. The
         surer a latent score is taken to be, the less its upper tail adds.
         """
-        (channel,), ((centres, sds, _),) = channels, hidden
+        (channel,), ((centres, sds, *_),) = channels, hidden
         heights, mean_height = _heights(channel, centres), _heights(channel, np.zeros(1))[0]
         fair = heights.sum() / mean_height * (1 - self.dry) * self.wet.mean()
         credits = np.linspace(1, 0, 6)

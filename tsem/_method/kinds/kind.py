@@ -89,6 +89,8 @@ class Predictions(NamedTuple):
     centres: Floats
     widths: Floats
     plain_means: Floats  # They are less accurate, but unbiased.
+    truths: Floats
+    gaps: Floats  # the length of each one's gap
 
 
 class Gaps(NamedTuple):

@@ -97,12 +97,15 @@ def find_registers(columns: Sequence[Column], kinds: Sequence[type[Kind]]) -> di
     """Find the counters whose rises are another column's readings, in some unit."""
     found: dict[int, Register] = {}
     for j, column in enumerate(columns):
-        if kinds[j] is Counter and column.robust and daily_start(column) is None:
+        # One that is read once a day may have too few readings to look like a counter.
+        is_sparse = kinds[j] is Level and column.kind == "auto" and column.scale == "auto"
+        rises = kinds[j] is Counter or (is_sparse and (np.diff(column.readings) >= 0).all())
+        if rises and column.robust and daily_start(column) is None:
             taken = {each.use for each in found.values()}
             pairs = (
                 _paired(column, use, i, delay)
                 for i, use in enumerate(columns)
-                if kinds[i] in (Level, Amount) and i not in taken
+                if kinds[i] in (Level, Amount) and i not in (j, *taken, *found)
                 for delay in (0, 1)
             )
             if register := next(filter(None, pairs), None):

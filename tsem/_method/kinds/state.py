@@ -24,7 +24,7 @@ _FEW = 5  # values; so few cannot show whether they have an order
 _MARGIN, _MARGIN_AMONG_MANY = 0.1, 0.6
 _UNLIKELY = 0.05  # A nearest reading with less chance would lie outside its own interval.
 _UNFORESEEN = 0.1  # of a rare value's chance goes by how common it is, so none is impossible
-_ODDS = np.geomspace(2 / 3, 3 / 2, 9)  # that are tried; a larger bias would be the plain model's
+_LOG_ODDS = np.linspace(-2, 2, 81)  # the corrections that are tried; their prior is N(0, 1)
 
 
 def _dithers(values: Floats, ranks: Ints) -> bool:
@@ -42,7 +42,7 @@ def _is_unordered(ranks: Ints) -> bool:
     return bool((moves**2).sum() > np.count_nonzero(moves) * ranks.var())
 
 
-def _with_odds(means: Floats, factors: Floats) -> Floats:
+def _with_odds(means: Floats, factors: Floats | float) -> Floats:
     chances = means.clip(0, 1)
     return np.asarray(factors * chances / (factors * chances + 1 - chances))
 
@@ -143,12 +143,21 @@ class State(Kind):
         return cls(channels, values, counts / counts.sum(), modelled, np.ones(len(modelled)))
 
     def made_fair(self, channels: list[Channel], hidden: list[Predictions]) -> Kind:
-        """A robust fit takes each switch for an outlier, and so leans to the commoner value."""
+        """A robust fit takes each switch for an outlier, and so leans to the commoner value.
+
+        The true total and the plain model's both show by how much. Each counts by its precision.
+        """
         odds = []
-        for channel, (centres, _, plain_means) in zip(channels, hidden, strict=True):
-            chances = _with_odds(channel.scale.inverse(centres), _ODDS[:, None]).sum(axis=1)
-            fair = channel.scale.inverse(plain_means).sum()
-            odds.append(np.interp(fair, chances, _ODDS) if np.ptp(chances) else 1.0)
+        for channel, own in zip(channels, hidden, strict=True):
+            means, loss = channel.scale.inverse(own.centres), _LOG_ODDS**2
+            totals = np.array([_with_odds(means, np.exp(each)).sum() for each in _LOG_ODDS])
+            for fair in (
+                map(channel.scale.inverse, (own.truths, own.plain_means)) if len(means) else ()
+            ):
+                loss = loss + (totals - fair.sum()) ** 2 / (
+                    np.var(fair - means) * own.gaps.sum() + 1
+                )
+            odds.append(np.exp(_LOG_ODDS[loss.argmin()]))
         return replace(self, odds=np.array(odds))
 
     def misses(self, column: Column, errors: Floats, gaps: Ints) -> Floats:
