@@ -24,7 +24,8 @@ def scores(rng, count):
     return rng.multivariate_normal(0 * SDS, CORRELATIONS, count)
 
 
-def test_one_gap_across_two_periods_has_the_conditional_normal(rng):
+def test_one_gap_across_two_periods_has_the_conditional_normal(rng, monkeypatch):
+    monkeypatch.setattr("tsem._method.totals.conditioning._TEMPERING", 1)
     periods = np.select([ROWS < 8, ROWS < 16], [0, 1], -1)
     sums, adder = KnownSums(0, periods, np.array([50.0, 30])), 1.0 * (periods == [[0], [1]])
     covariance = CORRELATIONS * np.outer(SDS, SDS)

@@ -82,8 +82,10 @@ def _moments(values: Floats, simulated: Simulated, power: int) -> tuple[Floats, 
     squares, counts = [], []
     for contrasts in np.diff(values, axis=0)[np.diff(rows) == 1], np.add.reduceat(values, starts):
         sizes = np.abs(contrasts)
-        if (expected := sizes[:, 1:].mean(axis=(1, 2))).any():
-            squares.append((sizes**power).mean(axis=(0, 2)) ** (2 / power))
+        if sizes[:, 1].any():
+            sizes /= sizes[:, 1].mean()
+            expected = sizes[:, 1:].mean(axis=(1, 2))
+            squares.append(((sizes**power).mean(axis=(0, 2)) ** (2 / power)).clip(1e-6, 1e6))
             counts.append(1 / (expected @ expected / expected.sum() ** 2 + 1 / _MOST_EVIDENCE))
     return np.reshape(squares, (-1, 1 + PATHS)), np.array(counts)
 
@@ -130,7 +132,9 @@ def _matched_to_errors(
     steps = np.abs(np.diff(values[:, 0, 0]))[np.diff(simulated.rows) == 1]
     squares, counts = _moments(values - scale.inverse(centres)[:, None, None], simulated, 1)
     if steps.any():
-        squares[:, 0] *= (np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean()) ** 2
+        squares[:, 0] *= (
+            np.clip(np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean(), 0.1, 10) ** 2
+        )
     return _matched(squares, counts)
 
 

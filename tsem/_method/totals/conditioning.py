@@ -22,6 +22,9 @@ from tsem._method.fold.known_sums import KnownSums
 _FARTHEST = 5  # the asinh of the largest shift, in sds
 _HALVINGS, _HALVINGS_FOR_STATES = 12, 30  # States cannot share out what is then left.
 _LEAST_CORRELATION = 0.01  # with its period's sum, so that the sum rises with the shift
+# What a sum leaves of a cell's sd is raised to this power. The correlations are not exactly right,
+# and that matters most where they claim to leave least.
+_TEMPERING = 0.85
 _TURNS = 3  # Periods that are this far apart move no cell in common, so they go at once.
 
 
@@ -93,6 +96,7 @@ class Conditioned(_Rescaled):
     direction: Floats  # each cell's correlation with its period's sum
     updates: list[_Update]
     targets: Floats  # t
+    widening: Floats  # by the tempering
     surprises: Floats  # the normal score of each known sum, among those that the base expects
 
     def _kriged(self, scores: Floats) -> Floats:
@@ -122,7 +126,9 @@ class Conditioned(_Rescaled):
         return found.reshape(values.shape)
 
     def draw(self, paths: NormalScores) -> Floats:
-        scores = self._shifted(self._kriged(self.base.scores(paths)), self.base.at)
+        scores = self._kriged(self.base.scores(paths))
+        scores += (scores - self._kriged(0 * self.centre)) * (self.widening - 1)
+        scores = self._shifted(scores, self.base.at)
         return self._exact(self.base.at(scores), self.base.draw(paths))
 
     def median(self) -> Floats:
@@ -162,7 +168,9 @@ def conditioned(base: Marginal, sums: KnownSums, scores: Floats, is_state: bool)
         updates.append(_Update(periods, _regression(scores, totals, periods)))
         updates[-1].apply(scores, -totals)
     targets, scale = surprises * sums.of(slopes * direction), scores.std(axis=0)
-    parts = sums, is_state, slopes, direction, updates, targets, surprises
+    widening = scale.clip(min=1e-3) ** (_TEMPERING - 1)
+    scale *= widening
+    parts = sums, is_state, slopes, direction, updates, targets, widening, surprises
     found = Conditioned(base.rows, base, np.zeros(len(slopes)), scale, *parts)
     centre = found._shifted(
         found._kriged(found.centre), lambda own: _Rescaled(base.rows, base, own, scale).mean()
