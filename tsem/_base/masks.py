@@ -64,12 +64,14 @@ def like(rng: np.random.Generator, missing: Bools, share: float, parts: int = _P
         int(min(_MOST_SHIFTS, np.ceil(-np.log1p(-share) / shapes.mean())) if shapes.any() else 0)
     ):
         hidden |= np.roll(shapes, rng.integers(n // 10 + 1, n - n // 10 + 1), axis=0) & ~missing
-    # Whole gaps are given back at random where a column has lost too much. Those that start
-    # together go together, or blackouts would turn into outages.
-    turns = rng.random(n)
+    # Whole gaps are given back at random where a column has lost too much. A blackout's go
+    # together, or it would turn into outages.
+    is_blackout, turns = np.asarray((hidden | missing).all(axis=1)), np.full(n, np.nan)
     for j in np.flatnonzero(hidden.sum(axis=0) > 1.2 * share * readings).tolist():
         starts, lengths = runs(hidden[:, j])
-        order = np.argsort(turns[starts])
+        own = np.argsort(rng.permutation(len(lengths))) / len(lengths)
+        turns[starts] = np.where(is_blackout[starts] & ~np.isnan(turns[starts]), turns[starts], own)
+        order = np.argsort(turns[starts], kind="stable")
         kept = np.empty(len(lengths), dtype=bool)
         kept[order] = np.cumsum(lengths[order]) - lengths[order] / 2 <= share * readings[j]
         hidden[hidden[:, j].copy(), j] = np.repeat(kept, lengths)

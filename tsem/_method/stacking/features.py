@@ -14,7 +14,7 @@ SHORT, OUTAGE, BLACKOUT, AT_FLOOR, LONG_OUTAGE, LONG_BLACKOUT = range(SITUATIONS
 LEANS_ON = {LONG_OUTAGE: OUTAGE, LONG_BLACKOUT: BLACKOUT}
 
 # Steps; beyond the second, all lags are forgotten.
-LONGEST_SHORT_GAP, _LONGEST_ORDINARY_GAP = 2, 128
+LONGEST_SHORT_GAP, LONGEST_ORDINARY_GAP = 2, 128
 _BLACKOUT_SHARE = 0.75  # of the channels are missing, so that the rest say little
 _NEAR_FLOOR = 0.25  # sds; so near, the floor cuts off the errors on one side
 _FULL_GAP, _GAP_WORTH = 10, 0.3  # steps; the power of its length that a shorter gap counts as
@@ -94,7 +94,7 @@ def describe(
     mean, sd = estimate.mean[cells], np.maximum(estimate.sd[cells], 1e-9)
     is_short = length <= LONGEST_SHORT_GAP
     at_floor = np.where(is_short, mean, mean + sd) - floors[channels] < _NEAR_FLOOR
-    is_outage, is_long = ~is_blackout(absent), length > _LONGEST_ORDINARY_GAP
+    is_outage, is_long = ~is_blackout(absent), length > LONGEST_ORDINARY_GAP
     situation = np.select(
         [at_floor, is_short, is_outage & is_long, is_outage, is_long],
         [AT_FLOOR, SHORT, LONG_OUTAGE, OUTAGE, LONG_BLACKOUT],

@@ -21,31 +21,47 @@ from tsem._method.fit.posterior import Estimate, Posterior
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.kinds.kind import Channel
-from tsem._method.stacking.features import AT_FLOOR, LONGEST_SHORT_GAP, CellFeatures, is_blackout
+from tsem._method.stacking.features import (
+    AT_FLOOR,
+    LONGEST_ORDINARY_GAP,
+    LONGEST_SHORT_GAP,
+    CellFeatures,
+    is_blackout,
+)
 
 _NOISE = Noise(list(range(8)))  # Few paths will do, as the errors themselves are just one.
 _PRIOR = 3  # the precision of the belief that the posterior's path is right
-_MOST_EVIDENCE = 100  # independent values; beyond that, hidden gaps differ from real ones anyway
-_TOO_NARROW = 15  # gaps' worth more where totals err more than drawn, as that is the worst fault
+_MOST_EVIDENCE = 250  # independent values; beyond that, hidden gaps differ from real ones anyway
+_MOST_RATIO = 1.5  # of the record's steps to the hidden ones; beyond it, a flood is to blame
+_THIN_TAIL = 0.15  # A few hidden gaps understate how much gaps differ in their size of error.
 _REWEIGHTINGS = 4
 _OWN_PATH = np.eye(PATHS)[0]  # the shares that leave the posterior's path as it is
+
+
+_SORTS = 4  # of gap: outages and blackouts, and then the very long ones of each
+
+
+def _sorts(absent: Floats, lengths: Ints) -> Ints:
+    return np.asarray(is_blackout(absent) + 2 * (lengths > LONGEST_ORDINARY_GAP))
 
 
 @dataclass(frozen=True)
 class Copula:
     """How the errors of a gap hang together; see ``fit/copula.py``."""
 
-    shares: Floats  # (2, p, PATHS): in outages and in blackouts, for each channel
+    shares: Floats  # (_SORTS, p, PATHS)
 
     def traits(self, stretch: Stretch, estimate: Estimate, predictive: Predictive) -> Floats:
         """Give what ``mixer`` needs to know of each cell, (n, p): how heavy its tails are."""
-        return predictive.tail
+        return predictive.tail + _THIN_TAIL
 
     def mixer(self, stretch: Stretch, traits: Floats, root: Floats, causal: bool) -> PathMixer:
         """Short gaps keep to the posterior's path. ``traits`` are those of the missing cells."""
         cells, absent = GapCells.of(stretch), np.isnan(stretch.x).mean(axis=1)
         is_long = (cells.lengths > LONGEST_SHORT_GAP) | causal
-        shares = self.shares[1 * is_blackout(absent[cells.rows]), cells.channels]
+        shares = self.shares[
+            _sorts(absent[cells.rows], cells.lengths * (not causal)), cells.channels
+        ]
         shares[~is_long] = _OWN_PATH
         added, scales = (
             AddedPaths.of(cells, shares[:, 1:], root),
@@ -94,7 +110,6 @@ def _matched(squares: Floats, counts: Floats) -> Floats:
     """Give the shares that match the moments. A square from n values errs by about 2 / √n."""
     measured, simulated = squares[:, 0], squares[:, 1:]
     shares, sizes = _OWN_PATH, simulated[:, 0]
-    counts[-1:] += _TOO_NARROW * (measured > sizes)[-1:]
     for _ in range(_REWEIGHTINGS):
         sizes = np.sqrt(sizes * (simulated @ shares)) + 1e-300
         weights = np.concatenate([np.sqrt(counts) / 2 / sizes, [_PRIOR**0.5] * PATHS, [100]])
@@ -132,9 +147,10 @@ def _matched_to_errors(
     steps = np.abs(np.diff(values[:, 0, 0]))[np.diff(simulated.rows) == 1]
     squares, counts = _moments(values - scale.inverse(centres)[:, None, None], simulated, 1)
     if steps.any():
-        squares[:, 0] *= (
-            np.clip(np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean(), 0.1, 10) ** 2
-        )
+        ratio = np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean()
+        squares[:, 0] *= np.clip(ratio, 1 / _MOST_RATIO, _MOST_RATIO) ** 2
+    if len(counts) and squares[-1, 0] > squares[-1, 1]:  # Narrow totals are the worst fault.
+        counts[-1] = len(np.unique(simulated.firsts))
     return _matched(squares, counts)
 
 
@@ -151,10 +167,13 @@ def fit_copula(
     p, sds = len(encoding.channels), predictive.mean_error() / np.sqrt(2 / np.pi)
     errors, sds = (each * (cells.situation != AT_FLOOR) for each in (truth - centres, sds))
     amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
-    shares, is_long = np.tile(_OWN_PATH, (2, p, 1)), simulated.lengths > LONGEST_SHORT_GAP
+    shares, is_long = np.tile(_OWN_PATH, (_SORTS, p, 1)), simulated.lengths > LONGEST_SHORT_GAP
     for k, members in enumerate(cells.by_channel(p)):
-        for i in range(2):
-            own = members[is_long[members] & (is_blackout(cells.absent[members]) == i)]
+        members = members[is_long[members]]
+        sorts = _sorts(cells.absent[members], simulated.lengths[members])
+        for i in range(_SORTS):
+            # Very long gaps are too few to go by alone, but would outweigh the ordinary ones.
+            own = members[sorts == i if i < 2 and i in sorts else sorts % 2 == i % 2]
             alike, channel = Simulated._make(each[own] for each in simulated), encoding.channels[k]
             if len(own) and k in amounts:
                 shares[i, k] = _matched_for_amount(amounts[k], channel, predictive.take(own), alike)

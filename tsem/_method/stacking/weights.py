@@ -48,13 +48,16 @@ def _best(
 ) -> Floats:
     """Choose among ``choices`` (count, predictors) the weights w that minimise a penalised loss.
 
-    log(mean |error − d·w|^1.5) / 1.5 + worth × |w − default|² / gaps
+    log(mean |error − d·w|^1.5 + mean sd^1.5 / gaps) / 1.5 + worth × |w − default|² / gaps
+
+    The sds stand for one more gap. Else, if no hidden gap held a switch, a line would be perfect.
     """
     if len(errors) < _FEWEST_CELLS:
         return default
     choices = np.vstack([default, choices])
     sizes = np.abs(errors[:, None] - cells.differences @ choices.T)
-    loss = np.log((sizes**_POWER).mean(axis=0) + 1e-18) / _POWER
+    unseen = (cells.sd**_POWER).mean() / evidence(cells.gap)
+    loss = np.log((sizes**_POWER).mean(axis=0) + unseen + 1e-18) / _POWER
     loss += worth * ((choices - default) ** 2).sum(axis=1) / evidence(cells.gap)
     return np.asarray(choices[loss.argmin()])
 
@@ -97,7 +100,8 @@ def weigh(cells: CellFeatures, errors: Floats, entries: Sequence[Entry], p: int)
     situation over all channels. Last, all are weighed together in each situation and channel.
     """
     units = channel_means(cells.channel, np.abs(errors), p)[cells.channel] + 1e-12
-    cells, errors = cells._replace(differences=cells.differences / units[:, None]), errors / units
+    cells = cells._replace(differences=cells.differences / units[:, None], sd=cells.sd / units)
+    errors = errors / units
     common = [c for c, entry in enumerate(entries) if entry.channels is None]
     own = np.zeros((p, len(entries)))
     base = cells.differences[:, common] @ [entries[c].usual[0] for c in common]
