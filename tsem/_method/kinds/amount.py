@@ -84,7 +84,8 @@ class Amount(Kind):
     faults = ("far", "wild", "restart")
     dry: float  # the share of zeros
     wet: Floats  # the other readings, rising, in groups of equal count
-    credit: float = 0.5  # how much counts of the variance that the model claims to explain
+    # How much counts of the variance that the model claims to explain; real gauges get about this.
+    credit: float = 0.8
 
     @staticmethod
     def suits(column: Column) -> bool:
