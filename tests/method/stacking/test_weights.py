@@ -58,11 +58,18 @@ def test_the_prior_counts_against_the_gaps(count, gap):
     errors, choices = DIFFERENCES[:count] @ [1, 1], np.linspace(0, 1, 101)
     gaps = count if gap == 1 else 10**0.3
     losses = [
-        np.log(np.linalg.norm(errors - w * DIFFERENCES[:count, 0], 1.5)) + 8 * (w - 0.1) ** 2 / gaps
+        np.log(np.mean(np.abs(errors - w * DIFFERENCES[:count, 0]) ** 1.5) + 1 / gaps) / 1.5
+        + 8 * (w - 0.1) ** 2 / gaps
         for w in choices
     ]
     found = weights._best(cells, errors, np.array([0.1]), 8, choices[:, None])
     assert found == approx(choices[np.argmin(losses)])
+
+
+def test_a_predictor_that_is_perfect_in_a_few_calm_gaps_is_not_trusted():
+    small = 0.001 * DIFFERENCES[:40, :1]
+    cells = cells_of(40, gap=10.0, differences=small)
+    assert weights._best(cells, small[:, 0], np.zeros(1), 2, np.linspace(0, 1, 5)[:, None]) == 0
 
 
 def test_a_costly_predictor_must_gain():

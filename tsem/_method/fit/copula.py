@@ -46,6 +46,31 @@ class GapCells(NamedTuple):
         return GapCells._make(each[cells] for each in self)
 
 
+def _knots(cells: GapCells) -> tuple[Floats, Ints, Ints]:
+    """Give, (4, cells), the weights, rows and tables of the noise behind each cell's added paths.
+
+    Those are white noise, the wander's two knots, and the offset. The wander goes straight from
+    knot to knot. A knot's noise lies at the row of the one before it, so that nothing depends on
+    where the gap ends.
+    """
+    rows, firsts = cells.rows, cells.firsts
+    part = (rows - firsts) % _KNOT_SPACING
+    latest, later, none = rows - part, part / _KNOT_SPACING, 0 * rows
+    length = np.hypot(later, 1 - later)
+    weights = np.array([none + 1, (1 - later) / length, later / length, none + 1])
+    places = np.array([rows, np.maximum(latest - _KNOT_SPACING, firsts), latest, firsts])
+    return weights, places, np.array([none, 2 + (latest > firsts), none + 3, none + 1])
+
+
+def each_added_path(cells: GapCells, noise: Noise, stretch: Stretch) -> Floats:
+    """Give the three paths apart, (cells, 3, draws), independent between channels."""
+    (weights, places, tables), p = _knots(cells), stretch.x.shape[1]
+    columns = (tables * p + cells.channels).ravel()
+    white = noise.at(Stream.KNOTS, stretch, PATHS * p, places.ravel(), columns)
+    parts = weights[..., None] * white.reshape(*weights.shape, len(noise.seeds))
+    return np.stack([parts[0], parts[1] + parts[2], parts[3]], axis=1)
+
+
 class AddedPaths(NamedTuple):
     """The weighted sum of the three paths that are not the posterior's."""
 
@@ -55,21 +80,10 @@ class AddedPaths(NamedTuple):
 
     @classmethod
     def of(cls, cells: GapCells, shares: Floats, root: Floats) -> Self:
-        """Take ``shares`` (cells, 3). Across channels the paths are as correlated as ``root`` says.
-
-        The wander goes straight from knot to knot. A knot's noise lies at the row of the one before
-        it, so that nothing depends on where the gap ends.
-        """
-        (rows, channels, firsts, _), p = cells, len(root)
-        part = (rows - firsts) % _KNOT_SPACING
-        latest, later = rows - part, part / _KNOT_SPACING
-        white, wander, offset = np.sqrt(shares.T)
-        wander /= np.hypot(later, 1 - later)
-        weights = np.concatenate([white, offset, wander * (1 - later), wander * later])
-        places = np.concatenate([rows, firsts, np.maximum(latest - _KNOT_SPACING, firsts), latest])
-        tables = np.concatenate([0 * rows, 0 * rows + 1, 2 + (latest > firsts), 0 * rows + 3])
-        used = np.flatnonzero(weights)
-        keys = (places * PATHS + tables) * p + np.tile(channels, PATHS)
+        """Take ``shares`` (cells, 3). Across channels the paths are as correlated as ``root``."""
+        (weights, places, tables), (rows, channels, _, _), p = _knots(cells), cells, len(root)
+        weights = (weights * np.sqrt(shares.T[[0, 1, 1, 2]])).ravel()
+        used, keys = np.flatnonzero(weights), ((places * PATHS + tables) * p + channels).ravel()
         keys, numbers = np.unique(keys[used], return_inverse=True)
         matrix = scipy.sparse.csr_array(
             (weights[used], (used % len(rows), numbers)), (len(rows), len(keys))

@@ -25,7 +25,7 @@ def _level_sd(stretch: Stretch, within: Within, sd: Floats, causal: bool) -> Flo
     return np.asarray(np.sqrt(within.effects.level_variance) * np.where(is_read, sd.clip(max=1), 1))
 
 
-def _restored(stretch: Stretch, within: Within, estimate: Estimate, causal: bool) -> Estimate:
+def restored(stretch: Stretch, within: Within, estimate: Estimate, causal: bool) -> Estimate:
     """Put the random effects back into an ``estimate`` of ``within.stretch``."""
     mean, sd, plain_mean, log_volatility = (each[within.rows] for each in estimate[:4])
     missing, units = np.isnan(stretch.x), within.units
@@ -58,7 +58,7 @@ class PanelPosterior(Posterior):
     causal: bool
 
     def _estimate(self) -> Estimate:
-        return _restored(self.stretch, self.within, self.inner.estimate, self.causal)
+        return restored(self.stretch, self.within, self.inner.estimate, self.causal)
 
     @cached_property
     def _levels(self) -> tuple[Floats, Ints, Ints]:

@@ -250,5 +250,7 @@ def with_corrections(
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
     found = calibration.for_kinds(cells, encoding.floors, encoding.calibrated)
     encoding = _made_fair(encoding, cells, truth, found)
-    copula = simulated and fit_copula(cells, truth, found, simulated, encoding, x)
+    copula = None
+    if simulated and model.gaussian and (root := model.gaussian.innovation_root()) is not None:
+        copula = fit_copula(cells, truth, found, simulated, encoding, x).pooled(root)
     return replace(model, encoding=encoding, calibration=calibration, copula=copula)

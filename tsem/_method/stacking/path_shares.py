@@ -15,7 +15,14 @@ from tsem._base.arrays import Bools, Floats, Ints
 from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
 from tsem._method.extend.stretch import Stretch
-from tsem._method.fit.copula import PATHS, AddedPaths, GapCells, GapScales, PathMixer
+from tsem._method.fit.copula import (
+    PATHS,
+    AddedPaths,
+    GapCells,
+    GapScales,
+    PathMixer,
+    each_added_path,
+)
 from tsem._method.fit.noise import Noise
 from tsem._method.fit.posterior import Estimate, Posterior
 from tsem._method.kinds.amount import Amount
@@ -33,7 +40,7 @@ _NOISE = Noise(list(range(8)))  # Few paths will do, as the errors themselves ar
 _PRIOR = 3  # the precision of the belief that the posterior's path is right
 _MOST_EVIDENCE = 250  # independent values; beyond that, hidden gaps differ from real ones anyway
 _MOST_RATIO = 1.5  # of the record's steps to the hidden ones; beyond it, a flood is to blame
-_THIN_TAIL = 0.15  # A few hidden gaps understate how much gaps differ in their size of error.
+_HEAVIER = 2  # than the cells' tails: a few hidden gaps understate how much gaps differ in error
 _REWEIGHTINGS = 4
 _OWN_PATH = np.eye(PATHS)[0]  # the shares that leave the posterior's path as it is
 
@@ -51,9 +58,14 @@ class Copula:
 
     shares: Floats  # (_SORTS, p, PATHS)
 
+    def pooled(self, root: Floats) -> "Copula":
+        """Closely correlated channels must have like shares, or their draws would be less so."""
+        weights = (root @ root.T) ** 4
+        return Copula(weights / weights.sum(axis=1, keepdims=True) @ self.shares)
+
     def traits(self, stretch: Stretch, estimate: Estimate, predictive: Predictive) -> Floats:
         """Give what ``mixer`` needs to know of each cell, (n, p): how heavy its tails are."""
-        return predictive.tail + _THIN_TAIL
+        return _HEAVIER * predictive.tail
 
     def mixer(self, stretch: Stretch, traits: Floats, root: Floats, causal: bool) -> PathMixer:
         """Short gaps keep to the posterior's path. ``traits`` are those of the missing cells."""
@@ -84,12 +96,16 @@ class Simulated(NamedTuple):
     ) -> Self:
         """Simulate the ``chosen`` cells, whose sds are ``sd``. Number the rows from ``first``."""
         cells = GapCells.of(stretch).take(own := np.flatnonzero(chosen[np.isnan(stretch.x)]))
-        paths, root = [posterior.sample(_NOISE)[own] / sd[:, None]], np.eye(stretch.x.shape[1])
-        for shares in np.eye(PATHS - 1):
-            paths.append(
-                AddedPaths.of(cells, np.tile(shares, (len(sd), 1)), root).draw(_NOISE, stretch)
+        paths, is_long = (
+            np.zeros((len(sd), PATHS, len(_NOISE.seeds))),
+            cells.lengths > LONGEST_SHORT_GAP,
+        )
+        if is_long.any():
+            paths[:, 0] = posterior.sample(_NOISE)[own] / sd[:, None]
+            paths[is_long, 1:] = each_added_path(
+                cells.take(np.flatnonzero(is_long)), _NOISE, stretch
             )
-        return cls(cells.rows + first, cells.firsts + first, cells.lengths, np.stack(paths, axis=1))
+        return cls(cells.rows + first, cells.firsts + first, cells.lengths, paths)
 
 
 def _moments(values: Floats, simulated: Simulated, power: int) -> tuple[Floats, Floats]:
@@ -149,7 +165,9 @@ def _matched_to_errors(
     if steps.any():
         ratio = np.nanmean(np.abs(np.diff(scale.inverse(x)))) / steps.mean()
         squares[:, 0] *= np.clip(ratio, 1 / _MOST_RATIO, _MOST_RATIO) ** 2
-    if len(counts) and squares[-1, 0] > squares[-1, 1]:  # Narrow totals are the worst fault.
+    # Narrow totals are the worst fault, so gaps of like length then all count, however calm.
+    is_ordinary = simulated.lengths.max() <= LONGEST_ORDINARY_GAP
+    if is_ordinary and len(counts) and squares[-1, 0] > squares[-1, 1]:
         counts[-1] = len(np.unique(simulated.firsts))
     return _matched(squares, counts)
 
@@ -172,6 +190,9 @@ def fit_copula(
         members = members[is_long[members]]
         sorts = _sorts(cells.absent[members], simulated.lengths[members])
         for i in range(_SORTS):
+            if i >= 2 and not (i in sorts and i - 2 in sorts):
+                shares[i, k] = shares[i - 2, k]
+                continue
             # Very long gaps are too few to go by alone, but would outweigh the ordinary ones.
             own = members[sorts == i if i < 2 and i in sorts else sorts % 2 == i % 2]
             alike, channel = Simulated._make(each[own] for each in simulated), encoding.channels[k]
