@@ -2,12 +2,13 @@ import io
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import tsem
-from tests.data import fill, fleet, gappy, sensors
+from tests.data import fill, fleet, gappy, quietly, sensors, told
 
 NAMES = {"a": r"$\bad{$", "b": "_<b>"}
 FRAME = gappy().rename(columns=NAMES)
@@ -88,3 +89,11 @@ def test_correlations_show_which_sensor_leads(options):
 def test_groups_and_arrays():
     assert np.nanmin(line(fill(fleet(), groups="site").plot(group="z").axes[0], "observed")) > 200
     assert len(fill(gappy().to_numpy()).plot().axes) == 3
+
+
+def test_the_group_with_most_fills_is_drawn_and_a_missing_letter_is_named_once(tmp_path):
+    frame = pd.concat([sensors(p=1).assign(site="east"), gappy(p=1).assign(site="west")])
+    with quietly():
+        figure = fill(frame.rename(columns={"a": "강물"}), groups="site").plot()
+    assert "west" in figure.axes[0].get_title("left")
+    told("font lacks", figure.savefig, tmp_path / "p.png")

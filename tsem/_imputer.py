@@ -19,9 +19,11 @@ from tsem._engines.fitted import Assignment, Fitted, Models
 from tsem._engines.in_memory import MemoryEngine
 from tsem._engines.interface import Engine, choose_columns
 from tsem._engines.updating import updated, with_first_rows
+from tsem._frames.forms.form import Form
 from tsem._frames.long import sharing_notes
 from tsem._frames.schema import Schema
 from tsem._frames.time.field import step_shown, with_times_shown
+from tsem._frames.time.numbers import Unit
 from tsem._frames.totals import Totals, read_totals
 from tsem._messages.advice import Option, Phrase, Voice
 from tsem._messages.errors import DataError
@@ -265,14 +267,20 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         models = engine.fit(options, seed, notes, will_fill)
         if not any(models.values()):
             raise first_error(notes)
+        columns = tuple(schema.dtypes)
+        form = engine.table.form if isinstance(engine, MemoryEngine) else Form()
         self._fitted = Fitted(
-            tuple(schema.dtypes),
+            columns,
             tuple(schema.modelled),
             tuple(schema.group_names),
             models,
             schema.identities,
             schema.by_position,
             schema.time.scale if schema.time else None,
+            time_reading=schema.time_reading,
+            given_columns=given
+            if (given := tuple(form.given_columns(columns))) != columns
+            else None,
         )
         self._warn_unconverged(models)
         notes[:] = with_times_shown(notes, schema.time)
@@ -461,7 +469,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         """
         is_wrapped = self._check_output_setting(X)
         filled = self.fill(X, lower=lower, upper=upper, totals=totals).filled
-        fitted = list(self._fitted.columns)
+        fitted = list(self._fitted.features if is_wrapped else self._fitted.columns)
         if is_wrapped and isinstance(filled, pd.Series):
             return filled.to_frame()  # Or scikit-learn would put it back on the old rows.
         if hasattr(filled, "column_names") or not hasattr(type(filled), "columns"):  # Arrow's stay.
@@ -469,7 +477,11 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         is_polars = hasattr(filled, "collect_schema")
         names = list(filled.collect_schema() if is_polars else filled.columns)
         # scikit-learn goes by position, so the columns must stand in the fitted order.
-        if is_wrapped and isinstance(filled, pd.DataFrame) and set(filled.columns) != set(fitted):
+        if (
+            is_wrapped
+            and isinstance(filled, pd.DataFrame)
+            and set(filled.columns) != set(self._fitted.columns)
+        ):
             raise DataError(
                 f"With set_output, the data must have the fitted columns: {listed(fitted)}."
             )
@@ -533,7 +545,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             The names.
         """
         check_is_fitted(self)
-        columns = self._fitted.columns
+        columns = self._fitted.features
         if input_features is None:
             input_features = (
                 [f"x{j}" for j in columns] if columns == tuple(range(len(columns))) else columns
@@ -634,7 +646,9 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def rules_(self) -> Any:
         """What was concluded from the data, with the evidence."""
-        return self._each(lambda model: rules_table(model, self._fitted.names, self._options()))
+        check_is_fitted(self)
+        unit = self._fitted.time.unit or (Unit() if self._fitted.by_position else None)
+        return self._each(lambda own: rules_table(own, self._fitted.names, self._options(), unit))
 
     @property
     def freq_(self) -> Any:
@@ -655,15 +669,15 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def n_features_in_(self) -> int:
         """The fitted data's column count."""
         check_is_fitted(self)
-        return len(self._fitted.columns)
+        return len(self._fitted.features)
 
     @property
     def feature_names_in_(self) -> Any:
         """The fitted data's column names."""
         check_is_fitted(self)
-        if not all(isinstance(name, str) for name in self._fitted.columns):
+        if not all(isinstance(name, str) for name in self._fitted.features):
             raise AttributeError("The fitted data's column names are not all strings.")
-        return np.array(self._fitted.columns, dtype=object)
+        return np.array(self._fitted.features, dtype=object)
 
 
 def vars_of(imputer: Imputer) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from tsem._cli.options import imputer_options, markers, names_in, ranges
 from tsem._cli.time_checks import check_repeats, time_option
 from tsem._files.options import ReadOptions, Resolve
 from tsem._files.reading import Loaded, load_file
+from tsem._files.remedies import with_tried_advice
 from tsem._messages.errors import DataError
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -113,13 +114,24 @@ def options_for(
 
 
 def read_input(
-    source: str, flags: dict[str, Any], saved_groups: Sequence[Any] = (), across: str | None = None
+    source: str,
+    flags: dict[str, Any],
+    saved_groups: Sequence[Any] = (),
+    across: str | None = None,
+    usual: dict[str, Any] | None = None,
 ) -> tuple[Loaded, dict[str, Any]]:
-    """Read the file, and give the ``Imputer`` options that the flags ask for."""
+    """Read the file, and give the ``Imputer`` options that the flags ask for.
+
+    ``usual`` are the reading options that a saved model remembers.
+    """
     with_names = reading_options(flags, [*saved_groups, *as_list(across)])
     with progress(flags.get("progress") is not False, "Reading"):
-        loaded = load_file(source, with_names([]), with_names)
+        loaded = load_file(source, with_names([]), with_names, usual)
     SHELL.notes += loaded.notes
     for line in loaded.detected:
         say(SHELL.say(line))
-    return loaded, options_for(loaded.frame, flags, list(saved_groups), as_list(across))
+    try:
+        return loaded, options_for(loaded.frame, flags, list(saved_groups), as_list(across))
+    except DataError as error:
+        assert loaded.attempt is not None
+        raise with_tried_advice(error, loaded.attempt) from None

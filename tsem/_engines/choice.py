@@ -19,7 +19,7 @@ from tsem._frames.forms.recognition import (
 )
 from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.table import describe_frame
-from tsem._frames.time.step import ROWS
+from tsem._frames.time.field import FittedTime
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note
 
@@ -69,16 +69,16 @@ def engine_for(
             groups = None  # It is one more series for a model of a 3-D array.
     else:
         frame, form = (data, Form()) if data.ndim == 2 else series_as_frame(data)
-    timed, limits_of = None, partial(KnownLimits.of, sides=limits, form=form, labels=frame.columns)
+    known_time = fitted.time if fitted else FittedTime()
+    limits_of = partial(KnownLimits.of, sides=limits, form=form, labels=frame.columns)
     if fitted is not None:
         frame = _named_like_fitted(frame, form, fitted)
         frame, form = _by_identity(frame, form, fitted)
-        timed = any(model.grid.step != ROWS for model in fitted.models.values() if model)
     if is_dask(data):
         from tsem._engines.cluster.engine import cluster_engine
 
-        return cluster_engine(frame, form, limits_of, groups, time, notes, timed)
-    table = describe_frame(frame, form, groups, time, notes, timed)
+        return cluster_engine(frame, form, limits_of, groups, time, notes, known_time)
+    table = describe_frame(frame, form, groups, time, notes, known_time)
     if known := limits_of(frame.attrs, table.schema):
         table = replace(table, limits=known.aligned(table, len(frame), notes))
     return MemoryEngine(table)

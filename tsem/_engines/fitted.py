@@ -1,12 +1,16 @@
 """What a fit leaves, a model for each series of a table, and what a fill is asked for."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from tsem._base.arrays import Bools
 from tsem._engines.history import History
+from tsem._frames.time.field import FittedTime
+from tsem._frames.time.numbers import Unit
+from tsem._frames.time.step import ROWS
 from tsem._frames.totals import Totals
 from tsem._method.model import Monitoring, SeriesModel
 from tsem._method.options import Options
@@ -26,6 +30,21 @@ class Fitted:
     by_position: bool  # whether the time was a number
     time_scale: float | None  # its units in a second, if ``time`` named it
     history: History | None = None  # that ``partial_fit`` keeps
+    time_reading: dict[str, Any] = field(default_factory=dict)  # how else the time was written
+    given_columns: tuple[Hashable, ...] | None = None  # if they hold the time, as Polars' do
+
+    @property
+    def time(self) -> FittedTime:
+        own, unit = self.time_reading, None
+        if self.time_scale:
+            unit = Unit(self.time_scale, own.get("origin", 0.0), own.get("has_leap_years", False))
+        is_timed = any(model.grid.step != ROWS for model in self.models.values() if model)
+        return FittedTime(is_timed, unit, own.get("date_order"), own.get("spelling", ""))
+
+    @property
+    def features(self) -> tuple[Hashable, ...]:
+        """The columns as scikit-learn counts them."""
+        return self.given_columns or self.columns
 
     @property
     def is_shared(self) -> bool:

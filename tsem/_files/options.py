@@ -12,6 +12,7 @@ from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+TIME_OPTIONS = ("time", "date_order", "time_format", "zone")
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": SPACES, "bar": "|"}
 
 

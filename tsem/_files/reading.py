@@ -1,8 +1,11 @@
 """Read a file as a frame on a time index."""
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,14 +20,27 @@ from tsem._files.columns.measurements import read_columns
 from tsem._files.formats import netcdf, parquet, records
 from tsem._files.formats.netcdf import NetCDFFile
 from tsem._files.formats.workbooks import read_sheet
-from tsem._files.options import SEPARATORS, ReadOptions, Resolve
+from tsem._files.options import DATE_ORDERS, SEPARATORS, TIME_OPTIONS, ReadOptions, Resolve
+from tsem._files.remedies import (
+    Attempt,
+    header_advice,
+    separator_advice,
+    with_tried_advice,
+    with_tried_remedies,
+)
 from tsem._files.text.decoding import to_utf8
 from tsem._files.text.header import TIME_WORD
 from tsem._files.text.layout import Layout, find_layout
 from tsem._files.text.lines import Lines, head_of
-from tsem._files.text.rows import SPACES, find_separator
+from tsem._files.text.rows import HEAD_ROWS, SPACES, find_separator
 from tsem._files.text.widths import tab_separated
-from tsem._files.time.folded import find_folding, required_folding, time_in_year, unfolded
+from tsem._files.time.folded import (
+    find_folding,
+    required_folding,
+    time_in_year,
+    unfolded,
+    unfolded_names,
+)
 from tsem._files.time.found import NUMBERS, FoundTime, indexed
 from tsem._files.time.search import find_time, with_zone
 from tsem._files.time.skipped import rows_never_there
@@ -55,6 +71,8 @@ class Loaded:
     netcdf: NetCDFFile | None = None
     detected: list[str | Phrase] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    time_reading: dict[str, Any] = field(default_factory=dict)  # options, for a model to remember
+    attempt: Attempt | None = None
 
     def sort(self) -> None:
         if not self.frame.index.is_monotonic_increasing:
@@ -75,14 +93,15 @@ def _time_as_it_stands(
     cells: pd.DataFrame, options: ReadOptions, from_1904: bool, notes: list[Note]
 ) -> FoundTime:
     """Read the time without unfolding the table, and advise that where it looks folded."""
-    folding = find_folding(list(cells.columns))
+    folding = find_folding(list(cells.columns), is_asked=False)
     try:
         time = find_time(cells, options, notes, from_1904)
     except DataError as error:
         if folding is None:
             raise
-        advice = Phrase("If the columns are parts of one series, give {}.", Option("unfold", True))
-        raise DataError(sentences_of(error)[0], advice) from None
+        advice = Advice("If the columns are parts of one series, give {}.", Option("unfold", True))
+        seen, *remedies = sentences_of(error)
+        raise DataError(seen, advice, *remedies) from None
     notes += [folding.note] if folding and folding.unit != "years" else []  # Rows have their own.
     return time
 
@@ -93,7 +112,7 @@ def _take_time(
     """Give the other columns, and the time."""
     if options.unfold:
         folding = required_folding(list(cells.columns))
-        rest = cells.drop(columns=list(folding.offsets))
+        rest = cells.drop(columns=folding.columns)
         time = (
             time_in_year(rest)
             if folding.unit == "years"
@@ -102,7 +121,7 @@ def _take_time(
         cells, time = unfolded(cells, time, folding)
     else:
         time = _time_as_it_stands(cells, options, from_1904, notes)
-    cells = cells.drop(columns=time.columns)
+    cells = cells.drop(columns=cells.columns.intersection(time.columns))
     may_skip = options.zone is not None or not names_fixed_clock(time.columns)
     may_skip &= time.how != NUMBERS
     if may_skip and (never := rows_never_there(cells, time.index, options.zone)).any():
@@ -134,7 +153,12 @@ def _from_cells(
     notes = loaded.notes
     cells, time = _take_time(layout.cells, options, from_1904, notes)
     if options.unfold:  # What stands beside a row, such as its total, is no reading at its times.
-        beside = [name for name in cells.columns[:-1] if name not in as_list(options.numeric)]
+        beside = [
+            name
+            for name in cells
+            if name in layout.cells and name != "value" and name not in as_list(options.numeric)
+        ]
+        beside += ["value (row)"] * ("value" in layout.cells)
         options = replace(options, text=[*as_list(options.text), *beside])
     measurements, loaded.decimal, spelled_alike, roles = read_columns(
         cells, _known_roles(layout, time), options, loaded.separator, notes
@@ -161,6 +185,8 @@ def _from_cells(
         },
         time,
     )
+    if order := {how: own for own, how in DATE_ORDERS.items()}.get(time.how):
+        loaded.time_reading["date_order"] = order
     if names_fixed_clock(time.columns):
         loaded.frame.attrs[FIXED_CLOCK] = True
     names = f"names on line {layout.header_line}" if layout.header_line else "no names"
@@ -227,15 +253,24 @@ def _from_typed(table: pd.DataFrame, kind: str, options: ReadOptions, loaded: Lo
     loaded.detected += [f"Read {kind}", recipe.time.description(len(time), time.min(), time.max())]
 
 
-def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None) -> Loaded:
-    """Read a file, keeping what is needed to write it back in its own style."""
-
+def _load(
+    contents: Callable[[], bytes],
+    options: ReadOptions,
+    with_names: Resolve | None,
+    changes: dict[str, Any],
+) -> Loaded:
     def resolve(table: pd.DataFrame) -> ReadOptions:
-        resolved = options if with_names is None else with_names(list(table.columns))
-        resolved.check_names([*table.columns, "value"] if options.unfold else list(table.columns))
+        resolved = (
+            options if with_names is None else replace(with_names(list(table.columns)), **changes)
+        )
+        added = unfolded_names(list(table.columns)) if options.unfold else []
+        resolved.check_names([*table.columns, *added])
+        loaded.time_reading = {
+            name: own for name in TIME_OPTIONS if (own := getattr(resolved, name))
+        }
         return resolved
 
-    data, loaded = source.load_bytes(path), Loaded()
+    data, loaded, options = contents(), Loaded(), replace(options, **changes)
     if parquet.is_parquet(data):
         table = parquet.read_bytes(data)
         _from_typed(table, "Parquet", resolve(table), loaded)
@@ -260,6 +295,46 @@ def load_file(path: Any, options: ReadOptions, with_names: Resolve | None = None
             loaded,
         )
     loaded.sort()
+    return loaded
+
+
+def _other_advice(contents: Callable[[], bytes], options: ReadOptions) -> Iterator[Advice]:
+    """What else may be the trouble: the line of the names, or the separator."""
+    with suppress(DataError):
+        if source.is_workbook(data := contents()):
+            yield from header_advice(
+                read_sheet(data, options.sheet, options.decimal, []).rows[:HEAD_ROWS]
+            )
+        elif not (parquet.is_parquet(data) or netcdf.is_netcdf(data)):
+            text = to_utf8(data, options.encoding, [])[0]
+            yield from header_advice(
+                Lines(text).head(options.separator or find_separator(head_of(text)))[:HEAD_ROWS]
+            )
+            yield from separator_advice()
+
+
+def load_file(
+    path: Any,
+    options: ReadOptions,
+    with_names: Resolve | None = None,
+    usual: dict[str, Any] | None = None,
+) -> Loaded:
+    """Read a file, keeping what is needed to write it back in its own style.
+
+    The ``usual`` options count where none is given, if the file can be read with them.
+    """
+    contents: Callable[[], bytes] = partial(source.load_bytes, path)
+    if not (isinstance(path, str | PathLike) and Path(path).is_file()):  # It can be read just once.
+        contents = cache(contents)
+    attempt, loaded = partial(_load, contents, options, with_names), None
+    if usual := {name: own for name, own in (usual or {}).items() if not getattr(options, name)}:
+        with suppress(DataError):
+            loaded = attempt(usual)
+    try:
+        loaded = loaded or attempt({})
+    except DataError as error:
+        raise with_tried_advice(error, attempt, _other_advice(contents, options)) from None
+    loaded.notes, loaded.attempt = with_tried_remedies(loaded.notes, attempt), attempt
     return loaded
 
 

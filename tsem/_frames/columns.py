@@ -212,7 +212,8 @@ def names_quality(name: Hashable) -> bool:
 
 def is_constant(column: pd.Series) -> bool:
     """Tell a label that holds for all of a series' rows, and so for added ones too."""
-    if column.hasnans or names_quality(column.name):
+    is_remark = column.isna().mean() > 0.1  # A label may be left out now and then.
+    if is_remark or names_quality(column.name):
         return False
     try:
         return bool(column.nunique() == 1)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsem._base.arrays import Ints
+from tsem._frames.columns import names_quality
 from tsem._messages.errors import DataError
 from tsem._messages.names import listed
 
@@ -111,6 +112,7 @@ def suggest_groups(
         if name not in numeric or own.max() < most_values
     }
     chosen: list[Hashable] = []
+    before = codes
     while labels and codes.max() + 1 < len(codes):
         split = {name: _split(codes, own) for name, own in labels.items()}
         # A reading that happens to tell two rows apart must not pass for a label.
@@ -122,14 +124,22 @@ def suggest_groups(
         ]
         if not useful:
             break
-        # Text is likelier to be a label than a number is, and few values likelier than many.
-        chosen.append(
-            max(
-                useful,
-                key=lambda name: (name not in numeric, split[name].max(), -labels[name].max()),
-            )
-        )
+        # A quality code is least likely to be a label. Text is likelier than a number, unless that
+        # tells as many rows apart with fewer values.
+        useful = [name for name in useful if not names_quality(name)] or useful
+        merits = {name: (split[name].max(), -labels[name].max()) for name in useful}
+        best = max(useful, key=lambda name: (name not in numeric, merits[name]))
+        leaner = [
+            name
+            for name in useful
+            if merits[name][1] > merits[best][1] and merits[name] > merits[best]
+        ]
+        chosen.append(max(leaner, key=merits.__getitem__, default=best))
         codes = split[chosen[-1]]
+    for name in chosen[:-1]:  # A later one may have told the same rows apart.
+        others = (labels[each] for each in chosen if each != name)
+        if reduce(_split, others, before).max() == codes.max():
+            chosen.remove(name)
     left = len(codes) - int(codes.max()) - 1
     # Readings tell many rows apart by chance, so with a number among them nearly all must be.
     most = _FEW_REPEATS * len(codes) if set(chosen) & set(numeric) else (1 - _EXPLAINED) * repeats

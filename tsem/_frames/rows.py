@@ -41,6 +41,14 @@ def _constant_rows(table: Table, name: Hashable, column: pd.Series) -> Bools:
     return constant
 
 
+def _labelled_rows(table: Table, column: pd.Series) -> Ints:
+    """For each row, give itself, or if its cell is empty one of its series whose cell is not."""
+    found, is_empty = np.arange(len(column)), column.isna().to_numpy()
+    for rows in table.groups.values() if is_empty.any() and column.dtype.kind != "f" else ():
+        found[rows[is_empty[rows]]] = rows[is_empty[rows].argmin()]
+    return found
+
+
 def with_rows(
     table: Table, stamps: pd.DatetimeIndex, neighbours: Ints, zeros: Sequence[Hashable]
 ) -> tuple[Table, Ints]:
@@ -64,7 +72,8 @@ def with_rows(
             longer.isetitem(j, longer.iloc[:, j].mask(is_new, 0))
         elif name not in table.schema.labels:
             is_blank = is_new & ~_constant_rows(table, name, column)[sources]
-            emptied = emptiable(column).take(np.where(is_blank, -1, sources), allow_fill=True)
+            taken = np.where(is_new, _labelled_rows(table, column)[sources], sources)
+            emptied = emptiable(column).take(np.where(is_blank, -1, taken), allow_fill=True)
             longer.isetitem(
                 j,
                 pd.Series(emptied, longer.index, dtype=object if column.dtype == object else None),

@@ -12,7 +12,7 @@ import pandas as pd
 
 from tsem._base.checks import as_labels
 from tsem._frames.columns import Contents, add_contents, contents_of, is_constant, numeric_names
-from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES
+from tsem._frames.forms.form import FIXED_CLOCK, IDENTITIES, TIME_READING
 from tsem._frames.groups import full_label, group_rows
 from tsem._frames.time.field import Spellings, TimeField, spellings_of
 from tsem._frames.time.index import (
@@ -63,6 +63,7 @@ class Schema:
     sizes: dict[Hashable, int]  # each series' rows, in the order of first appearance
     skips_hours: bool  # False for a clock that is known to have no summer time
     identities: dict[Hashable, Hashable]  # which station each column is, if the data says
+    time_reading: dict[str, Any]  # what a model is to remember of how the time was written
     is_panel: bool = False  # whether its very form says so
 
     @property
@@ -209,4 +210,5 @@ def decide(profiles: list[Profile], notes: list[Note], timed: bool | None = None
             FIXED_CLOCK, names_fixed_clock([*first.head.index.names, time and time.name])
         ),
         identities=first.head.attrs.get(IDENTITIES, {}),
+        time_reading=(time.remembered if time else {}) | first.head.attrs.get(TIME_READING, {}),
     )

@@ -15,7 +15,7 @@ from tsem._frames.forms.form import Form
 from tsem._frames.forms.recognition import as_frame
 from tsem._frames.groups import Grouping, group_rows, suggest_groups
 from tsem._frames.schema import Schema, decide, look_at_time, profile_of, refuse_empty
-from tsem._frames.time.field import freq_for, named_time
+from tsem._frames.time.field import FittedTime, freq_for, named_time
 from tsem._frames.time.index import row_numbers
 from tsem._frames.time.panel import Stamps, panel_step
 from tsem._frames.time.step import grid_for, step_among_positions
@@ -162,12 +162,12 @@ def describe_frame(
     groups: Any,
     time: Hashable,
     notes: list[Note],
-    timed: bool | None = None,
+    fitted: FittedTime = FittedTime(),  # noqa: B008
 ) -> Table:
     refuse_empty(frame.shape)
     groups = groups if form.series_level is None else form.series_level
-    field = None if time is None else named_time([look_at_time(frame, groups, time)])
-    schema = decide([profile_of(frame, groups, field)], notes, timed)
+    field = None if time is None else named_time([look_at_time(frame, groups, time)], fitted, notes)
+    schema = decide([profile_of(frame, groups, field)], notes, fitted.is_timed)
     return Table(frame, replace(schema, is_panel=True) if form.series_level else schema, form)
 
 

@@ -50,10 +50,17 @@ _THE_TABLE = {
         "{columns} is not used as the time, so the rows are taken as evenly spaced",
         advice=("To go by it, give {time}.",),
     ),
+    "time_code": Topic(DECISION, "{columns} is read as dates, so that {code} is {date}"),
+    "perhaps_time_code": Topic(
+        RISK,
+        "{columns} jumps at each hundred, as a code for a date or a clock does",
+        "It is counted as a plain number, so those jumps are taken for gaps.",
+        in_python="Convert it with pd.to_datetime and its format.",
+    ),
     "durations_unused": Topic(
         RISK,
         "no column holds dates, so the rows are taken as evenly spaced",
-        "To go by {columns}, add a start date to it.",
+        advice=("To go by {columns}, give {time}.",),
     ),
     "untimed": Topic(
         RISK,
@@ -197,6 +204,7 @@ _THE_TABLE = {
         "only the {shown} of {count:,} columns with most fills are drawn",
         in_python="Choose others as with columns=[{column!r}].",
     ),
+    "no_glyphs": Topic(ROUTINE, "the picture shows boxes for letters that its font lacks"),
     "off_grid": Topic(
         ROUTINE, "timestamps off the grid ({count:,}, from {first}) count for the nearest slot"
     ),

@@ -10,8 +10,9 @@ from tsem._base.arrays import Bools, Floats
 from tsem._method.faults.idling import with_idling
 from tsem._method.faults.patterns import Thresholds, fit_thresholds
 from tsem._method.faults.screen import OutlierDetector, faults_in, fit_detector
-from tsem._method.kinds.amount import RAIN_NAMES
+from tsem._method.kinds.amount import USE_NAMES
 from tsem._method.kinds.constant import Constant
+from tsem._method.kinds.counter import Counter, daily_start
 from tsem._method.kinds.encoding import nominate_kind
 from tsem._method.kinds.kind import Column, Kind
 from tsem._method.options import Options
@@ -19,7 +20,6 @@ from tsem._method.series.windows import Window
 
 _MACHINES = "pump.* motor.* fan compressor.* valve.* rpm"
 _MAY_STOP = f"{_MACHINES} flow.* speed power current load rate volume torque [km]w"
-_USES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters gas counts?"
 
 
 class Guesses(NamedTuple):
@@ -90,7 +90,7 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
     thresholds = [
         replace(
             fit_thresholds(each.values, times.days, step.days, each.is_named(_MACHINES)),
-            is_use=each.is_named(_USES),
+            is_use=each.is_named(USE_NAMES),
         )
         if options.robust
         else Thresholds()
@@ -104,6 +104,9 @@ def guess(window: Window, ranges: Floats, names: Sequence[Hashable], options: Op
     kinds = [nominate_kind(column) for column in columns]
     # What is a fault in a level is a shower, a turn past north or a rare code in another kind.
     patterns = {j: kind.faults for j, kind in enumerate(kinds) if not issubclass(kind, Constant)}
+    for j, kind in enumerate(kinds):  # A day's total is at its highest just before its reset.
+        if kind is Counter and daily_start(given[j]) is not None:
+            patterns[j] = ("wild", "frozen")
     return Guesses(detector, window, censored, given, columns, kinds, {}).with_patterns(
         patterns, options.causal
     )

@@ -94,7 +94,7 @@ RECORDS = {
     "table": _record(
         Fitted,
         "columns numeric=names groups=group_names series=models identities by_position time_scale "
-        "history",
+        "history time_reading given_columns",
     ),
     "history": _record(
         History, "keys sizes instants is_timed zone values limits learned unlearned"
@@ -125,7 +125,7 @@ RECORDS = {
     "habits": _record(
         Thresholds,
         "patterns change low high rests stuck_after holds zero_jump witnesses=correlated unit "
-        "restart is_use calm idle around",
+        "restart is_use calm idle around usual_peaks tails alike is_zero_apart",
     ),
     "old_screen": _record(OldScreen, "thresholds"),
     "thresholds": _record(OldThresholds, "height low high stuck_after rests zero_jump over_local"),

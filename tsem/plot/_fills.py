@@ -39,6 +39,15 @@ def _eventful(filled: Filled) -> list[Hashable]:
     return [name for name in filled.table.names if name in filled.cells or name in list(suspected)]
 
 
+def keys_by_fills(filled: Filled) -> list[Hashable]:
+    """List the series, those with most fills first."""
+    counts = np.bincount(
+        np.concatenate([np.zeros(0, int), *filled.cells.values()]),
+        minlength=len(filled.table.frame),
+    )
+    return sorted(filled.series, key=lambda key: -counts[filled.table.groups[key]].sum())
+
+
 def _columns(filled: Filled, columns: Any) -> list[Hashable]:
     """The columns asked for, or else those with fills or suspect readings."""
     names = (columns is None and _eventful(filled)) or filled.table.names
@@ -131,7 +140,7 @@ def fills(
     truth : DataFrame or Series, optional
         True values, shown in the gaps.
     group : label, optional
-        The group to draw. By default, the first.
+        The group to draw. By default, the one with most fills.
     random_state : int, Generator or None, default 0
         Seeds the draws.
     ax : Axes or list of Axes, optional
@@ -143,7 +152,7 @@ def fills(
         The figure.
     """
     filled = _filled_of(result)
-    names, key = _columns(filled, columns), chosen_group(group, list(filled.series))
+    names, key = _columns(filled, columns), chosen_group(group, keys_by_fills(filled))
     across = 1 if len(names) <= 8 else 2 if len(names) <= 20 else 3
     figure, axes = panels(
         len(names),
@@ -207,7 +216,7 @@ def longest_gaps(
     require(is_count(n), "n", n, "a positive number of gaps")
     filled = _filled_of(result)
     names = _columns(filled, list(filled.cells) or None if columns is None else columns)
-    key = chosen_group(group, list(filled.series))
+    key = chosen_group(group, keys_by_fills(filled))
     found = []
     for name, trace in zip(
         names, _traces(filled, names, key, level, draws, truth, random_state), strict=True

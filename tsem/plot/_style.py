@@ -1,6 +1,8 @@
 """What all the figures share."""
 
 import io
+import re
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -23,10 +25,21 @@ RIVALS = ("#666666", "#009E73", "#56B4E9", "#CC79A7", "#E69F00")
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _MOST_PANELS = 48
+_FONT_WARNING = re.compile(r"Glyph \d+ .* missing from|does not support .* natively")
 
 
 class _ShownFigure(Figure):
     """A figure that a notebook can show without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Say once, and plainly, that the font lacks some letters."""
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            super().savefig(*arguments, **options)
+        others = [each for each in said if not _FONT_WARNING.search(str(each.message))]
+        for each in others:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        warn([note("no_glyphs")] * (len(others) < len(said)))
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()

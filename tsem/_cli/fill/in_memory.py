@@ -16,7 +16,9 @@ from tsem._cli.fill.job import job_for
 from tsem._cli.fill.request import Request, columns_to_fill
 from tsem._cli.fill.tables import Tables
 from tsem._cli.notes import SHELL
+from tsem._files.options import TIME_OPTIONS
 from tsem._files.writing import format_of, write_table
+from tsem._frames.forms.form import TIME_READING
 from tsem._frames.time.field import step_in_words
 from tsem._messages.advice import Option
 from tsem._messages.errors import DataError
@@ -82,6 +84,13 @@ def saved_groups(saved: Imputer | None) -> list[Any]:
     return [] if saved is None else as_list(saved.groups)
 
 
+def _usual_reading(saved: Imputer | None) -> dict[str, Any]:
+    if saved is None:
+        return {}
+    own = {"time": saved.time} | saved._fitted.time_reading  # noqa: SLF001
+    return {name: own[name] for name in TIME_OPTIONS if own.get(name)}
+
+
 def _write_outputs(output: Tables, imputer: Imputer) -> None:
     """Write every file as a draft first, so that a failure changes none of them."""
     request, loaded, result = output.request, output.loaded, output.result
@@ -114,10 +123,13 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
 
 def fill_in_memory(request: Request, flags: dict[str, Any], saved: Imputer | None) -> None:
     totals = request.known_totals(flags, saved_groups(saved))
-    loaded, options = read_input(request.source, flags, saved_groups(saved), request.across)
+    loaded, options = read_input(
+        request.source, flags, saved_groups(saved), request.across, _usual_reading(saved)
+    )
     if loaded.netcdf is not None and format_of(request.output) != "netcdf":
         loaded.netcdf.refuse_other_calendar()
     job = job_for(loaded, options, request, saved)
+    job.data.attrs[TIME_READING] = loaded.time_reading
     request.extras(job.to_fill, job.known.data.columns, [])  # A clash is refused early.
     imputer, result, suspect = fit_and_fill(job.data, job.options, saved, request, totals)
     output = Tables(request, loaded, job, result, suspect)

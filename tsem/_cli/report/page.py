@@ -20,6 +20,7 @@ from tsem._imputer import Imputer
 from tsem._messages.errors import DataError, DataWarning
 from tsem._messages.names import first_few
 from tsem._result import Result
+from tsem.plot._fills import keys_by_fills
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222 }
@@ -219,7 +220,7 @@ def _figures(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         return [
-            f"<p>The pictures show the first {len(shown)} of {len(keys)} groups.</p>"
+            f"<p>The pictures show the {len(shown)} of {len(keys)} groups with most fills.</p>"
             if shown != keys
             else "",
             f"<p>The pictures show the {len(pictured)} columns with most fills.</p>"
@@ -257,7 +258,7 @@ def report(
     level: float,
 ) -> str:
     """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
-    summary, keys = result.summary(), list(result._output.in_memory().series)
+    summary, keys = result.summary(), keys_by_fills(result._output.in_memory())
     first = keys[0] if isinstance(imputer.lags_, dict) else None  # the group with its own model
     fills = summary["filled"][summary["filled"] > 0]
     evaluation = _evaluate(frame, imputer, list(fills.index), level)

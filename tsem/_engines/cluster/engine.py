@@ -10,6 +10,7 @@ from tsem._engines.interface import Engine
 from tsem._frames.forms.form import Form
 from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.schema import Schema
+from tsem._frames.time.field import FittedTime
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note
 
@@ -23,9 +24,9 @@ def cluster_engine(
     groups: Any,
     time: Hashable,
     notes: list[Note],
-    timed: bool | None,
+    fitted: FittedTime,
 ) -> Engine:
-    partitions = describe_partitions(frame, form, groups, time, notes, timed)
+    partitions = describe_partitions(frame, form, groups, time, notes, fitted)
     schema = partitions.schema
     if known := limits_of(partitions.profiles[0].head.attrs, schema):
         partitions = with_known_limits(partitions, known, notes)

@@ -15,7 +15,7 @@ from tsem._frames.forms.form import Form
 from tsem._frames.limits.alignment import KnownLimits
 from tsem._frames.schema import Profile, Schema, decide, look_at_time, profile_of, refuse_empty
 from tsem._frames.table import Table
-from tsem._frames.time.field import Spellings, TimeField, named_time
+from tsem._frames.time.field import FittedTime, Spellings, TimeField, named_time
 from tsem._frames.time.grid import ticks
 from tsem._messages.note import Note
 
@@ -62,18 +62,20 @@ def describe_partitions(
     groups: Any,
     time: Hashable,
     notes: list[Note],
-    timed: bool | None,
+    fitted: FittedTime,
 ) -> Partitions:
     """Go by the partitions themselves, since Dask's own dtypes are often only a guess."""
     parts = frame.to_delayed()
     field = None
     if time is not None:
         ways = compute([task(_spellings, part, groups=groups, time=time) for part in parts])
-        field = named_time(ways) if (ways := [each for each in ways if each]) else None
+        field = (
+            named_time(ways, fitted, notes) if (ways := [each for each in ways if each]) else None
+        )
     found = compute([task(_profile, part, groups=groups, field=field) for part in parts])
     profiles = [each for each in found if each is not None]
     refuse_empty((len(profiles), len(frame.columns)))
-    schema = decide(profiles, notes, timed)
+    schema = decide(profiles, notes, fitted.is_timed)
     once = shared(schema)
     is_whole = frame.known_divisions and len(profiles) == len(parts)
     return Partitions(

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tsem._base.arrays import Floats, Ints
+from tsem._base.arrays import Floats, Ints, equal_runs
 from tsem._files.text.numbers import read_numbers
 from tsem._messages.advice import Option
 from tsem._messages.note import Note, note
@@ -96,6 +96,20 @@ def _extremes(distinct: Floats, counts: Ints, known: set[float]) -> tuple[list[f
     return sure, suspects
 
 
+def _pads_a_count(values: Floats) -> bool:
+    """Tell a count that stays on -1 far longer than it ever does on a positive value."""
+    readings = values[np.isfinite(values)]
+    if (
+        readings.min(initial=0) != -1
+        or (readings % 1).any()
+        or len(np.unique(readings)) <= _FEWEST_OTHERS
+    ):
+        return False
+    starts, lengths = equal_runs(readings)
+    longest, others = (lengths[own].max() for own in (readings[starts] < 0, readings[starts] > 0))
+    return bool(longest > _CLEAR * max(others, 2))
+
+
 def as_numbers(markers: list[str]) -> list[float]:
     """The user's markers match by value, so 99 also empties 99.00."""
     return list(read_numbers([marker.replace(",", ".") for marker in markers], "."))
@@ -115,6 +129,12 @@ def find_markers(columns: dict[str, Floats], notes: list[Note]) -> dict[str, lis
     known = {value for own in counted.values() for value in _extremes(*own, set())[0]}
     for name, own in counted.items():
         found[name], suspects = _extremes(*own, known)
+        if (
+            -1 in own[0][:3]
+            and -1 not in found[name]
+            and _pads_a_count(without_markers(columns[name], found[name]))
+        ):
+            found[name], suspects = [*found[name], -1.0], [each for each in suspects if each != -1]
         notes += [
             note("marker", Option("guess_na", False), columns=[name], value=value)
             for value in found[name]

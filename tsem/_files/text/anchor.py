@@ -44,11 +44,24 @@ def find_anchor(head: list[Row]) -> Anchor:
     return max(votes, key=lambda anchor: (votes[anchor], -anchor.place))
 
 
+def _is_setting(row: Row, anchor: Anchor, labels: Counter[str]) -> bool:
+    """Tell "Start date:, 20/05/2022" from a row of data whose readings are missing."""
+    label = row.cells[0].strip()
+    if not anchor.place or labels[row.cells[0]] > 1 or looks_like_data(label) or not label:
+        return False
+    is_bare = not any(is_number(cell.strip()) for cell in row.cells[anchor.place + 1 :])
+    return label.endswith((":", "=")) or (is_bare and TIME_WORD.search(label) is not None)
+
+
 def first_data_row(head: list[Row], anchor: Anchor) -> int:
     # Without a stamp to go by, a title that holds numbers is told by its few cells.
     widths = [len(row.cells) for row in head if anchor.marks_data(row)]
     least = 0 if anchor.stamped or not widths else _TITLE_WIDTH * np.median(widths)
-    is_data = (anchor.marks_data(row) and len(row.cells) > least for row in head)
+    labels = Counter(row.cells[0] for row in head)
+    is_data = (
+        anchor.marks_data(row) and len(row.cells) > least and not _is_setting(row, anchor, labels)
+        for row in head
+    )
     first = next((i for i, holds in enumerate(is_data) if holds), len(head))
     first += first + 1 < len(head) and names_years(head[first].cells)
     # A title may start with a date or a number too, but then a header follows it.
@@ -61,7 +74,15 @@ def first_data_row(head: list[Row], anchor: Anchor) -> int:
         is_new = all(above.cells != head[i].cells for above in head[:first])
         # After two rows like the rest it is a line of the log, and so is one with so few words.
         usual = np.median([len(row.cells) for row in head[i + 1 : i + 50]])
-        is_late = sum(anchor.marks_data(row) and len(row.cells) == usual for row in head[:i]) > 1
+        is_late = (
+            sum(
+                anchor.marks_data(row)
+                and len(row.cells) == usual
+                and not _is_setting(row, anchor, labels)
+                for row in head[:i]
+            )
+            > 1
+        )
         is_header &= not is_late and 3 * sum(map(bool, cells)) >= usual
         if is_header and (is_widest or (is_new and any(map(TIME_WORD.search, cells)))):
             return next((j for j in range(i + 1, len(head)) if anchor.marks_data(head[j])), first)

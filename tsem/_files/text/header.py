@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from tsem._files.text.rows import Row
-from tsem._files.text.tokens import is_missing, is_number, is_stamp
+from tsem._files.text.tokens import is_missing, is_number, is_stamp, looks_like_data
 from tsem._messages.note import Note, note
 
 TIME_WORD = re.compile(
@@ -49,6 +49,15 @@ def names_in(row: Row) -> list[str]:
 
 def _names_a_time(row: Row) -> bool:
     return len(row.cells) > 1 and TIME_WORD.search(row.cells[0]) is not None
+
+
+def short_header(above: list[Row], place: int) -> Row | None:
+    """Take the line over the data for the first columns' names, if the time is in its place."""
+    names = names_in(above[-1]) if above and not is_comment(above[-1]) else []
+    if width_of(names) <= max(place, 1) or any(map(looks_like_data, names)):
+        return None
+    is_named = TIME_WORD.search(names[place]) and not names[0].endswith((":", "="))
+    return above[-1] if is_named and all(names[: width_of(names)]) else None
 
 
 def find_header(above: list[Row], width: int, full_width: int) -> Row | None:

@@ -18,6 +18,7 @@ from tsem._files.text.header import (
     find_header,
     names_in,
     qualified,
+    short_header,
     unique,
     width_of,
 )
@@ -53,11 +54,12 @@ def _is_plain(cells: pd.DataFrame, anchor: Anchor, above: list[Row], width: int)
 
 
 def _named_row(
-    header: int | None, above: list[Row], body: list[Row], usual: int, notes: list[Note]
+    header: int | None, above: list[Row], body: list[Row], usual: int, place: int, notes: list[Note]
 ) -> Row | None:
     if header is None:
         filled_width = int(np.median([width_of(row.cells) for row in body[:HEAD_ROWS]]))
-        if (named := find_header(above, filled_width, usual)) is None:
+        named = find_header(above, filled_width, usual) or short_header(above, place)
+        if named is None:
             notes.append(note("no_header", *(Option("header", row.line) for row in above[-1:])))
     elif (named := next((row for row in above if row.line == header), None)) is None and header:
         raise DataError(
@@ -194,7 +196,7 @@ def find_layout(
         )
     usual = widths.most_common(1)[0][0]
     titles = _with_wrapped_names(above, usual)
-    named = _named_row(header, titles, body, usual, notes)
+    named = _named_row(header, titles, body, usual, anchor.place, notes)
     names = _names(named, titles, usual, by_spaces)
     cut = _cut_stamp(body[0].cells) if by_spaces and len(names) < usual else None
     if (

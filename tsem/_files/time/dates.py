@@ -1,7 +1,6 @@
 """Read timestamps that are written as text."""
 
 import re
-from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,8 @@ from tsem._files.text.lines import TEXT
 from tsem._files.text.numbers import read_numbers
 from tsem._files.text.tokens import STAMP
 from tsem._files.time.axis import roughness, with_century
-from tsem._frames.time.summer import ZONES
+from tsem._frames.time.spelling import formats_of
+from tsem._frames.time.zones import minutes_east, zones_that_fit
 from tsem._messages.advice import Advice, Option, Phrase
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note, note
@@ -37,32 +37,19 @@ _MONTH_NAMES = (
     "dec dez déc dic",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-# Hours east of UTC. CST and BST mean other things elsewhere, but the clock time is kept either way.
-_NAMED_OFFSETS = {
-    "Z": 0,
-    "UTC": 0,
-    "GMT": 0,
-    "WET": 0,
-    "WEST": 1,
-    "BST": 1,
-    "CET": 1,
-    "CEST": 2,
-    "EET": 2,
-    "EEST": 3,
-    "EST": -5,
-    "EDT": -4,
-    "CST": -6,
-    "CDT": -5,
-    "MST": -7,
-    "MDT": -6,
-    "PST": -8,
-    "PDT": -7,
-}
-
 
 GIVE_FORMAT = Advice(
     "If need be, give the format, as in {}.", Option("time_format", "%d.%m.%Y %H:%M")
 )
+
+
+def format_advice(cell: str) -> list[Advice]:
+    """Offer the formats that a cell may have. Only those that read the file are named."""
+    own = [
+        Advice("Its format may be {}.", Option("time_format", each))
+        for each in formats_of(cell[:64])
+    ]
+    return own or [GIVE_FORMAT]
 
 
 def refuse_unread(unread: Any, cells: pd.Series, remedy: str | Phrase = GIVE_FORMAT) -> None:
@@ -72,18 +59,18 @@ def refuse_unread(unread: Any, cells: pd.Series, remedy: str | Phrase = GIVE_FOR
         raise DataError(
             f"Line {cells.index[first]}: {cells.iloc[first]!r} in column {cells.name!r} is not a "
             "valid time.",
-            remedy,
+            *(format_advice(cells.iloc[first]) if remedy is GIVE_FORMAT else [remedy]),
         )
 
 
-def from_parts(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
+def from_parts(year: Any, month: Any, day: Any, earliest: int = 1000) -> pd.DatetimeIndex:
     """Build dates, NaT where the numbers make none."""
     year, month, day = np.broadcast_arrays(
         *(np.asarray(part, dtype=float) for part in (year, month, day))
     )
     year = with_century(year)
     valid = (
-        (year >= 1000)
+        (year >= earliest)
         & (year < 3000)
         & (month >= 1)
         & (month <= 12)
@@ -175,16 +162,10 @@ def _settle_dates(
     return valid[best], best if len(readings) > 1 else None
 
 
-def _minutes_east(zone: str) -> float:
-    if found := re.search(r"([-+])(\d{1,2}):?(\d{2})?$", zone):
-        return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0))
-    return 60 * _NAMED_OFFSETS.get(zone, np.nan)
-
-
 def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[Note]) -> pd.DatetimeIndex:
     """Apply each stamp's offset, keeping the clock times as written where some zone allows it."""
     codes, distinct = pd.factorize(zones.fillna(""))
-    minutes = np.array([_minutes_east(zone) for zone in distinct])
+    minutes = np.array([minutes_east(zone) for zone in distinct])
     if len(distinct) == 1 and np.isnan(minutes[0]):
         return local
     refuse_unread(
@@ -193,14 +174,9 @@ def with_zones(local: pd.DatetimeIndex, zones: pd.Series, notes: list[Note]) -> 
         "Give every row an offset such as +01:00, or none.",
     )
     absolute = (local - seconds(60 * minutes[codes])).tz_localize("UTC")
-    if len(set(minutes)) == 1:
-        return absolute.tz_convert(timezone(timedelta(minutes=float(minutes[0]))))
-    for zone in ZONES:
-        if absolute.tz_convert(zone).tz_localize(None).equals(local):
-            notes.append(note("zone_found", zone=zone))
-            return absolute.tz_convert(zone)
-    notes.append(note("zone_found", zone="UTC"))
-    return absolute
+    zone = next(zones_that_fit(absolute, minutes[codes]))
+    notes += [note("zone_found", zone=str(zone))] * (len(set(minutes)) > 1)
+    return absolute.tz_convert(zone)
 
 
 def clock_of(fields: pd.DataFrame) -> Any:

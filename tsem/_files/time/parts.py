@@ -11,6 +11,7 @@ from tsem._base.arrays import Floats
 from tsem._files.text.lines import TEXT
 from tsem._files.text.numbers import read_numbers
 from tsem._files.text.tokens import CLOCK, is_stamp, words
+from tsem._files.time.axis import jumps
 from tsem._files.time.dates import (
     clock_of,
     fields_of,
@@ -30,8 +31,9 @@ _PART_NAMES = {
     "millisecond": "ms millisecond",
     "zone": "tz tzcd timezone utcoffset",
 }
+_EARLIEST, _MODERN = 100, 1800  # years; lower numbers have left out their century
 _RANGES = {
-    "year": (1800, 2200),
+    "year": (_EARLIEST, 2200),
     "month": (1, 12),
     "day": (1, 31),
     "doy": (1, 366),
@@ -138,8 +140,17 @@ def unnamed_parts(cells: pd.DataFrame) -> Iterator[dict[str, str]]:
                 if not ((values >= low) & (values <= high) & (values % 1 == 0)).all():
                     break
                 parts = parts | {part: name}
-                if "doy" not in parts or _agree(cells, parts):
+                if _is_plausible(cells, parts):
                     yield parts
+
+
+def _is_plausible(cells: pd.DataFrame, parts: dict[str, str]) -> bool:
+    """A logger's own number could pass for an early year, but does not count up from row to row."""
+    if "year" in parts and (years := as_numbers(cells[parts["year"]])).min() < _MODERN:
+        changes = np.abs(np.diff(years))
+        if not changes.any() or (changes > 1).mean() > 0.1 or jumps(years):
+            return False
+    return "doy" not in parts or _agree(cells, parts)
 
 
 def _agree(cells: pd.DataFrame, parts: dict[str, str]) -> bool:
@@ -200,9 +211,11 @@ def split_date(cells: pd.DataFrame, parts: dict[str, str]) -> tuple[pd.DatetimeI
     )
     year, *rest = (as_numbers(cells[parts[part]]) for part in used)
     if "month" in used:
-        stamps = from_parts(year, rest[0], rest[1] if len(rest) > 1 else 1)
+        stamps = from_parts(year, rest[0], rest[1] if len(rest) > 1 else 1, _EARLIEST)
     else:
-        stamps = from_parts(year, 1, 1) + seconds(np.rint((rest[0] - 1) * 86400) if rest else 0)
+        stamps = from_parts(year, 1, 1, _EARLIEST) + seconds(
+            np.rint((rest[0] - 1) * 86400) if rest else 0
+        )
     names = [parts[part] for part in used]
     if stamps.hasnans:
         refuse_unread(

@@ -12,7 +12,7 @@ from tsem._base.checks import as_list
 from tsem._files.options import DATE_ORDERS, ReadOptions
 from tsem._files.text.tokens import STAMP, is_number
 from tsem._files.time.dates import (
-    GIVE_FORMAT,
+    format_advice,
     from_parts,
     in_zone,
     read_stamps,
@@ -161,11 +161,17 @@ def _from_numbers(
         used = [name]
     else:
         likely = max(cells.columns, key=lambda name: bool(_NAMES_TIME.search(name)))
+        # Any column of numbers can be read as the time, so reading it would prove nothing.
+        may_be_time = _NAMES_TIME.search(likely) or (
+            np.diff(as_numbers(cells[likely])) > 0
+        ).sum() > 0.9 * (len(cells) - 1)
         raise DataError(
             f"No time was found in the columns {listed(cells.columns, 12)}; {likely!r} has "
             f"{cells[likely].iloc[0][:40]!r} on line {cells.index[0]}.",
-            Advice("Name the time's columns, as in {}.", Option("time", [likely])),
-            GIVE_FORMAT,
+            Advice(
+                "Name the time's columns with {}.", Option("time", [likely] if may_be_time else ...)
+            ),
+            *format_advice(cells[likely].iloc[0]),
         )
     clock, zones, more = time_of_day(cells, parts) if stamps.is_normalized else (None, None, [])
     return FoundTime(stamps if clock is None else stamps + clock, used + more, [], how), zones

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +77,9 @@ class ColumnarForm(Form):
     kept: tuple[str, ...]
     time: str | None
     container: str  # "frame", "lazy", "series" or "batch"
+
+    def given_columns(self, frame_columns: Sequence[Hashable]) -> Sequence[Hashable]:
+        return list(self.table.column_names)
 
     def _array(self, field: Any, frame: pd.DataFrame) -> Any:
         """A column keeps its type, unless it was filled or is a mask's or a spread's."""
@@ -153,7 +157,7 @@ def _time_column(frame: Any, groups: list[Any], time: Any, notes: list[Note]) ->
             Advice("Drop the others, or name it, as in {}.", Option("time", names[0])),
         )
     if not names and (spans := [name for name, dtype in schema.items() if dtype == nw.Duration]):
-        notes.append(note("durations_unused", columns=spans[:1]))
+        notes.append(note("durations_unused", Option("time", spans[0]), columns=spans[:1]))
     return names[0] if names else None
 
 

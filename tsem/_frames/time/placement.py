@@ -10,11 +10,13 @@ from tsem._base.memory import require_memory
 from tsem._frames.time.closing import closed_up
 from tsem._frames.time.grid import DAY, Grid, Step, ticks
 from tsem._frames.time.step import (
+    ON_GRID,
     ROWS,
     IrregularError,
     causal_grid,
     grid_for,
     infer_step,
+    judge_step,
     on_grid,
     refuse_void,
     step_of,
@@ -57,6 +59,23 @@ def check_step(time: pd.DatetimeIndex, found: Step | None, fitted: Grid) -> None
         )
 
 
+def _own_step(time: pd.DatetimeIndex, values: Floats, fitted: Grid) -> Step | None:
+    """Rows on the fitted grid are just some of its rows, unless they are even at a longer step."""
+    steps = (ticks(time, fitted.step.clock) - fitted.origin) / fitted.step.size - fitted.lean
+    is_on_grid = np.abs(steps - np.rint(steps)).max() < _WELL_OFF
+    try:
+        found = infer_step(time, ~np.isnan(values))
+    except IrregularError:
+        if is_on_grid or time.nunique() < 3 * _FEW_STAMPS:
+            return None
+        raise
+    if found is None or not is_on_grid:
+        return found
+    spacings: Any = np.diff(np.unique(ticks(time, found.clock)))
+    own = judge_step(spacings, found) if len(spacings) else None
+    return found if own and own.fit == 1 and own.exact > ON_GRID and own.single >= 0.5 else None
+
+
 def check_timed(time: pd.Index, fitted: Grid) -> None:
     if (timed := isinstance(time, pd.DatetimeIndex)) == (fitted.step == ROWS):
         had = "without" if timed else "with"
@@ -81,11 +100,7 @@ def choose_grid(
     if fitted is None:
         step = step_of(freq) if freq is not None else infer_step(time, ~np.isnan(values))
         return grid_for(time, step or Step("wall", DAY))
-    try:
-        check_step(time, None if freq is not None else infer_step(time, ~np.isnan(values)), fitted)
-    except IrregularError:
-        if time.nunique() >= 3 * _FEW_STAMPS:
-            raise
+    check_step(time, None if freq is not None else _own_step(time, values, fitted), fitted)
     return causal_grid(time, fitted) if causal else grid_for(time, fitted.step, fitted)
 
 

@@ -19,6 +19,9 @@ _WILD = 10  # times the fence's width; so far out is a code in any kind of colum
 _LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there is a new level
 _PEAK = 10  # large changes: far beyond what storms and switches do
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
+# A size is usual if so many smaller ones reach half of it. A peg lasts so many readings.
+_OFTEN = 4
+_RARE = 0.05  # of the readings; what a column does more often is its nature
 _AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
 _FEWEST_HOLDS = 3  # A value that is held this often is a setting.
 _TOP, _SATURATED = 0.995, 10  # Within so many large changes over this quantile, a sensor saturates.
@@ -68,6 +71,10 @@ class Thresholds:
     calm: float = 0.0  # Readings so close to a held value have hardly moved.
     idle: float = 0.0  # Those within this of zero, but not on it, are a machine at rest.
     around: int = 0  # values on each side, among which a far one must stand out too
+    usual_peaks: tuple[float, float] = (0.0, 0.0)  # how far its frequent dips and peaks reach
+    tails: tuple[float, float] = (-np.inf, np.inf)  # its 2% and 98% quantiles
+    alike: tuple[int, ...] = ()  # columns that are high when it is
+    is_zero_apart: bool = False  # whether its other readings keep well away from zero
 
     def is_at_rest(self, values: Floats) -> Bools:
         return np.asarray(
@@ -244,14 +251,49 @@ def _is_scheduled(days: Floats, step_days: float) -> bool:
     )
 
 
-def _zero_jump(values: Floats) -> float:
+def _usual_limit(sizes: Floats) -> float:
+    """Go up the sizes until one stands apart. Floods grade into ordinary days; faults do not."""
+    ranked = np.sort(sizes)[len(sizes) * 3 // 4 :]
+    if len(ranked) <= _OFTEN:
+        return 0.0
+    return float(2 * ranked[np.append(ranked[_OFTEN:] > 2 * ranked[:-_OFTEN], True).argmax()])
+
+
+def _usual_peaks(values: Floats) -> tuple[float, float]:
+    rises, falls = np.diff(values)[:-1], -np.diff(values)[1:]
+    heights = ((rises + falls) / 2)[(rises * falls > 0) & (values[1:-1] != 0)]
+    return -_usual_limit(-heights[heights < 0]), _usual_limit(heights[heights > 0])
+
+
+def _under_peg(runs: Runs) -> float:
+    """Nature does not hold a value that is far over all others. Give a fence under such a one."""
+    middle, top = quantiles(runs.values, 0.5)[0], runs.values.max()
+    edge = middle + _usual_limit(runs.values - middle)
+    is_pegged = (
+        middle < edge < top - (edge - middle) / 2
+        and runs.lengths[runs.values == top].max() >= _OFTEN
+    )
+    is_rare = runs.lengths[runs.values > edge].sum() < _RARE * len(runs.rows)
+    return float(edge + top) / 2 if is_pegged and is_rare else np.inf
+
+
+def _is_zero_apart(values: Floats, least_change: float) -> bool:
+    """Tell whether zero lies farther from the lowest readings than their lowest tenth spreads."""
+    nearest, tenth = quantiles(np.abs(values[values != 0]), 0.005, 0.1)
+    is_rare = (values == 0).mean() < _RARE / 2  # unlike the calms of a wind
+    return bool(is_rare and nearest > max(tenth - nearest, _CLEAR * least_change))
+
+
+def _zero_jump(values: Floats, is_apart: bool = False) -> float:
     others = values[values != 0]
     changes = np.abs(np.diff(others))
     if not changes.any():
         return np.inf
     large, rare = quantiles(changes[changes > 0], 0.8, 0.99)
     (nearest,) = quantiles(np.abs(others), 0.005)
-    return float(nearest / 2 if nearest > _CLEAR * large else max(_ABRUPT * large, rare))
+    return float(
+        nearest / 2 if is_apart or nearest > _CLEAR * large else max(_ABRUPT * large, rare)
+    )
 
 
 def _holding(runs: Runs, change: float) -> tuple[float, tuple[float, ...]]:
@@ -299,19 +341,23 @@ def fit_thresholds(column: Floats, days: Floats, step_days: float, may_rest: boo
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
     (low, high), inner_range = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
     least = quantiles(changes, 0.05, lower=True)[0]
+    is_apart, (lowest, highest) = _is_zero_apart(values, least), quantiles(values, 0.02, 0.98)
     is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its range is no measure of calm.
     return Thresholds(
         tuple(PATTERNS),
         change,
         low - _BEYOND_FENCE * least,
-        high + _BEYOND_FENCE * least,
+        min(high, _under_peg(runs)) + _BEYOND_FENCE * least,
         rests,
         stuck_after,
         holds,
-        _zero_jump(values),
+        _zero_jump(values, is_apart),
         (),
         rounding_of(values),
         learn_restart(runs.rows, runs.readings),
         calm=0.0 if is_register else max(_CALM * float(inner_range), 1.001 * least),
         around=_AROUND,
+        usual_peaks=_usual_peaks(values),
+        tails=(lowest, highest),
+        is_zero_apart=is_apart,
     )

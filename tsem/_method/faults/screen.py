@@ -119,7 +119,8 @@ class OutlierDetector:
     """Tests of what the patterns nominate.
 
     A stray is a fault if it lies many sds from the Brownian bridge between its sound neighbours,
-    and no correlated column moves with it. A stuck run is one if a walk would have moved on.
+    farther than the column's own frequent peaks do, and no related column shares it.
+    A stuck run is one if a walk would have moved on.
     """
 
     thresholds: tuple[Thresholds, ...]  # for each column
@@ -139,6 +140,19 @@ class OutlierDetector:
             votes += agrees * np.where(self.thresholds[i].is_beyond(seen), 0.5, 1)
         return votes >= 1
 
+    def _is_shared(
+        self, j: int, rows: Ints, residuals: Floats, values: Floats, cases: Cases, causal: bool
+    ) -> Bools:
+        """Tell where a like column is far out on the same side, and not just in that row."""
+        found = np.zeros(len(rows), dtype=bool)
+        for i in self.thresholds[j].alike:
+            rest, (low, high) = _without_strays(values[:, i], cases[i]), self.thresholds[i].tails
+            rest[rows] = np.nan
+            around = walk(rest, rows, 1, causal).centre
+            found |= np.where(residuals > 0, around > high, around < low)
+        is_wild = self.thresholds[j].is_beyond(values[rows, j], wild=True)
+        return np.asarray(found & (values[rows, j] != 0) & ~is_wild)
+
     def _departs(self, j: int, values: Floats, cases: Cases, causal: bool) -> Bools:
         """Test a column's strays, each by its first reading and its last."""
         thresholds, case = self.thresholds[j], cases[j]
@@ -150,7 +164,11 @@ class OutlierDetector:
         residuals = readings - expected.centre
         bar = np.where(thresholds.is_beyond(readings), _IF_BEYOND_FENCE, _IMPROBABLE)
         departs = np.abs(residuals) > bar * np.fmax(expected.sd, _LEAST_SD * thresholds.change)
+        dip, peak = thresholds.usual_peaks
+        departs &= (residuals < dip) | (residuals > peak) | (readings == 0)
+        departs |= (readings == 0) & thresholds.is_zero_apart & ~np.isnan(residuals)
         if departs.any():
+            departs &= ~self._is_shared(j, rows, residuals, values, cases, causal)
             departs &= ~self._is_corroborated(j, rows, residuals, values, cases, causal)
         departs |= np.isnan(residuals) & thresholds.is_beyond(readings, wild=True)
         return np.asarray(departs.reshape(2, -1).any(axis=0))
@@ -204,11 +222,16 @@ def fit_detector(thresholds: list[Thresholds], values: Floats) -> OutlierDetecto
     changes[np.abs(changes) > _IMPROBABLE * np.array([each.change for each in thresholds])] = np.nan
     alike, sds, shared = correlations(changes)
     fitness = np.abs(alike) * (np.abs(alike) < _SAME_SENSOR) * (shared >= _FEWEST_SHARED)
+    ranges = np.array([(each.low, each.high) for each in thresholds]).T
+    levels = correlations(np.where((values < ranges[0]) | (values > ranges[1]), np.nan, values))[0]
+    np.fill_diagonal(levels, 0)
     found = []
     for j, own in enumerate(thresholds):
         best = [
             i for i in np.argsort(-fitness[j])[:_MOST_CORRELATED] if fitness[j, i] > _CORRELATED
         ]
         correlated = ((int(i), float(np.sign(alike[j, i]) * sds[j] / sds[i])) for i in best)
-        found.append(replace(own, correlated=tuple(correlated)))
+        closest = np.argsort(-levels[j])[:_MOST_CORRELATED].tolist()
+        like = tuple(i for i in closest if levels[j, i] > _CORRELATED)
+        found.append(replace(own, correlated=tuple(correlated), alike=like))
     return OutlierDetector(tuple(found))

@@ -61,13 +61,14 @@ class WindowFill:
         return [each.at(normal_scores[:, None]) for each in self.marginals]
 
     def edge(self, normal_score: float, median: bool) -> list[Floats]:
-        """Give one end of each cell's interval. It moves as a sum moves the fill."""
+        """Give one end of each cell's interval. It goes with a fill that a sum has moved."""
         found = self.quantiles(np.array([normal_score]))
         if moved := {j for rule in self.model.rules if isinstance(rule, Sum) for j in rule.columns}:
             before = self._centres(median)
             after = self._reconciled([each.copy() for each in before], Rule if self.totals else Sum)
             for j in moved:
-                found[j] = (found[j] + after[j] - before[j]).clip(*self.marginals[j].limits())
+                shifted = (found[j] + after[j] - before[j]).clip(*self.marginals[j].limits())
+                found[j] = (np.minimum if normal_score < 0 else np.maximum)(shifted, after[j])
         return [each[0] for each in self._reconciled(found, Order)]
 
     def fills(self, median: bool) -> list[Floats]:

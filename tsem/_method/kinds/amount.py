@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tsem._base.arrays import Floats, Ints, phase_bins
+from tsem._base.arrays import Floats, Ints, phase_bins, runs
 from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, NormalScores
 from tsem._method.distributions.predictive import Predictive
@@ -20,8 +20,10 @@ from tsem._method.distributions.scale import Scale
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, Predictions, linear_channel
 
 RAIN_NAMES = "rain.* .*rain precip.* prcp ppt tp rr snowfall niederschlag.* regen.* pluie lluvia"
+USE_NAMES = f"{RAIN_NAMES} [km]?wh energy use usage consumption volume litres liters gas counts?"
 _DRY, _DRY_IF_NAMED = 0.5, 0.2  # the least share of zeros; rain by the day has few
 _FEWEST_READINGS, _FEWEST_WET = 50, 5  # Fewer show no distribution.
+_NIGHT = 8  # hours on end; if those of the day are never wet, cloud has hidden a daily cycle
 _SKEWED = 1.25  # the wet readings' mean over their median; a machine that is on has about 1
 _SHOWERY = 0.2  # the least mean change of their log in a step; stores change more slowly
 _LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
@@ -99,6 +101,8 @@ class Amount(Kind):
         hours = phase_bins(column.times.days[~np.isnan(column.values)] % 1, 24)
         counts = np.bincount(hours)
         dry = np.bincount(hours, readings == 0)[counts > 0] / counts[counts > 0]
+        if len(dry) > _NIGHT and runs(np.tile(dry == 1, 2))[1].max(initial=0) >= _NIGHT:
+            return False
         is_dry = dry.mean() >= _DRY and np.quantile(dry, 0.2) >= _DRY * dry.mean()
         return bool(
             is_dry and wet.mean() >= _SKEWED * np.median(wet) and _is_showery(column.values)

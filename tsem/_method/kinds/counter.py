@@ -14,10 +14,12 @@ from tsem._method.distributions.scale import Scale, fit_scale, floor_of
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
 from tsem._method.series.surroundings import Surroundings
 
-_LEVELS = "t temp.* .*temperatur.* level stage depth height pressure press humid.* volt.* co"
+_LEVELS = "t temp.* .*temperatur.* level stage depth height pressure press humid.* volt.* co azim.*"
+_METERS = "total.* cum.* meter.* count.* reg.* energy [km]?wh volume m3 litres liters odo.* rain.*"
 _FEWEST_READINGS, _FEWEST_RISES = 50, 15  # Any slow level rises for a shorter while.
 _MOST_FALLS, _DAYS_PER_FALL = 2, 20  # It allows for swaps of the meter, and monthly resets.
 _FEWEST_DAYS, _NEARLY_ALL = 3, 0.9  # on which a total starts anew; the share of its falls then
+_TURN = 360  # No angle reads more, and no temperature of the air.
 _OVER_RISES = 10  # A reset falls by many times the usual rise.
 _NORMAL_SCORES = np.linspace(-1.5, 1.5, 13)  # tried for a whole gap, whose steps average out
 _PATHS = 96  # for the intervals; about five lie in each tail of a 90% one
@@ -42,6 +44,17 @@ def daily_start(column: Column) -> float | None:
     if not len(is_reset := (after < before / 2)[is_due]):  # The record holds no new day.
         return None
     return start if min(is_new[falls].mean(), is_reset.mean()) >= _NEARLY_ALL else None
+
+
+def _may_follow_the_sun(column: Column, falls: Floats) -> bool:
+    """Any morning is a steady rise. An azimuth falls back each day, by the same large angle."""
+    if column.high > _TURN or column.is_named(_METERS):
+        return False
+    if 0 < column.days < 1 and column.low > column.high / 5:
+        return True
+    if not len(falls) or column.high < _TURN / 2 or np.ptp(falls) > falls.max() / 10:
+        return False
+    return bool(column.low > _TURN / 10 or falls.max() > 0.9 * _TURN)
 
 
 @dataclass(frozen=True)
@@ -161,6 +174,8 @@ class Counter(Kind):
             return False
         rates = changes / steps.clip(min=1e-9)
         if np.ptp(rates) <= 1e-9 * column.high:  # An exact line needs no help.
+            return False
+        if _may_follow_the_sun(column, falls):
             return False
         if len(falls) < len(rises) and daily_start(column) is not None:
             return not column.is_named(_LEVELS)

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from tsem._base.arrays import Bools, Floats, Ints, equal_runs
 from tsem._messages.errors import DataError
 from tsem._method.distributions.marginal import Marginal, Moved, NormalScores
+from tsem._method.kinds.amount import USE_NAMES
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind, Predictions
 
 _NAMES = "state status mode .*code codes ww wawa gear flag"
@@ -108,6 +109,11 @@ class State(Kind):
         moves = np.abs(np.diff(ranks))
         steadiness = (moves == 0)[ranks[:-1] != counts.argmax()].sum() / (len(ranks) - counts.max())
         counts_from_start = is_whole and values[0] in (0, 1)
+        if len(values) == 2 and is_whole and np.ptp(values) == 1:
+            # A small use in whole units comes as lone ones, which unlike a switch avoid each other.
+            by_chance = 1 if column.is_named(USE_NAMES) else counts.min() / len(ranks)
+            if steadiness < by_chance / 2 and counts.min() >= _READINGS_PER_VALUE / by_chance / 2:
+                return False
         if len(values) == 2:  # Two neighbouring marks of a coarse scale are no switch.
             return counts_from_start or bool(
                 np.ptp(values) > np.abs(values).max() / 4 and (is_whole or steadiness > _STEADY)

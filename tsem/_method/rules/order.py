@@ -87,8 +87,10 @@ class Order(Rule):
         holds = self._holds(draft.readings.window, draft.readings.causal)
         for j, other in (self.columns, self.columns[::-1]):
             rows = draft.cells[j].rows
-            edges = np.where(holds[rows], draft.readings.sound[rows, other], np.nan)
-            draft.cells[j].narrow(1 if j == self.columns[0] else -1, edges)
+            edges, is_lesser = draft.readings.sound[rows, other], j == self.columns[0]
+            if (limits := draft.readings.window.limits) is not None:  # as of a non-detect
+                edges = np.where(np.isnan(edges), limits[rows, int(is_lesser), other], edges)
+            draft.cells[j].narrow(1 if is_lesser else -1, np.where(holds[rows], edges, np.nan))
 
     def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
         """Where both are filled and have crossed, they meet nearer to the surer one."""

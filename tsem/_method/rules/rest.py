@@ -10,7 +10,7 @@ from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.counter import Counter
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 
-_MOST_PARTS = 288  # five minutes of a day; finer parts would each have too few readings
+MOST_PARTS = 288  # five minutes of a day; finer parts would each have too few readings
 _BY_CHANCE = 0.02  # A part rests if chance would keep it on the floor this rarely.
 # A channel is put on its floor unless the model is this many widths, and sds, above it.
 _WIDTHS, _SLACK = 3, 0.1
@@ -27,7 +27,7 @@ def in_parts_with(marked: Bools, parts: Ints, causal: bool) -> Bools:
 
 def resting_parts(facts: Facts, seen: Bools, at_rest: Bools) -> tuple[Bools, Bools]:
     """Mark the parts of the cycle in which all readings are ``at_rest``, and those readings."""
-    count = min(round(facts.period), _MOST_PARTS)
+    count = min(round(facts.period), MOST_PARTS)
     parts = phase_bins(facts.readings.phase[seen], count)
     rests = np.bincount(parts, ~at_rest, count) == 0
     # Parts in a row vouch for each other, though their readings are not independent.

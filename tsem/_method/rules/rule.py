@@ -199,6 +199,11 @@ class Rule:
         """The column that a note names."""
         return self.columns[0]
 
+    @property
+    def bound(self) -> tuple[int, ...]:
+        """The columns whose fills it binds."""
+        return self.columns
+
     @classmethod
     def propose(cls, facts: Facts) -> Iterator["Rule"]:
         """Find the rules of this kind that all the sound readings obey."""

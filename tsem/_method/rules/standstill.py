@@ -17,7 +17,7 @@ from tsem._base.arrays import (
 )
 from tsem._method.kinds.level import Level
 from tsem._method.kinds.state import State
-from tsem._method.rules.rest import Rest, in_parts_with, resting_evidence, resting_parts
+from tsem._method.rules.rest import MOST_PARTS, Rest, in_parts_with, resting_evidence, resting_parts
 from tsem._method.rules.rule import Draft, Facts, Readings, Rule
 from tsem._method.series.crowding import crowd_at
 
@@ -36,6 +36,10 @@ class _Standstill(Rule):
     low: float  # the column's readings then
     high: float
     edge: float  # above which it has started
+
+    @property
+    def bound(self) -> tuple[int, ...]:
+        return self.columns[:1]
 
     def _is_due(self, readings: Readings) -> Bools:
         """Mark the rows in which the column should be at rest."""
@@ -136,6 +140,23 @@ class Idle(_Standstill):
         return np.asarray(readings.sound[:, self.columns[1]] <= self.driver_edge)
 
 
+def _fades_out(column: Floats, is_night: Bools) -> bool:
+    """Tell readings that are low beside the night, and would reach 0 in a few more steps."""
+    seen = np.flatnonzero(~np.isnan(column))
+    nights = np.flatnonzero(np.diff(np.cumsum(is_night)[seen]))
+    nights = nights[(nights >= _LASTING) & (nights < len(seen) - 1 - _LASTING)]
+    if len(nights) < _FEWEST_SPELLS:
+        return False
+    readings = column[seen]
+    edges, inner = (
+        np.median(readings[np.array([nights - steps, nights + 1 + steps])], axis=1)
+        for steps in (0, _LASTING)
+    )
+    high = quantiles(readings, 0.9)[0]
+    is_low = readings.min() > -_NEAR_ZERO * high and (edges < high / 3).all()
+    return bool(is_low and (edges < inner / 2).all())
+
+
 @dataclass(frozen=True)
 class NoisyRest(_Standstill):
     """Resting hours for a column whose readings there are not one value."""
@@ -155,6 +176,26 @@ class NoisyRest(_Standstill):
             if rests.any():
                 evidence = resting_evidence(rests, is_then)
                 yield cls((j,), evidence, *_band(column[seen][is_then], crowd.inner), rests)
+        yield from cls._asleep(facts) if round(facts.period) > 1 else ()
+
+    @classmethod
+    def _asleep(cls, facts: Facts) -> Iterator[Rule]:
+        """An inverter logs nothing at night. Its power is then 0, and nothing sets a record."""
+        count, sound = min(round(facts.period), MOST_PARTS), facts.readings.sound
+        parts, unread = phase_bins(facts.readings.phase, count), {}
+        for j in _levels(facts) if len(sound) > _FEWEST_SPELLS * facts.period else []:
+            own = np.bincount(parts, ~np.isnan(sound[:, j]), count) == 0
+            if own.any() and runs(np.tile(own, 2))[1].max() > max(count / 6, _LASTING):
+                unread[j] = own
+        sleepers = [j for j, own in unread.items() if _fades_out(sound[:, j], own[parts])]
+        for j, own in unread.items():
+            high = facts.columns[j].high
+            if j in sleepers:
+                evidence = "It falls to 0 on both sides of the hours in which it is never read."
+                yield cls((j,), evidence, 0.0, 0.0, _NEAR_ZERO * high, own)
+            elif any((own == unread[i]).mean() > _FOLLOWS for i in sleepers):
+                evidence = "It is never read while another column sleeps, and sets no record then."
+                yield cls((j,), evidence, -np.inf, high, high, own)
 
     def _is_due(self, readings: Readings) -> Bools:
         return np.asarray(self.parts[phase_bins(readings.phase, len(self.parts))])

@@ -38,7 +38,13 @@ _ADDED_IN_2: dict[str, Json] = {
     "Dynamics": {"barred": None, "eras": 0},
 }
 _ADDED_IN_5: dict[str, Json] = {
-    "table": {"history": None},
+    "table": {"history": None, "time_reading": {"dict": []}, "given_columns": None},
+    "habits": {
+        "usual_peaks": {"tuple": [0.0, 0.0]},
+        "tails": {"tuple": [{"float": "-inf"}, _INF]},
+        "alike": {"tuple": []},
+        "is_zero_apart": False,
+    },
     "scale": {"spread": 0.0},
     "panel": {"has_heavy_tails": False},
     "series": {
