@@ -54,3 +54,9 @@ def test_a_daily_total_is_sound_just_before_its_reset(rng):
     use = pd.Series(rng.uniform(0.5, 1.5, 1440), hours(1440)).round(2)
     use.iloc[[503, 1007]] = 400
     assert not fill(use.groupby(use.index.date).cumsum()).suspect.any()
+
+
+@pytest.mark.parametrize("months", [1, 4, 12])
+def test_an_airport_s_calms_are_data(months):
+    wind = tsem.datasets.weather()[: f"2013-{months:02}"]["wind_speed"]
+    assert not fill(wind).suspect[wind == 0].any()

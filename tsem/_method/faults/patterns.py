@@ -20,7 +20,7 @@ _LONGEST_EXCURSION, _CAUSAL_EXCURSION = 8, 3  # values; a longer stay out there 
 _PEAK = 10  # large changes: far beyond what storms and switches do
 _SHORTEST_STUCK, _OVER_LONG_RUNS = 12, 6  # readings; times the column's own long runs of one value
 # A size is usual if so many smaller ones reach half of it. A peg lasts so many readings.
-_OFTEN = 4
+OFTEN = 4
 _RARE = 0.05  # of the readings; what a column does more often is its nature
 _AROUND, _BY_CHANCE = 50, 1e-11  # In a quiet spell a coarse sensor repeats itself by nature.
 _FEWEST_HOLDS = 3  # A value that is held this often is a setting.
@@ -254,9 +254,9 @@ def _is_scheduled(days: Floats, step_days: float) -> bool:
 def _usual_limit(sizes: Floats) -> float:
     """Go up the sizes until one stands apart. Floods grade into ordinary days; faults do not."""
     ranked = np.sort(sizes)[len(sizes) * 3 // 4 :]
-    if len(ranked) <= _OFTEN:
+    if len(ranked) <= OFTEN:
         return 0.0
-    return float(2 * ranked[np.append(ranked[_OFTEN:] > 2 * ranked[:-_OFTEN], True).argmax()])
+    return float(2 * ranked[np.append(ranked[OFTEN:] > 2 * ranked[:-OFTEN], True).argmax()])
 
 
 def _usual_peaks(values: Floats) -> tuple[float, float]:
@@ -271,16 +271,18 @@ def _under_peg(runs: Runs) -> float:
     edge = middle + _usual_limit(runs.values - middle)
     is_pegged = (
         middle < edge < top - (edge - middle) / 2
-        and runs.lengths[runs.values == top].max() >= _OFTEN
+        and runs.lengths[runs.values == top].max() >= OFTEN
     )
     is_rare = runs.lengths[runs.values > edge].sum() < _RARE * len(runs.rows)
     return float(edge + top) / 2 if is_pegged and is_rare else np.inf
 
 
-def _is_zero_apart(values: Floats, least_change: float) -> bool:
+def _is_zero_apart(runs: Runs, least_change: float) -> bool:
     """Tell whether zero lies farther from the lowest readings than their lowest tenth spreads."""
+    values, lengths = runs.values, runs.lengths[runs.values == 0]
     nearest, tenth = quantiles(np.abs(values[values != 0]), 0.005, 0.1)
-    is_rare = (values == 0).mean() < _RARE / 2  # unlike the calms of a wind
+    # A wind's calms are apart too, but they are many, or mostly brief.
+    is_rare = len(lengths) < _RARE / 2 * len(values) and 2 * (lengths < OFTEN).sum() <= len(lengths)
     return bool(is_rare and nearest > max(tenth - nearest, _CLEAR * least_change))
 
 
@@ -341,7 +343,7 @@ def fit_thresholds(column: Floats, days: Floats, step_days: float, may_rest: boo
     rests = _rests(runs, days[seen], step_days, bool(standby), may_rest)
     (low, high), inner_range = fence(values), np.ptp(quantiles(runs.readings, 0.05, 0.95))
     least = quantiles(changes, 0.05, lower=True)[0]
-    is_apart, (lowest, highest) = _is_zero_apart(values, least), quantiles(values, 0.02, 0.98)
+    is_apart, (lowest, highest) = _is_zero_apart(runs, least), quantiles(values, 0.02, 0.98)
     is_register = (np.diff(values) < 0).mean() <= _RARE_FALLS  # Its range is no measure of calm.
     return Thresholds(
         tuple(PATTERNS),

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tsem._base.arrays import Bools, Codes, Floats, Ints, correlations
-from tsem._method.faults.patterns import PATTERNS, Runs, Thresholds, worth_a_look
+from tsem._method.faults.patterns import OFTEN, PATTERNS, Runs, Thresholds, worth_a_look
 from tsem._method.faults.restarts import lumps
 from tsem._method.series.walk import walk
 from tsem._method.series.windows import Window
@@ -166,7 +166,8 @@ class OutlierDetector:
         departs = np.abs(residuals) > bar * np.fmax(expected.sd, _LEAST_SD * thresholds.change)
         dip, peak = thresholds.usual_peaks
         departs &= (residuals < dip) | (residuals > peak) | (readings == 0)
-        departs |= (readings == 0) & thresholds.is_zero_apart & ~np.isnan(residuals)
+        if thresholds.is_zero_apart and not causal:
+            departs |= (readings == 0) & np.tile(lengths >= OFTEN, 2)
         if departs.any():
             departs &= ~self._is_shared(j, rows, residuals, values, cases, causal)
             departs &= ~self._is_corroborated(j, rows, residuals, values, cases, causal)
