@@ -23,6 +23,8 @@ from sklearn.base import clone
 import tsem
 from tests.data import autoregression, hours, quietly
 from tsem._cli import main
+from tsem._engines.filled.explanation import _window_cell
+from tsem._method.explain.account import account
 
 ROWS, LOW, HIGH = 240, 0.7, 11.2
 
@@ -193,6 +195,25 @@ def _check_totals(pair, totals, result):
             assert_allclose(by_site["lead"].resample("2D").sum(), totals["lead"], 1e-6)
 
 
+def check_explanations(result, count, groups=None):
+    """Labels stand at the fills alone, and the parts that an account lists come to the fill."""
+    source, filled, rng = result.source, result._output.in_memory(), np.random.default_rng(0)
+    assert source.notna().equals(result.mask), "a label without a fill, or a fill without one"
+    cells = source.reset_index(drop=True).stack().dropna()
+    for _, own in cells.groupby([cells.index.get_level_values(1), cells]):
+        for row, name in rng.permutation(own.index)[:count]:
+            group = result.filled[groups].iloc[row] if groups else None
+            told = result.explain(name, source.index[row], group=group)
+            assert told.value == result.filled[name].iloc[row]
+            assert f"Source: {own.iloc[0]}" in str(told)
+            assert told.shares.min() >= 0
+            assert_allclose(told.shares.sum(), 1)
+            window, cell = _window_cell(filled, name, row)
+            median = filled.options.method == "median"
+            parts = account(window, filled.names.index(name), cell, median).parts
+            assert_allclose(told.baseline, parts.baseline, 1e-5, 1e-6 * abs(told.value) + 1e-9)
+
+
 def _by_command(case, data, totals, folder):
     cells = data.astype(object)
     for side, (name, limit) in case.censored.items():
@@ -239,6 +260,7 @@ def check(pair):
         imputer.fit(data, **{side: limits[side] for side in case.censored})
         result = imputer.fill(data, **limits)
         _check_promises(case, data, limits, result)
+        check_explanations(result, 1, "site" if "site" in data else None)
         expected = keyed(result.filled)
         if "totals" in pair:
             _check_totals(pair, limits["totals"], result)

@@ -22,7 +22,7 @@ from tsem._engines.updating import updated, with_first_rows
 from tsem._frames.forms.form import Form
 from tsem._frames.long import sharing_notes
 from tsem._frames.schema import Schema
-from tsem._frames.time.field import step_shown, with_times_shown
+from tsem._frames.time.field import step_in_words, step_shown, with_times_shown
 from tsem._frames.time.numbers import Unit
 from tsem._frames.totals import Totals, read_totals
 from tsem._messages.advice import Option, Phrase, Voice
@@ -31,6 +31,7 @@ from tsem._messages.names import listed
 from tsem._messages.note import Note, first_error, note
 from tsem._messages.telling import telling, voice_of
 from tsem._method.extend.days_off import saved_form
+from tsem._method.findings.description import description
 from tsem._method.findings.evidence import rules_table
 from tsem._method.findings.labels import kind_names, labelled_gaussian, scale_names
 from tsem._method.model import SeriesModel
@@ -39,6 +40,7 @@ from tsem._method.options import Options
 from tsem._result import Result
 from tsem._store.file import read_model, write_model
 from tsem._store.pickling import packed, unpacked
+from tsem._version import __version__
 
 _Limits = tuple[Any, Any]  # lower and upper, as they were given
 
@@ -61,8 +63,8 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The scale on which a column is modelled. "auto" takes a root or a logarithm of skewed
         columns, and finds floors.
     bounds : "auto", (low, high), dict by column or None, default "auto"
-        Limits for fills, intervals and draws; either may be None. "auto" keeps a column that never
-        went negative from doing so, and finds ceilings.
+        The range of a column's fills, intervals and draws; either end may be None. "auto" keeps a
+        column that never went negative from doing so, and finds ceilings.
     circular : dict, optional
         The full circle of each column that is an angle, such as ``{"wind_dir": 360}``.
     kinds : "auto", kind or dict by column, default "auto"
@@ -90,11 +92,12 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     n_components : int, default 1
         Fit a mixture of Gaussians. It needs ``model="rowwise"``.
     robust : bool, default True
-        Set faulty readings aside, allow for steps, weigh volatile spells less, and let the
-        parameters change through the day and along the record.
-        False fits one Gaussian with constant parameters.
+        Set faulty readings aside, allow for steps, weigh volatile spells less, let the parameters
+        change through the day and along the record, stack other predictors, and follow the level
+        of later data. False does none of these, and fits one Gaussian with constant parameters.
     calibrate : bool, default True
-        Correct the fills and their widths by hiding readings and measuring the errors.
+        Hide readings, and let their errors set the stacking weights and the intervals' widths.
+        False turns both off, and the check of later data.
     max_iter : int, default 50
         The most EM iterations.
     tol : float, default 0.02
@@ -334,7 +337,7 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             replace(assignment, totals=known, present=engine.schema.modelled), notes
         )
         notes[:] = with_times_shown(notes, engine.schema.time)
-        return Result(output)
+        return Result(output, copy(self), notes)
 
     def _fill_after_fit(self, data: Any, limits: _Limits, totals: Any, notes: list[Note]) -> Result:
         engine = self._fit(data, limits, notes, will_fill=True, totals=totals)
@@ -558,6 +561,24 @@ class Imputer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         elif list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
             raise DataError("input_features is not equal to feature_names_in_.")
         return np.fromiter(input_features, dtype=object)
+
+    def describe(self) -> str:
+        """Say what was fitted and chosen, in a paragraph for a methods section.
+
+        Limits and totals belong to a single fill, so it leaves them out.
+
+        Returns
+        -------
+        str
+            The version, the model, and what was concluded from the data.
+        """
+        models, freq = self._models(), self.freq_
+        own = freq.values() if isinstance(freq, dict) else [freq]
+        steps = dict.fromkeys(step_in_words(each) for each in own if each is not None)
+        step = " or ".join("1" * each[0].isalpha() + each for each in steps)
+        step = f" at a time step of {step}" * bool(step)
+        text = description(models, self._fitted.names, self._options(), step)
+        return f"Gaps were filled with tsem {__version__}. {text}"
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the options and the fitted model to a file that ``tsem.load`` opens.

@@ -1,6 +1,6 @@
 """The method's parts on their own: the lag matrix, and Gaussians fitted to plain tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from tsem._messages.telling import telling, voice_of
 from tsem._method.extend.lags import check_lags, given_lags, shift_labels
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.rowwise.mixture import fit_rows
-from tsem._method.fit.rowwise.posterior import both_ways, shifted_copies
+from tsem._method.fit.rowwise.posterior import both_ways, fold_copies, shifted_copies
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,10 @@ class GaussianFit:
     loglik: Floats
     n_iter: int
     converged: bool
+    _variances: Floats | None = field(default=None, compare=False)  # of ``filled``, for ``fold``
+
+    def __repr__(self) -> str:
+        return _in_short(self, "a Gaussian", len(self.mean))
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,18 @@ class MixtureFit:
     loglik: Floats
     n_iter: int
     converged: bool
+    _variances: Floats | None = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return _in_short(self, f"a mixture of {len(self.weights)} Gaussians", self.means.shape[1])
+
+
+def _in_short(fit: GaussianFit | MixtureFit, what: str, columns: int) -> str:
+    return (
+        f"<{type(fit).__name__}: {what} for {len(fit.filled):,} rows × {columns:,} columns; "
+        f"{'converged' if fit.converged else 'not converged'} after {fit.n_iter:,} iterations, "
+        f"log-likelihood {fit.loglik[-1]:,.6g}>"
+    )
 
 
 def _fit(
@@ -113,6 +129,11 @@ def _fit(
     fills = responsibilities @ mixture.means
     fills[used] = run.expectation.mean()
     fills[~missing] = table.values[~missing]
+    apart = (mixture.means - mixture.weights @ mixture.means) ** 2
+    variances = missing * (
+        mixture.weights @ (mixture.covariances.diagonal(axis1=1, axis2=2) + apart)
+    )
+    variances[used] = missing[used] * run.expectation.variance()
     frame = with_values(
         table.frame, ((table.names[j], fills[:, j]) for j in np.flatnonzero(missing.any(axis=0)))
     )
@@ -126,6 +147,7 @@ def _fit(
         trace.loglik,
         len(trace.loglik),
         trace.converged,
+        variances,
     )
 
 
@@ -166,7 +188,9 @@ def fit_gaussian(
     if table.form.labelled:
         labels = table.frame[table.names].columns
         mean, covariance = pd.Series(mean, labels), pd.DataFrame(covariance, labels, labels)
-    return GaussianFit(mean, covariance, fit.filled, fit.loglik, fit.n_iter, fit.converged)
+    return GaussianFit(
+        mean, covariance, fit.filled, fit.loglik, fit.n_iter, fit.converged, fit._variances
+    )
 
 
 def fit_mixture(
@@ -242,3 +266,58 @@ def lag_matrix(frame: Any, lags: Any = 1) -> pd.DataFrame:
     extended = shifted_copies(placed.values, shifts)[placed.slots]
     extended[:, :p] = table.values
     return pd.DataFrame(extended, table.frame.index, shift_labels(shifts, table.names))
+
+
+def _shifts_and_names(matrix: Any) -> tuple[tuple[int, ...], pd.Index]:
+    columns = getattr(matrix, "columns", None)
+    if isinstance(columns, pd.MultiIndex) and columns.nlevels == 2 and columns.is_unique:
+        shifts, names = columns.unique(0), columns.unique(1)
+        if shifts.dtype.kind == "i" and 0 in shifts and len(columns) == len(shifts) * len(names):
+            return (0, *shifts.drop(0)), names.rename(None)
+    raise DataError(
+        "fold takes a frame whose columns are labelled (shift, name), with every name at every "
+        "shift and 0 among these, as lag_matrix gives it; or a fit of such a frame."
+    )
+
+
+def fold(matrix: Any) -> pd.DataFrame:
+    """Fold a lag matrix back into a series. It is the inverse of ``lag_matrix``.
+
+    Parameters
+    ----------
+    matrix : DataFrame, GaussianFit or MixtureFit
+        A frame from ``lag_matrix``, filled or not, or the fit of one.
+
+    Returns
+    -------
+    DataFrame
+        The same rows, with a column for each name. A value stands in the matrix once for each
+        shift. A fit's copies are weighted by their conditional precisions, as in the row-wise
+        model, and its readings come back exactly. A frame's copies are averaged.
+
+    Examples
+    --------
+    >>> import tsem
+    >>> fit = tsem.fit_gaussian(tsem.lag_matrix(tsem.datasets.co2()), tol=1e-4)
+    >>> bool(tsem.fold(fit).notna().all(axis=None))
+    True
+    """
+    is_fit = isinstance(matrix, GaussianFit | MixtureFit)
+    frame, variances = (matrix.filled, matrix._variances) if is_fit else (matrix, None)
+    shifts, names = _shifts_and_names(frame)
+    order = frame.columns.get_indexer(shift_labels(shifts, names))
+    with telling(Voice(offered=())):  # ``lag_matrix`` has said what there is to say of the rows.
+        table, p = (
+            read_table(frame.iloc[:, order].set_axis(range(len(order)), axis=1), None, []),
+            len(names),
+        )
+        if len(table.names) < len(order):
+            raise DataError("A lag matrix holds only numbers, but this frame has other columns.")
+        grid, _, slots = place(table.time, table.values[:, :p], table.freq, [])
+    variances = np.ones(frame.shape) if variances is None else variances[:, order]
+    on_grid = np.full((2, grid.length, len(order)), np.nan)
+    on_grid[:, slots] = table.values, variances
+    folded = fold_copies(on_grid[0], on_grid[1], shifts)[0][slots]
+    # Rows that share a time each keep their own value, of which the other shifts hold the mean.
+    is_kept = (np.bincount(slots)[slots] > 1)[:, None] | (variances[:, :p] == 0)
+    return pd.DataFrame(np.where(is_kept, table.values[:, :p], folded), frame.index, names)

@@ -1,21 +1,28 @@
 """What a fill gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from tsem._base.atomic import replacing
 from tsem._base.checks import check_level, is_count, require, seed_from
+from tsem._base.notebook import as_html
 from tsem._engines.filled.aggregates import HOWS, aggregate
 from tsem._engines.filled.breakdown import Breakdown
 from tsem._engines.filled.estimates import estimate, uncounted_rows
-from tsem._engines.filled.summary import merge_summaries, summarise
+from tsem._engines.filled.explanation import Explanation, explain, find_fill
+from tsem._engines.filled.filled import Filled
+from tsem._engines.filled.summary import counts, merge_summaries, summarise
 from tsem._engines.interface import Output
 from tsem._messages.advice import Voice
 from tsem._messages.names import listed
+from tsem._messages.note import Note
 from tsem._messages.telling import telling
 
 if TYPE_CHECKING:
@@ -30,8 +37,8 @@ def _drawing(level: Any, n_draws: Any, random_state: Any) -> tuple[float, int, i
 class Result:
     """The filled data, and how wrong each fill may be. ``Imputer.fill`` makes it.
 
-    For Dask data its frames are lazy, and ``plot``, ``aggregate``, ``estimate`` and ``capture``
-    refuse.
+    For Dask data its frames are lazy, and ``plot``, ``aggregate``, ``estimate``, ``capture``,
+    ``explain`` and ``report`` refuse.
 
     Attributes
     ----------
@@ -44,15 +51,22 @@ class Result:
     std : DataFrame, Series or ndarray
         Each fill's standard deviation in the data's units: 0 at readings, and NaN in open gaps and
         in columns that are not numeric.
+    source : DataFrame, Series or ndarray
+        For each fill, a short label of what made it: "model", "bridge", a rule's name and so on,
+        with "+ limit" or "+ total" where these moved it. It is None elsewhere. It takes about as
+        long as the fill.
     """
 
     __module__ = "tsem"
 
-    def __init__(self, output: Output) -> None:
-        self._output = output
+    def __init__(self, output: Output, imputer: Any, notes: list[Note]) -> None:
+        self._output, self._imputer, self._notes = output, imputer, notes
 
     def __repr__(self) -> str:
         return f"<tsem.Result: {self._output}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(f"tsem.Result: {self._output}", self._output.at_a_glance())
 
     @cached_property
     def filled(self) -> Any:
@@ -78,6 +92,46 @@ class Result:
     def std(self) -> Any:
         """Each fill's standard deviation."""
         return self._output.frame(lambda own: own.marked(np.nan, own.std), float)
+
+    @cached_property
+    def source(self) -> Any:
+        """What made each fill."""
+        return self._output.frame(Filled.labelled, object)
+
+    def explain(self, column: Hashable, time: Any, *, group: Hashable = None) -> Explanation:
+        """Say what one fill rests on. It takes about as long as filling its window again.
+
+        Parameters
+        ----------
+        column : label
+            The fill's column.
+        time : Timestamp, str or label
+            Its time. For data without one, its row's label or number.
+        group : label, optional
+            Its series, if there are several.
+
+        Returns
+        -------
+        Explanation
+            It prints as a short text. Its ``value`` is its ``baseline`` (the fill if nothing were
+            read near it) plus the sum of its ``contributions``, a Series in the data's units.
+            ``shares``, by column, says how far the fill rests on each one's readings.
+
+        Raises
+        ------
+        DataError
+            If that cell is a reading, was left open, or is not there.
+
+        Examples
+        --------
+        >>> import tsem
+        >>> co2 = tsem.datasets.co2()
+        >>> told = tsem.Imputer().fit(co2).fill(co2).explain("co2", "1958-05-10")
+        >>> bool(abs(told.baseline + told.contributions.sum() - told.value) < 1e-9)
+        True
+        """
+        filled = self._output.in_memory()
+        return explain(filled, column, find_fill(filled, column, time, group))
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """Give the range that holds each missing value with probability ``level``.
@@ -227,6 +281,10 @@ class Result:
         by = Breakdown(self._output.in_memory(), period)
         return pd.DataFrame({name: by.capture(name) for name in by.filled.table.names}, by.labels)
 
+    def _counts(self) -> pd.DataFrame:
+        """The quick part of ``summary``."""
+        return counts(self._output.in_memory())
+
     def summary(self) -> pd.DataFrame:
         """Describe the fills, a row for each numeric column.
 
@@ -240,6 +298,23 @@ class Result:
             ``kind``, and the count of ``suspect`` readings.
         """
         return merge_summaries(self._output.gather(summarise))
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained page on the fills, as ``tsem fill --report`` does.
+
+        It checks the fills as ``tsem.evaluate`` does, so it takes as long as several fits.
+
+        Parameters
+        ----------
+        path : str or path
+            The HTML file. An existing one is replaced only once the new one is complete.
+        """
+        from tsem._report.page import report
+
+        table, voice = self._output.in_memory().table, self._imputer._voice()
+        with replacing(Path(path)) as draft:
+            page = report(self, table.form.restore(table.frame), "", self._notes, voice, 0.9)
+            draft.write_text(page, encoding="utf-8")
 
     def plot(self, **options: Any) -> "Figure":
         """Draw the fills against the readings.

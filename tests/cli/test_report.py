@@ -8,7 +8,7 @@ import pytest
 import tsem
 from tests.cli.browser import BROWSER, run_in_page
 from tests.data import fill, gappy, minutes
-from tsem._cli.report import chart
+from tsem._report import chart
 
 HOSTILE = "</script><b onclick=x>x</b>"
 

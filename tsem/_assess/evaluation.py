@@ -12,6 +12,7 @@ import pandas as pd
 from tsem._assess.blind_spots import blind_spots
 from tsem._assess.gap_totals import totals_held
 from tsem._assess.hiding import choose_hidden, without
+from tsem._assess.missingness import clear_findings
 from tsem._assess.scores import Evaluation
 from tsem._base.arrays import Bools, Floats, interpolate, nearest_readings
 from tsem._base.checks import as_labels, check_level, is_count, require, seed_from
@@ -232,7 +233,8 @@ def evaluate(
     -------
     Evaluation
         With ``scores``, ``by_gap``, ``summary()`` and ``plot()``. Print it for a verdict in words,
-        which also says how often the intervals held the total of a hidden gap.
+        which also says how often the intervals held the total of a hidden gap, and names a clear
+        finding of ``missingness``.
     """
     seed = seed_from(random_state)
     options.update(max_gap=None, add_rows=False, random_state=seed)
@@ -276,6 +278,5 @@ def evaluate(
         notes += [each for each in heard if each.topic != "never_had"]  # Hiding causes that.
     cells = pd.concat(trials, ignore_index=True)
     untested = blind_spots(table, freq, cells.groupby("column", sort=False)["gap"].max())
-    return Evaluation(
-        cells, level, tolerances, result.summary()["ljung_box_p"], untested, dict(totals)
-    )
+    ljung_box, findings = result.summary()["ljung_box_p"], list(clear_findings(table, freq))
+    return Evaluation(cells, level, tolerances, ljung_box, untested, dict(totals), findings)

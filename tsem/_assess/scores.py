@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import bdtr
 
+from tsem._base.notebook import as_html
 from tsem._messages.names import first_few, listed
 from tsem.plot._check import LINEAR, TSEM, Check, draw_checks
 from tsem.plot._style import chosen_columns
@@ -53,6 +54,7 @@ class Evaluation:
         ljung_box: pd.Series,
         untested: dict[Hashable, str],
         totals_held: dict[Hashable, list[bool]],
+        on_missingness: list[str],
     ) -> None:
         classes = 2 ** np.ceil(np.log2(cells["gap"]))
         # A class ends at the longest gap tried in it, so nothing is claimed beyond that.
@@ -63,6 +65,7 @@ class Evaluation:
         )
         self._tolerances, self._ljung_box, self.level = tolerances, ljung_box, level
         self._untested, self._totals_held = untested, totals_held
+        self._on_missingness = on_missingness
         self._names = list(dict.fromkeys(cells["column"]))
         self._rows = cells.groupby(pd.factorize(cells["column"])[0]).indices
 
@@ -154,6 +157,7 @@ class Evaluation:
             for name, why in self._untested.items()
         ]
         said = first_few(said, "The same holds for {} more columns.", _MOST_NAMED)
+        said += self._on_missingness
         said += [
             f"tsem does not beat a straight line on {listed(losers, 50)}."
             if losers
@@ -196,6 +200,9 @@ class Evaluation:
         return "\n".join(
             [self.summary().to_string(float_format="{:.3g}".format), "", *self._verdicts()]
         )
+
+    def _repr_html_(self) -> str:
+        return as_html("tsem on hidden readings", self._summary, self._verdicts())
 
     def plot(self, columns: Any = None) -> Figure:
         """Draw true against filled values, and the error by gap length.

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from tsem._engines.filled.filled import Filled
+from tsem._engines.filled.summary import counts
 from tsem._engines.fitted import Assignment, Models
 from tsem._engines.groups import Begun, Notes, fit_groups, plan_groups
 from tsem._engines.head_start import Prepared
@@ -68,6 +69,9 @@ class MemoryOutput:
 
     def gather(self, read: Callable[[Filled], T]) -> list[T]:
         return [read(self.filled)]
+
+    def at_a_glance(self) -> pd.DataFrame:
+        return counts(self.filled)
 
     def in_memory(self) -> Filled:
         return self.filled

@@ -31,6 +31,9 @@ class Output(Protocol):
     def gather(self, read: Callable[[Filled], T]) -> list[T]:
         """Compute something small for each partition."""
 
+    def at_a_glance(self) -> pd.DataFrame | None:
+        """Count each column's cells, if that starts no work."""
+
     def in_memory(self) -> Filled:
         """Give all the fills, or refuse."""
 

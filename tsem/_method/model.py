@@ -53,6 +53,7 @@ class SeriesModel(Extension):
     monitoring: str = Monitoring.OFF
     checksums: Floats | None = None  # of the fitted data's ``Census``
     copula: Copula | None = None  # without one, draws follow the posterior's paths
+    gap_errors: Floats | None = None  # see ``gap_errors.py``
 
     def was_fitted_to(self, grid: Grid, census: Census) -> bool:
         if self.checksums is None or (grid.origin, grid.step) != (self.grid.origin, self.grid.step):

@@ -28,7 +28,7 @@ from tsem._method.fit.inference.workspace import Stretches
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.posterior import Estimate
 from tsem._method.fit.sample import Sample
-from tsem._method.fold.columns import fold
+from tsem._method.fold.columns import Folding
 from tsem._method.fold.corrections import with_corrections
 from tsem._method.fold.monitoring import check
 from tsem._method.fold.staleness import Staleness, staleness
@@ -159,15 +159,8 @@ def fill_window(
     """Give each column's wanted cells. The window's readings and estimate may be known already."""
     if not any(len(each.slots) for each in wanted):
         none: list[Marginal] = [Certain(each.slots, np.zeros(0)) for each in wanted]
-        return WindowFill(model, window, None, none, {})
-    readings = readings or model.read(window)
-    unmoved = model.unmoved(readings)
-    stretch = model.followed(unmoved)
-    if estimate is None or stretch.moved:
-        estimate = model.estimate(stretch)
-    return fold(
-        model, readings, stretch, estimate, wanted, check(model, unmoved, stretch, estimate)
-    )
+        return WindowFill(model, window, wanted, None, none, {})
+    return Folding.of(model, readings or model.read(window), wanted, estimate).fill()
 
 
 @explained_breakdown()

@@ -102,7 +102,8 @@ RECORDS = {
     "series": _record(
         SeriesModel,
         "grid screen rules encoding calendar causal gaussian calibration bridges trace findings "
-        "candidates=fitted_predictors closed follower panel monitoring checksums copula",
+        "candidates=fitted_predictors closed follower panel monitoring checksums copula "
+        "gap_errors",
     ),
     "copula": _record(Copula, "shares"),
     "offset_copula": _record(OffsetCopula, "shares"),

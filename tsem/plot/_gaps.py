@@ -10,8 +10,9 @@ from matplotlib.ticker import PercentFormatter
 
 from tsem._base.arrays import Floats
 from tsem._frames.gaps import list_gaps
-from tsem._frames.table import read_table
+from tsem._frames.table import Table, read_table
 from tsem._frames.time.placement import place
+from tsem._messages.note import Note
 from tsem._messages.telling import telling, voice_of
 from tsem.plot._style import (
     AS_TEXT,
@@ -59,9 +60,12 @@ def gap_map(
     """
     with telling(voice_of(gap_map, groups=groups, freq=freq)) as notes:
         table = read_table(frame, groups, notes)
-        key = chosen_group(group, list(table.groups))
-        time, values = table.series(key)
-        readings = place(time, values, table.freq_or_own(freq), notes)
+        return draw_gap_map(table, chosen_group(group, list(table.groups)), freq, notes, ax)
+
+
+def draw_gap_map(table: Table, key: Hashable, freq: Any, notes: list[Note], ax: Any) -> Figure:
+    time, values = table.series(key)
+    readings = place(time, values, table.freq_or_own(freq), notes)
     names, missing = _with_readings(table.names, values), np.isnan(readings.values)
     missing = missing[:, [name in names for name in table.names]]
     n, p = missing.shape
@@ -120,8 +124,11 @@ def gap_sizes(frame: Any, *, groups: Any = None, freq: Any = None, ax: Any = Non
         The figure.
     """
     with telling(voice_of(gap_sizes, groups=groups, freq=freq)) as notes:
-        table = read_table(frame, groups, notes)
-        found = list_gaps(table, freq, notes)
+        return draw_gap_sizes(read_table(frame, groups, notes), freq, notes, ax)
+
+
+def draw_gap_sizes(table: Table, freq: Any, notes: list[Note], ax: Any) -> Figure:
+    found = list_gaps(table, freq, notes)
     steps = found["steps"][
         found["column"].isin(_with_readings(table.names, table.values))
     ].to_numpy(dtype=int)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 import tsem
-from tests.data import quietly
+from tests.data import autoregression, gappy, quietly
 
 COVARIANCE = np.array([[2.0, 1.2, 0.5], [1.2, 1.5, -0.3], [0.5, -0.3, 1.0]])
 
@@ -155,3 +155,30 @@ def test_restarts_keep_the_best_likelihood():
 def test_an_empty_column_is_named():
     with pytest.raises(tsem.DataError, match="'b' has no values"):
         tsem.fit_gaussian(pd.DataFrame({"a": [1.0, 2.0], "b": nan}))
+
+
+@pytest.mark.parametrize("lags", [0, 1, [2, 24]])
+def test_fold_undoes_the_lag_matrix_whatever_the_rows(lags):
+    frame = gappy()
+    for rows in (frame, frame.drop(frame.index[50:53])[::-1], pd.concat([frame, frame[:9] + 1])):
+        with quietly():
+            assert tsem.fold(tsem.lag_matrix(rows, lags)).equals(rows)
+
+
+def test_fold_weighs_a_fits_copies_by_their_precisions():
+    """In an AR(1), the middle copy has both neighbours, and the outer ones only one each."""
+    series = pd.Series(autoregression(np.random.default_rng(0), 20_000, 0.8), name="x")
+    series[[99, 100, 101]] = 2, np.nan, 1
+    fit = tsem.fit_gaussian(tsem.lag_matrix(series))
+    copies, precisions = np.array([0.8 / 1.64 * 3, 0.8 * 2, 0.8 * 1]), np.array([1.64, 1, 1])
+    folded = tsem.fold(fit)["x"]
+    assert folded[100] == pytest.approx(copies @ precisions / precisions.sum(), abs=0.015)
+    assert tsem.fold(fit.filled)["x"][100] == pytest.approx(copies.mean(), abs=0.015)
+    assert folded.drop(100).equals(series.drop(100))
+
+
+def test_fold_refuses_what_is_no_lag_matrix():
+    matrix = tsem.lag_matrix(gappy())
+    for other in (gappy(), matrix.to_numpy(), matrix.iloc[:, 1:], tsem.fit_gaussian(gappy())):
+        with pytest.raises(tsem.DataError, match="as lag_matrix gives it"):
+            tsem.fold(other)

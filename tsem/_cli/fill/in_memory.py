@@ -22,7 +22,6 @@ from tsem._frames.forms.form import TIME_READING
 from tsem._frames.time.field import step_in_words
 from tsem._messages.advice import Option
 from tsem._messages.errors import DataError
-from tsem._messages.wording import in_detail
 
 # The options that act when filling, so they can differ from a saved model's.
 _FILL_OPTIONS = {
@@ -108,11 +107,10 @@ def _write_outputs(output: Tables, imputer: Imputer) -> None:
                 draft(request.plot), dpi=120, format=request.plot.suffix[1:].lower()
             )
         if request.report is not None:
-            from tsem._cli.report.page import report
+            from tsem._report.page import report
 
-            name = Path(request.source).name
-            found = [*map(SHELL.say, loaded.detected), *in_detail(SHELL.notes, SHELL)]
-            page = report(name, output.job.data, found, imputer, result, level)
+            name, read = Path(request.source).name, list(map(SHELL.say, loaded.detected))
+            page = report(result, output.job.data, name, list(SHELL.notes), SHELL, level, read)
             draft(request.report).write_text(page, encoding="utf-8")
         if request.save_model is not None:
             imputer.save(draft(request.save_model))

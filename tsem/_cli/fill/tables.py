@@ -134,7 +134,7 @@ class Tables:
         filled, left = self.mask.sum(), (self._filled.isna() & ~kept).sum()
         summary = pd.DataFrame(index=names)
         if self.job.pivot is None:
-            summary = self.result.summary()
+            summary = self.result._counts()  # noqa: SLF001
             left += (summary["left_open"] - self._filled.isna().sum()).fillna(0).astype(int)
         return summary.assign(
             missing=filled + left, filled=filled, left_open=left, suspect=self.suspect.sum()

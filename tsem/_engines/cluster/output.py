@@ -82,8 +82,11 @@ class ClusterOutput:
     def gather(self, read: Callable[[Filled], T]) -> list[T]:
         return compute([task(read, each) for each in self.fills])
 
+    def at_a_glance(self) -> None:
+        return None
+
     def in_memory(self) -> Filled:
         raise DataError(
-            "Plots and aggregates need data in memory: compute a part of the frame, and fill that "
-            "with the same imputer."
+            "Plots, aggregates, explanations and reports need data in memory: compute a part of "
+            "the frame, and fill that with the same imputer."
         )

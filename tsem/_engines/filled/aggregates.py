@@ -111,7 +111,9 @@ def _doubts(by: Breakdown, shown: dict[Hashable, Bools]) -> Iterator[Note]:
     if is_partial.any():
         share = 1 - (by.steps[1] / by.steps[0].clip(1))[first := int(is_partial.argmax())]
         label = by.labels.get_level_values(-1)[[first]].astype(str)[0]
-        yield note("partial_periods", count=int(is_partial.sum()), label=label, share=min(share, 0.99))
+        yield note(
+            "partial_periods", count=int(is_partial.sum()), label=label, share=min(share, 0.99)
+        )
     for name, own in shown.items():
         if count := int(by.count(by.is_suspect(name))[own].sum()):
             yield note("counts_suspect", columns=[name], count=count)

@@ -13,10 +13,12 @@ from tsem._base.arrays import Bools, Floats, Ints
 from tsem._base.runtime import one_blas_thread, progress
 from tsem._engines.fitted import Assignment
 from tsem._engines.planning.series import SeriesFill
-from tsem._frames.columns import with_values
+from tsem._frames.columns import float_dtype, with_values
 from tsem._frames.groups import salt_of
 from tsem._frames.rows import with_rows
 from tsem._frames.table import Table
+from tsem._messages.errors import explained_breakdown
+from tsem._method.explain.sources import sources
 from tsem._method.fit.noise import Noise
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.angle import Angle
@@ -89,7 +91,7 @@ class Filled:
         self.is_added[places[len(given.frame) :]] = True
         return [places[own] for own in rows]
 
-    def _by_window(self, compute: Callable[[WindowFill], list[Floats]], *shape: int) -> ByColumn:
+    def _by_window(self, compute: Callable[[WindowFill], list[Any]], *shape: int) -> ByColumn:
         with one_blas_thread():
             found = [each.shown(compute(own)) for each in self.parts for own in each.windows]
         return {
@@ -118,6 +120,15 @@ class Filled:
         has_states = any(isinstance(e, State) for name in self.cells for e in self.kinds_of(name))
         is_fair = self.options.method == "mean" and not has_states
         return self.fills if is_fair else self._by_window(WindowFill.expected)
+
+    @cached_property
+    def labels(self) -> ByColumn:
+        """What made each fill."""
+        method = self.options.method
+        with explained_breakdown():
+            found = self._by_window(lambda own: sources(own, method == "median"))
+        ending = " + draw" * (method == "draw")
+        return {name: own.astype(object) + ending for name, own in found.items()}
 
     @cached_property
     def suspect(self) -> Bools:
@@ -201,6 +212,20 @@ class Filled:
         """Put values into the gaps of a copy of the data."""
         columns = ((name, self.column_with(name, fills)) for name in self.cells)
         return with_values(self.table.frame, columns, self.table.schema.dtypes)
+
+    def stored(self, name: Hashable, row: int) -> float:
+        """Give a fill as the filled frame holds it, which may be in single precision."""
+        value = self.column_with(name, self.fills)[row]
+        return float(pd.array([value], float_dtype(self.table.schema.dtypes[name]))[0])
+
+    def labelled(self) -> pd.DataFrame:
+        """A frame with the ``labels`` at the fills, and None elsewhere."""
+        frame = self.table.frame
+        marks = np.full(frame.shape, None)
+        for j, name in enumerate(frame.columns):
+            if name in self.cells:
+                marks[self.cells[name], j] = self.labels[name]
+        return pd.DataFrame(marks, frame.index, frame.columns, dtype=object)
 
     def marked(self, blank: Any, values: dict[Hashable, Any]) -> pd.DataFrame:
         """A frame with ``values`` at the fills, 0 at the readings and ``blank`` elsewhere."""

@@ -25,30 +25,37 @@ def _unadded_rows(filled: Filled) -> int:
     return sum(absent_rows(*table.series(key), options.freq) for key in unfitted)
 
 
-def summarise(filled: Filled) -> pd.DataFrame:
-    """Summarise a table in memory, or one partition."""
-    table, series = filled.table, filled.parts
+def counts(filled: Filled) -> pd.DataFrame:
+    """Count the cells of each numeric column. That needs no further work on the fills."""
+    table, unadded, columns = filled.table, _unadded_rows(filled), filled.table.frame.columns
     longest = np.max(
-        [[0] * len(filled.names), *(each.plan.longest_gaps for each in series)], axis=0
+        [[0] * len(filled.names), *(each.plan.longest_gaps for each in filled.parts)], axis=0
     )
-    with one_blas_thread():
-        checks = residual_checks(series, len(filled.names))
-    rows, unadded = [], _unadded_rows(filled)
+    rows, longest_of = [], dict(zip(filled.names, longest, strict=True))
     for name in table.names:
         missing = int(np.isnan(table.column(name)).sum()) + unadded
-        std = filled.std.get(name, np.zeros(0))
-        row = {"missing": missing, "filled": len(std), "left_open": missing - len(std)}
-        j = filled.names.index(name) if name in filled.names else None
+        count = len(filled.cells.get(name, ()))
         rows.append(
-            row
-            | {"longest_gap": 0 if j is None else longest[j]}
-            | {"mean_std": std.mean() if len(std) else np.nan}
-            | dict(zip(_CHECKS, (np.nan, np.nan) if j is None else checks[j], strict=True))
+            {"missing": missing, "filled": count, "left_open": missing - count}
+            | {"longest_gap": longest_of.get(name, 0)}
             | {"kind": _joined(kind.name for kind in filled.kinds_of(name))}
-            | {"suspect": int(filled.suspect[:, list(table.frame.columns).index(name)].sum())}
+            | {"suspect": int(filled.suspect[:, list(columns).index(name)].sum())}
         )
-    columns = table.frame.columns
     return pd.DataFrame(rows, columns[[name in table.names for name in columns]])
+
+
+def summarise(filled: Filled) -> pd.DataFrame:
+    """Summarise a table in memory, or one partition."""
+    with one_blas_thread():
+        checks = dict(
+            zip(filled.names, residual_checks(filled.parts, len(filled.names)), strict=True)
+        )
+    found, names = counts(filled), filled.table.names
+    found["mean_std"] = [
+        own.mean() if len(own := filled.std.get(name, np.zeros(0))) else np.nan for name in names
+    ]
+    found[_CHECKS] = [checks.get(name, (np.nan, np.nan)) for name in names]
+    return found[[*found.columns[:4], "mean_std", *_CHECKS, "kind", "suspect"]]
 
 
 def merge_summaries(parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -156,7 +156,7 @@ def carried_out(
     if not (given or model.encoding.registers or not all(map(np.all, plan.shown))):
         return planned
     with one_blas_thread(), explained_breakdown():
-        fill, verdicts = with_totals(joined(planned.windows, whole), plan.wanted, given)
+        fill, verdicts = with_totals(joined(planned.windows, whole, plan.wanted), given)
     notes += [
         each for j, own in matched.items() for each in totals_notes(own, verdicts[j], names[j])
     ]

@@ -82,10 +82,10 @@ class ColumnarForm(Form):
         return list(self.table.column_names)
 
     def _array(self, field: Any, frame: pd.DataFrame) -> Any:
-        """A column keeps its type, unless it was filled or is a mask's or a spread's."""
+        """A column keeps its type, unless it was filled."""
         column = frame.index.to_series() if field.name == self.time else frame[field.name]
         array = pa.array(column, from_pandas=True)
-        if column.dtype.kind == "f" or (column.dtype.kind == "b" and field.type != pa.bool_()):
+        if column.dtype.kind == "f":
             return array
         if field.name not in self.kept:
             return _cast(array, field.type)
@@ -93,8 +93,23 @@ class ColumnarForm(Form):
         return own if np.array_equal(rows, np.arange(len(own))) else _taken(own, rows)
 
     def restore(self, frame: pd.DataFrame) -> Any:
+        return self._given_back([self._array(field, frame) for field in self.table.schema])
+
+    def restore_marks(self, frame: pd.DataFrame) -> Any:
+        def marks(column: pd.Series) -> Any:
+            return pa.array(
+                column, pa.string() if column.dtype == object else None, from_pandas=True
+            )
+
+        return self._given_back(
+            [
+                self._array(field, frame) if field.name == self.time else marks(frame[field.name])
+                for field in self.table.schema
+            ]
+        )
+
+    def _given_back(self, arrays: list[Any]) -> Any:
         schema = self.table.schema
-        arrays = [self._array(field, frame) for field in schema]
         fields = [
             field.with_type(own.type).with_nullable(field.nullable or own.null_count > 0)
             for field, own in zip(schema, arrays, strict=True)

@@ -28,7 +28,7 @@ class Form:
         return frame
 
     def restore_marks(self, frame: pd.DataFrame) -> Any:
-        """The same for a frame that says something about the values: a mask, or their sds."""
+        """The same for a frame that says something about the values: a mask, sds or labels."""
         return self.restore(frame)
 
     def listing(self, frame: pd.DataFrame) -> Any:

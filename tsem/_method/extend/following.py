@@ -33,6 +33,10 @@ _FARTHEST = 1.5  # times the fit's largest anomaly; a longer record will pass th
 
 
 class Follower(Protocol):
+    @property
+    def usual(self) -> Floats:
+        """The calendar's coefficients in the fit, (u, p)."""
+
     def rebased(self, stretch: Stretch, floors: Floats, causal: bool) -> Stretch:
         """Take a location and a scale out of a stretch, and note them as its ``moved``."""
 

@@ -93,7 +93,7 @@ class PanelPosterior(Posterior):
         np.add.at(sums, (firsts, channels), level_sd * vectors)
         return self._scaled(self.inner.covariance_times(inner)) + level_sd * sums[firsts, channels]
 
-    def weights(self, row: int, channel: int) -> Floats:
+    def weights(self, row: int, channel: int, plain: bool = False) -> Floats:
         rows, sizes = self.within.rows, self.within.units.scale
-        inner = self.inner.weights(int(rows[row]), channel)[rows] * ~np.isnan(self.stretch.x)
+        inner = self.inner.weights(int(rows[row]), channel, plain)[rows] * ~np.isnan(self.stretch.x)
         return np.asarray(inner * sizes[row, channel] / sizes)

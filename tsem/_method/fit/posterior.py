@@ -58,8 +58,8 @@ class Posterior(ABC):
         """Multiply ``vectors`` (m, k) by the covariance of the samples at fixed parameters."""
 
     @abstractmethod
-    def weights(self, row: int, channel: int) -> Floats:
-        """Give the weight of each reading in one missing cell's mean, (n, p).
+    def weights(self, row: int, channel: int, plain: bool = False) -> Floats:
+        """Give the weight of each reading in one missing cell's mean, or ``plain`` mean: (n, p).
 
         They are the mean's derivatives, with the volatility, the random effects and a mixture's
         responsibilities held fixed. Missing cells have the weight 0.

@@ -17,6 +17,7 @@ from tsem._method.fit.sample import Sample
 class LagGaussian(ABC):
     """A fitted Gaussian for the lag matrix of p channels."""
 
+    name: ClassVar[str] = "autoregression"
     in_blocks: ClassVar[bool] = False  # whether a pass holds only some channels at a time
     uses_limits: ClassVar[bool] = True  # whether censored cells inform the fit and other cells
 

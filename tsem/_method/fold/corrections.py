@@ -19,6 +19,7 @@ from tsem._method.fit.sample import Sample
 from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.kinds.kind import Predictions
+from tsem._method.kinds.state import State
 from tsem._method.model import SeriesModel
 from tsem._method.options import Options
 from tsem._method.rules.rule import Readings
@@ -29,6 +30,7 @@ from tsem._method.stacking.calibration import calibrate
 from tsem._method.stacking.driver_regression.model import DriverRegressions
 from tsem._method.stacking.driver_regression.training import fit_regressions, outages_to_regress
 from tsem._method.stacking.features import CellFeatures, no_cells
+from tsem._method.stacking.gap_errors import tabled_errors
 from tsem._method.stacking.gaussian_process.predictor import (
     ProcessPredictor,
     fit_panel_predictor,
@@ -247,10 +249,17 @@ def with_corrections(
     cells = cells._replace(differences=cells.differences[:, : len(model.predictors)])
     blended = options.robust and options.model == "joint"
     entries = [Entry(each.usual, each.channels) for each in model.predictors] if blended else []
+    # A state has the nearest reading to fall back on, in place of the straight line.
+    states = [k for kind in encoding.kinds if isinstance(kind, State) for k in kind.channels]
+    cells.differences[np.isin(cells.channel, states), :1] = 0
     calibration = calibrate(cells, truth, x, encoding.floors, encoding.calibrated, entries)
+    calibration.blend[:, states, :1] = 0
     found = calibration.for_kinds(cells, encoding.floors, encoding.calibrated)
     encoding = _made_fair(encoding, cells, truth, found)
     copula = None
     if simulated and model.gaussian and (root := model.gaussian.innovation_root()) is not None:
         copula = fit_copula(cells, truth, found, simulated, encoding, x).pooled(root)
-    return replace(model, encoding=encoding, calibration=calibration, copula=copula)
+    errors = tabled_errors(encoding, cells, found, truth)
+    return replace(
+        model, encoding=encoding, calibration=calibration, copula=copula, gap_errors=errors
+    )

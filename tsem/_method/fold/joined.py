@@ -11,6 +11,7 @@ from tsem._method.fit.noise import Noise
 from tsem._method.fold.paths import Paths
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.rules.rule import Readings
+from tsem._method.series.surroundings import Wanted
 
 _AT_ONCE = 6_000_000  # values in a batch of draws; each batch conditions every window again
 
@@ -81,11 +82,11 @@ class _Joined(Marginal):
         return self._each(lambda each: each.limits())
 
 
-def joined(windows: list[WindowFill], whole: Readings) -> WindowFill:
+def joined(windows: list[WindowFill], whole: Readings, wanted: list[Wanted]) -> WindowFill:
     """The ``windows`` were cut from the ``whole``, and are in time order."""
     first, paths = whole.window.slots[0], []
     if len(windows) == 1 and windows[0].window.slots[0] == first:
-        return windows[0]
+        return replace(windows[0], before_totals=tuple(windows))
     marginals: list[Marginal] = []
     for own in zip(*(each.marginals for each in windows), strict=True):
         rows = [a.rows + b.window.slots[0] - first for a, b in zip(own, windows, strict=True)]
@@ -93,5 +94,6 @@ def joined(windows: list[WindowFill], whole: Readings) -> WindowFill:
     for each in windows:
         assert isinstance(each.paths, Paths | None)
         paths.append(each.paths)
-    both = {"paths": _JoinedPaths(paths) if any(paths) else None, "marginals": marginals}
-    return replace(windows[0], window=whole.window, gave_way=whole.gave_way, **both)  # type: ignore[arg-type]
+    together = _JoinedPaths(paths) if any(paths) else None
+    fill = WindowFill(windows[0].model, whole.window, wanted, together, marginals, whole.gave_way)
+    return replace(fill, before_totals=tuple(windows))

@@ -13,6 +13,7 @@ from tsem._method.model import SeriesModel
 from tsem._method.rules.order import Order
 from tsem._method.rules.rule import Folded, Rule
 from tsem._method.rules.sums import Sum
+from tsem._method.series.surroundings import Wanted
 from tsem._method.series.windows import Window
 
 _MOST_TURNS = 60  # of rules that share a column, each of which halves what is left
@@ -29,12 +30,14 @@ class WindowFill:
 
     model: SeriesModel
     window: Window
+    wanted: list[Wanted]
     paths: Callable[[Noise, bool], Iterator[NormalScores]] | None  # None if no cell is wanted
     marginals: list[Marginal]  # for each column
     gave_way: dict[int, Bools]  # the rows where a rule did, by its number
     staleness: Staleness | None = None
     # By column: what makes its values add up to known totals again, and tells whether they moved.
     totals: dict[int, Callable[[Floats], bool]] = field(default_factory=dict)
+    before_totals: tuple["WindowFill", ...] = ()  # the windows that it was made from, if any
 
     def _reconciled(self, fills: list[Floats], by: type[Rule] = Rule) -> list[Floats]:
         """Take and give, for each column, (versions, cells)."""

@@ -214,6 +214,10 @@ class Amount(Kind):
         explained = self.credit * (1 - predictive.width**2)
         return self._latent(_heights(channel, predictive.centre), explained)
 
+    def errors(self, channel: Channel, predictive: Predictive, truths: Floats) -> Floats:
+        fills = self._latent_of(channel, predictive)[2]
+        return np.asarray(fills - self._amount_of(channel.scale.inverse(truths)))
+
     def along(self, channel: Channel, predictive: Predictive, paths: Floats) -> Floats:
         """Give the channel's values along paths of normal scores (cells, draws)."""
         centres, sds = self._latent_of(channel, predictive)[:2, :, None]

@@ -148,6 +148,10 @@ class Kind(ABC):
         """Correct what would bias its totals. There is an entry for each of its channels."""
         return self
 
+    def errors(self, channel: Channel, predictive: Predictive, truths: Floats) -> Floats | None:
+        """Give the errors at hidden cells in the data's units, if one channel can show them."""
+        return None
+
     def can_fill(self, around: Surroundings, causal: bool) -> Bools:
         return np.ones(len(around.before), dtype=bool)
 

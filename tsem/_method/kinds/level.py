@@ -7,6 +7,7 @@ import numpy as np
 
 from tsem._base.arrays import Floats
 from tsem._method.distributions.marginal import Continuous, Marginal
+from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale, fit_censored_scale, fit_scale, floor_of
 from tsem._method.faults.patterns import PATTERNS
 from tsem._method.kinds.kind import Channel, Column, Gaps, Kind
@@ -37,6 +38,11 @@ class Level(Kind):
 
     def _to_units(self, scale: Scale, values: Floats) -> Floats:
         return self.offset + self.slope * scale.inverse(values)
+
+    def errors(self, channel: Channel, predictive: Predictive, truths: Floats) -> Floats:
+        """They are in the channel's units, as copies share it."""
+        fills = channel.scale.inverse(predictive.centre)
+        return np.asarray(fills.clip(channel.floor, np.inf) - channel.scale.inverse(truths))
 
     def fold(self, gaps: Gaps) -> Marginal:
         return Continuous(

@@ -1,6 +1,7 @@
 """What every rule is given, and must do: propose, check, apply."""
 
 from collections.abc import Callable, Collection, Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -157,6 +158,11 @@ class Draft(NamedTuple):
     cells: list[OpenCells]  # for each column
     fixed: Floats  # like the window's values: the fills that a rule has settled, or NaN
 
+    def copy(self) -> "Draft":
+        """Copy what the rules amend."""
+        predictive, cells = self.predictive.map(np.copy), deepcopy(self.cells)
+        return self._replace(predictive=predictive, cells=cells, fixed=self.fixed.copy())
+
     def part(self, rows: slice, j: int) -> "Draft":
         """Give some rows, to amend column j there."""
         cells = [*self.cells[:j], self.cells[j].part(rows), *self.cells[j + 1 :]]
@@ -212,6 +218,13 @@ class Rule:
     def check(self, readings: Readings) -> Bools | None:
         """Bring the readings into line, and mark the rows where the rule gave way, if any."""
         return None
+
+    def slopes(self, j: int, is_read: Bools) -> dict[int, float]:
+        """Say how a value that ``check`` puts in goes with the columns that its row has read.
+
+        It is empty if the value does not rest on that row alone.
+        """
+        return {}
 
     def apply(self, draft: Draft) -> None:
         """Amend each cell's distribution."""

@@ -53,6 +53,9 @@ class Successor(Rule):
                     )
             yield from sorted(found, key=lambda rule: rule.miss_sd)
 
+    def slopes(self, j: int, is_read: Bools) -> dict[int, float]:
+        return {self.columns[1]: 1.0}
+
     def check(self, readings: Readings) -> Bools | None:
         (j, i), steps = self.columns, readings.times.steps
         other = readings.sound[:, i]

@@ -148,6 +148,12 @@ class Sum(Relation):
         misses = ((values - self.means) / self.sds) @ self.weights.T
         return np.where(np.abs(misses).max(axis=-1, keepdims=True) > self.slack, given, values)
 
+    def slopes(self, j: int, is_read: Bools) -> dict[int, float]:
+        missing, own = ~is_read[list(self.columns)], self.columns.index(j)
+        solver = np.linalg.pinv(self.weights * missing, MEMBER)[own]
+        found = -solver @ self.weights * self.sds[own] / self.sds
+        return {i: float(found[n]) for n, i in enumerate(self.columns) if is_read[i]}
+
     def reconcile(self, fills: list[Floats], folded: Folded, gave_way: Bools | None) -> bool:
         marginals, window = folded.marginals, folded.window
         rows = np.unique(np.concatenate([marginals[j].rows for j in self.columns]))

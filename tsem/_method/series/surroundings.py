@@ -19,7 +19,7 @@ class Surroundings(NamedTuple):
     lowest: Floats  # the extremes of the readings that the cell's fill may know of
     highest: Floats
 
-    def take(self, cells: slice | Bools) -> "Surroundings":
+    def take(self, cells: slice | Bools | Ints) -> "Surroundings":
         return Surroundings._make(each[cells] for each in self)
 
     def in_rows(self, first: int) -> "Surroundings":

@@ -35,6 +35,7 @@ class View:
 
 
 class BasePredictor(Protocol):
+    name: ClassVar[str]
     history: ClassVar[int]  # the steps back that it looks, for a window's margins
     sees_whole_window: ClassVar[bool]
 
@@ -54,16 +55,22 @@ class BasePredictor(Protocol):
 class StraightLine:
     """Linear interpolation, which decays toward the posterior mean deep in a gap."""
 
+    name: ClassVar[str] = "straight line"
     usual: ClassVar[tuple[float, float]] = 0.0, 0.0
     channels: ClassVar[None] = None
     history: ClassVar[int] = 0
     sees_whole_window: ClassVar[bool] = False
 
-    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
-        x, cells = view.stretch.x, (rows, channels)
-        before, after = (each[cells] for each in view.neighbours)
+    @staticmethod
+    def decay(view: View, rows: Ints, channels: Ints) -> Floats:
+        """Give the share of the line in its prediction; 0 where a reading that it needs lacks."""
+        before, after = (each[rows, channels] for each in view.neighbours)
         has_earlier, has_later = view.has_neighbours(rows, channels)
         anchored = has_earlier & (view.causal | has_later)
         depth = rows - before if view.causal else np.minimum(rows - before, after - rows)
-        line = interpolate(x, hold=view.causal)[cells] - view.estimate.mean[cells]
-        return np.asarray(anchored * line * np.exp(-np.maximum(depth, 1) / _LINE_DECAY))
+        return np.asarray(anchored * np.exp(-np.maximum(depth, 1) / _LINE_DECAY))
+
+    def differences(self, view: View, rows: Ints, channels: Ints) -> Floats:
+        cells = rows, channels
+        line = interpolate(view.stretch.x, hold=view.causal)[cells] - view.estimate.mean[cells]
+        return np.asarray(line * self.decay(view, rows, channels))

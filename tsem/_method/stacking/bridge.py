@@ -186,3 +186,15 @@ def apply_bridges(
         width = np.hypot(own, inherited)
         predictive.put((unseen, k), centre=centre[unseen], width=width, tail=_TAIL, settled=True)
         predictive.sag[unseen, k] = _sag(predictive.take((unseen, k)), scales[k])
+
+
+def helper_parts(
+    bridge: Bridge, scales: Sequence[Scale], centres: Floats, unseen: Bools, causal: bool
+) -> Floats:
+    """Give what each helper adds to a channel's own curve, in that channel's units: (n, p)."""
+    values, anchors = _in_units(centres, scales), np.flatnonzero(~unseen)
+    found = np.zeros(values.shape)
+    for k in np.flatnonzero(bridge.helpers):
+        curve = _curve(values[:, k], anchors, bridge.cubic_share, causal)
+        found[:, k] = bridge.helpers[k] * (values[:, k] - curve)
+    return found

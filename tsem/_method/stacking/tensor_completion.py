@@ -57,6 +57,7 @@ def _completed(cube: Floats, start: Floats, days: int) -> Floats:
 @dataclass(frozen=True)
 class TensorCompletion:
     channels: ClassVar[None] = None
+    name: ClassVar[str] = "tensor completion"
     history: ClassVar[int] = 120  # A few days of context, as saved models have had it.
     sees_whole_window: ClassVar[bool] = True
     places: Ints  # of each slot of the day in the cube; -1 for one that is never read

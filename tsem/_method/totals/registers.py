@@ -14,7 +14,6 @@ from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.counter import RunningTotal
 from tsem._method.kinds.register import Register, intervals
 from tsem._method.rules.metered import holds_between
-from tsem._method.series.surroundings import Wanted
 from tsem._method.series.windows import Window
 
 
@@ -71,7 +70,7 @@ class _UseAddedUp(RunningTotal):
         return np.asarray(self._readings(self.use.median()[None], 0.5)[0])
 
 
-def added_up(fill: WindowFill, register: Register, j: int, wanted: Wanted) -> Marginal:
+def added_up(fill: WindowFill, register: Register, j: int) -> Marginal:
     """Give column j's cells from the distribution of the use."""
     window, use, paths = fill.window, fill.marginals[register.use], fill.paths
     assert paths is not None
@@ -86,7 +85,7 @@ def added_up(fill: WindowFill, register: Register, j: int, wanted: Wanted) -> Ma
     def fixed(count: int) -> Iterator[NormalScores]:
         return paths(Noise(list(range(count))), False)
 
-    around = wanted.surroundings
+    around = fill.wanted[j].surroundings
     if fill.model.causal:
         around = around._replace(following=around.following + np.nan)
     return _UseAddedUp.of(

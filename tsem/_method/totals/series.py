@@ -11,7 +11,6 @@ from tsem._method.fit.noise import Noise
 from tsem._method.fold.known_sums import KnownSums
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.state import State
-from tsem._method.series.surroundings import Wanted
 from tsem._method.totals.conditioning import conditioned
 from tsem._method.totals.registers import added_up, sums_from
 
@@ -75,9 +74,7 @@ def _sample(fill: WindowFill, columns: list[int]) -> list[Floats]:
     return list(map(np.vstack, zip(*found, strict=True)))
 
 
-def with_totals(
-    fill: WindowFill, wanted: list[Wanted], given: dict[int, Given]
-) -> tuple[WindowFill, dict[int, Verdict]]:
+def with_totals(fill: WindowFill, given: dict[int, Given]) -> tuple[WindowFill, dict[int, Verdict]]:
     """Condition a whole series' fill on the totals ``given`` by column, and on its registers."""
     encoding, marginals = fill.model.encoding, list(fill.marginals)
     metered = {
@@ -108,5 +105,5 @@ def with_totals(
     fill = replace(fill, marginals=marginals, totals=dict(totals))
     for j, register in encoding.registers.items():
         if len(marginals[j].rows):
-            marginals[j] = added_up(fill, register, j, wanted[j])
+            marginals[j] = added_up(fill, register, j)
     return fill, {j: verdicts[j] for j in given}

@@ -50,6 +50,7 @@ _ADDED_IN_5: dict[str, Json] = {
     "series": {
         "monitoring": "measure",
         "checksums": None,
+        "gap_errors": None,
         "copula": {"offset_copula": {"shares": None}},
     },
 }

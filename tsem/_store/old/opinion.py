@@ -102,6 +102,7 @@ def _guesses(
 @dataclass(frozen=True)
 class Opinions:
     usual: ClassVar[tuple[float, float]] = 0.45, 0.45
+    name: ClassVar[str] = "regression on drivers"
     history: ClassVar[int] = DECAYS[-1]
     sees_whole_window: ClassVar[bool] = False
 

@@ -21,6 +21,7 @@ class PlainFit:
 
     usual: ClassVar[tuple[float, float]] = 0.0, 0.0
     channels: ClassVar[None] = None
+    name: ClassVar[str] = "plain autoregression"
     history: ClassVar[int] = 0
     sees_whole_window: ClassVar[bool] = False
 

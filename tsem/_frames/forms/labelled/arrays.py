@@ -22,6 +22,7 @@ from tsem._frames.forms.labelled.variables import (
 from tsem._messages.errors import DataError
 from tsem._messages.note import Note, note
 
+_MARKS = {"b": "mask", "f": "standard deviation of the fills"}  # by the kind of dtype
 _UNNAMED = "\0values"
 
 
@@ -101,9 +102,8 @@ class XarrayForm(Form):
     def restore_marks(self, frame: pd.DataFrame) -> Any:
         dataset = on_rows(self.dataset, self.dimension, self.coordinate, frame.index)
         for name, old, new in self.variables(frame):
-            is_mask = new.dtype == bool
-            what = "mask" if is_mask else "standard deviation of the fills"
-            dataset[name] = about_readings(old, new, what, in_units=not is_mask)
+            what = _MARKS.get(new.dtype.kind, "source of the fills")
+            dataset[name] = about_readings(old, new, what, in_units=new.dtype.kind == "f")
         return self._given_back(dataset)
 
     def listing(self, frame: pd.DataFrame) -> Any:

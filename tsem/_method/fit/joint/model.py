@@ -116,9 +116,10 @@ class JointModel(LagGaussian):
         return rest(self.refit(rest, cold, rest.stretches[0])[0].condition)
 
     def residuals(self, stretch: Stretch) -> Floats:
-        smoother = Smoother(stretch, self.plain)
-        log_scale = self.volatility.log_scale(stretch, smoother.mean, smoother.residuals)
-        return np.asarray(smoother.residuals / self.volatility.usual / np.exp(log_scale))
+        # A smoother's residuals are correlated near gaps. Only the filter's are white.
+        forward = Filter(stretch, self.plain)
+        log_scale = self.volatility.log_scale(stretch, forward.mean, forward.residuals)
+        return np.asarray(forward.residuals / self.volatility.usual / np.exp(log_scale))
 
     def innovation_root(self) -> Floats:
         innovations = self.plain.innovations[0]

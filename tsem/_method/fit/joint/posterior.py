@@ -122,6 +122,8 @@ class JointPosterior(Posterior):
         halfway = self.colour_transposed(vectors)
         return self.colour(lambda rows, columns: halfway[rows, columns])
 
-    def weights(self, row: int, channel: int) -> Floats:
+    def weights(self, row: int, channel: int, plain: bool = False) -> Floats:
+        if plain and self.first:
+            return solver_for(self.work, self.plan, self.first.dynamics).weights(row, channel)
         # A reading moves a cell's natural parameter, and so its mean by its variance.
         return np.asarray(self._cavity_ratios[row, channel] * self._solver.weights(row, channel))

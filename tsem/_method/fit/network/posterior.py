@@ -72,13 +72,14 @@ class NetworkPosterior(Posterior):
             halfway += shared.T @ block.colour_transposed(vectors[own] * (own >= 0)[:, None])
         return self._colour(lambda rows, columns: halfway[rows, columns], vectors.shape[1])
 
-    def weights(self, row: int, channel: int) -> Floats:
+    def weights(self, row: int, channel: int, plain: bool = False) -> Floats:
         x, factors = self.stretch.x, CommonFactors.of(self.stretch.x, self.blocks.loadings)
         found, total = np.zeros(x.shape), 0.0
         for each, block in self._each(channel):
             place = int(np.searchsorted(each.channels, channel))
             share = pooling_weights(each, self.estimate.sd[row], block.estimate.sd[row])[place]
-            members, summaries = np.hsplit(share * block.weights(row, place), [len(each.channels)])
+            weights = share * block.weights(row, place, plain)
+            members, summaries = np.hsplit(weights, [len(each.channels)])
             found[:, each.channels] += members
             found += factors.weights_behind(x, each.channels, summaries @ each.mixes.T)
             total += share

@@ -66,7 +66,7 @@ def fit_rowwise(
 class RowwiseModel(LagGaussian):
     """A mixture of Gaussians for the rows of the lag matrix, as if they were independent."""
 
-    uses_limits = False
+    name, uses_limits = "row-wise Gaussian", False
     plan: RowwisePlan
     mixture: Mixture
     width: int  # the lag matrix's column count

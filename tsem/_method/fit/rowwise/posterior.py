@@ -33,13 +33,34 @@ def shifted_copies(x: Floats, shifts: tuple[int, ...]) -> Floats:
     )
 
 
+def fold_copies(means: Floats, variances: Floats, shifts: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Undo ``shifted_copies``: give each value's mean and variance (n, p) from those of its copies.
+
+    With the precisions w_i, the mean is Σ w_i μ_i / Σ w_i. The copies share their evidence, so
+    their precisions are averaged and not added: the variance is Σ w_i / Σ w_i². A copy whose mean
+    is NaN does not count.
+    """
+    precisions = np.where(np.isnan(means), 0, 1 / np.maximum(variances, 1e-100))
+    parts = (np.hsplit(each, len(shifts)) for each in (means, precisions))
+    mean, precision = (
+        np.nan_to_num(
+            [shifted_copies(own, (-shift,)) for own, shift in zip(each, shifts, strict=True)]
+        )
+        for each in parts
+    )
+    total = np.where(precision.any(axis=0), precision.sum(axis=0), np.nan)
+    # Working from the surest copy keeps copies that agree exactly on their value.
+    surest = np.take_along_axis(mean, precision.argmax(axis=0)[None], axis=0)[0]
+    folded = surest + (precision * (mean - surest)).sum(axis=0) / total
+    return folded, total / (precision**2).sum(axis=0)
+
+
 @dataclass
 class RowwisePosterior(Posterior):
-    """A missing value has a copy for each shift, each with a mean μ_i and a precision w_i.
+    """A missing value has a copy for each shift, which ``fold_copies`` makes one.
 
-    Its mean is Σ w_i μ_i / Σ w_i. The copies share their evidence, so their precisions are averaged
-    and not added: its variance is Σ w_i / Σ w_i². Samples are those of the copy with the shift 0,
-    scaled to that variance. They are independent between rows.
+    Samples are those of the copy with the shift 0, scaled to the folded variance. They are
+    independent between rows.
     """
 
     stretch: Stretch
@@ -63,19 +84,12 @@ class RowwisePosterior(Posterior):
         return (0,) if self.causal else self.shifts
 
     def _estimate(self) -> Estimate:
-        x, p = self.stretch.x, self.stretch.x.shape[1]
-        means, precisions = self._given.mean(), 1 / np.maximum(self._given.variance(), 1e-18)
-        weighted, total, squares = np.zeros((3, *x.shape))
-        for i, shift in enumerate(self._folded):
-            mean, precision = (
-                np.nan_to_num(shifted_copies(each[:, i * p : (i + 1) * p], (-shift,)))
-                for each in (means, precisions)
-            )
-            weighted += precision * mean
-            total += precision
-            squares += precision**2
-        mean = np.where(np.isnan(x), weighted / total, x)
-        return Estimate(mean, np.isnan(x) * np.sqrt(total / squares), mean, np.zeros_like(mean))
+        x, given = self.stretch.x, self._given
+        copies = slice(len(self._folded) * x.shape[1])
+        variances = given.variance()[:, copies].clip(1e-18)
+        mean, variance = fold_copies(given.mean()[:, copies], variances, self._folded)
+        mean = np.where(np.isnan(x), mean, x)
+        return Estimate(mean, np.isnan(x) * np.sqrt(variance), mean, np.zeros_like(mean))
 
     @cached_property
     def _gain(self) -> Floats:
@@ -109,7 +123,7 @@ class RowwisePosterior(Posterior):
             np.einsum("kn,knpd->npd", given.responsibilities, found)[cells] * self._gain
         )
 
-    def weights(self, row: int, channel: int) -> Floats:
+    def weights(self, row: int, channel: int, plain: bool = False) -> Floats:
         table, (n, p), given = self.table(), self.stretch.x.shape, self._given
         found, total, shifts = np.zeros((n, p)), 0.0, np.array(self.shifts)
         for i, shift in enumerate(self._folded):

@@ -128,6 +128,7 @@ def week_parts(inputs: Inputs) -> Ints:
 @dataclass(frozen=True)
 class DriverRegressions:
     usual: ClassVar[tuple[float, float]] = 0.5, 0.5
+    name: ClassVar[str] = "regression on drivers"
     history: ClassVar[int] = DECAYS[-1]
     sees_whole_window: ClassVar[bool] = False
     by_channel: dict[int, DriverRegression]

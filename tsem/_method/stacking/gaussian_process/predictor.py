@@ -71,6 +71,7 @@ def _less_effects(stretch: Stretch, effects: RandomEffects | None) -> LocationSc
 
 @dataclass(frozen=True)
 class ProcessPredictor:
+    name: ClassVar[str] = "Gaussian process"
     history: ClassVar[int] = 0
     sees_whole_window: ClassVar[bool] = True
 

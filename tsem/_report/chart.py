@@ -9,9 +9,11 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tsem._base.arrays import Floats, Ints, runs
 from tsem._engines.filled.filled import Filled
+from tsem._frames.table import Table
 from tsem._frames.time.grid import ticks
 
 READING, FILL, SUSPECT, OPEN = range(4)
@@ -34,6 +36,17 @@ class _Curve(NamedTuple):
     states: Any
     values: Floats
     band: Floats  # (2, fills)
+    sources: Any  # the fills' labels
+
+
+def _is_dated(table: Table) -> bool:
+    field = table.schema.time
+    return bool(field and not field.is_number and field.cells(table.frame).dtype.kind != "m")
+
+
+def _clock(table: Table, rows: Ints) -> Ints:
+    """Give milliseconds, or without dates, the rows' numbers within their series."""
+    return ticks(table.time[rows], "wall") // 1000 if _is_dated(table) else np.arange(len(rows))
 
 
 def _lines(filled: Filled, level: float) -> tuple[list[Ints], list[_Curve]]:
@@ -41,7 +54,7 @@ def _lines(filled: Filled, level: float) -> tuple[list[Ints], list[_Curve]]:
     table, tail, lines = filled.table, (1 - level) / 2, []
     members = {key: table.groups[key] for key in filled.series}
     members = {key: rows[table.time[rows].argsort(kind="stable")] for key, rows in members.items()}
-    clocks = [ticks(table.time[rows], "wall") // 1000 for rows in members.values()]
+    clocks = [_clock(table, rows) for rows in members.values()]
     edges = filled.edge(tail), filled.edge(1 - tail)
     cap = 1 if len(table.names) <= _MOST_IN_ORDER else len(table.frame)
     for name in sorted(table.names, key=lambda name: -min(len(filled.cells.get(name, ())), cap)):
@@ -52,6 +65,8 @@ def _lines(filled: Filled, level: float) -> tuple[list[Ints], list[_Curve]]:
             [OPEN, FILL, SUSPECT],
             READING,
         )
+        sources = np.full(len(values), "", dtype=object)
+        sources[filled.cells.get(name, [])] = filled.labels.get(name, [])
         for clock, (key, rows) in enumerate(members.items()):
             if (states[rows] != OPEN).any():
                 fills = rows[states[rows] == FILL]
@@ -62,6 +77,7 @@ def _lines(filled: Filled, level: float) -> tuple[list[Ints], list[_Curve]]:
                         states[rows],
                         values[rows],
                         np.array([own[fills] for own in band]),
+                        sources[fills],
                     )
                 )
     return clocks, lines
@@ -108,7 +124,10 @@ def _described(line: _Curve, levels: int, squeeze: bool) -> dict[str, Any]:
         own[::-1][:_LISTED_GAPS]
         for own in np.unique(lengths, return_index=True, return_counts=True)
     )
+    codes, sources = pd.factorize(line.sources)
     return {
+        "sources": list(sources),
+        "sourceCodes": _packed(codes.astype(np.uint8).tobytes(), squeeze),
         "label": line.label,
         "clock": line.clock,
         "origin": float(origin),
@@ -140,10 +159,11 @@ def chart(filled: Filled, level: float, room: int) -> str:
 
     clocks, lines = _lines(filled, level)
     libraries = {squeeze: _packed(get_plotlyjs().encode(), squeeze) for squeeze in (False, True)}
-    script = (files("tsem._cli.report") / "chart.js").read_text("utf-8")
+    script = (files("tsem._report") / "chart.js").read_text("utf-8")
     for count, levels, squeeze in _versions(lines) if lines else ():
         data = {
             "squeezed": squeeze,
+            "dated": _is_dated(filled.table),
             "library": libraries[squeeze],
             "band": f"{level:.0%} interval",
             "leftOut": len(lines) - count,

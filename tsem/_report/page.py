@@ -3,6 +3,7 @@
 import base64
 import io
 import warnings
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -12,15 +13,22 @@ from matplotlib.figure import Figure
 from tsem import __version__, plot
 from tsem._assess.evaluation import evaluate
 from tsem._assess.scores import Evaluation
-from tsem._cli.report.chart import chart
-from tsem._cli.report.periods import by_period
-from tsem._cli.report.verdict import verdicts
+from tsem._engines.filled.explanation import explain, middles_of_longest_gaps
+from tsem._engines.filled.filled import Filled
+from tsem._frames.table import Table
 from tsem._frames.time.field import step_in_words
 from tsem._imputer import Imputer
+from tsem._messages.advice import Voice
 from tsem._messages.errors import DataError, DataWarning
 from tsem._messages.names import first_few
+from tsem._messages.note import Note
+from tsem._messages.wording import in_detail
+from tsem._report.chart import chart
+from tsem._report.periods import by_period
+from tsem._report.verdict import verdicts
 from tsem._result import Result
 from tsem.plot._fills import keys_by_fills
+from tsem.plot._gaps import draw_gap_map, draw_gap_sizes
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222 }
@@ -35,6 +43,7 @@ td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #e4e4e4
 tbody th, .words td { text-align: left; font-weight: normal }
 .words th, .words td:not(:last-child) { white-space: nowrap; text-align: left }
 .words thead th { text-align: left }
+pre { white-space: pre-wrap; font-size: 13px; background: #f6f6f6; padding: .6em 1em }
 summary { cursor: pointer }
 .verdict td:first-of-type, .verdict td:last-child { text-align: left }
 .verdict tr > :last-child, .verdict thead th:nth-child(2) { text-align: left }
@@ -51,6 +60,7 @@ _HEADINGS = {
 _MOST_BYTES = 9_500_000  # small enough to mail
 _MOST_GROUPS, _MOST_COLUMNS, _MOST_PERIODS = 6, 50, 200
 _MOST_PICTURED, _PICTURED_OF_MANY = 20, 6  # columns; the chart has them all
+_EXPLAINED = 3  # gaps; each takes as long as a fill
 _ENOUGH_CELLS = 100_000  # One round of hiding checks so many well.
 
 
@@ -92,7 +102,7 @@ def _evaluation(
         "fills were compared with the true values. Errors are in each column's units. The check "
         "cannot see a sensor that fails because its value is extreme; such gaps are filled too "
         "mildly.</p>",
-        _items(evaluation._verdicts()),
+        _items([own for own in evaluation._verdicts() if own not in evaluation._on_missingness]),
         _picture(
             evaluation.plot(checked), "True against filled values, and the error by gap length"
         ),
@@ -103,9 +113,10 @@ def _evaluation(
 
 
 def _verdict(
-    frame: pd.DataFrame, summary: pd.DataFrame, evaluation: Evaluation | str, level: float
+    data: Table, summary: pd.DataFrame, evaluation: Evaluation | str, level: float
 ) -> list[str]:
-    is_empty = frame[summary.index].isna().all()
+    frame = pd.DataFrame(data.values, columns=summary.index)
+    is_empty = frame.isna().all()
     is_idle = (summary[["missing", "suspect"]].sum(axis=1) == 0) & ~is_empty
     asides = {
         "Nothing was missing in": summary.index[is_idle],
@@ -130,9 +141,11 @@ def _verdict(
     ]
 
 
-def _periods(result: Result, fills: pd.Series, level: float) -> list[str]:
+def _periods(result: Result, fills: pd.Series, level: float, voice: Voice) -> list[str]:
     names = list(fills.nlargest(_MOST_PICTURED).index)
-    tables, doubts = by_period(result, [name for name in fills.index if name in names], level)
+    tables, doubts = by_period(
+        result, [name for name in fills.index if name in names], level, voice
+    )
     spelled = {"capture": "{:.0%}".format}
     return [
         "<h2>Totals by period</h2>",
@@ -174,7 +187,7 @@ def _settings(imputer: Imputer, key: Any) -> str:
         return value if key is None else value[key]
 
     chosen = {
-        "time step": step_in_words(own(imputer.freq_)),
+        "time step": "none" if (freq := own(imputer.freq_)) is None else step_in_words(freq),
         "lags (steps)": ", ".join(map(str, own(imputer.lags_))),
         "cycles": ", ".join(
             f"{period / pd.Timedelta(days=1):.5g} d"
@@ -195,28 +208,37 @@ def _settings(imputer: Imputer, key: Any) -> str:
 
 
 def _evaluate(
-    frame: pd.DataFrame, imputer: Imputer, names: list[Any], level: float
+    data: Any, filled: Filled, imputer: Imputer, names: list[Any], level: float
 ) -> Evaluation | str:
     """Give the evaluation, or why there is none. Its own fits have nothing new to say."""
     options = imputer.get_params() | {"random_state": 0, "columns": names or None}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
-            repeats = 1 if frame.size >= _ENOUGH_CELLS else None
-            return evaluate(frame, level=level, repeats=repeats, **options)
+            repeats = 1 if filled.table.frame.size >= _ENOUGH_CELLS else None
+            return evaluate(data, level=level, repeats=repeats, **options)
     except DataError as error:
         return str(error)
 
 
+def _explained(filled: Filled) -> list[str]:
+    texts = [repr(explain(filled, *own)) for own in middles_of_longest_gaps(filled, _EXPLAINED)]
+    return [
+        "<p>What the fill in the middle of a column's longest gap rests on. A share says how far "
+        "it rests on a column's readings. The baseline is the usual value for that time, and the "
+        "rest adds up to the fill.</p>" * bool(texts),
+        *(f"<pre>{escape(own)}</pre>" for own in texts),
+    ]
+
+
 def _figures(
-    frame: pd.DataFrame,
     imputer: Imputer,
     result: Result,
     keys: list[Any],
     level: float,
     pictured: list[Any] | None,
 ) -> list[str]:
-    shown, where = keys[:_MOST_GROUPS], {"groups": imputer.groups, "freq": imputer.freq}
+    shown, table = keys[:_MOST_GROUPS], result._output.in_memory().table
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
         return [
@@ -235,6 +257,7 @@ def _figures(
             ),
             "<h3>The longest gaps</h3>",
             _picture(plot.longest_gaps(result, level=level), "The longest gaps, close up"),
+            *_explained(result._output.in_memory()),
             "<h3>Readings and fills compared</h3>",
             _picture(
                 plot.distributions(result, columns=pictured),
@@ -242,46 +265,52 @@ def _figures(
             ),
             "<h2>The gaps</h2>",
             *(
-                _picture(plot.gap_map(frame, group=key, **where), "Where values are missing")
+                _picture(
+                    draw_gap_map(table, key, imputer.freq, [], None), "Where values are missing"
+                )
                 for key in shown
             ),
-            _picture(plot.gap_sizes(frame, **where), "The gaps by length"),
+            _picture(draw_gap_sizes(table, imputer.freq, [], None), "The gaps by length"),
         ]
 
 
 def report(
-    name: str,
-    frame: pd.DataFrame,
-    notes: list[str],
-    imputer: Imputer,
     result: Result,
+    data: Any,
+    name: str,
+    notes: Sequence[Note],
+    voice: Voice,
     level: float,
+    read: Sequence[str] = (),
 ) -> str:
-    """Build the page for ``frame``, which ``imputer`` filled into ``result``."""
-    summary, keys = result.summary(), keys_by_fills(result._output.in_memory())
+    """Build the page for the ``data`` of a result. ``read`` says how its file was read."""
+    filled, imputer = result._output.in_memory(), result._imputer
+    summary, keys = result.summary(), keys_by_fills(filled)
     first = keys[0] if isinstance(imputer.lags_, dict) else None  # the group with its own model
     fills = summary["filled"][summary["filled"] > 0]
-    evaluation = _evaluate(frame, imputer, list(fills.index), level)
+    evaluation = _evaluate(data, filled, imputer, list(fills.index), level)
     pictured = (
         list(fills.nlargest(_PICTURED_OF_MANY).index) if len(fills) > _MOST_PICTURED else None
     )
-    title = f"Gap filling of {escape(name)}"
+    title = "Gap filling" + f" of {escape(name)}" * bool(name)
     top = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style></head>\n<body><h1>{title}</h1>",
-        *_verdict(frame, summary, evaluation, level),
+        *_verdict(filled.table, summary, evaluation, level),
+        "" if isinstance(evaluation, str) else _items(evaluation._on_missingness),
         "<h2>The fills</h2>",
     ]
     rest = [
-        *_figures(frame, imputer, result, keys, level, pictured),
-        *_periods(result, fills if len(fills) else summary["filled"], level),
+        *_figures(imputer, result, keys, level, pictured),
+        *_periods(result, fills if len(fills) else summary["filled"], level, voice),
         "<h2>How the fills were checked</h2>",
         *_evaluation(evaluation, summary["filled"].nlargest(_MOST_COLUMNS).index, pictured),
         "<h2>What was read and noticed</h2>",
-        _items(notes),
+        _items([*read, *in_detail(notes, voice)] or ["Nothing."]),
         *_rules(imputer),
         "<h2>Model and settings</h2>",
+        f"<p>{escape(imputer.describe())}</p>",
         "" if first is None else f"<p>As chosen for the group {escape(str(first))}.</p>",
         _settings(imputer, first),
         _picture(
@@ -290,4 +319,4 @@ def report(
         "</body></html>\n",
     ]
     room = _MOST_BYTES - sum(len(part.encode()) for part in top + rest)
-    return "\n".join([*top, chart(result._output.in_memory(), level, room), *rest])
+    return "\n".join([*top, chart(filled, level, room), *rest])

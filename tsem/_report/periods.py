@@ -6,9 +6,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from tsem._cli.notes import SHELL
 from tsem._engines.filled.breakdown import Breakdown
 from tsem._engines.filled.filled import Filled
+from tsem._messages.advice import Voice
 from tsem._messages.errors import DataWarning
 from tsem._messages.telling import notes_of
 from tsem._messages.wording import lines_for
@@ -40,7 +40,7 @@ def _period(filled: Filled) -> tuple[str | None, str]:
 
 
 def by_period(
-    result: Result, names: list[Hashable], level: float
+    result: Result, names: list[Hashable], level: float, voice: Voice
 ) -> tuple[dict[Hashable, pd.DataFrame], list[str]]:
     """Give a table for each of these columns, and what ``aggregate`` warns of."""
     filled = result._output.in_memory()
@@ -60,4 +60,4 @@ def by_period(
             table[["total", "lower", "upper"]] = totals[name].reindex(by.labels).to_numpy()
             table["mean"] = table["total"] / np.maximum(by.count(by.column(name) != np.inf), 1)
         tables[name] = table.set_axis(pd.MultiIndex.from_frame(labels.astype(str)))
-    return tables, [line.text for line in lines_for(notes, SHELL)]
+    return tables, [line.text for line in lines_for(notes, voice)]

@@ -26,11 +26,12 @@
   }
 
   async function unpack(line) {
-    const [states, changes, band, times] = await Promise.all([
+    const [states, changes, band, times, codes] = await Promise.all([
       bytes(line.states), integers(line.changes), integers(line.band),
-      integers(data.clocks[line.clock], 8),
+      integers(data.clocks[line.clock], 8), bytes(line.sourceCodes),
     ]);
     const [values, lower, upper] = [0, 1, 2].map(() => new Float64Array(states.length).fill(NaN));
+    const labels = [];
     let level = 0, known = 0, fills = 0;
     states.forEach((state, i) => {
       if (i) times[i] += times[i - 1];
@@ -38,10 +39,11 @@
       level += changes[known++];
       values[i] = lower[i] = upper[i] = line.origin + level * line.unit;
       if (state !== FILL) return;
+      labels[i] = line.sources[codes[fills]];
       lower[i] += band[fills] * line.unit;
       upper[i] += band[band.length / 2 + fills++] * line.unit;
     });
-    return { ...line, states, times, values, lower, upper };
+    return { ...line, states, times, values, lower, upper, labels };
   }
 
   // Keep, for each pixel, the lowest and the highest of the wanted rows. A null breaks the line.
@@ -61,7 +63,7 @@
   }
 
   function traces(line, [from, to]) {
-    const { states, times, values, lower, upper } = line;
+    const { states, times, values, lower, upper, labels } = line;
     const first = Math.max(times.findIndex((time) => time >= from) - 1, 0);
     const stop = Math.min(times.findLastIndex((time) => time <= to) + 2, times.length);
     const isClose = stop - first <= BINS;
@@ -93,8 +95,8 @@
       trace(joined, { mode: "lines", hovertemplate: null, hoverinfo: "skip", showlegend: false,
         line: { color: "#D55E00", width: isCrowded ? 0.5 : 1.3 } }),
       trace(fills, { name: "filled", mode: "markers", marker: { color: "#D55E00", size: isClose ? 4 : 2.5 },
-        customdata: fills.map((i) => [lower[i], upper[i]]),
-        hovertemplate: "%{x}<br>%{y:.5~g} (%{customdata[0]:.5~g} to %{customdata[1]:.5~g})" }),
+        customdata: fills.map((i) => [lower[i], upper[i], labels[i]]),
+        hovertemplate: "%{x}<br>%{y:.5~g} (%{customdata[0]:.5~g} to %{customdata[1]:.5~g})<br>source: %{customdata[2]}" }),
       trace(readings, { name: "observed", mode: "lines+markers", line: { color: "#0072B2", width: 1 },
         marker: { size: readings.map((_, k) => (isLone(k) ? 6 : dot)), opacity: 1, line: { width: 0 } } }),
       trace(rowsWith(SUSPECT), { name: "suspect", mode: "markers", marker: { color: "#009E73", symbol: "x", size: 7 } }),
@@ -106,7 +108,7 @@
   const whole = () => [line.times[0], line.times.at(-1)];
   const asTime = (edge) => (typeof edge === "number" ? edge : Date.parse(
     edge.replace(" ", "T").replace(/T(\d\d)$/, "T$1:00") + (edge.includes(" ") ? "Z" : "")));
-  const asText = (time) => new Date(time).toISOString().replace("T", " ").slice(0, -1);
+  const asText = (time) => (data.dated ? new Date(time).toISOString().replace("T", " ").slice(0, -1) : time);
 
   function draw(range) {
     const shown = traces(line, range);
@@ -114,7 +116,7 @@
     return Plotly.react(chart, shown, {
       margin: { t: 30, r: 10, b: 40, l: 60 }, hovermode: "closest", showlegend: true,
       dragmode: chart.layout?.dragmode ?? "zoom", legend: { orientation: "h", y: 1.1 },
-      xaxis: { type: "date", range: range.map(asText) }, yaxis: { fixedrange: true, zeroline: false },
+      xaxis: { type: data.dated ? "date" : "linear", title: { text: data.dated ? "" : "row" }, range: range.map(asText) }, yaxis: { fixedrange: true, zeroline: false },
     }, { displaylogo: false, responsive: true, doubleClick: "autosize",
       modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]], displayModeBar: true });
   }
@@ -123,7 +125,7 @@
     const button = document.createElement("button");
     const others = equals > 1 ? ` (the first of ${equals.toLocaleString("en")})` : "";
     const steps = `${length.toLocaleString("en")} ${length > 1 ? "steps" : "step"}`;
-    button.textContent = `${steps} from ${asText(line.times[start]).slice(0, 16)}${others}`;
+    button.textContent = `${steps} from ${data.dated ? asText(line.times[start]).slice(0, 16) : `row ${start}`}${others}`;
     const margin = Math.max(length, 24), last = line.times.length - 1;
     button.onclick = () => draw([
       line.times[Math.max(start - margin, 0)], line.times[Math.min(start + length + margin, last)]]);
