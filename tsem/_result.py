@@ -300,7 +300,7 @@ class Result:
         return merge_summaries(self._output.gather(summarise))
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained page on the fills, as ``tsem fill --report`` does.
+        """Write one self-contained page on the fills, as the command line does.
 
         It checks the fills as ``tsem.evaluate`` does, so it takes as long as several fits.
 

@@ -28,7 +28,7 @@ from tsem._method.fit.inference.workspace import Stretches
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.posterior import Estimate
 from tsem._method.fit.sample import Sample
-from tsem._method.fold.columns import Folding
+from tsem._method.fold.columns import WindowFold
 from tsem._method.fold.corrections import with_corrections
 from tsem._method.fold.monitoring import check
 from tsem._method.fold.staleness import Staleness, staleness
@@ -160,7 +160,7 @@ def fill_window(
     if not any(len(each.slots) for each in wanted):
         none: list[Marginal] = [Certain(each.slots, np.zeros(0)) for each in wanted]
         return WindowFill(model, window, wanted, None, none, {})
-    return Folding.of(model, readings or model.read(window), wanted, estimate).fill()
+    return WindowFold.of(model, readings or model.read(window), wanted, estimate).fill()
 
 
 @explained_breakdown()

@@ -1,1 +1,1 @@
-"""The page that ``tsem fill --report`` writes."""
+"""The report: one page on a result."""

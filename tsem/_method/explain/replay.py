@@ -10,7 +10,7 @@ import numpy as np
 from tsem._base.arrays import Bools, Floats
 from tsem._method.distributions.marginal import Marginal
 from tsem._method.fit.posterior import Posterior
-from tsem._method.fold.columns import Folding, marginal, within_limits
+from tsem._method.fold.columns import WindowFold, marginal, within_limits
 from tsem._method.fold.paths import Paths
 from tsem._method.fold.window_fill import WindowFill
 from tsem._method.kinds.counter import Counter
@@ -66,9 +66,9 @@ class Replay:
         return self.model.condition(self.model.with_needs(self.model.extend(self.readings)))
 
     @cached_property
-    def folding(self) -> Folding:
+    def folding(self) -> WindowFold:
         estimate = self.posterior.estimate if self.model.gaussian else None
-        return Folding.of(self.model, self.readings, self.fill.wanted, estimate)
+        return WindowFold.of(self.model, self.readings, self.fill.wanted, estimate)
 
     @cached_property
     def draft(self) -> Draft:

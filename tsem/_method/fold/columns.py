@@ -99,7 +99,7 @@ def within_limits(model: SeriesModel, draft: Draft, paths: Paths, j: int) -> Mar
 
 
 @dataclass(frozen=True)
-class Folding:
+class WindowFold:
     """The work on one window, from the Gaussian's answer to each column's distribution."""
 
     model: SeriesModel

@@ -8,6 +8,7 @@ nothing is known is like the readings.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -157,6 +158,7 @@ class Amount(Kind):
         place = (1 - ndtr(-scores) / (1 - self.dry)) * len(self.wet)
         return np.where(place > 0, self.wet[place.clip(0, len(self.wet) - 1).astype(np.int64)], 0.0)
 
+    @cached_property
     def _tables(self) -> tuple[Floats, Floats, Floats]:
         """Table latent normals, with each of ``_SCORES`` as the centre and with several sds.
 
@@ -185,7 +187,7 @@ class Amount(Kind):
 
         Give (4, ..., cells): their centres and sds, and the means of the amount and of its square.
         """
-        sds, shares, tables = self._tables()
+        sds, shares, tables = self._tables
         places = np.interp(1 - explained, shares, np.arange(_SDS))
         found, heights = np.zeros((3, *places.shape)), np.broadcast_to(heights, places.shape)
         for k, (rising, *moments) in enumerate(tables.swapaxes(0, 1)):
