@@ -65,13 +65,14 @@ def test_a_notebook_shows_short_tables_in_which_names_stay_text():
     assert "2 Gaussians for 400 rows × 3 columns" in repr(tsem.fit_mixture(gappy(), 2))
 
 
-@pytest.mark.parametrize("form", ["array", "polars", "panel", "complete"])
+@pytest.mark.parametrize("form", ["array", "polars", "panel", "tuples", "complete"])
 def test_a_report_is_written_for_any_form_of_data(form, tmp_path):
     frame = gappy(200, 2).rename_axis("time")
     result = {
         "array": lambda: fill(frame.to_numpy()),
         "polars": lambda: fill(pl.from_pandas(frame.reset_index())),
         "panel": lambda: fill(holed(patients(8)), groups="id", time="day", shared=True),
+        "tuples": lambda: fill(pd.concat({"x": frame}, axis=1)),
         "complete": lambda: fill(frame["a"].dropna().reset_index(drop=True)),
     }[form]()
     result.report(tmp_path / "page.html")

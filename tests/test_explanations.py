@@ -139,6 +139,8 @@ def test_a_slow_column_is_bridged_and_says_that_nothing_tests_it():
     assert "never read" in str(told)
     assert told.shares.drop("here").idxmax() == "near"
     check_explanations(result, 2)
+    result = fill(with_gap(frame, slice(560, 660)))
+    assert result.explain("here", frame.index[603]).shares.idxmax() == "near"
 
 
 def test_a_change_since_the_fit_is_named():
@@ -192,6 +194,10 @@ def test_a_fill_is_found_by_group_and_by_its_time_as_it_was_written():
     result = fill(panel.to_numpy().reshape(20, 20, 3))
     assert result.explain(0, 5, group=2).value == result.filled[2, 5, 0]
     assert result.source[2, 5, 0] == "model"
+    text = gappy().assign(day=lambda own: own.index.strftime("%d/%m/%Y %H:%M"))
+    result = fill(text.reset_index(drop=True), time="day")
+    for spelled in ("09/01/2024 13:00", "9/1/2024 13:00:00", "2024-01-09 13:00"):
+        assert result.explain("a", spelled).value == result.filled.iloc[205, 0]
     zoned = gappy().tz_localize("Asia/Tokyo").astype("float32")
     result, time = fill(zoned), zoned.index[205]
     for spelled in (time, time.tz_convert("UTC"), f"{time:%Y-%m-%d %H:%M}"):

@@ -26,6 +26,8 @@ def surface():
     for name, command in commands.commands.items():
         for each in command.params:
             default = f"={each.default}" if isinstance(each.default, str | int | float) else ""
+            if each.default is False:  # Before click 8.3, that is what a flag without one has.
+                lines |= {f"{name} {flag}" for flag in each.opts}
             lines |= {f"{name} {flag}{default}" for flag in (*each.opts, *each.secondary_opts)}
     return lines
 

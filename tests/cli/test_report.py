@@ -99,6 +99,7 @@ def test_the_chart_can_be_explored_in_a_browser(page, tmp_path):
     start, end = map(pd.Timestamp, seen["jumped"].split(","))
     assert start < written.index[300] < written.index[330] < end < start + pd.Timedelta("5D")
     assert re.search(r"\d \(\d[\d.]* to \d[\d.]*\)", seen["hover"])
+    assert "source: " in seen["hover"]
     assert (seen["injected"], seen["fetched"]) == (0, 0)
 
 

@@ -58,10 +58,9 @@ def test_every_frame_of_a_result_comes_in_the_type_given(convert):
 
 
 def test_polars_with_groups_added_rows_and_dates():
+    stamps = POLARS["time"].to_pandas()
     days = POLARS.with_columns(
-        ((pl.col("time") - pl.col("time").min()) * 24 + pl.datetime(2020, 1, 1))
-        .cast(pl.Date)
-        .alias("time")
+        time=pl.Series(pd.Timestamp("2020") + 24 * (stamps - stamps.min())).cast(pl.Date)
     )
     long = pl.concat(days.with_columns(site=pl.lit(site)) for site in "xy")
     filled = tsem.impute(long, groups="site", add_rows=True)

@@ -12,7 +12,8 @@ from pandas.testing import assert_frame_equal
 
 import tsem
 from tests.data import fleet, gappy, noticed
-from tests.fixtures.make import answers, answers_by_kind, of_every_rule
+from tests.fixtures.make import answers, answers_by_kind, of_every_rule, result_by_kind
+from tests.pairs import check_explanations
 from tsem._store.schema import FORMAT_VERSION, RECORDS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -71,6 +72,12 @@ def test_every_kind_rule_and_predictor_keeps_its_answers(name):
     path = FIXTURES / f"{name}.tsem"
     expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)
     assert_allclose(answers_by_kind(path), expected, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["v2_kinds", "v2_rules", "v3_guided", "v4_kinds", "v4_rules"])
+def test_an_older_model_explains_its_fills(name):
+    check_explanations(result_by_kind(FIXTURES / f"{name}.tsem"), 1)
+    assert "autoregression" in tsem.load(FIXTURES / f"{name}.tsem").describe()
 
 
 def test_a_migrated_model_can_be_saved_again():

@@ -57,7 +57,8 @@ def by_period(
     for name in names:
         table = pd.DataFrame({"capture": by.capture(name)}, by.labels)
         if filled.adds_up(name):
-            table[["total", "lower", "upper"]] = totals[name].reindex(by.labels).to_numpy()
+            own = totals.loc[:, [first == name for first, _ in totals.columns]]
+            table[["total", "lower", "upper"]] = own.reindex(by.labels).to_numpy()
             table["mean"] = table["total"] / np.maximum(by.count(by.column(name) != np.inf), 1)
         tables[name] = table.set_axis(pd.MultiIndex.from_frame(labels.astype(str)))
     return tables, [line.text for line in lines_for(notes, voice)]

@@ -20,7 +20,7 @@ def _trust(
         return f"Unknown: {evaluation._untested[name]}."
     if name not in scores.index:
         return "Unknown: it has too few readings to hide some."
-    mae, line, coverage = scores.loc[name, ["mae", "linear_mae", "coverage"]]
+    mae, line, coverage = scores.loc[[name], ["mae", "linear_mae", "coverage"]].iloc[0]
     cautions = []
     if coverage < level - _TOO_NARROW:
         cautions.append("the intervals are too narrow")

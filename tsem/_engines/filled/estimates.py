@@ -39,9 +39,8 @@ def uncounted_rows(filled: Filled, counts_zeros: bool) -> list[Note]:
 def as_numbers(answer: Any, name: str) -> Floats:
     if isinstance(answer, pd.Series | pd.DataFrame):
         dtypes = [answer.dtype] if isinstance(answer, pd.Series) else answer.dtypes
-        answer = (
-            answer if any(own.kind in "mM" for own in dtypes) else answer.to_numpy(na_value=np.nan)
-        )
+        if not all(isinstance(own, np.dtype) or own.kind in "mM" for own in dtypes):
+            answer = answer.to_numpy(object, na_value=np.nan)  # pd.NA is no number.
     try:
         if answer is not None and (found := np.asarray(answer)).dtype.kind in "biufO":
             return found.astype(float)

@@ -62,8 +62,9 @@ def _is_at(table: Table, time: Any) -> Bools:
         if np.ndim(time) == 0 and (found := np.asarray(labels == time, dtype=bool)).any():
             return found
     with suppress(TypeError, ValueError):
-        if (field := table.schema.time) and not field.is_number:
-            stamp, zone = pd.Timestamp(time), table.time.tz
+        if (field := table.schema.time) and not field.is_number and np.ndim(time) == 0:
+            is_day_first = field.remembered["date_order"] == "dmy" and not str(time)[:4].isdigit()
+            stamp, zone = pd.to_datetime(time, dayfirst=is_day_first), table.time.tz
             return np.asarray(table.time == (stamp if stamp.tz else stamp.tz_localize(zone)))
     return np.zeros(len(labels), dtype=bool)
 
@@ -188,7 +189,7 @@ def explain(filled: Filled, name: Hashable, row: int) -> Explanation:
     labels = pd.Index([*filled.names, *named], tupleize_cols=False, dtype=object)
     contributions = pd.Series([*parts.by_column, *named.values()], labels, name="contribution")
     shares = pd.Series(parts.shares, labels[: len(filled.names)], name="share")
-    size = high - low or sizes[1:].max() or sizes[0] or 1
+    size = max(high - low or sizes[1:].max() or sizes[0] or 1, 1e-6 * abs(value))
     digits = int(np.clip(2 - np.floor(np.log10(size)), 0, 15))
     key = next(key for key, rows in table.groups.items() if row in rows)
     lines = [

@@ -39,6 +39,10 @@ def _is_plain(kind: Any) -> bool:
 
 
 def _decoded(array: Any) -> Any:
+    kind = array.type
+    if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
+        # Polars gives these, and an older pyarrow cannot take them to pandas.
+        return array.cast(pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
     return pc.run_end_decode(array) if pa.types.is_run_end_encoded(array.type) else array
 
 

@@ -68,14 +68,7 @@ def _modelled(channels: ChannelParts, cell: int, median: bool) -> Parts:
     done = (np.arange(_STEPS * count + 1)[:, None] + np.arange(count)[::-1]) // count / _STEPS
     values = _in_units(replay, j, cell, [own.baseline for own in parts] + done * changes, median)
     slopes = np.diff(values).reshape(_STEPS, count).sum(axis=0) / np.where(changes, changes, np.inf)
-    found = Parts(values[0], 0 * parts[0].shares, np.mean([own.shares for own in parts], axis=0))
-    for own, slope in zip(parts, slopes, strict=True):
-        found.by_column += slope * own.by_column
-        for name, amount in own.named.items():
-            found.add(name, slope * amount)
-        for name, weight in own.weights.items():
-            found.weights[name] = found.weights.get(name, 0.0) + weight / count
-    return found
+    return replace(Parts.mixed(parts, slopes), baseline=values[0])
 
 
 def _usual_value(channels: ChannelParts, j: int) -> float:

@@ -6,7 +6,7 @@ usual. A column's contribution is its part of the sum. Its share goes by the roo
 this part has when the weights slide along the record, and so does not hang on the day's values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -143,19 +143,31 @@ class ChannelParts:
         found.reach(centre, self.j)
         return found
 
+    def _at_end(self, k: int, row: int) -> Parts:
+        """A bridge ends at a reading, or at a fill of a time when the channel is usually read."""
+        if np.isnan(value := self.replay.draft.x[row, k]):
+            return replace(self, row=row)._corrected(k)
+        found = Parts.resting_on(self.j, len(self.replay.fill.wanted), self.usual[row, k])
+        found.reach(value, self.j)
+        return found
+
     def _bridged(self, k: int) -> Parts:
         model, centres, row = self.replay.model, self.replay.draft.predictive.centre, self.row
-        unseen, scale = self.replay.folding.bridged[:, k], model.encoding.scales[k]
-        helped = helper_parts(
-            model.bridges[k], model.encoding.scales, centres, unseen, model.causal
-        )
-        centre, usual, owners = centres[row, k], self.usual[~unseen, k].mean(), self.owners[row]
+        unseen, scales = self.replay.folding.bridged[:, k], model.encoding.scales
+        anchors = np.flatnonzero(~unseen)
+        later = np.searchsorted(anchors, row)
+        before, after = anchors[np.clip([later - 1, later - model.causal], 0, len(anchors) - 1)]
+        share = np.interp(row, [before, after], [0, 1])
+        found = Parts.mixed([self._at_end(k, before), self._at_end(k, after)], [1 - share, share])
+        helped = helper_parts(model.bridges[k], scales, centres, unseen, model.causal)
         # Curves are drawn in the data's units. The secant brings their parts to the model's scale.
-        helped *= (centre - usual + 1e-6) / np.diff(scale.inverse(np.array([usual, centre + 1e-6])))
-        sizes = self._by_column(owners, np.sqrt((helped[unseen] ** 2).mean(axis=0)))
-        sizes[self.j] += np.sqrt(((centres[:, k] - helped.sum(axis=1) - usual)[unseen] ** 2).mean())
-        found = Parts(usual, self._by_column(owners, helped[row]), self._shares(sizes))
-        found.reach(centre, self.j)
+        ends = np.array([found.baseline, centres[row, k] + 1e-6])
+        helped *= np.diff(ends) / np.diff(scales[k].inverse(ends))
+        found.by_column += self._by_column(self.owners[row], helped[row])
+        sizes = self._by_column(self.owners[row], np.sqrt((helped[unseen] ** 2).mean(axis=0)))
+        size = np.std((centres[:, k] - helped.sum(axis=1))[unseen])
+        found.shares, found.weights = self._shares(size * found.shares + sizes), {}
+        found.reach(centres[row, k], self.j)
         return found
 
     def of(self, k: int) -> Parts:

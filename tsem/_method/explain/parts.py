@@ -1,5 +1,6 @@
 """A number as a baseline and the parts that are added to it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -21,6 +22,19 @@ class Parts:
     @classmethod
     def resting_on(cls, j: int, columns: int, baseline: float) -> Self:
         return cls(baseline, np.zeros(columns), 1.0 * (np.arange(columns) == j))
+
+    @classmethod
+    def mixed(cls, parts: Sequence["Parts"], factors: Sequence[float] | Floats) -> Self:
+        """Add up some, each times its factor. Their shares and weights are averaged."""
+        found = cls(0.0, 0 * parts[0].shares, np.mean([own.shares for own in parts], axis=0))
+        for own, factor in zip(parts, factors, strict=True):
+            found.baseline += factor * own.baseline
+            found.by_column += factor * own.by_column
+            for name, amount in own.named.items():
+                found.add(name, factor * amount)
+            for name, weight in own.weights.items():
+                found.weights[name] = found.weights.get(name, 0.0) + weight / len(parts)
+        return found
 
     @property
     def change(self) -> float:
