@@ -50,14 +50,14 @@ class Explanation:
         return self._text
 
 
-def row_labels(table: Table) -> pd.Index:
+def _row_labels(table: Table) -> pd.Index:
     """Give each row's time as the caller wrote it; without a time, its label."""
     field = table.schema.time
     return field.cells(table.frame) if field else table.frame.index.get_level_values(-1)
 
 
 def _is_at(table: Table, time: Any) -> Bools:
-    labels = row_labels(table)
+    labels = _row_labels(table)
     with suppress(TypeError, ValueError):
         if np.ndim(time) == 0 and (found := np.asarray(labels == time, dtype=bool)).any():
             return found
@@ -86,7 +86,7 @@ def find_fill(filled: Filled, column: Hashable, time: Any, group: Hashable) -> i
         raise DataError(f"column must be one of {listed(table.names)}, not {column!r}.")
     rows = _rows_of(table, group)
     if not len(at := rows[_is_at(table, time)[rows]]):
-        first, last = row_labels(table)[rows[table.time[rows].argsort()[[0, -1]]]]
+        first, last = _row_labels(table)[rows[table.time[rows].argsort()[[0, -1]]]]
         raise DataError(f"No row has the time {time!r}; the rows run from {first} to {last}.")
     if len(found := at[np.isin(at, filled.cells.get(column, []))]):
         return int(found[0])
@@ -124,33 +124,30 @@ def _window_cell(filled: Filled, name: Hashable, row: int) -> tuple[WindowFill, 
 
 
 def _table(baseline: float, parts: pd.Series, shares: pd.Series, digits: int) -> Iterator[str]:
-    def line(label: str, share: str, amount: str) -> tuple[str, str, str]:
-        return " ".join(label.split()), share, amount
-
     def amount(number: float) -> str:
         return f"{round(number, digits) + 0.0:+,.{digits}f}"
 
     order = np.argsort(-shares.to_numpy(), kind="stable")
     order = order[(shares.to_numpy()[order] > 0) | (parts.to_numpy()[order] != 0)]
-    listed_, rest = np.split(order, [_MOST_LISTED - (len(order) > _MOST_LISTED)])
-    lines = [line("", "share", "adds"), line("baseline", "", f"{baseline:,.{digits}f}")]
-    lines += [
-        line(repr(shares.index[j]), f"{shares.iloc[j]:.0%}", amount(parts.iloc[j])) for j in listed_
-    ]
+    first_ones, rest = np.split(order, [_MOST_LISTED - (len(order) > _MOST_LISTED)])
+    lines = [("", "share", "adds"), ("baseline", "", f"{baseline:,.{digits}f}")]
+    for j in first_ones:
+        lines.append((repr(shares.index[j]), f"{shares.iloc[j]:.0%}", amount(parts.iloc[j])))
     if len(rest):
         share, total = shares.iloc[rest].sum(), parts.iloc[rest].sum()
-        lines.append(line(f"{len(rest):,} other columns", f"{share:.0%}", amount(total)))
-    lines += [
-        line(str(name), "", amount(own))
-        for name, own in parts.iloc[len(shares) :].items()
-        if round(own, digits)
-    ]
+        lines.append((f"{len(rest):,} other columns", f"{share:.0%}", amount(total)))
+    named = parts.iloc[len(shares) :].items()
+    lines += [(str(name), "", amount(own)) for name, own in named if round(own, digits)]
     first, second, third = (max(map(len, own)) for own in zip(*lines, strict=True))
     return (f"  {a:<{first}}  {b:>{second}}  {c:>{third}}" for a, b, c in lines)
 
 
 def _steps(count: int) -> str:
     return f"{count:,} step{'s' * (count != 1)}"
+
+
+def _three_digits(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
 
 
 def _remarks(found: Account, has_others: bool) -> Iterator[str]:
@@ -164,10 +161,10 @@ def _remarks(found: Account, has_others: bool) -> Iterator[str]:
         yield (
             f"The fit hid {hidden.readings:,} of its readings in gaps of {lengths}"
             f"{_steps(hidden.longest)}{kind * has_others}. The model missed them by "
-            f"{hidden.mean_error:,.3g} on average."
-            + " No hidden gap was nearly as long as this one."
-            * (found.gap > 2 * hidden.longest)
+            f"{_three_digits(hidden.mean_error)} on average."
         )
+        if found.gap > 2 * hidden.longest:
+            yield "No hidden gap was nearly as long as this one."
     elif found.parts.weights or found.source == sources.COUNTER:
         yield "The model keeps no errors of hidden readings for it; tsem.evaluate measures them."
 
@@ -193,7 +190,7 @@ def explain(filled: Filled, name: Hashable, row: int) -> Explanation:
     digits = int(np.clip(2 - np.floor(np.log10(size)), 0, 15))
     key = next(key for key, rows in table.groups.items() if row in rows)
     lines = [
-        f"{name!r}{f' in {key!r}' * (key is not None)} at {row_labels(table)[row]} is "
+        f"{name!r}{f' in {key!r}' * (key is not None)} at {_row_labels(table)[row]} is "
         f"{value:,.{digits}f} ({_LEVEL:.0%} interval {low:,.{digits}f} to {high:,.{digits}f}).",
         f"Source: {source}, in a gap of {_steps(found.gap)}."
         if found.gap > 0

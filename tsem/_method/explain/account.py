@@ -190,11 +190,11 @@ def account(fill: WindowFill, j: int, cell: int, median: bool) -> Account:
         found = _ruled(found, j, own, stages[j], median)
     for name, values in last_steps(fill, j, fills, median):
         found.reach(values[cell], name)
-    source = sources.window_labels(replay, j, stages.get(j), median)[own]
+    labels = sources.window_labels(replay, j, stages.get(j), median)[np.full(len(fills), own)]
     around, places = window.wanted[j].surroundings, window.window.grid.places
     return Account(
         found,
-        source + sources.endings(fill, j, fills, median)[cell],
+        sources.last_labels(fill, j, labels, fills, median)[cell],
         int(places(around.after[[own]])[0] - places(around.before[[own]])[0] - 1),
         _hidden(channels) if label == sources.MODEL and found.weights else None,
     )

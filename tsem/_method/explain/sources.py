@@ -65,14 +65,15 @@ def window_labels(replay: Replay, j: int, stages: Stages | None, median: bool) -
     return found
 
 
-def endings(fill: WindowFill, j: int, fills: Floats, median: bool) -> Labels:
-    """Name what has moved each of a column's ``fills`` after its window was folded."""
-    found, before = np.full(len(fills), "", dtype=object), None
+def last_labels(fill: WindowFill, j: int, labels: Labels, fills: Floats, median: bool) -> Labels:
+    """Add what has moved each of a column's ``fills`` after its window was folded."""
+    found, latest, before = labels.copy(), labels.copy(), None
     for name, after in last_steps(fill, j, fills, median):
         if before is None:
             before = np.hstack([centre_of(own.marginals[j], median) for own in windows_of(fill)])
-        found[differs(before, after) & (found != f" + {name}")] += f" + {name}"
-        before = after
+        is_moved = differs(before, after) & (latest != name)
+        found[is_moved] += f" + {name}"
+        latest[is_moved], before = name, after
     return found
 
 
@@ -85,6 +86,6 @@ def sources(fill: WindowFill, median: bool) -> list[Labels]:
         for j in columns:
             parts[j].append(window_labels(replay, j, stages.get(j), median))
     return [
-        np.concatenate(parts[j]) + endings(fill, j, own, median)
+        last_labels(fill, j, np.concatenate(parts[j]), own, median)
         for j, own in enumerate(fill.fills(median))
     ]
