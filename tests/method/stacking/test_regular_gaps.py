@@ -57,6 +57,27 @@ def test_an_inverter_that_sleeps_makes_nothing_at_night():
     assert told("never read from", tsem.impute, power)[sun < -0.5].max() < 0.1 * power.max()
 
 
+def test_a_street_that_is_not_counted_at_night_is_not_taken_for_empty():
+    truth = tsem.datasets.pedestrians().loc["2023-08":"2023-09"]
+    frame = truth.mask(
+        np.broadcast_to((truth.index.hour.to_numpy()[:, None] + 2) % 24 < 6, truth.shape)
+    )
+    result = told("never read from", fill, frame)
+    assert result.filled.between_time("22:00", "22:00").median().min() > 0
+
+
+@pytest.mark.parametrize("every", [3, 6])
+def test_rain_between_rare_readings_keeps_their_mean(every):
+    rng = np.random.default_rng(0)
+    scores = autoregression(rng, 6000)
+    rain = pd.Series(np.expm1(2 * (scores / scores.std() - 1.5)).clip(0), hours(6000), name="rain")
+    read = rain.where(np.arange(6000) % every == 0).to_frame()
+    with quietly():
+        result = fill(read)
+    assert result.filled["rain"].mean() == pytest.approx(read["rain"].mean(), rel=0.3)
+    assert np.mean(result.draws(20, 0)) == pytest.approx(read["rain"].mean(), rel=0.3)
+
+
 def test_weekends_that_are_never_logged():
     truth = sensors(2000, 2)
     frame = truth.mask(

@@ -23,7 +23,7 @@ from tsem._method.rules.book import apply_rules
 from tsem._method.rules.rule import Draft, OpenCells, Readings
 from tsem._method.series.surroundings import Surroundings, Wanted
 from tsem._method.series.windows import Window
-from tsem._method.stacking.bridge import apply_bridges
+from tsem._method.stacking.bridge import apply_bridges, keep_means_on_curves
 from tsem._method.stacking.features import CellFeatures
 
 
@@ -169,6 +169,7 @@ class WindowFold:
         if model.bridges:
             scales = model.encoding.scales
             apply_bridges(model.bridges, scales, predictive, self.bridged, model.causal)
+            keep_means_on_curves(model.encoding, predictive, self.bridged)
         cells = [
             _open_cells(readings.window, j, own.slots - self.stretch.first, own)
             for j, own in enumerate(self.wanted)

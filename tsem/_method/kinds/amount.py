@@ -31,6 +31,7 @@ _LONGEST_HOLE, _TRACE = 2, 0.1  # steps; sds
 _QUANTILES = 256  # They keep a model file small, and are finer than any interval needs.
 _SCORES = np.linspace(-6, 8, 281)  # at which the amounts are tabled
 _LEAST_SD, _SDS = 0.1, 19  # of a cell's latent score; how many are tabled
+_BISECTIONS = 14  # They leave a thousandth of a normal score.
 
 
 def _is_showery(values: Floats) -> bool:
@@ -199,22 +200,42 @@ class Amount(Kind):
         sd = np.interp(places, range(_SDS), sds)
         return np.array([centres, sd, *(found[1:] * (heights > 0))])
 
+    def _in_proportion(self, channel: Channel, heights: Floats) -> Floats:
+        """Give amounts in proportion to the heights. They are fair if the heights are."""
+        return np.asarray(
+            heights / _heights(channel, np.zeros(1)) * (1 - self.dry) * self.wet.mean()
+        )
+
     def made_fair(self, channels: list[Channel], hidden: list[Predictions]) -> Kind:
         """Set ``credit`` so that cells with these predictions add up to a fair total.
 
-        Amounts in proportion to the channel's heights do, since the model's mean is unbiased. The
-        surer a latent score is taken to be, the less its upper tail adds.
+        The surer a latent score is taken to be, the less its upper tail adds.
         """
         (channel,), ((centres, sds, *_),) = channels, hidden
-        heights, mean_height = _heights(channel, centres), _heights(channel, np.zeros(1))[0]
-        fair = heights.sum() / mean_height * (1 - self.dry) * self.wet.mean()
+        heights = _heights(channel, centres)
+        fair = self._in_proportion(channel, heights).sum()
         credits = np.linspace(1, 0, 6)
         totals = self._latent(heights, credits[:, None] * (1 - sds**2))[2].sum(axis=1)
         return replace(self, credit=float(np.interp(fair, totals, credits))) if fair else self
 
     def _latent_of(self, channel: Channel, predictive: Predictive) -> Floats:
+        heights = _heights(channel, predictive.centre - predictive.sag)
+        heights *= _heights(channel, predictive.centre) > 0
+        return self._latent(heights, self.credit * (1 - predictive.width**2))
+
+    def sag(self, channel: Channel, predictive: Predictive) -> Floats:
+        """Find how far under a curve between readings the cells' centres must lie to be fair.
+
+        Such a curve is no conditional mean. Beside every shower it would call for a storm.
+        """
+        fair = self._in_proportion(channel, heights := _heights(channel, predictive.centre))
         explained = self.credit * (1 - predictive.width**2)
-        return self._latent(_heights(channel, predictive.centre), explained)
+        low, high = np.zeros(len(fair)), np.full(len(fair), _SCORES[-1])
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_over = self._latent(middle, explained)[2] > fair
+            low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
+        return np.asarray(channel.scale.forward(heights) - channel.scale.forward(low))
 
     def errors(self, channel: Channel, predictive: Predictive, truths: Floats) -> Floats:
         fills = self._latent_of(channel, predictive)[2]

@@ -141,20 +141,20 @@ class Idle(_Standstill):
 
 
 def _fades_out(column: Floats, is_night: Bools) -> bool:
-    """Tell readings that are low beside the night, and would reach 0 in a few more steps."""
+    """Tell readings that fall toward the night, and would be about 0 in its first step."""
     seen = np.flatnonzero(~np.isnan(column))
     nights = np.flatnonzero(np.diff(np.cumsum(is_night)[seen]))
     nights = nights[(nights >= _LASTING) & (nights < len(seen) - 1 - _LASTING)]
     if len(nights) < _FEWEST_SPELLS:
         return False
     readings = column[seen]
-    edges, inner = (
+    edges, beside, inner = (
         np.median(readings[np.array([nights - steps, nights + 1 + steps])], axis=1)
-        for steps in (0, _LASTING)
+        for steps in (0, 1, _LASTING)
     )
-    high = quantiles(readings, 0.9)[0]
-    is_low = readings.min() > -_NEAR_ZERO * high and (edges < high / 3).all()
-    return bool(is_low and (edges < inner / 2).all())
+    near = _NEAR_ZERO * quantiles(readings, 0.9)[0]
+    ends_at_zero = readings.min() > -near and (2 * edges - beside < near).all()
+    return bool(ends_at_zero and (edges < inner / 2).all())
 
 
 @dataclass(frozen=True)

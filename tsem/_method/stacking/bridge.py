@@ -15,6 +15,8 @@ from tsem._base.ridge import ridge
 from tsem._method.distributions.marginal import mean_of
 from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
+from tsem._method.kinds.amount import Amount
+from tsem._method.kinds.encoding import Encoding
 from tsem._method.series.coverage import Coverage
 
 _HELPER_SHARE = 0.5  # of the bridged cells; a channel read at fewer is mostly a line there too
@@ -185,7 +187,17 @@ def apply_bridges(
         inherited = _curve(predictive.width[:, k], anchors[k], 0, causal)[unseen]
         width = np.hypot(own, inherited)
         predictive.put((unseen, k), centre=centre[unseen], width=width, tail=_TAIL, settled=True)
-        predictive.sag[unseen, k] = _sag(predictive.take((unseen, k)), scales[k])
+
+
+def keep_means_on_curves(encoding: Encoding, predictive: Predictive, bridged: Bools) -> None:
+    """Lower, in place, the ``bridged`` cells' medians, so that totals and draws are fair."""
+    amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
+    for k in np.flatnonzero(bridged.any(axis=0)).tolist():
+        cells, channel = (bridged[:, k], k), encoding.channels[k]
+        own = predictive.take(cells)
+        predictive.sag[cells] = (
+            amounts[k].sag(channel, own) if k in amounts else _sag(own, channel.scale)
+        )
 
 
 def helper_parts(
