@@ -157,6 +157,19 @@ def test_a_runaway_forecast_is_an_error_with_a_remedy():
         tsem.Imputer(causal=True, scale="linear").fit(series).transform(series.reindex(hours(6000)))
 
 
+@pytest.mark.parametrize("seed", [6, 8])
+def test_a_record_that_ends_in_mid_fall_before_a_long_gap_is_filled(seed):
+    """The first guess is explosive here."""
+    rng, rows = np.random.default_rng(seed), np.arange(1400)[:, None]
+    load = np.repeat(np.sort(rng.random(10)), 140)[:, None]
+    values = 100 + 10 * load * rng.uniform(0.5, 1, 6) + 0.05 * rng.normal(size=(1400, 6))
+    values[-1] -= rng.uniform(0, 40, 6)
+    frame = pd.DataFrame(values, minutes(1400)).mask((rows % 4 < 3) & (np.arange(6) % 2 == 0))
+    with quietly():
+        filled = tsem.impute(frame.reindex(minutes(1600)))
+    assert ((filled > 60) & (filled < 115)).all(axis=None)
+
+
 def test_years_and_months_are_durations():
     assert tsem.Imputer(periods="1Y").fit(tsem.datasets.co2()).periods_ == [
         pd.Timedelta(days=365.25)

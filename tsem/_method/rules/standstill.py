@@ -192,7 +192,8 @@ class NoisyRest(_Standstill):
             high = facts.columns[j].high
             if j in sleepers:
                 evidence = "It falls to 0 on both sides of the hours in which it is never read."
-                yield cls((j,), evidence, 0.0, 0.0, _NEAR_ZERO * high, own)
+                low = min(facts.columns[j].low, 0.0)  # A pyranometer reads a little under 0.
+                yield cls((j,), evidence, low, 0.0, _NEAR_ZERO * high, own)
             elif any((own == unread[i]).mean() > _FOLLOWS for i in sleepers):
                 evidence = "It is never read while another column sleeps, and sets no record then."
                 yield cls((j,), evidence, -np.inf, high, high, own)

@@ -157,7 +157,13 @@ def fit_plain(
     def maximise(expected: Expected) -> Dynamics:
         return regress(*expected, rank=rank, shrink=shrink)
 
-    return run_em(start, expect, maximise, stopping, Expected.most_gain)
+    try:
+        return run_em(start, expect, maximise, stopping, Expected.most_gain)
+    except (np.linalg.LinAlgError, FloatingPointError):
+        # A start that is fitted to bridged gaps can be explosive. White noise never is.
+        unit = np.eye(start.innovations.shape[1])[None]
+        start = replace(start, coefficients=0 * start.coefficients, innovations=unit)
+        return run_em(start, expect, maximise, stopping, Expected.most_gain)
 
 
 def refine(
