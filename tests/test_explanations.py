@@ -232,3 +232,14 @@ def test_sources_come_in_the_form_of_the_data():
     assert lazy.source.compute(scheduler="sync").fillna("").to_numpy().tolist() == expected
     with pytest.raises(tsem.DataError, match="in memory"):
         lazy.explain("a", frame.index[205])
+
+
+def test_the_weights_add_up_where_the_check_leans_on_the_straight_line():
+    later = gauges(600, 1).shift(3000, "h")
+    later["here"] = 20 + np.sin(np.arange(600) / 30)  # It no longer follows its neighbours.
+    later = with_gap(later, slice(400, 406))
+    told = tsem.Imputer().fit(gauges()).fill(later).explain("here", later.index[402])
+    line = next(each for each in str(told).splitlines() if each.startswith("Weights:"))
+    weights = dict(each.rsplit(" ", 1) for each in line[9:-1].split(", "))
+    assert float(weights["straight line"]) > 0.5
+    assert sum(map(float, weights.values())) == approx(1, abs=0.02)

@@ -101,6 +101,17 @@ def test_periods_may_cross_windows(imputer, monkeypatch):
     assert_allclose(result.filled, whole, 0.1)
 
 
+def test_a_sum_of_columns_holds_beside_totals_that_cross_windows(monkeypatch):
+    truth = station(24 * 42)[["a", "b"]].assign(both=lambda frame: frame["a"] + frame["b"])
+    frame = tsem.hide(truth, "blackout", 0.1, 0)
+    fitted = told("add up exactly", tsem.Imputer().fit, frame)
+    monkeypatch.setattr("tsem._method.model.window_rows", lambda *_: 400)
+    monkeypatch.setattr(windows, "_MARGIN", 60)
+    filled = fitted.transform(frame, totals=truth[["a"]].resample("W").sum())
+    assert_allclose(filled["a"].resample("W").sum(), truth["a"].resample("W").sum())
+    assert_allclose(filled["a"] + filled["b"], filled["both"], atol=1e-3)
+
+
 def test_rain_states_and_parts_of_a_sum_keep_their_nature():
     truth = station(24 * 42)[["a", "b", "wet"]]
     truth = truth.assign(on=1.0 * (truth["a"] > 20.5), both=truth["a"] + truth["b"])

@@ -7,7 +7,8 @@ from pytest import approx
 from scipy import stats
 
 from tests.method.parts import IDENTITY, stretch_of
-from tsem._method.fit.copula import AddedPaths, GapCells, GapScales
+from tsem._method.distributions.predictive import Z50, Z90
+from tsem._method.fit.copula import _LOG_SDS, AddedPaths, GapCells, GapScales, _scale_mixtures
 from tsem._method.fit.noise import Noise
 from tsem._method.stacking.path_shares import Simulated, _matched_to_errors
 from tsem._store.old.copula import OffsetCopula
@@ -36,6 +37,13 @@ def test_a_gap_s_scale_keeps_each_cell_normal_and_makes_their_sizes_go_together(
     sizes = np.corrcoef(np.abs(scores))[0]
     assert sizes[20] > 0.3
     assert sizes[60] == approx(0, abs=0.05)
+
+
+def test_each_tabled_tail_is_that_of_a_normal_times_a_lognormal_scale(rng):
+    for log_sd, tail in zip(_LOG_SDS, _scale_mixtures()[1], strict=True):
+        sizes = np.abs(rng.standard_normal(200_000)) * rng.lognormal(0, log_sd, 200_000)
+        half, most = np.quantile(sizes, [0.5, 0.9])
+        assert most / half == approx(Z90 / Z50 * np.exp(tail * (Z90 - Z50)), rel=0.02)
 
 
 @pytest.mark.parametrize("shares", [[1, 0, 0, 0], [0.6, 0.4, 0, 0], [0.5, 0, 0, 0.5]])

@@ -1,9 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import tsem
 from tests.data import autoregression, coverage, fill, hours, noticed
+from tsem._frames.time.placement import choose_grid
+from tsem._method.rules.order import Order
+from tsem._method.rules.rule import Folded
+from tsem._method.series.windows import Span, window_at
 
 RNG = np.random.default_rng(0)
 MEAN = 5 * autoregression(RNG, 900)
@@ -48,3 +54,16 @@ def test_the_flag_and_its_errors(run):
     assert tsem.load("m.tsem").at_most == {"x": "y"}
     assert "'w'" in run("fill in.csv -o out.csv --at-most x=w").err
     assert "two columns" in run("fill in.csv -o out.csv --at-most x").err
+
+
+def test_fills_that_cross_meet_by_their_inverse_variances():
+    def cell(sd):
+        limits = np.array([[-np.inf], [np.inf]])
+        return SimpleNamespace(rows=np.array([1]), at=lambda z: sd * z, limits=lambda: limits)
+
+    values = np.array([[0, 1], [np.nan, np.nan], [0, 1]])
+    window = window_at(choose_grid(hours(3), values, None), Span(0, 0, 3, 3), values)
+    folded = Folded([cell(1.0), cell(2.0)], window, False)
+    fills = [np.array([[10.0]]), np.array([[5.0]])]
+    Order((0, 1), "").reconcile(fills, folded, None)
+    assert np.ravel(fills) == pytest.approx([9, 9])
