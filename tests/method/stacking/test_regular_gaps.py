@@ -57,13 +57,12 @@ def test_an_inverter_that_sleeps_makes_nothing_at_night():
     assert told("never read from", tsem.impute, power)[sun < -0.5].max() < 0.1 * power.max()
 
 
-def test_a_street_that_is_not_counted_at_night_is_not_taken_for_empty():
-    truth = tsem.datasets.pedestrians().loc["2023-08":"2023-09"]
-    frame = truth.mask(
-        np.broadcast_to((truth.index.hour.to_numpy()[:, None] + 2) % 24 < 6, truth.shape)
-    )
+@pytest.mark.parametrize("first", [22, 0])
+def test_a_street_that_is_not_counted_at_night_is_not_taken_for_empty(first):
+    frame = tsem.datasets.pedestrians().loc["2023-08":"2023-09"]
+    frame[(frame.index.hour - first) % 24 < 6] = np.nan
     result = told("never read from", fill, frame)
-    assert result.filled.between_time("22:00", "22:00").median().min() > 0
+    assert result.filled.at_time(f"{first}:00").median().min() > 0
 
 
 @pytest.mark.parametrize("every", [3, 6])

@@ -26,6 +26,7 @@ _NEARLY_ALL = 0.98  # of the readings then; one that is just starting or stoppin
 _ELSEWHERE = 0.5  # of its other readings may be at rest too; with more, the driver tells nothing
 _MOST_DRIVERS = 2  # The second serves where the first is out.
 _FOLLOWS, _NEAR_ZERO = 0.9, 0.05  # a correlation; of its range, where a line through both ends
+_BUSY = 0.8  # a quantile of the days that lies among the week's two busiest
 _LASTING = 3  # readings in a row that contradict it; fewer are a start or a stop
 
 
@@ -143,18 +144,22 @@ class Idle(_Standstill):
 def _fades_out(column: Floats, is_night: Bools) -> bool:
     """Tell readings that fall toward the night, and would be about 0 in its first step."""
     seen = np.flatnonzero(~np.isnan(column))
-    nights = np.flatnonzero(np.diff(np.cumsum(is_night)[seen]))
+    never_read = np.diff(np.cumsum(is_night)[seen])
+    nights = np.flatnonzero(never_read)
     nights = nights[(nights >= _LASTING) & (nights < len(seen) - 1 - _LASTING)]
     if len(nights) < _FEWEST_SPELLS:
         return False
     readings = column[seen]
     edges, beside, inner = (
-        np.median(readings[np.array([nights - steps, nights + 1 + steps])], axis=1)
-        for steps in (0, 1, _LASTING)
+        readings[np.array([nights - steps, nights + 1 + steps])] for steps in (0, 1, _LASTING)
     )
+    # A machine that stops for want of light does so at varying times. If the clock ends the
+    # readings instead, the usual evening shows too little: the busy ones must end at 0 too.
+    by_clock = np.median(np.diff(seen)[nights] - never_read[nights]) == 1
+    next_step = np.quantile(2 * edges - beside, _BUSY if by_clock else 0.5, axis=1)
     near = _NEAR_ZERO * quantiles(readings, 0.9)[0]
-    ends_at_zero = readings.min() > -near and (2 * edges - beside < near).all()
-    return bool(ends_at_zero and (edges < inner / 2).all())
+    falls = np.median(edges, axis=1) < np.median(inner, axis=1) / 2
+    return bool(readings.min() > -near and (next_step < near).all() and falls.all())
 
 
 @dataclass(frozen=True)
