@@ -16,7 +16,6 @@ from tsem._method.fit.in_panel import PanelPosterior
 from tsem._method.fit.loop import Stopping
 from tsem._method.fit.posterior import Posterior
 from tsem._method.fit.sample import Sample
-from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.kinds.kind import Predictions
 from tsem._method.kinds.state import State
@@ -157,11 +156,9 @@ def _outages(
 def _regressions(
     sample: Sample, model: SeriesModel, outages: dict[int, Ints], rounds: list[Bools]
 ) -> DriverRegressions:
-    gaussian, stretch, knots = model.gaussian, sample.stretches[0], {}
+    gaussian, stretch = model.gaussian, sample.stretches[0]
     assert gaussian is not None
-    for kind in model.encoding.kinds:
-        if isinstance(kind, Amount):
-            knots[kind.channels[0]] = kind.knots(model.encoding.scales[kind.channels[0]])
+    knots = {k: kind.knots(model.encoding.scales[k]) for k, kind in model.encoding.amounts.items()}
     hidden = np.any(rounds, axis=0)[sample.places[0]]
     day = model.slots_a_day if model.calendar.daily else 0.0
     completed = gaussian.plain_mean(sample.first)

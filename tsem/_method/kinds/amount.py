@@ -218,10 +218,13 @@ class Amount(Kind):
         totals = self._latent(heights, credits[:, None] * (1 - sds**2))[2].sum(axis=1)
         return replace(self, credit=float(np.interp(fair, totals, credits))) if fair else self
 
+    def _explained(self, predictive: Predictive) -> Floats:
+        return self.credit * (1 - predictive.width**2)
+
     def _latent_of(self, channel: Channel, predictive: Predictive) -> Floats:
         heights = _heights(channel, predictive.centre - predictive.sag)
         heights *= _heights(channel, predictive.centre) > 0
-        return self._latent(heights, self.credit * (1 - predictive.width**2))
+        return self._latent(heights, self._explained(predictive))
 
     def sag(self, channel: Channel, predictive: Predictive) -> Floats:
         """Find how far under a curve between readings the cells' centres must lie to be fair.
@@ -229,7 +232,7 @@ class Amount(Kind):
         Such a curve is no conditional mean. Beside every shower it would call for a storm.
         """
         fair = self._in_proportion(channel, heights := _heights(channel, predictive.centre))
-        explained = self.credit * (1 - predictive.width**2)
+        explained = self._explained(predictive)
         low, high = np.zeros(len(fair)), np.full(len(fair), _SCORES[-1])
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2

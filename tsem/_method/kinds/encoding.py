@@ -39,6 +39,11 @@ class Encoding:
         return [channel.scale for channel in self.channels]
 
     @property
+    def amounts(self) -> dict[int, Amount]:
+        """The kinds that are amounts, by their channel."""
+        return {kind.channels[0]: kind for kind in self.kinds if isinstance(kind, Amount)}
+
+    @property
     def registers(self) -> dict[int, Register]:
         return {j: kind for j, kind in enumerate(self.kinds) if isinstance(kind, Register)}
 

@@ -15,7 +15,6 @@ from tsem._base.ridge import ridge
 from tsem._method.distributions.marginal import mean_of
 from tsem._method.distributions.predictive import Predictive
 from tsem._method.distributions.scale import Scale
-from tsem._method.kinds.amount import Amount
 from tsem._method.kinds.encoding import Encoding
 from tsem._method.series.coverage import Coverage
 
@@ -191,7 +190,7 @@ def apply_bridges(
 
 def keep_means_on_curves(encoding: Encoding, predictive: Predictive, bridged: Bools) -> None:
     """Lower, in place, the ``bridged`` cells' medians, so that totals and draws are fair."""
-    amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
+    amounts = encoding.amounts
     for k in np.flatnonzero(bridged.any(axis=0)).tolist():
         cells, channel = (bridged[:, k], k), encoding.channels[k]
         own = predictive.take(cells)

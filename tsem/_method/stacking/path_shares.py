@@ -184,7 +184,7 @@ def fit_copula(
     centres = np.maximum(predictive.centre, encoding.floors[cells.channel])
     p, sds = len(encoding.channels), predictive.mean_error() / np.sqrt(2 / np.pi)
     errors, sds = (each * (cells.situation != AT_FLOOR) for each in (truth - centres, sds))
-    amounts = {kind.channels[0]: kind for kind in encoding.kinds if isinstance(kind, Amount)}
+    amounts = encoding.amounts
     shares, is_long = np.tile(_OWN_PATH, (_SORTS, p, 1)), simulated.lengths > LONGEST_SHORT_GAP
     for k, members in enumerate(cells.by_channel(p)):
         members = members[is_long[members]]
